@@ -1,0 +1,47 @@
+"""Every limit on input, in one place. docs/limits.md holds the same table."""
+
+from typing import Final
+
+KIB: Final = 1024
+MIB: Final = 1024 * KIB
+
+ADMIN_BODY_BYTES: Final = 2 * MIB
+BULK_BODY_BYTES: Final = 32 * MIB
+CLIENT_BODY_BYTES: Final = 1 * MIB
+BATCH_OPERATIONS: Final = 1_000
+
+VALUE_BYTES: Final = 256 * KIB
+VALUE_DEPTH: Final = 32
+
+RULES_PER_ITEM: Final = 200
+VARIANTS_PER_RULE: Final = 50
+CONDITION_DEPTH: Final = 10
+LIST_ENTRIES: Final = 10_000
+CONDITIONS_PER_ITEM: Final = 10_000
+
+ITEMS_PER_PROJECT: Final = 20_000
+ENVIRONMENTS_PER_PROJECT: Final = 100
+SEGMENTS_PER_PROJECT: Final = 1_000
+SEGMENT_DEPTH: Final = 5
+ENVIRONMENT_BYTES: Final = 32 * MIB
+
+ATTRIBUTES_PER_REQUEST: Final = 100
+USER_ID_CHARS: Final = 256
+PROFILE_BYTES: Final = 64 * KIB
+SESSION_ATTRIBUTE_BYTES: Final = 4 * KIB
+
+NAME_CHARS: Final = 200
+DESCRIPTION_CHARS: Final = 2_000
+IDEMPOTENCY_KEY_CHARS: Final = 255
+PAGE_ROWS: Final = 1_000
+
+FRAME_BYTES: Final = 256 * MIB
+REPORT_BYTES: Final = 4 * MIB
+
+
+def in_words(size: int) -> str:
+    """A size in bytes as an error message names it."""
+    for unit, name in ((MIB, "MiB"), (KIB, "KiB")):
+        if size % unit == 0:
+            return f"{size // unit} {name}"
+    return f"{size} bytes"

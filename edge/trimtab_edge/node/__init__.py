@@ -1,0 +1,1 @@
+"""A running node: loaded environments, sync, disk cache, usage counters, workers."""

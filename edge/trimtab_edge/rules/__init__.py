@@ -1,0 +1,1 @@
+"""The rule language. Pure: no I/O, and no clock of its own."""

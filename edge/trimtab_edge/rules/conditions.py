@@ -1,0 +1,116 @@
+"""Conditions, parsed from JSON into a tree whose leaves are ready to test."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.model import Rule
+from trimtab_edge.rules.operators import OPERATORS, BadOperand, Test
+
+
+@dataclass(frozen=True, slots=True)
+class Leaf:
+    field: str
+    operator: str
+    operand: Any
+    test: Test
+
+    def holds(self, value: Any, now: float) -> bool:
+        if value is None:
+            return self.operator == "$exists" and not self.operand
+        return self.test(value, now)
+
+
+@dataclass(frozen=True, slots=True)
+class AllOf:
+    parts: tuple["Condition", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class AnyOf:
+    parts: tuple["Condition", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Not:
+    part: "Condition"
+
+
+@dataclass(frozen=True, slots=True)
+class InSegment:
+    id: str
+
+
+Condition = Leaf | AllOf | AnyOf | Not | InSegment
+
+_COMBINERS = ("$and", "$or", "$not", "$segment")
+
+
+def parse(raw: Any, path: str = "if", depth: int = 1) -> Condition:
+    """Raises Invalid, with the path of the part at fault."""
+    if depth > limits.CONDITION_DEPTH:
+        raise Invalid.at(path, f"conditions nest past the limit of {limits.CONDITION_DEPTH} levels")
+    if type(raw) is not dict:
+        raise Invalid.at(path, 'a condition is an object, such as {"field": "plan", "$equals": "pro"}')
+    if "field" in raw:
+        return _parse_leaf(raw, path)
+    if len(raw) != 1 or next(iter(raw)) not in _COMBINERS:
+        raise Invalid.at(
+            path, f'a condition has "field" and an operator, or just one of {", ".join(_COMBINERS)}'
+        )
+    ((name, inner),) = raw.items()
+    path = f"{path}.{name}"
+    if name == "$not":
+        return Not(parse(inner, path, depth + 1))
+    if name == "$segment":
+        if type(inner) is not str:
+            raise Invalid.at(path, "needs a segment's id as text")
+        return InSegment(inner)
+    if type(inner) is not list:
+        raise Invalid.at(path, "needs a list of conditions")
+    parts = tuple(parse(part, f"{path}[{n}]", depth + 1) for n, part in enumerate(inner))
+    return AllOf(parts) if name == "$and" else AnyOf(parts)
+
+
+def _parse_leaf(raw: dict[str, Any], path: str) -> Leaf:
+    field = raw["field"]
+    if type(field) is not str or not field:
+        raise Invalid.at(f"{path}.field", "needs an attribute's name as text")
+    names = [name for name in raw if name != "field"]
+    if len(names) != 1:
+        raise Invalid.at(
+            path, f"a leaf has exactly one operator, not {len(names)}; combine several with $and"
+        )
+    (name,) = names
+    if name not in OPERATORS:
+        raise Invalid.at(path, f"unknown operator {name}; use one of {', '.join(OPERATORS)}")
+    try:
+        return Leaf(field, name, raw[name], OPERATORS[name](raw[name]))
+    except BadOperand as need:
+        raise Invalid.at(path, f"{name} needs {need}") from None
+
+
+def walk(condition: Condition) -> Iterator[Condition]:
+    yield condition
+    if isinstance(condition, Not):
+        yield from walk(condition.part)
+    elif isinstance(condition, AllOf | AnyOf):
+        for part in condition.parts:
+            yield from walk(part)
+
+
+def segment_ids(rules: Iterable[Rule]) -> set[str]:
+    """The segments that valid rules name. It reads their JSON, which is cheaper than parsing."""
+    found: set[str] = set()
+    pending = [rule.when for rule in rules if rule.when]
+    while pending:
+        raw = pending.pop()
+        if "$segment" in raw:
+            found.add(raw["$segment"])
+        elif "$not" in raw:
+            pending.append(raw["$not"])
+        else:
+            pending += raw.get("$and") or raw.get("$or") or ()
+    return found

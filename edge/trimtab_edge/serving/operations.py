@@ -1,0 +1,40 @@
+"""The routes for probes and operators, the same on core and edge."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+
+from trimtab_edge.errors import NotFound, Unavailable
+from trimtab_edge.serving.answers import error_response, json_response
+
+PROBES = ("/healthz", "/readyz")
+
+
+@dataclass(frozen=True)
+class Operations:
+    # Why the server should get no traffic, or None when it is ready.
+    unready: Callable[[], str | None]
+    status: Callable[[], Any]
+    registry: CollectorRegistry
+
+    def probe(self, path: str) -> web.Response:
+        """`/healthz` and `/readyz`, which the public port serves too."""
+        if path == "/healthz":
+            return json_response({"status": "ok"})
+        reason = self.unready()
+        return error_response(Unavailable(reason)) if reason else json_response({"status": "ready"})
+
+    async def handle(self, request: web.BaseRequest) -> web.Response:
+        """Everything on `--ops-port`."""
+        if request.path in PROBES:
+            return self.probe(request.path)
+        if request.path == "/status":
+            return json_response(self.status())
+        if request.path == "/metrics":
+            return web.Response(
+                body=generate_latest(self.registry), headers={"Content-Type": CONTENT_TYPE_LATEST}
+            )
+        return error_response(NotFound("This port serves /status, /metrics, /healthz and /readyz."))

@@ -1,0 +1,60 @@
+"""Running a server process: the event loop, the stop signal, and tasks that outlive their errors."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from contextlib import asynccontextmanager, suppress
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+log = logging.getLogger("trimtab.process")
+
+_RESTART_SECONDS = 1.0
+
+
+def run(main: Coroutine[Any, Any, T]) -> T:
+    if sys.platform == "win32":
+        return asyncio.run(main)
+    import uvloop
+
+    return uvloop.run(main)
+
+
+def stop_signal() -> asyncio.Event:
+    """Set by SIGTERM or Ctrl-C."""
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
+async def woken(event: asyncio.Event, seconds: float | None) -> None:
+    """Waits until the event is set or the time is up, and clears it."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    event.clear()
+
+
+@asynccontextmanager
+async def background(*jobs: Callable[[], Awaitable[None]]) -> AsyncIterator[None]:
+    """Runs each job until the block ends. One that fails is logged and started again."""
+    tasks = [asyncio.create_task(_persist(job)) for job in jobs]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _persist(job: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        try:
+            return await job()
+        except Exception:
+            log.exception("A background task failed, and starts again")
+            await asyncio.sleep(_RESTART_SECONDS)

@@ -1,0 +1,1 @@
+"""What core and edge say to each other."""

@@ -1,0 +1,48 @@
+"""Decoding JSON from outside into typed models, with errors that name the field."""
+
+import re
+from typing import Any, TypeVar
+
+import msgspec
+
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid
+
+T = TypeVar("T")
+
+_PLACE = re.compile(r"(.*?)(?: - at (?:`key` in )?`\$\.?(.*)`)?", re.DOTALL)
+_ABOUT_FIELD = re.compile(r"Object (contains unknown|missing required) field `(.*)`", re.DOTALL)
+_LENGTH = re.compile(r"of length <= (\d+)")
+
+
+def decode(data: bytes | msgspec.Raw, model: type[T]) -> T:
+    try:
+        return msgspec.json.decode(data, type=model)
+    except msgspec.ValidationError as error:
+        raise _explained(error, "") from None
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise Invalid(
+            f"The body is not valid JSON ({error}). Numbers must be finite, not NaN, and text valid Unicode."
+        ) from None
+    except RecursionError:
+        raise Invalid(f"The body nests past the limit of {limits.VALUE_DEPTH} levels for a value.") from None
+
+
+def convert(value: Any, model: type[T], path: str = "", *, from_text: bool = False) -> T:
+    """As `decode`, for what is already parsed. `from_text` reads numbers and booleans out of a query."""
+    try:
+        return msgspec.convert(value, model, strict=not from_text)
+    except msgspec.ValidationError as error:
+        raise _explained(error, path) from None
+
+
+def _explained(error: msgspec.ValidationError, outer: str) -> Invalid:
+    place = _PLACE.fullmatch(str(error))
+    assert place is not None
+    problem, names = place[1], [outer, place[2]]
+    if about := _ABOUT_FIELD.fullmatch(problem):
+        names.append(about[2])
+        problem = "unknown field" if about[1] == "contains unknown" else "this field is required"
+    elif length := _LENGTH.search(problem):
+        problem = f"is longer than the limit of {int(length[1]):,}"
+    return Invalid.at(".".join(filter(None, names)).replace(".[", "["), problem.replace("`", ""))

@@ -1,0 +1,98 @@
+"""Signed frames.
+
+    "TT" | format (2 bytes) | header length (4 bytes) | header | signature | rules payload | members payload
+
+The Ed25519 signature covers all that precedes it, and the header holds each payload's SHA-256.
+So a payload is built and hashed once, however many frames carry it.
+"""
+
+import struct
+from dataclasses import dataclass
+from hashlib import sha256
+
+import msgspec
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+
+from trimtab_edge import limits
+from trimtab_edge.wire.messages import Header, Section, State, Update
+
+FORMAT = 1
+
+_MAGIC = b"TT"
+_PREFIX = struct.Struct(">2sHI")
+_SIGNATURE_BYTES = 64
+_headers: msgspec.msgpack.Decoder[Header] = msgspec.msgpack.Decoder(Header)
+
+
+class BadFrame(Exception):
+    """A frame that must be dropped. The message says why."""
+
+
+@dataclass(frozen=True, slots=True)
+class Payload:
+    section: Section
+    data: bytes
+
+    @classmethod
+    def of(cls, content: msgspec.Struct, *, whole: bool) -> "Payload":
+        data = msgspec.msgpack.encode(content)
+        return cls(Section(whole, len(data), sha256(data).digest()), data)
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """A frame whose signature and payloads have been verified."""
+
+    header: Header
+    rules: memoryview | None = None
+    members: memoryview | None = None
+
+
+def seal(key: Ed25519PrivateKey, header: Header, *payloads: bytes) -> bytes:
+    encoded = msgspec.msgpack.encode(header)
+    signed = _PREFIX.pack(_MAGIC, FORMAT, len(encoded)) + encoded
+    return b"".join([signed, key.sign(signed), *payloads])
+
+
+def seal_update(
+    key: Ed25519PrivateKey,
+    env: str,
+    base: State | None,
+    state: State,
+    rules: Payload | None,
+    members: Payload | None,
+) -> bytes:
+    header = Update(env, base, state, rules.section if rules else None, members.section if members else None)
+    return seal(key, header, *(payload.data for payload in (rules, members) if payload))
+
+
+def unseal(key: Ed25519PublicKey, data: bytes) -> Frame:
+    if len(data) > limits.FRAME_BYTES:
+        raise BadFrame(f"it is larger than {limits.in_words(limits.FRAME_BYTES)}")
+    if len(data) < _PREFIX.size or not data.startswith(_MAGIC):
+        raise BadFrame("it is not a Trimtab frame")
+    _, version, length = _PREFIX.unpack_from(data)
+    if version != FORMAT:
+        raise BadFrame(f"it has format {version}, and this version of Trimtab reads format {FORMAT}")
+    end = _PREFIX.size + length
+    try:
+        key.verify(data[end : end + _SIGNATURE_BYTES], data[:end])
+        header = _headers.decode(data[_PREFIX.size : end])
+    except InvalidSignature:
+        raise BadFrame("its signature is not the core's") from None
+    except msgspec.DecodeError as error:
+        raise BadFrame(f"its header is malformed: {error}") from None
+
+    rest = memoryview(data)[end + _SIGNATURE_BYTES :]
+    payloads: list[memoryview | None] = []
+    for section in (header.rules, header.members) if isinstance(header, Update) else ():
+        payload = None
+        if section is not None:
+            payload, rest = rest[: section.size], rest[section.size :]
+            if sha256(payload).digest() != section.sha256:
+                raise BadFrame("its payload is cut or altered")
+        payloads.append(payload)
+    if rest:
+        raise BadFrame("it has bytes after its end")
+    return Frame(header, *payloads)

@@ -1,0 +1,108 @@
+"""Who is in which profile segment, by keyed hash, so that an edge never holds a user's id."""
+
+import sys
+from array import array
+from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from hashlib import blake2b
+
+from msgspec import Struct
+
+SegmentSet = frozenset[str]
+
+NO_SEGMENTS: SegmentSet = frozenset()
+
+_OVERLAY_ENTRIES = 2048
+
+
+def member_hash(key: bytes, user_id: str) -> int:
+    """Signed, because that is the integer that SQLite stores."""
+    digest = blake2b(user_id.encode(errors="replace"), key=key, digest_size=8).digest()
+    return int.from_bytes(digest, signed=True)
+
+
+class Members(Struct, frozen=True):
+    """The members part of a frame: 12 bytes a user. In a delta each user's set replaces the one held."""
+
+    sets: list[list[str]] = []
+    # Ascending 64-bit hashes, and for each a 32-bit position in `sets`. Both are little-endian.
+    hashes: bytes = b""
+    refs: bytes = b""
+    # Segments that no rule uses any more. They leave every set before the rest applies.
+    retired: list[str] = []
+
+
+class MembersPacker:
+    """Packs users as they come, in ascending order of hash."""
+
+    def __init__(self) -> None:
+        self._positions: dict[SegmentSet, int] = {}
+        self._hashes, self._refs = array("q"), array("I")
+
+    def add(self, users: Iterable[tuple[int, SegmentSet]]) -> None:
+        for user, segments in users:
+            self._hashes.append(user)
+            self._refs.append(self._positions.setdefault(segments, len(self._positions)))
+
+    def packed(self, retired: Iterable[str] = ()) -> Members:
+        sets = [sorted(segments) for segments in self._positions]
+        return Members(sets, _little(self._hashes).tobytes(), _little(self._refs).tobytes(), sorted(retired))
+
+
+def _little(numbers: "array[int]") -> "array[int]":
+    """Converts between this machine's byte order and little-endian."""
+    if sys.byteorder == "big":
+        numbers = numbers[:]
+        numbers.byteswap()
+    return numbers
+
+
+@dataclass(frozen=True, slots=True)
+class MemberIndex:
+    """A sorted array, with a small overlay of recent changes. A change makes a new index."""
+
+    sets: list[SegmentSet] = field(default_factory=list)
+    hashes: "array[int]" = field(default_factory=lambda: array("q"))
+    refs: "array[int]" = field(default_factory=lambda: array("I"))
+    overlay: dict[int, int] = field(default_factory=dict)
+
+    @classmethod
+    def load(cls, members: Members) -> "MemberIndex":
+        sets = [frozenset(map(sys.intern, segments)) for segments in members.sets]
+        return cls(sets, _little(array("q", members.hashes)), _little(array("I", members.refs)))
+
+    def segments_of(self, user: int) -> SegmentSet:
+        ref = self.overlay.get(user)
+        if ref is None:
+            position = bisect_left(self.hashes, user)
+            if position == len(self.hashes) or self.hashes[position] != user:
+                return NO_SEGMENTS
+            ref = self.refs[position]
+        return self.sets[ref]
+
+    def changed(self, delta: Members) -> "MemberIndex":
+        changes = MemberIndex.load(delta)
+        sets = [held.difference(delta.retired) for held in self.sets] if delta.retired else self.sets[:]
+        positions = {segments: position for position, segments in enumerate(sets)}
+        for segments in changes.sets:
+            if positions.setdefault(segments, len(sets)) == len(sets):
+                sets.append(segments)
+        overlay = self.overlay | {
+            user: positions[changes.sets[ref]] for user, ref in zip(changes.hashes, changes.refs, strict=True)
+        }
+        index = MemberIndex(sets, self.hashes, self.refs, overlay)
+        return index._merged() if len(overlay) > _OVERLAY_ENTRIES else index
+
+    def _merged(self) -> "MemberIndex":
+        """Folds the overlay in, copying the untouched runs between its entries whole."""
+        hashes, refs, done = array("q"), array("I"), 0
+        for user in sorted(self.overlay):
+            position = bisect_left(self.hashes, user, done)
+            hashes += self.hashes[done:position]
+            refs += self.refs[done:position]
+            done = position + (position < len(self.hashes) and self.hashes[position] == user)
+            if self.sets[self.overlay[user]]:
+                hashes.append(user)
+                refs.append(self.overlay[user])
+        return MemberIndex(self.sets, hashes + self.hashes[done:], refs + self.refs[done:])

@@ -1,0 +1,125 @@
+"""The messages of the stream: signed headers from the core, plain reports from an edge."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+STREAM_PATH = "/edge/v1/stream"
+# An edge forwards a client's write to this path followed by the client's own.
+FORWARD_PATH = "/edge/v1/forward"
+# A forwarded write carries the edge's token in Authorization, so the client's session travels here.
+SESSION_HEADER = "Trimtab-Session"
+
+HEARTBEAT_SECONDS = 5.0
+DEAD_SECONDS = 15.0
+
+HANDSHAKE = "handshake"
+REJECTED = "rejected"
+
+Label = Annotated[str, Meta(max_length=200)]
+Number = Annotated[int, Meta(ge=0, le=2**62)]
+
+
+class State(Struct, frozen=True, array_like=True):
+    """Where an environment stands.
+
+    `rules` and `members` are random names for the content of its two parts, and decide what a frame
+    builds on. `stamp` is the core's clock in microseconds, and decides what is newer. `seq` is for people:
+    a restored backup uses its numbers again.
+    """
+
+    seq: Number
+    stamp: Number
+    rules: Label
+    members: Label
+
+    def same_content(self, other: "State | None") -> bool:
+        return other is not None and self.rules == other.rules and self.members == other.members
+
+
+class Section(Struct, frozen=True, array_like=True):
+    """Describes one part's payload, which follows the header."""
+
+    whole: bool
+    size: int
+    sha256: bytes
+
+
+class Update(Struct, frozen=True, tag="update"):
+    """Moves one environment to `state`, both parts at once or not at all.
+
+    A whole section replaces its part (a snapshot). Any other section changes the part that `base` names
+    (a delta). A part without a section must already be the one that `state` names.
+    """
+
+    env: str
+    base: State | None
+    state: State
+    rules: Section | None
+    members: Section | None
+
+    def builds_on(self, held: State | None) -> bool:
+        for part, section in (("rules", self.rules), ("members", self.members)):
+            if section is not None and section.whole:
+                continue
+            needed = self.state if section is None else self.base
+            if held is None or needed is None or getattr(held, part) != getattr(needed, part):
+                return False
+        return True
+
+
+class Catalog(Struct, frozen=True, tag="catalog"):
+    """The environments that one edge token covers. It is also the heartbeat."""
+
+    audience: str
+    stamp: int
+    environments: list[str]
+
+
+class Receipt(Struct, frozen=True, tag="receipt"):
+    """The answer to a usage report."""
+
+    audience: str
+    stamp: int
+    run: str
+    number: int
+    # False when the core could not write the counts, so the edge must keep them.
+    stored: bool
+    # Handshakes by every other run: project id, then month as YYYY-MM.
+    others: dict[str, dict[str, int]]
+
+
+Header = Update | Catalog | Receipt
+
+
+class Count(Struct, frozen=True, array_like=True):
+    """A run's requests so far on one UTC day. Being a running total, it is harmless to send again."""
+
+    day: Annotated[str, Meta(pattern=r"\A[0-9]{4}-[0-9]{2}-[0-9]{2}\Z")]
+    env: Label
+    # HANDSHAKE counts against the quota, REJECTED is a handshake past it, and any other name is only shown.
+    route: Label
+    total: Number
+
+
+class Usage(Struct, frozen=True):
+    run: Label
+    number: Number
+    counts: list[Count]
+
+
+class Report(Struct, frozen=True):
+    """All that an edge ever says: on connecting, after each update, and with usage every second."""
+
+    # The workers of one node share `node`, and each has a `link` of its own.
+    node: Label
+    link: Label
+    name: Label
+    region: Label
+    version: Label
+    held: dict[str, State]
+    # The stamp of the newest catalog held.
+    catalog: Number = 0
+    # Environments to send whole, after a frame that did not fit or to renew the disk cache.
+    wanted: list[str] = []
+    usage: Usage | None = None
