@@ -34,7 +34,7 @@ from trimtab_edge.rules.readers import as_utf8, look_up
 
 T = TypeVar("T")
 
-_HELPERS = {
+_HELPERS: dict[str, Any] = {
     "as_utf8": as_utf8,
     "bisect": bisect_right,
     "look_up": look_up,
@@ -63,10 +63,11 @@ def compile_items(items: Sequence[Item], segments: Segments) -> Program:
     writer = _Writer(segments)
     choices = [f"        {writer.item(item)}," for item in items]
     head = "def choose(table, attributes, memberships, now):"
-    namespace = _HELPERS | writer.constants
+    namespace: dict[str, Any] = _HELPERS | writer.constants
     exec(_code("\n".join([head, *writer.prelude(), "    return (", *choices, "    )"])), namespace)
     time_bound = any(facts.time_bound for _, facts in writer.facts.values())
-    return Program(writer.outcomes, namespace["choose"], time_bound)  # type: ignore[arg-type]
+    # Taken out of its own globals, the function is in no cycle, and is freed the moment it is replaced.
+    return Program(writer.outcomes, namespace.pop("choose"), time_bound)
 
 
 @lru_cache(maxsize=32)

@@ -1,11 +1,11 @@
 """The routes for probes and operators, the same on core and edge."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from aiohttp import web
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST, PROCESS_COLLECTOR, Metric, generate_latest
 
 from trimtab_edge.errors import NotFound, Unavailable
 from trimtab_edge.serving.answers import error_response, json_response
@@ -18,7 +18,11 @@ class Operations:
     # Why the server should get no traffic, or None when it is ready.
     unready: Callable[[], str | None]
     status: Callable[[], Any]
-    registry: CollectorRegistry
+    metrics: Callable[[], Iterable[Metric]]
+
+    def collect(self) -> Iterable[Metric]:
+        """What makes this a Prometheus collector."""
+        return [*self.metrics(), *PROCESS_COLLECTOR.collect()]
 
     def probe(self, path: str) -> web.Response:
         """`/healthz` and `/readyz`, which the public port serves too."""
@@ -34,7 +38,5 @@ class Operations:
         if request.path == "/status":
             return json_response(self.status())
         if request.path == "/metrics":
-            return web.Response(
-                body=generate_latest(self.registry), headers={"Content-Type": CONTENT_TYPE_LATEST}
-            )
+            return web.Response(body=generate_latest(self), headers={"Content-Type": CONTENT_TYPE_LATEST})
         return error_response(NotFound("This port serves /status, /metrics, /healthz and /readyz."))

@@ -9,6 +9,8 @@ STREAM_PATH = "/edge/v1/stream"
 FORWARD_PATH = "/edge/v1/forward"
 # A forwarded write carries the edge's token in Authorization, so the client's session travels here.
 SESSION_HEADER = "Trimtab-Session"
+# Marks an answer as the core's verdict on the client's write, for the edge to pass on.
+FORWARDED_HEADER = "Trimtab-Forwarded"
 
 HEARTBEAT_SECONDS = 5.0
 DEAD_SECONDS = 15.0
@@ -17,6 +19,8 @@ HANDSHAKE = "handshake"
 REJECTED = "rejected"
 
 Label = Annotated[str, Meta(max_length=200)]
+# Totals by project id, then by month as YYYY-MM.
+Handshakes = dict[str, dict[str, int]]
 Number = Annotated[int, Meta(ge=0, le=2**62)]
 
 
@@ -58,6 +62,10 @@ class Update(Struct, frozen=True, tag="update"):
     rules: Section | None
     members: Section | None
 
+    @property
+    def whole(self) -> bool:
+        return all(section is not None and section.whole for section in (self.rules, self.members))
+
     def builds_on(self, held: State | None) -> bool:
         for part, section in (("rules", self.rules), ("members", self.members)):
             if section is not None and section.whole:
@@ -85,8 +93,8 @@ class Receipt(Struct, frozen=True, tag="receipt"):
     number: int
     # False when the core could not write the counts, so the edge must keep them.
     stored: bool
-    # Handshakes by every other run: project id, then month as YYYY-MM.
-    others: dict[str, dict[str, int]]
+    # Those of every other node.
+    others: Handshakes
 
 
 Header = Update | Catalog | Receipt
@@ -103,6 +111,9 @@ class Count(Struct, frozen=True, array_like=True):
 
 
 class Usage(Struct, frozen=True):
+    """A run is one life of one worker. `node` is whose worker it was: an earlier node, if read from a cache."""
+
+    node: Label
     run: Label
     number: Number
     counts: list[Count]

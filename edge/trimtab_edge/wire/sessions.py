@@ -9,6 +9,8 @@ from msgspec import Struct, field
 
 from trimtab_edge.errors import Unauthorized
 
+ANONYMOUS_PREFIX = "anon_"
+
 _ALGORITHM = "EdDSA"
 # Expiry is judged by the caller's clock, which tests can set, and not by the library's.
 _CHECKS: Any = {"verify_exp": False, "require": ["sub", "aud", "exp"]}

@@ -1,0 +1,127 @@
+"""The direct way to the core: a WebSocket for the stream, and plain requests for forwarded writes."""
+
+import asyncio
+import ipaddress
+import ssl
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+
+import aiohttp
+from yarl import URL
+
+from trimtab_edge.errors import SetupError, Unavailable
+from trimtab_edge.wire import chunks
+from trimtab_edge.wire.frames import BadFrame
+from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, STREAM_PATH
+from trimtab_edge.wire.secrets import EdgeToken
+from trimtab_edge.wire.transport import LinkDown
+
+_FORWARD_SECONDS = 10
+_CLOSE_SECONDS = 1
+
+
+def core_address(text: str, *, allow_plain_http: bool) -> URL:
+    try:
+        url = URL(text.rstrip("/"))
+    except ValueError:
+        url = URL()
+    if url.scheme not in ("http", "https") or not url.host:
+        raise SetupError(
+            "--core needs the core's address, such as https://core.example.com or http://127.0.0.1:8700."
+        )
+    if url.scheme == "http" and not allow_plain_http and not is_loopback(url.host):
+        raise SetupError(
+            f"Refusing to send the edge token to {url.host} over plain HTTP. "
+            "Use https, or pass --allow-plain-http on a network that you trust."
+        )
+    return url
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def client_tls(authority: str | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=authority)
+    except OSError as error:
+        raise SetupError(f"Cannot load the certificate authority {authority}: {error}.") from None
+
+
+class _Socket:
+    def __init__(self, socket: aiohttp.ClientWebSocketResponse, dead_seconds: float) -> None:
+        self._socket = socket
+        self._dead_seconds = dead_seconds
+        self._joiner = chunks.Joiner()
+
+    async def send(self, message: bytes) -> None:
+        await self._socket.send_bytes(message)
+
+    async def receive(self) -> bytes:
+        while True:
+            async with asyncio.timeout(self._dead_seconds):
+                message = await self._socket.receive()
+            if message.type is not aiohttp.WSMsgType.BINARY:
+                raise LinkDown(
+                    str(message.data) if message.type is aiohttp.WSMsgType.ERROR else "the link was closed"
+                )
+            try:
+                if (frame := self._joiner.add(message.data)) is not None:
+                    return frame
+            except BadFrame as fault:
+                raise LinkDown(f"dropped a frame: {fault}") from None
+
+
+class Direct:
+    def __init__(self, core: URL, token: EdgeToken, authority: str | None, dead_seconds: float) -> None:
+        self._core = core
+        self._dead_seconds = dead_seconds
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(ssl=client_tls(authority) if core.scheme == "https" else True),
+            headers={"Authorization": f"Bearer {token.secret}"},
+            cookie_jar=aiohttp.DummyCookieJar(),
+            timeout=aiohttp.ClientTimeout(total=None),
+        )
+
+    async def close(self) -> None:
+        await self._session.close()
+
+    @asynccontextmanager
+    async def connect(self) -> AsyncIterator[_Socket]:
+        try:
+            async with asyncio.timeout(self._dead_seconds):
+                socket = await self._session.ws_connect(
+                    f"{self._core}{STREAM_PATH}",
+                    max_msg_size=2 * chunks.CHUNK_BYTES,
+                    timeout=aiohttp.ClientWSTimeout(ws_close=_CLOSE_SECONDS),
+                )
+            async with socket:
+                yield _Socket(socket, self._dead_seconds)
+        except aiohttp.WSServerHandshakeError as error:
+            hint = ": the edge token is unknown or revoked" if error.status == 401 else ""
+            raise LinkDown(f"the core answered {error.status}{hint}") from None
+        except TimeoutError:
+            raise LinkDown(f"the core was silent for {self._dead_seconds:g} s") from None
+        except (aiohttp.ClientError, OSError) as error:
+            raise LinkDown(str(error) or type(error).__name__) from None
+
+    async def forward(self, path: str, headers: Mapping[str, str], body: bytes) -> tuple[int, bytes]:
+        """The core's answer to a client's write."""
+        try:
+            async with (
+                asyncio.timeout(_FORWARD_SECONDS),
+                self._session.post(
+                    f"{self._core}{FORWARD_PATH}{path}", headers=headers, data=body, allow_redirects=False
+                ) as answer,
+            ):
+                # Anything else is about this edge's own link or token, and is not the client's fault.
+                if answer.status < 500 and FORWARDED_HEADER in answer.headers:
+                    return answer.status, await answer.read()
+        except (aiohttp.ClientError, OSError):
+            pass
+        raise Unavailable(
+            "The core cannot take writes now. Reads go on; send this again shortly.", retry_after=5
+        )

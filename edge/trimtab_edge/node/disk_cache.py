@@ -1,0 +1,165 @@
+"""`--cache-dir`: the signed frames that an edge holds, so that it can start with the core down.
+
+Each environment has a file of length-prefixed frames: a snapshot, renamed into place, then the deltas
+appended since. A torn tail fails its signature. It is only a cache, so no failure to write stops the edge.
+"""
+
+import asyncio
+import logging
+import os
+import struct
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from trimtab_edge import limits
+from trimtab_edge.errors import SetupError
+from trimtab_edge.wire.messages import Catalog, Update
+
+log = logging.getLogger("trimtab.cache")
+
+_LENGTH = struct.Struct(">I")
+_CATALOG = "catalog"
+_SUFFIX = ".frames"
+_USAGE = "usage.json"
+_MOST_DELTAS = 5000
+_RETRY_SECONDS = 30
+
+
+@dataclass
+class _Tail:
+    """How much may still be appended to a file before a fresh snapshot is cheaper to load."""
+
+    room: int
+    deltas: int = 0
+
+    def add(self, size: int) -> None:
+        self.room -= size
+        self.deltas += 1
+
+    @property
+    def full(self) -> bool:
+        return self.room < 0 or self.deltas > _MOST_DELTAS
+
+
+class DiskCache:
+    def __init__(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        except OSError as error:
+            raise SetupError(f"Cannot use {folder} as the cache folder: {error.strerror}.") from None
+        self._folder = folder
+        # The environments whose file ends at the state held.
+        self._tails: dict[str, _Tail] = {}
+        self._listed: list[str] | None = None
+        self._asked_at: dict[str, float] = {}
+        self._failing = False
+
+    async def read(self) -> list[tuple[str, list[bytes]]]:
+        """Each file's name and frames, the catalog first."""
+        names = sorted(
+            (path.stem for path in self._folder.glob(f"*{_SUFFIX}")), key=lambda name: name != _CATALOG
+        )
+        found = []
+        for name in names:
+            frames = list(_frames_in(await self._read(name + _SUFFIX)))
+            found.append((name, frames))
+            if frames:
+                self._tails[name] = _Tail(len(frames[0]) + limits.MIB)
+                for frame in frames[1:]:
+                    self._tails[name].add(len(frame))
+        return found
+
+    def distrust(self, name: str) -> None:
+        self._tails.pop(name, None)
+
+    def take_wanted(self) -> set[str]:
+        """The environments whose file needs a fresh snapshot. Each is asked for only now and then."""
+        now = time.monotonic()
+        stale = {env for env in self._listed or () if env not in self._tails or self._tails[env].full}
+        wanted = {env for env in stale if now >= self._asked_at.setdefault(env, now) + 1}
+        self._asked_at |= dict.fromkeys(wanted, now + _RETRY_SECONDS)
+        return wanted
+
+    async def keep_catalog(self, catalog: Catalog, data: bytes) -> None:
+        if catalog.environments == self._listed and _CATALOG in self._tails:
+            return
+        self._listed = catalog.environments
+        await self._keep_frame(_CATALOG, data, whole=True)
+        for path in self._folder.glob(f"*{_SUFFIX}"):
+            if path.stem not in (_CATALOG, *catalog.environments):
+                self.distrust(path.stem)
+                _remove(path)
+
+    async def keep_update(self, update: Update, data: bytes) -> None:
+        await self._keep_frame(update.env, data, whole=update.whole)
+
+    async def read_usage(self) -> bytes:
+        return await self._read(_USAGE)
+
+    async def keep_usage(self, data: bytes) -> None:
+        await self._write(self._folder / _USAGE, data, whole=True)
+
+    async def _keep_frame(self, name: str, data: bytes, *, whole: bool) -> None:
+        path = self._folder / (name + _SUFFIX)
+        if not (
+            (whole or name in self._tails)
+            and await self._write(path, _LENGTH.pack(len(data)) + data, whole=whole)
+        ):
+            # A file that has fallen behind could bring back a revoked key, so it goes.
+            self.distrust(name)
+            _remove(path)
+        elif whole:
+            self._tails[name] = _Tail(len(data) + limits.MIB)
+            self._asked_at.pop(name, None)
+        else:
+            self._tails[name].add(len(data))
+
+    async def _read(self, name: str) -> bytes:
+        try:
+            return await asyncio.to_thread((self._folder / name).read_bytes)
+        except OSError:
+            return b""
+
+    async def _write(self, path: Path, data: bytes, *, whole: bool) -> bool:
+        try:
+            await asyncio.to_thread(_replace if whole else _append, path, data)
+        except OSError as error:
+            if not self._failing:
+                log.warning(
+                    "Cannot write to the cache folder (%s). Serving goes on without it.", error.strerror
+                )
+            self._failing = True
+            return False
+        self._failing &= path.name == _USAGE
+        return True
+
+
+def _frames_in(data: bytes) -> Iterator[bytes]:
+    position = 0
+    while position < len(data):
+        length = int.from_bytes(data[position : position + _LENGTH.size])
+        position += _LENGTH.size + length
+        yield data[position - length : position]
+
+
+def _replace(path: Path, data: bytes) -> None:
+    partial = path.with_suffix(".partial")
+    try:
+        with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+            file.write(data)
+        partial.replace(path)
+    finally:
+        _remove(partial)
+
+
+def _append(path: Path, data: bytes) -> None:
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_APPEND), "wb") as file:
+        file.write(data)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

@@ -1,0 +1,104 @@
+"""The parts of one running edge process, put together."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from trimtab_edge.node.direct import Direct, core_address
+from trimtab_edge.node.disk_cache import DiskCache
+from trimtab_edge.node.link import Identity, Link
+from trimtab_edge.node.replica import Replica
+from trimtab_edge.node.settings import EdgeSettings
+from trimtab_edge.node.tallies import SharedTally, Tally
+from trimtab_edge.node.usage import Meter
+from trimtab_edge.node.vitals import EnvironmentVitals, Vitals
+from trimtab_edge.serving.process import background
+from trimtab_edge.serving.traffic import Traffic
+from trimtab_edge.wire.secrets import EdgeToken
+
+
+@dataclass(frozen=True)
+class Seat:
+    """One worker's place in its node."""
+
+    node: str
+    slot: int
+    workers: int
+    shared_folder: str
+    # Whether an earlier worker of this node had the slot.
+    replacement: bool = False
+
+    def tally(self, name: str) -> Tally:
+        return SharedTally(Path(self.shared_folder, name), self.slot, self.workers)
+
+
+class Node:
+    def __init__(
+        self, settings: EdgeSettings, seat: Seat | None = None, clock: Callable[[], float] = time.time
+    ) -> None:
+        self.settings = settings
+        self.clock = clock
+        self.token = EdgeToken.parse(settings.token)
+        self.draining = False
+        self.traffic = Traffic()
+        core = core_address(settings.core, allow_plain_http=settings.allow_plain_http)
+        identity = Identity(seat.node if seat else secrets.token_hex(12), settings.name, settings.region)
+        self._cache = (
+            DiskCache(Path(settings.cache_dir, str(seat.slot if seat else 0))) if settings.cache_dir else None
+        )
+        self._saved_usage = b""
+        self.replica = Replica(self.token, clock, self._cache)
+        self.meter = Meter(identity.node, seat.tally if seat else None)
+        self.direct = Direct(core, self.token, settings.core_ca, settings.pace.dead)
+        self.link = Link(self.direct, self.replica, self.meter, identity, settings.pace, clock)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Follows the core until the block ends, and then hands over the last counts."""
+        try:
+            await self.replica.restore()
+            if self._cache:
+                self.meter.restore(await self._cache.read_usage())
+            async with background(self.link.follow, self._keep_saving_usage):
+                yield
+                await self.link.flush()
+            await self._save_usage()
+        finally:
+            await self.direct.close()
+
+    def unready(self) -> str | None:
+        if self.draining:
+            return "This edge is shutting down."
+        return (
+            None if self.replica.loaded.is_set() else "This edge has not loaded its state from the core yet."
+        )
+
+    def vitals(self) -> Vitals:
+        environments = {
+            env.id: EnvironmentVitals(env.settings.env_key, env.state.seq, self.replica.changed_at[env.id])
+            for env in self.replica.environments.values()
+        }
+        link = self.link
+        return Vitals(
+            self.unready(),
+            link.connected,
+            link.since,
+            link.last_error,
+            link.dropped_frames,
+            environments,
+            self.traffic,
+        )
+
+    async def _keep_saving_usage(self) -> None:
+        while self._cache:
+            await asyncio.sleep(self.settings.pace.report)
+            await self._save_usage()
+
+    async def _save_usage(self) -> None:
+        if self._cache and (saved := self.meter.saved()) != self._saved_usage:
+            await self._cache.keep_usage(saved)
+            self._saved_usage = saved

@@ -1,0 +1,119 @@
+"""All that an edge holds, and the rules for which frames may change it."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from trimtab_edge.errors import Unauthorized, Unavailable
+from trimtab_edge.node.disk_cache import DiskCache
+from trimtab_edge.node.environment import Environment, advance
+from trimtab_edge.wire.frames import BadFrame, Frame, unseal
+from trimtab_edge.wire.messages import Catalog, Header, State, Update
+from trimtab_edge.wire.payloads import ApiKey
+from trimtab_edge.wire.secrets import EdgeToken, digest
+
+log = logging.getLogger("trimtab.edge")
+
+
+class Replica:
+    def __init__(self, token: EdgeToken, clock: Callable[[], float], cache: DiskCache | None = None) -> None:
+        self.environments: dict[str, Environment] = {}
+        self.catalog: Catalog | None = None
+        # Set once every environment has been loaded, and never cleared.
+        self.loaded = asyncio.Event()
+        # When each environment last changed here.
+        self.changed_at: dict[str, float] = {}
+        self._token = token
+        self._clock = clock
+        self._cache = cache
+        self._keys: dict[bytes, tuple[str, ApiKey]] = {}
+        self._wanted: set[str] = set()
+
+    def open(self, secret: str | None) -> tuple[Environment, ApiKey]:
+        """The environment that an API key selects."""
+        found = self._keys.get(digest(secret)) if secret else None
+        if found is not None:
+            return self.environments[found[0]], found[1]
+        # Clients give up for good on a 401, so it is said only when the key could not be on its way.
+        if self.catalog is None or (secret and not self._complete()):
+            raise Unavailable("This edge has not loaded its state from the core yet. Try again shortly.")
+        raise Unauthorized(
+            "Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked."
+        )
+
+    def held(self) -> dict[str, State]:
+        return {env.id: env.state for env in self.environments.values()}
+
+    def take_wanted(self) -> list[str]:
+        """The environments that the core should send whole."""
+        wanted, self._wanted = self._wanted | (self._cache.take_wanted() if self._cache else set()), set()
+        return sorted(wanted)
+
+    async def take(self, data: bytes, *, keep: bool = True) -> Header:
+        """Verifies a frame and applies it. Raises BadFrame, and changes nothing, when it must be dropped."""
+        frame = unseal(self._token.core_key, data)
+        header = frame.header
+        cache = self._cache if keep else None
+        if isinstance(header, Update):
+            await self._take_update(header, frame, data, cache)
+        elif header.audience != self._token.audience:
+            raise BadFrame("it is meant for another edge token")
+        elif isinstance(header, Catalog):
+            await self._take_catalog(header, data, cache)
+        if self._complete():
+            self.loaded.set()
+        return header
+
+    async def restore(self) -> None:
+        """Loads what the disk cache has. Its frames are verified like any others."""
+        if self._cache is None:
+            return
+        for name, frames in await self._cache.read():
+            try:
+                for data in frames:
+                    await self.take(data, keep=False)
+            except BadFrame as fault:
+                log.warning("Left out a frame of the cached %s: %s", name, fault)
+                self._cache.distrust(name)
+
+    async def _take_catalog(self, catalog: Catalog, data: bytes, cache: DiskCache | None) -> None:
+        if self.catalog is not None and catalog.stamp < self.catalog.stamp:
+            raise BadFrame("it is older than the catalog held")
+        if cache:
+            await cache.keep_catalog(catalog, data)
+        self.catalog = catalog
+        for gone in self.environments.keys() - set(catalog.environments):
+            self._swap(gone, None)
+
+    async def _take_update(self, update: Update, frame: Frame, data: bytes, cache: DiskCache | None) -> None:
+        if self.catalog is None or update.env not in self.catalog.environments:
+            raise BadFrame("it is for an environment that this edge's token does not cover")
+        held = self.environments.get(update.env)
+        if held and (
+            update.state.stamp < held.state.stamp or (update.state == held.state and not update.whole)
+        ):
+            raise BadFrame("it is no newer than the state held")
+        try:
+            environment = held if held and update.state == held.state else await advance(held, update, frame)
+        except BadFrame:
+            self._wanted.add(update.env)
+            raise
+        # The disk goes first, so that a restart never serves an older state than this run did.
+        if cache:
+            await cache.keep_update(update, data)
+        if environment is not held:
+            self._swap(update.env, environment)
+
+    def _swap(self, env_id: str, new: Environment | None) -> None:
+        old = self.environments.pop(env_id, None)
+        self.changed_at.pop(env_id, None)
+        if new is not None:
+            self.environments[env_id], self.changed_at[env_id] = new, self._clock()
+        if old is None or new is None or old.settings is not new.settings:
+            for key in old.settings.keys if old else ():
+                del self._keys[key.digest]
+            for key in new.settings.keys if new else ():
+                self._keys[key.digest] = env_id, key
+
+    def _complete(self) -> bool:
+        return self.catalog is not None and len(self.environments) == len(self.catalog.environments)

@@ -1,0 +1,48 @@
+"""A shelf holds the items of one kind and one audience, in blocks ordered by key."""
+
+import asyncio
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence, Set
+
+from trimtab_edge.node.blocks import Block, runs
+from trimtab_edge.rules.model import Item, Segments
+
+
+class Shelf:
+    def __init__(self, blocks: Sequence[Block] = ()) -> None:
+        self.blocks = blocks
+        self._first_keys = [block.first_key for block in blocks]
+
+    def get(self, key: str) -> Item | None:
+        return self.blocks[self._position(key)].items.get(key) if self.blocks else None
+
+    async def changed(
+        self, changes: Mapping[str, Item | None], segments: Segments, edited: Set[str]
+    ) -> "Shelf":
+        """A shelf with items put or (None) removed, and the users of `edited` segments compiled again.
+
+        It gives way to requests between blocks, so that a large snapshot stalls none of them.
+        """
+        touched: dict[int, dict[str, Item | None]] = {
+            position: {}
+            for position, block in enumerate(self.blocks)
+            if edited and edited & block.segment_ids
+        }
+        for key, item in changes.items():
+            if item is not None or self.get(key) is not None:
+                touched.setdefault(self._position(key), {})[key] = item
+        if not touched:
+            return self
+
+        blocks = list(self.blocks)
+        for position in sorted(touched, reverse=True):
+            merged = {**(blocks[position].items if self.blocks else {}), **touched[position]}
+            rebuilt = []
+            for run in runs([item for key in sorted(merged) if (item := merged[key])]):
+                await asyncio.sleep(0)
+                rebuilt.append(Block.build(run, segments))
+            blocks[position : position + 1] = rebuilt
+        return Shelf(blocks)
+
+    def _position(self, key: str) -> int:
+        return max(bisect_right(self._first_keys, key) - 1, 0)

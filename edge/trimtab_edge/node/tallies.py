@@ -1,0 +1,59 @@
+"""A node's own handshakes in one project and month. Workers share them, so that one node's quota is exact."""
+
+import fcntl
+import mmap
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Protocol
+
+
+class Tally(Protocol):
+    def take(self, allowed: int | None) -> bool:
+        """Counts one more, unless the node has had `allowed` already."""
+
+    def total(self) -> int: ...
+
+
+# Opens the tally of the given name.
+Tallies = Callable[[str], Tally]
+
+
+class OwnTally:
+    def __init__(self) -> None:
+        self._total = 0
+
+    def take(self, allowed: int | None) -> bool:
+        if allowed is not None and self._total >= allowed:
+            return False
+        self._total += 1
+        return True
+
+    def total(self) -> int:
+        return self._total
+
+
+class SharedTally:
+    """A mapped file with a cell for each worker. Only a project with a quota pays for the lock."""
+
+    def __init__(self, path: Path, slot: int, workers: int) -> None:
+        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+        os.ftruncate(self._descriptor, 8 * workers)
+        self._cells = memoryview(mmap.mmap(self._descriptor, 8 * workers)).cast("Q")
+        self._slot = slot
+
+    def take(self, allowed: int | None) -> bool:
+        if allowed is None:
+            self._cells[self._slot] += 1
+            return True
+        fcntl.flock(self._descriptor, fcntl.LOCK_EX)
+        try:
+            return self.total() < allowed and self.take(None)
+        finally:
+            fcntl.flock(self._descriptor, fcntl.LOCK_UN)
+
+    def total(self) -> int:
+        return sum(self._cells)
+
+    def __del__(self) -> None:
+        os.close(self._descriptor)

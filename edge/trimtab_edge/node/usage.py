@@ -1,0 +1,135 @@
+"""Counting requests, and the monthly handshake quota. Memory grows with days and routes, never with users."""
+
+import secrets
+from collections import defaultdict
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import msgspec
+
+from trimtab_edge.node.environment import Environment
+from trimtab_edge.node.tallies import OwnTally, Tallies, Tally
+from trimtab_edge.wire.messages import HANDSHAKE, REJECTED, Count, Handshakes, Receipt, Usage
+
+_DAY_SECONDS = 86_400
+
+
+class _Saved(msgspec.Struct):
+    """What the next run should know if it starts with the core away."""
+
+    node: str
+    unconfirmed: list[Usage]
+    others: Handshakes
+    own: Handshakes
+
+
+class Meter:
+    def __init__(self, node: str, tallies: Tallies | None = None) -> None:
+        self.run = secrets.token_hex(12)
+        self._node = node
+        self._open_tally: Tallies = tallies or (lambda _name: OwnTally())
+        self._days: dict[str, defaultdict[tuple[str, str], int]] = {}
+        self._day = self._month = ""
+        self._day_starts = self._day_ends = 0.0
+        self._today: defaultdict[tuple[str, str], int] = defaultdict(int)
+        # By project and month: this node's handshakes, and those of all the others.
+        self._own: dict[tuple[str, str], Tally] = {}
+        self._others: dict[tuple[str, str], int] = {}
+        self._earlier_runs: dict[str, Usage] = {}
+        self._number = 0
+        self._sent: dict[int, list[Count]] = {}
+        self._confirmed: set[Count] = set()
+
+    def count(self, env_id: str, route: str, now: float) -> None:
+        if not self._day_starts <= now < self._day_ends:
+            self._turn_day(now)
+        self._today[env_id, route] += 1
+
+    def admit(self, env: Environment, now: float) -> bool:
+        """Counts a handshake, and says whether it is within the quota."""
+        if not self._day_starts <= now < self._day_ends:
+            self._turn_day(now)
+        quota, account = env.settings.handshake_quota, (env.settings.project_id, self._month)
+        own = self._own.get(account) or self._own.setdefault(account, self._open_tally(".".join(account)))
+        admitted = own.take(None if quota is None else quota - self._others.get(account, 0))
+        self._today[env.id, HANDSHAKE if admitted else REJECTED] += 1
+        return admitted
+
+    def reports(self) -> list[Usage]:
+        """What the core has not confirmed: earlier runs' counts, then this run's."""
+        self._number += 1
+        counts = self._unconfirmed()
+        self._sent = {number: sent for number, sent in self._sent.items() if number > self._number - 16}
+        self._sent[self._number] = counts
+        return [*self._earlier_runs.values(), Usage(self._node, self.run, self._number, counts)]
+
+    def take(self, receipt: Receipt) -> None:
+        if receipt.run != self.run:
+            if receipt.stored:
+                self._earlier_runs.pop(receipt.run, None)
+            return
+        if receipt.number not in self._sent:
+            return
+        counts = self._sent[receipt.number]
+        self._sent = {number: sent for number, sent in self._sent.items() if number > receipt.number}
+        self._others = _flat(receipt.others)
+        if receipt.stored:
+            self._confirmed = self._confirmed.union(counts).intersection(self._counts())
+            for day in self._days.keys() - {self._day} - {count.day for count in self._unconfirmed()}:
+                # The day before stays, in case the clock is set back across midnight.
+                if day < max(self._days.keys() - {self._day}):
+                    del self._days[day]
+
+    @property
+    def settled(self) -> bool:
+        return not self._earlier_runs and not self._unconfirmed()
+
+    def saved(self) -> bytes:
+        counts = self._unconfirmed()
+        unconfirmed = [
+            *self._earlier_runs.values(),
+            *([Usage(self._node, self.run, 0, counts)] if counts else []),
+        ]
+        own = {account: tally.total() for account, tally in self._own.items()}
+        return msgspec.json.encode(_Saved(self._node, unconfirmed, _nested(self._others), _nested(own)))
+
+    def restore(self, data: bytes) -> None:
+        with suppress(msgspec.DecodeError):
+            saved = msgspec.json.decode(data, type=_Saved)
+            self._earlier_runs = {usage.run: usage for usage in saved.unconfirmed}
+            self._others = _flat(saved.others)
+            if saved.node != self._node:
+                for account, total in _flat(saved.own).items():
+                    self._others[account] = self._others.get(account, 0) + total
+
+    def _counts(self) -> list[Count]:
+        return [
+            Count(day, *key, total) for day, totals in self._days.items() for key, total in totals.items()
+        ]
+
+    def _unconfirmed(self) -> list[Count]:
+        return [count for count in self._counts() if count not in self._confirmed]
+
+    def _turn_day(self, now: float) -> None:
+        self._day = datetime.fromtimestamp(now, UTC).date().isoformat()
+        self._month = self._day[:7]
+        self._day_starts = now - now % _DAY_SECONDS
+        self._day_ends = self._day_starts + _DAY_SECONDS
+        self._today = self._days.setdefault(self._day, defaultdict(int))
+
+    def forget_confirmations(self) -> None:
+        """A new link may lead to a restored core, which has to hear the totals again."""
+        self._confirmed = set()
+
+
+def _flat(handshakes: Handshakes) -> dict[tuple[str, str], int]:
+    return {
+        (project, month): total for project, months in handshakes.items() for month, total in months.items()
+    }
+
+
+def _nested(totals: dict[tuple[str, str], int]) -> Handshakes:
+    handshakes: Handshakes = {}
+    for (project, month), total in totals.items():
+        handshakes.setdefault(project, {})[month] = total
+    return handshakes

@@ -1,0 +1,122 @@
+"""`--workers N`: a supervisor that keeps N processes serving one port.
+
+The supervisor holds every listening socket, so connections queue, and are not refused, while a worker restarts.
+A worker reads its orders from standard input and stops when that closes, so none outlives the supervisor.
+It writes its vitals to standard output, a line at a time.
+"""
+
+import asyncio
+import logging
+import secrets
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+import msgspec
+
+from trimtab_edge import limits
+from trimtab_edge.node.node import Seat
+from trimtab_edge.node.settings import EdgeSettings
+from trimtab_edge.node.vitals import Vitals
+from trimtab_edge.serving.logs import LogFormat
+
+log = logging.getLogger("trimtab.workers")
+
+_RESTART_SECONDS = 0.2
+_MEMORY_FOLDER = Path("/dev/shm")
+
+
+class Setup(msgspec.Struct, frozen=True):
+    """What every worker is told."""
+
+    settings: EdgeSettings
+    tls_cert: str | None
+    tls_key: str | None
+    log_format: LogFormat
+    log_level: str
+
+
+class Orders(msgspec.Struct, frozen=True):
+    setup: Setup
+    seat: Seat
+    descriptor: int
+
+
+class Supervisor:
+    def __init__(self, module: str, setup: Setup, sockets: Sequence[socket.socket]) -> None:
+        self._module = module
+        self._setup = setup
+        self._sockets = sockets
+        self._node = secrets.token_hex(12)
+        self._processes: dict[int, asyncio.subprocess.Process] = {}
+        self._living: dict[int, Vitals] = {}
+        self._dead = Vitals("No worker is running.", connected=False, since=time.time())
+        self._stopping = False
+        self._has_started = False
+
+    def vitals(self) -> Vitals:
+        vitals = Vitals.of_all(list(self._living.values()), self._dead)
+        self._has_started |= vitals.unready is None and vitals.workers == len(self._sockets)
+        if self._stopping:
+            vitals.unready = "This edge is shutting down."
+        elif not self._has_started:
+            vitals.unready = vitals.unready or "The workers are starting."
+        elif any(worker.unready is None for worker in self._living.values()):
+            vitals.unready = None
+        return vitals
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        place = _MEMORY_FOLDER if _MEMORY_FOLDER.is_dir() else None
+        with tempfile.TemporaryDirectory(prefix="trimtab-", dir=place) as folder:
+            tasks = [asyncio.create_task(self._keep(slot, folder)) for slot in range(len(self._sockets))]
+            try:
+                yield
+            finally:
+                self._stopping = True
+                for process in self._processes.values():
+                    _dismiss(process)
+                for listening in self._sockets:
+                    listening.close()
+                await asyncio.gather(*tasks)
+
+    async def _keep(self, slot: int, folder: str) -> None:
+        replacement = False
+        while not self._stopping:
+            status = await self._run(Seat(self._node, slot, len(self._sockets), folder, replacement))
+            if not self._stopping:
+                log.warning("Worker %d ended with status %d. Starting another.", slot, status)
+                replacement = True
+                await asyncio.sleep(_RESTART_SECONDS)
+
+    async def _run(self, seat: Seat) -> int:
+        descriptor = self._sockets[seat.slot].fileno()
+        process = self._processes[seat.slot] = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", self._module),
+            stdin=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.PIPE,
+            pass_fds=[descriptor],
+            start_new_session=True,  # Ctrl-C reaches the supervisor alone, which stops workers in order.
+            limit=limits.REPORT_BYTES,
+        )
+        assert process.stdin is not None and process.stdout is not None
+        process.stdin.write(msgspec.json.encode(Orders(self._setup, seat, descriptor)) + b"\n")
+        if self._stopping:
+            _dismiss(process)
+        async for line in process.stdout:
+            with suppress(msgspec.DecodeError):  # A worker that is killed may leave half a line.
+                self._living[seat.slot] = msgspec.json.decode(line, type=Vitals)
+        if last := self._living.pop(seat.slot, None):
+            both = Vitals.of_all([last], self._dead)
+            self._dead.traffic, self._dead.dropped_frames = both.traffic, both.dropped_frames
+        _dismiss(process)
+        return await process.wait()
+
+
+def _dismiss(process: asyncio.subprocess.Process) -> None:
+    assert process.stdin is not None
+    process.stdin.close()

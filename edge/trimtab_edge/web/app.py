@@ -1,0 +1,84 @@
+"""The edge's routes. Paths are looked up in a dict: aiohttp's router and middleware would double a 304's cost."""
+
+from collections.abc import Awaitable, Callable
+from functools import partial
+from time import perf_counter
+from typing import NamedTuple
+
+from aiohttp import web
+
+from trimtab_edge.errors import MethodNotAllowed, NotFound, TrimtabError
+from trimtab_edge.node import vitals
+from trimtab_edge.node.node import Node
+from trimtab_edge.serving.answers import error_response, json_response
+from trimtab_edge.serving.operations import PROBES
+from trimtab_edge.web import config, events, handshake, ofrep, openapi
+from trimtab_edge.web.forwarding import Forwarding, route_name
+from trimtab_edge.web.headers import CORS, PREFLIGHT, UNCACHED
+from trimtab_edge.web.reading import Reading
+from trimtab_edge.wire.writes import WRITE_ROUTES
+
+_GET, _POST = ("GET", "HEAD"), ("POST",)
+
+
+class _Route(NamedTuple):
+    name: str
+    methods: tuple[str, ...]
+    # Takes the request and its raw query.
+    handle: Callable[[web.BaseRequest, str], Awaitable[web.StreamResponse]]
+
+
+class EdgeApp:
+    def __init__(self, node: Node) -> None:
+        self.operations = vitals.operations(node.settings, node.vitals, node.clock)
+        self.streams = events.EventStreams(node)
+        self._node = node
+        self._reading = reading = Reading(node)
+        forwarding = Forwarding(node)
+        self._single_flag = _Route(ofrep.SINGLE_ROUTE, _POST, partial(ofrep.handle_single, reading))
+        self._routes = {
+            "/api/v1/handshake": _Route(handshake.ROUTE, _GET, partial(handshake.handle, reading)),
+            "/client/config": _Route(config.ROUTE, _GET, partial(config.handle, reading)),
+            ofrep.PATH: _Route(ofrep.BULK_ROUTE, _POST, partial(ofrep.handle_bulk, reading)),
+            events.PATH: _Route(events.ROUTE, ("GET",), self.streams.handle),
+            "/openapi.json": _Route("openapi", _GET, self._describe),
+            **{path: _Route("probe", _GET, self._probe) for path in PROBES},
+            **{r.path: _Route(route_name(r), _POST, partial(forwarding.handle, r)) for r in WRITE_ROUTES},
+        }
+        self._routes |= {
+            f"/v1{path}": route for path, route in self._routes.items() if path.startswith("/client/")
+        }
+
+    def begin_draining(self) -> None:
+        self._node.draining = self._reading.responder.closing = True
+
+    async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        started = perf_counter()
+        path, _, query = request.raw_path.partition("?")
+        route = self._routes.get(path) or (self._single_flag if path.startswith(f"{ofrep.PATH}/") else None)
+        try:
+            if route is not None and request.method in route.methods:
+                response = await route.handle(request, query)
+            else:
+                response = _unrouted(request, route)
+        except TrimtabError as error:
+            response = error_response(error, UNCACHED)
+        self._node.traffic.record(
+            route.name if route else "unknown", response.status, perf_counter() - started
+        )
+        return response
+
+    async def _probe(self, request: web.BaseRequest, _query: str) -> web.Response:
+        return self.operations.probe(request.path)
+
+    async def _describe(self, _request: web.BaseRequest, _query: str) -> web.Response:
+        return json_response(openapi.document(), headers=CORS)
+
+
+def _unrouted(request: web.BaseRequest, route: _Route | None) -> web.Response:
+    if request.method == "OPTIONS":
+        return web.Response(status=204, headers=PREFLIGHT)
+    if route is None:
+        raise NotFound("An edge has no such route. /openapi.json lists them; the admin API is on the core.")
+    allowed = ", ".join(route.methods)
+    return error_response(MethodNotAllowed(f"This route takes {allowed}."), UNCACHED | {"Allow": allowed})

@@ -1,0 +1,26 @@
+"""GET /client/config: the resolved configs."""
+
+from aiohttp import web
+from xxhash import xxh3_64_hexdigest
+
+from trimtab_edge.serving.requests import bearer
+from trimtab_edge.web.query import parse_query, take_id
+from trimtab_edge.web.reading import Answer, Reading, Visit
+
+ROUTE = "config"
+
+
+async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.StreamResponse:
+    visit = reading.visit(request, request.headers.get("X-Api-Key"), bearer(request))
+    return reading.serve(visit, ROUTE, query, _work_out)
+
+
+def _work_out(visit: Visit, query: str) -> Answer:
+    attributes = parse_query(query)
+    user_id = visit.identify(attributes, take_id(attributes, "distinct_id"))
+    # On this route an id that no session vouches for serves for rollouts only.
+    memberships = visit.env.segments_of(user_id if visit.session else None)
+    view = visit.showing.values
+    chosen = view.chosen(attributes, memberships, visit.now)
+    etag = xxh3_64_hexdigest(chosen, view.fixed.hash)
+    return etag, (b'{"data":{', view.fixed, b'%b},"etag":"%b"}' % (chosen, etag.encode()))

@@ -1,0 +1,128 @@
+"""Server-sent events that tell OpenFeature's web provider to evaluate again.
+
+One loop looks at the environments a few times a second. So a burst of changes makes one event, and each
+stream's event is put off by a random time that grows with the crowd.
+"""
+
+import asyncio
+import random
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from aiohttp import web
+
+from trimtab_edge.errors import Forbidden, Unavailable
+from trimtab_edge.node.environment import Environment
+from trimtab_edge.node.node import Node
+from trimtab_edge.serving.process import woken
+from trimtab_edge.web.headers import UNCACHED
+from trimtab_edge.web.query import parse_query, take_text
+from trimtab_edge.wire.payloads import ApiKey
+
+PATH = "/ofrep/v1/events"
+ROUTE = "ofrep_events"
+
+_LOOK_SECONDS = 0.25
+_KEEPALIVE_SECONDS = 20
+# On a busy project somebody's membership changes all the time, and it is rarely the listener's.
+_MEMBERS_GAP_SECONDS = 15
+# A change this recent may have come between a new listener's evaluation and its connecting.
+_RECENT_SECONDS = 2
+_REFETCHES_PER_SECOND = 2000
+_HEADERS = UNCACHED | {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
+
+
+@dataclass(eq=False)
+class _Listener:
+    request: web.BaseRequest
+    key: ApiKey
+    wake: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+@dataclass
+class _Audience:
+    """The listeners to one environment, and the state that they were last woken for."""
+
+    announced: Environment
+    announced_at: float = 0
+    listeners: set[_Listener] = field(default_factory=set)
+
+
+class EventStreams:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._audiences: dict[str, _Audience] = {}
+        self._open = 0
+
+    async def handle(self, request: web.BaseRequest, query: str) -> web.StreamResponse:
+        env, key = self._node.replica.open(
+            take_text(parse_query(query), "key") or request.headers.get("X-Api-Key")
+        )
+        if key.kind != "client":
+            raise Forbidden("Event streams are for client keys. With a server key, poll with If-None-Match.")
+        if self._open >= self._node.settings.max_streams or self._node.draining:
+            raise Unavailable(
+                f"This edge is at its limit of {self._node.settings.max_streams} event streams.", 10
+            )
+        self._node.meter.count(env.id, ROUTE, self._node.clock())
+        response = web.StreamResponse(headers=_HEADERS)
+        response.force_close()
+        listener, audience = _Listener(request, key), self._audiences.setdefault(env.id, _Audience(env))
+        audience.listeners.add(listener)
+        self._open += 1
+        try:
+            with suppress(ConnectionError):
+                await response.prepare(request)
+                await self._send_events(response, listener, env)
+        finally:
+            self._open -= 1
+            audience.listeners.discard(listener)
+            if not audience.listeners:
+                del self._audiences[env.id]
+        return response
+
+    async def watch(self) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_SECONDS)
+            now = self._node.clock()
+            for env_id, audience in self._audiences.items():
+                env = self._node.replica.environments.get(env_id)
+                due = env is None or self._node.draining or _is_due(audience, env, now)
+                if due and env is not None:
+                    audience.announced, audience.announced_at = env, now
+                for listener in audience.listeners:
+                    if due or listener.request.transport is None:
+                        listener.wake.set()
+
+    async def _send_events(self, response: web.StreamResponse, listener: _Listener, env: Environment) -> None:
+        told = listener.request.headers.get("Last-Event-ID")
+        if (
+            told is None
+            and self._node.clock() - self._node.replica.changed_at.get(env.id, 0) > _RECENT_SECONDS
+        ):
+            told = _event_id(env)
+        await response.write(b"retry: %d\n\n" % random.randrange(1000, 5000))
+        while (current := self._current(env.id, listener)) is not None:
+            news = b"" if told == _event_id(current) else b'data: {"type":"refetchEvaluation"}\n'
+            told = _event_id(current)
+            await response.write(b"id: %b\n%b\n" % (told.encode(), news))
+            await woken(listener.wake, _KEEPALIVE_SECONDS)
+            if self._current(env.id, listener) is not None:
+                await asyncio.sleep(random.uniform(0, self._open / _REFETCHES_PER_SECOND))
+
+    def _current(self, env_id: str, listener: _Listener) -> Environment | None:
+        """The environment as it is now, or None when the stream should end."""
+        env = self._node.replica.environments.get(env_id)
+        gone = self._node.draining or listener.request.transport is None
+        return None if gone or env is None or listener.key not in env.settings.keys else env
+
+
+def _is_due(audience: _Audience, env: Environment, now: float) -> bool:
+    before = audience.announced.state
+    if env.state.rules != before.rules:
+        return True
+    return env.state.members != before.members and now - audience.announced_at >= _MEMBERS_GAP_SECONDS
+
+
+def _event_id(env: Environment) -> str:
+    return f"{env.state.rules}.{env.state.members}"

@@ -1,0 +1,32 @@
+"""gzip for an answer made of parts, most of which were compressed when they were loaded."""
+
+import struct
+from collections.abc import Sequence
+
+from isal import isal_zlib
+
+from trimtab_edge.node.views import Fixed
+
+_HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"
+_STORED = struct.Struct("<BHH")
+_TRAILER = struct.Struct("<II")
+_LAST_BLOCK = b"\x03\x00"
+# Below this, building Huffman tables costs more time than the bytes saved are worth.
+_WORTH_DEFLATING = 512
+
+
+def gzip(parts: Sequence[bytes | Fixed]) -> bytes:
+    pieces, checksum, size = [_HEADER], 0, 0
+    for part in parts:
+        if isinstance(part, Fixed):
+            data = part.data
+            pieces.append(part.deflated)
+        elif len(data := part) < _WORTH_DEFLATING:
+            pieces += _STORED.pack(0, len(data), len(data) ^ 0xFFFF), data
+        else:
+            deflater = isal_zlib.compressobj(1, wbits=-15)
+            pieces += deflater.compress(data), deflater.flush(isal_zlib.Z_FULL_FLUSH)
+        checksum = isal_zlib.crc32(data, checksum)
+        size += len(data)
+    pieces += _LAST_BLOCK, _TRAILER.pack(checksum, size)
+    return b"".join(pieces)

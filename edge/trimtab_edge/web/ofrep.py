@@ -1,0 +1,113 @@
+"""The OpenFeature Remote Evaluation Protocol: one flag, or all of them."""
+
+from typing import Any
+from urllib.parse import unquote
+
+import msgspec
+from aiohttp import web
+from xxhash import xxh3_64_hexdigest
+
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid, NotFound, TrimtabError
+from trimtab_edge.serving.answers import error_response, problem_of
+from trimtab_edge.serving.requests import bearer, read_body
+from trimtab_edge.web import events
+from trimtab_edge.web.headers import UNCACHED
+from trimtab_edge.web.query import take_id
+from trimtab_edge.web.reading import Answer, Reading, Visit
+from trimtab_edge.wire.members import SegmentSet
+
+PATH = "/ofrep/v1/evaluate/flags"
+BULK_ROUTE = "ofrep_bulk"
+SINGLE_ROUTE = "ofrep_single"
+
+
+class Evaluation(msgspec.Struct):
+    context: dict[str, Any] | None = None
+
+
+class OfrepError(msgspec.Struct, kw_only=True, rename="camel", omit_defaults=True):
+    key: str | None = None
+    error_code: str
+    error_details: str
+
+
+class _Unparsable(Invalid):
+    pass
+
+
+_decode = msgspec.json.Decoder(Evaluation).decode
+_CODES: dict[type[TrimtabError], str] = {
+    _Unparsable: "PARSE_ERROR",
+    Invalid: "INVALID_CONTEXT",
+    NotFound: "FLAG_NOT_FOUND",
+}
+
+
+async def handle_bulk(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
+    try:
+        visit, body = await _receive(reading, request)
+        return reading.serve(visit, BULK_ROUTE, body, _work_out_all)
+    except TrimtabError as error:
+        return _refusal(error, None)
+
+
+async def handle_single(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
+    key = unquote(request.raw_path.partition("?")[0][len(PATH) + 1 :])
+    try:
+        visit, body = await _receive(reading, request)
+        attributes, memberships = _context(visit, body)
+        view = visit.showing.single(key)
+        if view is None:
+            raise NotFound(f"There is no flag or config {key!r} that this key may read.")
+    except TrimtabError as error:
+        return _refusal(error, key.encode(errors="replace").decode())
+    entry = view.fixed.data or view.chosen(attributes, memberships, visit.now)
+    reading.node.meter.count(visit.env.id, SINGLE_ROUTE, visit.now)
+    return reading.responder.respond(request, xxh3_64_hexdigest(entry), (entry,))
+
+
+async def _receive(reading: Reading, request: web.BaseRequest) -> tuple[Visit, bytes]:
+    secret, session_token = _credentials(request)
+    if not request.content.is_eof():
+        reading.node.replica.open(secret)  # Only a caller with a key is waited for.
+    body = await read_body(request, limits.CLIENT_BODY_BYTES, reading.node.settings.timeouts.body)
+    return reading.visit(request, secret, session_token), body
+
+
+def _credentials(request: web.BaseRequest) -> tuple[str | None, str | None]:
+    """The key, and the session token. A Bearer token is the key unless X-API-Key holds another."""
+    secret, token = request.headers.get("X-Api-Key"), bearer(request)
+    return (token, None) if secret is None or secret == token else (secret, token)
+
+
+def _context(visit: Visit, body: bytes) -> tuple[dict[str, Any], SegmentSet]:
+    try:
+        attributes = (_decode(body).context if body else None) or {}
+    except msgspec.ValidationError as error:
+        raise Invalid(f'The body must be {{"context": {{...}}}}: {error}.') from None
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise _Unparsable(f"The body is not valid JSON: {error}.") from None
+    user_id = visit.identify(attributes, take_id(attributes, "targetingKey"))
+    return attributes, visit.env.segments_of(user_id)
+
+
+def _work_out_all(visit: Visit, body: bytes) -> Answer:
+    view = visit.showing.ofrep
+    ending = b"]}"
+    # The address of a stream has to carry the key, and addresses get logged. A server key is too secret for that.
+    if visit.key.kind == "client":
+        secret = _credentials(visit.request)[0] or ""
+        address = b"%b?key=%b" % (events.PATH.encode(), secret.encode())
+        ending = b'],"eventStreams":[{"type":"sse","endpoint":{"requestUri":"%b"}}]}' % address
+    rest = view.chosen(*_context(visit, body), visit.now) + ending
+    return xxh3_64_hexdigest(rest, view.fixed.hash), (b'{"flags":[', view.fixed, rest)
+
+
+def _refusal(error: TrimtabError, key: str | None) -> web.Response:
+    response = error_response(error, UNCACHED)
+    code = _CODES.get(type(error), "GENERAL")
+    response.body = msgspec.json.encode(
+        OfrepError(key=key, error_code=code, error_details=problem_of(error).message)
+    )
+    return response

@@ -1,0 +1,112 @@
+"""The path that every read shares: key, session, revalidation, the user's attributes, the answer."""
+
+from collections.abc import Callable
+from typing import Any
+
+from aiohttp import web
+from cachetools import LRUCache
+
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid, Unauthorized
+from trimtab_edge.node.environment import Environment
+from trimtab_edge.node.node import Node
+from trimtab_edge.node.rulebook import Showing
+from trimtab_edge.web.headers import matches
+from trimtab_edge.web.responses import Encoded, Parts, Responder
+from trimtab_edge.wire import sessions
+from trimtab_edge.wire.payloads import ApiKey
+from trimtab_edge.wire.sessions import Session
+
+_SESSION_BYTES = 16 * limits.MIB
+_ETAGS = 16_384
+_LONGEST_REMEMBERED = 1024
+
+# The ETag, and the parts of the body.
+Answer = tuple[str, Parts]
+
+
+class Visit:
+    """One read by a caller whose key and session are good."""
+
+    __slots__ = ("country", "env", "key", "now", "request", "session", "showing")
+
+    def __init__(
+        self,
+        request: web.BaseRequest,
+        env: Environment,
+        key: ApiKey,
+        session: Session | None,
+        country: str | None,
+        now: float,
+    ) -> None:
+        self.request, self.env, self.key = request, env, key
+        self.session, self.country, self.now = session, country, now
+        self.showing: Showing = env.rulebook.showing[key.kind]
+
+    def identify(self, attributes: dict[str, Any], claimed_id: str | None) -> str | None:
+        """Puts what is trusted over what the caller claims, and gives the user's id."""
+        if len(attributes) > limits.ATTRIBUTES_PER_REQUEST:
+            raise Invalid(f"The request is past the limit of {limits.ATTRIBUTES_PER_REQUEST} attributes.")
+        if self.country is not None:
+            attributes["country"] = self.country
+        user_id = claimed_id
+        if self.session is not None:
+            attributes.update(self.session.attributes)
+            user_id = self.session.user_id
+        if user_id is not None:
+            attributes["id"] = user_id
+        return user_id
+
+
+class Reading:
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.responder = Responder(node.settings.country_header)
+        self._country_header = node.settings.country_header
+        # Sized by the token's length and what a decoded session takes beside it.
+        self._sessions: LRUCache[str, tuple[Session, int]] = LRUCache(_SESSION_BYTES, lambda entry: entry[1])
+        self._etags: LRUCache[tuple[object, ...], str] = LRUCache(_ETAGS)
+
+    def visit(self, request: web.BaseRequest, secret: str | None, session_token: str | None) -> Visit:
+        env, key = self.node.replica.open(secret)
+        now = self.node.clock()
+        session = None if session_token is None else self._session(session_token, env.id, now)
+        if session is None and key.require_session:
+            raise Unauthorized("This key needs a session. Send its token as Authorization: Bearer <token>.")
+        country = request.headers.get(self._country_header) if self._country_header else None
+        return Visit(request, env, key, session, country, now)
+
+    def answer(
+        self, visit: Visit, asked: str | bytes, work_out: Callable[[Visit, Any], Answer]
+    ) -> tuple[str, Parts | None]:
+        """The ETag, and the body unless the caller has it. A repeat of a revalidation evaluates nothing."""
+        headers = visit.request.headers
+        held = headers.get("If-None-Match")
+        if held is None:
+            return work_out(visit, asked)
+        # All that an answer depends on. Any change to the environment, its members too, has a new stamp.
+        session_token = headers.get("Authorization", "")
+        question = (work_out, visit.env.state.stamp, visit.key.digest, session_token, visit.country, asked)
+        etag = self._etags.get(question)
+        if etag is not None and matches(held, etag):
+            return etag, None
+        etag, parts = work_out(visit, asked)
+        size = len(asked) + len(session_token) + len(visit.country or "")
+        if not visit.env.rulebook.time_bound and size <= _LONGEST_REMEMBERED:
+            self._etags[question] = etag
+        return etag, None if matches(held, etag) else parts
+
+    def serve(
+        self, visit: Visit, route: str, asked: str | bytes, work_out: Callable[[Visit, Any], Answer]
+    ) -> Encoded:
+        etag, parts = self.answer(visit, asked, work_out)
+        self.node.meter.count(visit.env.id, route, visit.now)
+        return self.responder.respond(visit.request, etag, parts)
+
+    def _session(self, token: str, env_id: str, now: float) -> Session:
+        known = self._sessions.get(token)
+        if known is not None and known[0].env == env_id and now < known[0].expires_at:
+            return known[0]
+        session = sessions.verify(self.node.token.core_key, token, env_id, now)
+        self._sessions[token] = session, 2 * len(token) + 400
+        return session

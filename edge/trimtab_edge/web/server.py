@@ -1,0 +1,24 @@
+"""Running an edge on a socket, from start to a clean stop."""
+
+import asyncio
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from trimtab_edge.node.node import Node
+from trimtab_edge.serving.listener import listening
+from trimtab_edge.serving.process import background
+from trimtab_edge.web.app import EdgeApp
+
+
+@asynccontextmanager
+async def serving(node: Node, sock: socket.socket, tls: ssl.SSLContext | None = None) -> AsyncIterator[None]:
+    """When the block ends, readiness falls, streams end, and requests under way finish."""
+    app = EdgeApp(node)
+    async with background(app.streams.watch), listening(app.handle, sock, node.settings.timeouts, tls):
+        try:
+            yield
+        finally:
+            app.begin_draining()
+        await asyncio.sleep(node.settings.drain_delay)

@@ -1,0 +1,53 @@
+"""One of an edge's worker processes. The supervisor in node/workers.py starts it."""
+
+import asyncio
+import socket
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from trimtab_edge.node.node import Node
+from trimtab_edge.node.workers import Orders
+from trimtab_edge.serving import logs, process
+from trimtab_edge.serving.listener import server_tls
+from trimtab_edge.web.server import serving
+
+_VITALS_SECONDS = 0.2
+_CATCH_UP_SECONDS = 5
+
+
+async def work(orders: Orders) -> None:
+    setup, stop = orders.setup, process.stop_signal()
+    loop = asyncio.get_running_loop()
+
+    def dismissed() -> None:
+        loop.remove_reader(sys.stdin)
+        stop.set()
+
+    def send_vitals() -> None:
+        with suppress(BrokenPipeError), open(sys.stdout.fileno(), "wb", closefd=False) as supervisor:
+            supervisor.write(msgspec.json.encode(node.vitals()) + b"\n")
+
+    async def keep_sending_vitals() -> None:
+        while True:
+            send_vitals()
+            await asyncio.sleep(_VITALS_SECONDS)
+
+    loop.add_reader(sys.stdin, dismissed)
+    tls = server_tls(*(Path(name) if name else None for name in (setup.tls_cert, setup.tls_key)))
+    node = Node(setup.settings, orders.seat)
+    async with process.background(keep_sending_vitals), node.running():
+        if orders.seat.replacement:
+            # The node is in service, and a client would rather wait a moment than get 503.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(node.replica.loaded.wait(), _CATCH_UP_SECONDS)
+        async with serving(node, socket.socket(fileno=orders.descriptor), tls):
+            await stop.wait()
+
+
+if __name__ == "__main__":
+    given = msgspec.json.decode(sys.stdin.buffer.readline(), type=Orders)
+    logs.configure(given.setup.log_format, given.setup.log_level)
+    process.run(work(given))
