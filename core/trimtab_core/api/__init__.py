@@ -1,0 +1,1 @@
+"""HTTP: the conventions, built once, and a file for each resource."""

@@ -1,0 +1,1 @@
+"""Builds, signs and sends frames, and takes the edges' reports."""

@@ -102,6 +102,7 @@ class Link:
     async def _take_frames(self, channel: Channel) -> None:
         while True:
             data = await channel.receive()
+            held_before = len(self._replica.environments)
             try:
                 header = await self._replica.take(data)
             except BadFrame as fault:
@@ -114,6 +115,8 @@ class Link:
                     await self._report(channel, None)
                 case Catalog():
                     self._mark(connected=True)
+                    if len(self._replica.environments) < held_before:
+                        await self._report(channel, None)
                 case Receipt():
                     self._meter.take(header)
                     self._receipt.set()

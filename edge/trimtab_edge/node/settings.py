@@ -1,10 +1,17 @@
 """How an edge is set up. Each field is an option of `trimtab edge`."""
 
+import re
 import socket
 from dataclasses import dataclass, field
+from pathlib import Path
 
+from trimtab_edge import limits
+from trimtab_edge.errors import SetupError
+from trimtab_edge.node.direct import client_tls, core_address
+from trimtab_edge.node.disk_cache import DiskCache
 from trimtab_edge.node.link import Pace
 from trimtab_edge.serving.listener import Timeouts
+from trimtab_edge.wire.secrets import EdgeToken
 
 
 @dataclass(frozen=True)
@@ -26,3 +33,16 @@ class EdgeSettings:
 
     timeouts: Timeouts = field(default_factory=Timeouts)
     pace: Pace = field(default_factory=Pace)
+
+    def check(self) -> None:
+        """Raises SetupError for what would stop a worker, before any is started."""
+        EdgeToken.parse(self.token)
+        core_address(self.core, allow_plain_http=self.allow_plain_http)
+        if self.core_ca:
+            client_tls(self.core_ca)
+        if self.cache_dir:
+            DiskCache(Path(self.cache_dir))
+        if self.country_header is not None and not re.fullmatch(r"[A-Za-z0-9_-]+", self.country_header):
+            raise SetupError("--country-header needs a header's name, such as CF-IPCountry.")
+        if max(len(self.name), len(self.region)) > limits.NAME_CHARS:
+            raise SetupError(f"--name and --region may have at most {limits.NAME_CHARS} characters.")

@@ -58,7 +58,7 @@ def operations(
     )
 
 
-def _status(settings: EdgeSettings, vitals: Vitals, now: float) -> dict[str, Any]:
+async def _status(settings: EdgeSettings, vitals: Vitals, now: float) -> dict[str, Any]:
     return {
         "role": "edge",
         "name": settings.name,

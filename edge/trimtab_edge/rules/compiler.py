@@ -63,8 +63,9 @@ def compile_items(items: Sequence[Item], segments: Segments) -> Program:
     writer = _Writer(segments)
     choices = [f"        {writer.item(item)}," for item in items]
     head = "def choose(table, attributes, memberships, now):"
-    namespace: dict[str, Any] = _HELPERS | writer.constants
-    exec(_code("\n".join([head, *writer.prelude(), "    return (", *choices, "    )"])), namespace)
+    source = "\n".join([head, *writer.prelude(), "    return (", *choices, "    )"])
+    namespace = _HELPERS | writer.constants
+    exec(_code(source), namespace)
     time_bound = any(facts.time_bound for _, facts in writer.facts.values())
     # Taken out of its own globals, the function is in no cycle, and is freed the moment it is replaced.
     return Program(writer.outcomes, namespace.pop("choose"), time_bound)

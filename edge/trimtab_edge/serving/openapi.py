@@ -27,7 +27,7 @@ class Operation:
     path: str
     summary: str
     tag: str
-    # The model of each status's JSON body: None for no body, or text that names another media type.
+    # The model of each status's JSON body: a tuple for a choice, None for none, text for another media type.
     answers: Mapping[int, Any]
     body: Any = None
     parameters: Iterable[Parameter] = ()
@@ -45,7 +45,10 @@ def build(title: str, description: str, schemes: Json, operations: Iterable[Oper
     def content(model: Any) -> Json:
         if model is None:
             return {}
-        return {"content": {model: {}} if isinstance(model, str) else {JSON: {"schema": schema(model)}}}
+        if isinstance(model, str):
+            return {"content": {model: {}}}
+        choices = [schema(choice) for choice in (model if isinstance(model, tuple) else [model])]
+        return {"content": {JSON: {"schema": choices[0] if len(choices) == 1 else {"anyOf": choices}}}}
 
     paths: dict[str, Json] = {}
     for operation in operations:

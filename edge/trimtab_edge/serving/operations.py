@@ -1,6 +1,6 @@
 """The routes for probes and operators, the same on core and edge."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ PROBES = ("/healthz", "/readyz")
 class Operations:
     # Why the server should get no traffic, or None when it is ready.
     unready: Callable[[], str | None]
-    status: Callable[[], Any]
+    status: Callable[[], Awaitable[dict[str, Any]]]
     metrics: Callable[[], Iterable[Metric]]
 
     def collect(self) -> Iterable[Metric]:
@@ -36,7 +36,7 @@ class Operations:
         if request.path in PROBES:
             return self.probe(request.path)
         if request.path == "/status":
-            return json_response(self.status())
+            return json_response(await self.status())
         if request.path == "/metrics":
             return web.Response(body=generate_latest(self), headers={"Content-Type": CONTENT_TYPE_LATEST})
         return error_response(NotFound("This port serves /status, /metrics, /healthz and /readyz."))

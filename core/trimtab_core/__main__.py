@@ -1,0 +1,3 @@
+from trimtab_core.cli.main import main
+
+main(prog_name="trimtab")

@@ -1,0 +1,94 @@
+"""Everything on the core's port, and how the core is doing."""
+
+from collections.abc import Iterator
+from time import perf_counter
+from typing import Any
+
+from aiohttp import web
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from trimtab_core.api import openapi
+from trimtab_core.api.calls import Site
+from trimtab_core.api.console import Console
+from trimtab_core.api.conventions import AdminApi
+from trimtab_core.api.routes import ROUTES
+from trimtab_core.api.stream import EdgeGate
+from trimtab_core.services import environments
+from trimtab_core.services.caller import Caller
+from trimtab_edge import __version__
+from trimtab_edge.errors import TrimtabError
+from trimtab_edge.serving.answers import error_response, json_response
+from trimtab_edge.serving.operations import PROBES, Operations
+from trimtab_edge.serving.traffic import Traffic
+from trimtab_edge.wire.messages import FORWARD_PATH, STREAM_PATH
+from trimtab_edge.wire.times import iso
+
+
+class CoreApp:
+    def __init__(self, site: Site, gate: EdgeGate) -> None:
+        self.site = site
+        self.draining = False
+        self.operations = Operations(self._unready, self._status, self._metrics)
+        self._gate = gate
+        self._admin = AdminApi(site, ROUTES)
+        self._console = Console()
+        self._traffic = Traffic()
+        self._started_at = site.core.clock()
+
+    async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        started = perf_counter()
+        try:
+            if request.path == STREAM_PATH:
+                return await self._gate.stream(request)
+            name, response = await self._route(request)
+        except TrimtabError as error:
+            name, response = "edge", error_response(error)
+        self._traffic.record(name, response.status, perf_counter() - started)
+        return response
+
+    async def _route(self, request: web.BaseRequest) -> tuple[str, web.Response]:
+        path = request.path
+        if path.startswith(FORWARD_PATH):
+            return "edge", await self._gate.forwarded(request)
+        if request.method in ("GET", "HEAD"):
+            if path in PROBES:
+                return "probe", self.operations.probe(path)
+            if path == "/openapi.json":
+                return "openapi", json_response(openapi.document())
+            if path in self._console:
+                return "console", self._console.respond(request)
+        return await self._admin.handle(request)
+
+    def _unready(self) -> str | None:
+        return "The core is shutting down." if self.draining else None
+
+    async def _status(self) -> dict[str, Any]:
+        async with self.site.core.read(Caller.system()) as work:
+            heads = await environments.heads_in_reach(work)
+        return {
+            "role": "core",
+            "version": __version__,
+            "ready": not self.draining,
+            "since": iso(self._started_at),
+            "edges": len(self.site.hub.presence.nodes(lambda _peer: True)),
+            "environments": [
+                {
+                    "id": env.id,
+                    "key": env.key,
+                    "seq": head.seq,
+                    "ageSeconds": round(max(work.now - head.stamp / 1e6, 0), 3),
+                }
+                for env, head in heads
+            ],
+        }
+
+    def _metrics(self) -> Iterator[Metric]:
+        hub = self.site.hub
+        yield from self._traffic.metrics("trimtab_core")
+        yield GaugeMetricFamily(
+            "trimtab_core_edges", "Edges that follow", len(hub.presence.nodes(lambda _peer: True))
+        )
+        yield CounterMetricFamily("trimtab_core_snapshots_built", "Snapshot parts built", hub.snapshots.built)
+        yield CounterMetricFamily(
+            "trimtab_core_edges_dropped", "Streams ended for falling behind", hub.dropped
+        )

@@ -1,0 +1,79 @@
+"""What a handler is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated, TypeVar
+
+from aiohttp import web
+from msgspec import Meta, Struct
+
+from trimtab_core.api import cursors
+from trimtab_core.api.replies import Many
+from trimtab_core.api.throttles import Throttle
+from trimtab_core.fleet.hub import Hub
+from trimtab_core.services import lookup
+from trimtab_core.services.core import Core
+from trimtab_core.services.founding import Invitation
+from trimtab_core.services.work import Work
+from trimtab_core.store.projects import Environment, Project
+from trimtab_core.store.tables import Page, Window
+from trimtab_edge import limits
+from trimtab_edge.rules.model import Kind
+from trimtab_edge.serving.listener import Timeouts
+
+R = TypeVar("R")
+T = TypeVar("T")
+
+_PAGE_ROWS = 100
+
+
+class Paging(Struct):
+    limit: Annotated[int, Meta(ge=1, le=limits.PAGE_ROWS)] | None = None
+    cursor: str | None = None
+
+
+@dataclass(frozen=True)
+class Site:
+    """What lasts as long as the server."""
+
+    core: Core
+    hub: Hub
+    timeouts: Timeouts
+    invitation: Invitation | None
+    by_minute: Throttle
+    login_attempts: Throttle
+    fleet_wait_seconds: float
+
+
+@dataclass
+class Call:
+    site: Site
+    request: web.BaseRequest
+    path: dict[str, str]
+    kind: Kind
+    paging: Paging
+    # Names the list that a cursor belongs to.
+    listing: str
+    # For the answer, beside those of the conventions.
+    headers: dict[str, str] = field(default_factory=dict)
+    password_hash: str | None = None
+    # Only a route that needs no credentials has none.
+    work: Work = field(init=False)
+
+    @property
+    def org_path(self) -> str:
+        return f"/api/orgs/{self.work.caller.org_id}"
+
+    async def project(self) -> Project:
+        return await lookup.project(self.work, self.path["projectId"])
+
+    async def env(self) -> Environment:
+        return await lookup.environment(self.work, self.path["envId"])
+
+    def window(self, *, whole_by_default: bool = False) -> Window:
+        limit = self.paging.limit or (None if whole_by_default else _PAGE_ROWS)
+        return Window(limit, cursors.decode(self.listing, self.paging.cursor) if self.paging.cursor else None)
+
+    def many(self, page: Page[R], present: Callable[[R], T]) -> Many[T]:
+        cursor = cursors.encode(self.listing, *page.last) if page.last else None
+        return Many([present(row) for row in page.rows], cursor, cursor is not None)

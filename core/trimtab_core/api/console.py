@@ -1,0 +1,45 @@
+"""The web console's static files, under a policy that lets nothing come from another origin."""
+
+from collections.abc import Iterator
+from importlib import resources
+from importlib.resources.abc import Traversable
+
+from aiohttp import web
+from xxhash import xxh3_64_hexdigest
+
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'self'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+
+
+class Console:
+    """Files are read once and looked up by their exact path, so no request can name another."""
+
+    def __init__(self) -> None:
+        self._files = dict(_files_in(resources.files("trimtab_core") / "console", "/console"))
+        self._files["/"] = self._files.pop("/console/index.html")
+
+    def __contains__(self, path: str) -> bool:
+        return path in self._files
+
+    def respond(self, request: web.BaseRequest) -> web.Response:
+        content, media_type = self._files[request.path]
+        headers = _HEADERS | {"ETag": f'"{xxh3_64_hexdigest(content)}"'}
+        if headers["ETag"] in request.headers.get("If-None-Match", ""):
+            return web.Response(status=304, headers=headers)
+        return web.Response(body=content, content_type=media_type, charset="utf-8", headers=headers)
+
+
+def _files_in(folder: Traversable, path: str) -> Iterator[tuple[str, tuple[bytes, str]]]:
+    for entry in folder.iterdir():
+        if entry.is_dir():
+            yield from _files_in(entry, f"{path}/{entry.name}")
+        elif media_type := _TYPES.get(entry.name.rpartition(".")[2]):
+            yield f"{path}/{entry.name}", (entry.read_bytes(), media_type)

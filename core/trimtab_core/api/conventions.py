@@ -1,0 +1,151 @@
+"""What holds on every admin route, in the order that a request meets it."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+from urllib.parse import parse_qsl
+
+from aiohttp import web
+from msgspec import Struct
+
+from trimtab_core.api import credentials, performing
+from trimtab_core.api.calls import Call, Paging, Site
+from trimtab_core.api.replies import Answer
+from trimtab_core.api.routing import ANY_CALLER, PUBLIC, Route, resolve
+from trimtab_core.api.throttles import Allowance
+from trimtab_core.services.caller import Caller
+from trimtab_core.services.tokens import DEFAULT_RATE_LIMIT
+from trimtab_edge.errors import Invalid, MethodNotAllowed, NotFound, ScopeMissing, TrimtabError, Unauthorized
+from trimtab_edge.serving.answers import JSON, error_response
+from trimtab_edge.serving.requests import read_body
+from trimtab_edge.wire.decoding import convert, decode
+
+log = logging.getLogger("trimtab.api")
+
+VERSIONS = ("2026-12-20",)
+VERSION_HEADER = "Trimtab-API-Version"
+
+_FAILURES_A_MINUTE = 60
+_ALWAYS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+
+
+class Waiting(Struct):
+    wait: Literal["fleet"] | None = None
+
+
+@dataclass
+class _Exchange:
+    """What is known of a request so far, for its error to be answered in style."""
+
+    request: web.BaseRequest
+    path: str
+    query: dict[str, str]
+    allowance: Allowance
+    route: Route | None = None
+    headers: dict[str, str] = field(default_factory=lambda: _ALWAYS | {VERSION_HEADER: VERSIONS[-1]})
+
+
+class AdminApi:
+    def __init__(self, site: Site, routes: Sequence[Route]) -> None:
+        self._site = site
+        self._routes = routes
+
+    async def handle(self, request: web.BaseRequest) -> tuple[str, web.Response]:
+        """Gives the route's name too, for metrics."""
+        path, _, query = request.raw_path.encode(errors="replace").decode().partition("?")
+        path = path.removeprefix("/v1") if path.startswith("/v1/admin/") else path
+        strangers = self._site.by_minute.allowance(request.remote, _FAILURES_A_MINUTE)
+        exchange = _Exchange(request, path, dict(parse_qsl(query, keep_blank_values=True)), strangers)
+        try:
+            answer = await self._answer(exchange)
+            response = web.Response(status=answer.status, body=answer.body or None, headers=answer.headers)
+            if answer.body:
+                response.content_type = JSON
+        except TrimtabError as error:
+            response = _refusal(exchange, error)
+        except Exception:
+            log.exception("%s %s failed", request.method, exchange.route.path if exchange.route else "")
+            response = _refusal(
+                exchange, TrimtabError("The core failed, and changed nothing. It is safe to try again.")
+            )
+        response.headers.update(exchange.headers | exchange.allowance.headers())
+        return f"{exchange.route.method} {exchange.route.path}" if exchange.route else "unknown", response
+
+    async def _answer(self, exchange: _Exchange) -> Answer:
+        request, site = exchange.request, self._site
+        route, path = resolve(self._routes, request.method, exchange.path)
+        exchange.route = route
+        caller = None if route.scope == PUBLIC else await self._admit(exchange, route)
+        if route.method != "GET" and (caller is None or caller.actor.type == "member"):
+            credentials.require_same_origin(request)
+        _pin_version(exchange)
+        if caller is not None:
+            _authorise(caller, route, path)
+
+        waiting = route.method != "GET" and convert(exchange.query, Waiting).wait
+        exchange.query.pop("wait", None)
+        arguments: dict[str, Any] = {}
+        if model := route.models.get("query"):
+            arguments["query"] = convert(exchange.query, model, from_text=True)
+        if caller is not None:
+            performing.check_gate(caller, route, arguments.get("query"))
+        if model := route.models.get("body"):
+            arguments["body"] = decode(await read_body(request, route.body_bytes, site.timeouts.body), model)
+        paging = convert(exchange.query, Paging, from_text=True) if route.is_list else Paging()
+        call = Call(
+            site, request, path, route.kind, paging, f"{exchange.path}?{exchange.query.get('env', '')}"
+        )
+
+        answer = await performing.perform(call, route, caller, arguments)
+        if waiting and caller is not None:
+            applied, connected = await site.hub.presence.wait_for(
+                caller.org_id, answer.marks, site.fleet_wait_seconds
+            )
+            exchange.headers["Trimtab-Edges-Applied"] = f"{applied}/{connected}"
+        return answer
+
+    async def _admit(self, exchange: _Exchange, route: Route) -> Caller:
+        """Only failures count against an address, so nobody behind it can lock a valid token out."""
+        site = self._site
+        caller, now = await credentials.caller_of(site.core, exchange.request), site.core.clock()
+        if caller is None:
+            exchange.allowance.take(
+                now, "Too many requests with bad credentials have come from this address."
+            )
+            raise Unauthorized(
+                "Send a valid admin token as Authorization: Bearer tt_adm_…, or log in. "
+                "What was sent is missing, unknown, expired or revoked."
+            )
+        limit = caller.rate_limit_per_minute or DEFAULT_RATE_LIMIT
+        exchange.allowance = site.by_minute.allowance((caller.actor.id, route.family), limit)
+        exchange.allowance.take(
+            now, f"That is past the limit of {limit} requests a minute. Wait for Retry-After."
+        )
+        return caller
+
+
+def _pin_version(exchange: _Exchange) -> None:
+    version = exchange.request.headers.get(VERSION_HEADER, VERSIONS[-1])
+    if version not in VERSIONS:
+        raise Invalid(
+            f"{VERSION_HEADER} is unknown. The known ones are {', '.join(VERSIONS)}.", known=VERSIONS
+        )
+    exchange.headers[VERSION_HEADER] = version
+
+
+def _authorise(caller: Caller, route: Route, path: dict[str, str]) -> None:
+    if path.get("orgId", caller.org_id) != caller.org_id:
+        raise NotFound("There is no such organisation. GET /api/me tells you yours.")
+    if route.scope != ANY_CALLER:
+        caller.require(route.scope)
+
+
+def _refusal(exchange: _Exchange, error: TrimtabError) -> web.Response:
+    code, route = error.code, exchange.route
+    if route is not None and isinstance(error, ScopeMissing) and route.family == "configs":
+        code = "scope_denied"
+    if route is not None and error.status == 500:
+        code = route.failure_code
+    headers = {"Allow": ", ".join(error.details["allowed"])} if isinstance(error, MethodNotAllowed) else None
+    return error_response(error, headers, code.upper() if exchange.path.startswith("/admin") else code)

@@ -1,0 +1,80 @@
+"""What a handler gives back, and how that looks on the wire."""
+
+from dataclasses import dataclass, field
+from typing import Any, Generic, Self, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from trimtab_edge.wire.times import iso
+
+T = TypeVar("T")
+
+
+class Data(Struct, Generic[T]):
+    data: T
+
+
+class Many(Struct, Generic[T]):
+    data: list[T]
+    next_cursor: str | None
+    has_more: bool
+
+
+@dataclass(frozen=True)
+class One(Generic[T]):
+    data: T
+    revision: str | None = None
+    location: str | None = None
+    # Where it is not the route's usual one.
+    status: int | None = None
+
+
+class Deleted(Struct):
+    deleted: bool
+
+
+class RowView(Struct, kw_only=True, rename="camel"):
+    """The fields that every row under /api shows."""
+
+    id: str
+    short_id: int
+    created_at: str
+
+    @classmethod
+    def of(cls, row: Struct, **own: Any) -> Self:
+        """Takes each field that is not given from the row. Fields that end in `_at` are times."""
+        for name in cls.__struct_fields__:
+            if name not in own:
+                value = getattr(row, name)
+                own[name] = iso_or_none(value) if name.endswith("_at") else value
+        return cls(**own)
+
+
+class View(RowView, kw_only=True):
+    """Of a resource, which can change."""
+
+    updated_at: str
+
+
+def iso_or_none(seconds: float | None) -> str | None:
+    return None if seconds is None else iso(seconds)
+
+
+@dataclass
+class Answer:
+    """A reply as it is sent, and as it is kept for a retry."""
+
+    status: int
+    body: bytes = b""
+    headers: dict[str, str] = field(default_factory=dict)
+    # What `?wait=fleet` waits for.
+    marks: dict[str, int | None] = field(default_factory=dict)
+
+    def packed(self) -> bytes:
+        return msgspec.msgpack.encode(self)
+
+    @classmethod
+    def replayed(cls, packed: bytes) -> "Answer":
+        kept = msgspec.msgpack.decode(packed, type=cls)
+        return cls(200, kept.body, kept.headers | {"Idempotency-Replayed": "true"}, kept.marks)

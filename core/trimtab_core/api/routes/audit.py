@@ -1,0 +1,29 @@
+"""The audit log."""
+
+from typing import Any
+
+from trimtab_core.api.calls import Call
+from trimtab_core.api.replies import Many, RowView
+from trimtab_core.api.routing import Routes
+from trimtab_core.services import audit
+from trimtab_core.services.audit import AuditFilter
+from trimtab_core.store.access import Actor
+
+routes = Routes()
+
+
+class AuditView(RowView, kw_only=True):
+    actor: Actor
+    action: str
+    target_id: str
+    project_id: str | None
+    env_id: str | None
+    key: str | None
+    before: Any
+    after: Any
+
+
+@routes.add("GET", "/api/orgs/{orgId}/audit-log", "audit:read")
+async def list_all(call: Call, query: AuditFilter) -> Many[AuditView]:
+    """List who did what, newest first"""
+    return call.many(await audit.listed(call.work, call.window(), query), AuditView.of)

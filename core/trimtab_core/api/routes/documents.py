@@ -1,0 +1,70 @@
+"""The project as one document."""
+
+from collections import Counter
+from hashlib import sha256
+
+from msgspec import Struct
+
+from trimtab_core.api.calls import Call
+from trimtab_core.api.replies import One
+from trimtab_core.api.routing import Routes
+from trimtab_core.services.documents import applying, exporting, planning
+from trimtab_core.services.documents.model import Document
+from trimtab_core.services.documents.plan import Step
+from trimtab_core.services.work import Input
+from trimtab_edge import limits
+from trimtab_edge.errors import PreconditionFailed
+from trimtab_edge.rules.values import canonical
+
+routes = Routes()
+
+
+class ApplyOptions(Input):
+    dry_run: bool = False
+    prune: bool = False
+    # The fingerprint of a dry run's plan: apply exactly that plan, or nothing.
+    plan: str | None = None
+
+
+class PlanView(Struct):
+    applied: bool
+    fingerprint: str
+    # How many changes create, update and delete.
+    summary: dict[str, int]
+    changes: list[Step]
+
+
+def _revision(document: Document) -> str:
+    return sha256(canonical(document)).hexdigest()[:32]
+
+
+@routes.add("GET", "/api/v1/projects/{projectId}/export", "configs:read")
+async def export(call: Call) -> One[Document]:
+    """The project's segments and items as one document"""
+    document = await exporting.export(call.work, await call.project())
+    return One(document, _revision(document))
+
+
+@routes.add(
+    "POST",
+    "/api/v1/projects/{projectId}/apply",
+    "configs:write",
+    reads_only=lambda query: query.dry_run,
+    body_bytes=limits.BULK_BODY_BYTES,
+)
+async def apply(call: Call, query: ApplyOptions, body: Document) -> One[PlanView]:
+    """Make the project match a document, in one transaction"""
+    work, project = call.work, await call.project()
+    if work.expected is not None:
+        work.expect(_revision(await exporting.export(work, project)))
+    plan = await planning.plan(work, project, body, prune=query.prune)
+    fingerprint = plan.fingerprint
+    if query.plan not in (None, fingerprint):
+        raise PreconditionFailed(
+            "The project has changed since that plan was made, so nothing was applied. Plan again."
+        )
+    if not query.dry_run:
+        await applying.apply(work, project, plan)
+    counts = Counter[str](step.action for step in plan.steps)
+    summary = {action: counts[action] for action in ("create", "update", "delete")}
+    return One(PlanView(not query.dry_run, fingerprint, summary, plan.steps))

@@ -1,0 +1,136 @@
+"""Configs, flags and modules in one environment."""
+
+from typing import Any
+
+from trimtab_core.api.calls import Call
+from trimtab_core.api.replies import Many, One, RowView
+from trimtab_core.api.routes.items import ItemView
+from trimtab_core.api.routes.proposals import ProposalView, accepted
+from trimtab_core.api.routing import Routes
+from trimtab_core.services import edits, evaluation, preview, states
+from trimtab_core.services.evaluation import Question, Verdict
+from trimtab_core.services.preview import Draft, Preview
+from trimtab_core.services.states import NewState, Rollback, Switch
+from trimtab_core.store.access import Actor
+from trimtab_core.store.items import Entry, State
+from trimtab_core.store.projects import Environment
+from trimtab_edge.rules.model import Kind, Rule
+from trimtab_edge.wire.times import iso
+
+routes = Routes()
+
+_ALL = "/api/v1/envs/{envId}/{kinds}"
+_ONE = _ALL + "/{key}"
+_KINDS: tuple[Kind, ...] = ("config", "flag", "module")
+
+
+class EntryView(ItemView, kw_only=True):
+    env_id: str
+    default_value: Any
+    rules: list[Rule]
+    version: int
+    archived: bool
+    halted: bool
+    # True while edges serve the earlier state, until a segment that the rules name has been computed.
+    awaiting_segments: bool
+
+
+class HistoryView(RowView, kw_only=True):
+    action: str
+    actor: Actor
+    default_value: Any
+    rules: list[Rule]
+    version: int
+    archived: bool
+    halted: bool
+
+
+def _view(entry: Entry) -> EntryView:
+    item, state = entry
+    return EntryView.of(
+        item,
+        env_id=state.env_id,
+        default_value=state.default_value,
+        rules=state.rules,
+        version=state.version,
+        archived=state.archived,
+        halted=state.halted,
+        awaiting_segments=state.held is not None,
+        updated_at=iso(max(item.updated_at, state.updated_at)),
+    )
+
+
+async def _open(call: Call) -> tuple[Environment, Entry]:
+    env = await call.env()
+    entry = await states.get(call.work, env, call.kind, call.path["key"])
+    call.work.expect(entry.state.revision)
+    return env, entry
+
+
+async def _submit(call: Call, env: Environment, entry: Entry, state: State, action: str) -> One[Any]:
+    outcome = await edits.submit(call.work, env, entry, state, action)
+    return (
+        One(_view(outcome), outcome.state.revision) if isinstance(outcome, Entry) else accepted(call, outcome)
+    )
+
+
+@routes.add("GET", _ALL, "configs:read", _KINDS)
+async def list_all(call: Call) -> Many[EntryView]:
+    """List items with their states, ordered by key"""
+    page = await states.listed(call.work, await call.env(), call.kind, call.window(whole_by_default=True))
+    return call.many(page, _view)
+
+
+@routes.add("GET", _ONE, "configs:read", _KINDS)
+async def get(call: Call) -> One[EntryView]:
+    """Get an item with its state"""
+    _, entry = await _open(call)
+    return One(_view(entry), entry.state.revision)
+
+
+@routes.add("PUT", _ONE + "/state", "configs:write", _KINDS, proposable=True)
+async def replace_state(call: Call, body: NewState) -> One[EntryView] | One[ProposalView]:
+    """Replace the default and the rules"""
+    env, entry = await _open(call)
+    return await _submit(call, env, entry, await states.checked(call.work, entry, body.given()), "update")
+
+
+def _add_switch(switch: Switch, summary: str, kinds: tuple[Kind, ...]) -> None:
+    async def flip(call: Call) -> One[EntryView]:
+        env, entry = await _open(call)
+        return await _submit(call, env, entry, states.switched(call.work, entry, switch), switch)
+
+    flip.__doc__ = summary
+    routes.add("POST", f"{_ONE}/{switch}", "configs:write", kinds)(flip)
+
+
+_add_switch("archive", "Serve only the default", _KINDS)
+_add_switch("unarchive", "Serve the rules again", _KINDS)
+_add_switch("halt", "Turn a flag off for everybody", ("flag",))
+_add_switch("resume", "End a halt", ("flag",))
+
+
+@routes.add("GET", _ONE + "/history", "configs:read", _KINDS)
+async def history(call: Call) -> Many[HistoryView]:
+    """List every state that the item has had here, newest first"""
+    _, entry = await _open(call)
+    return call.many(await states.history(call.work, entry, call.window()), HistoryView.of)
+
+
+@routes.add("POST", _ONE + "/rollback", "configs:write", _KINDS, proposable=True)
+async def roll_back(call: Call, body: Rollback) -> One[EntryView] | One[ProposalView]:
+    """Restore an earlier state, as a new change"""
+    env, entry = await _open(call)
+    return await _submit(call, env, entry, await states.rolled_back(call.work, entry, body), "rollback")
+
+
+@routes.add("POST", _ONE + "/preview", "configs:read", _KINDS, reads_only=True)
+async def preview_state(call: Call, body: Draft) -> One[Preview]:
+    """Count who would get another value. Saves nothing."""
+    return One(await preview.preview(call.work, *await _open(call), body))
+
+
+@routes.add("POST", "/api/v1/envs/{envId}/evaluate", "configs:read", reads_only=True)
+async def evaluate(call: Call, body: Question) -> One[dict[str, Verdict]]:
+    """What an edge gives one user, and why each rule did or did not match"""
+    return One(await evaluation.evaluate(call.work, await call.env(), body))

@@ -1,0 +1,102 @@
+"""Users' profiles."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from trimtab_core.api.calls import Call
+from trimtab_core.api.replies import Many, One, iso_or_none
+from trimtab_core.api.routing import Routes
+from trimtab_core.services import users
+from trimtab_core.services.users import Imported, Properties, UserImport, UserReport
+from trimtab_core.store.profiles import Profile
+from trimtab_edge import limits
+from trimtab_edge.wire.times import iso
+
+routes = Routes()
+
+_ALL = "/api/v1/envs/{envId}/users"
+_ONE = _ALL + "/{userId}"
+
+
+class Search(Struct):
+    # The start of an id.
+    q: str = ""
+
+
+class UserView(Struct, rename="camel"):
+    id: str
+    properties: dict[str, Any]
+    created_at: str
+    first_seen_at: str | None
+    last_seen_at: str | None
+
+
+class SegmentName(Struct):
+    id: str
+    name: str
+
+
+class EventView(Struct):
+    name: str
+    timestamp: str
+    properties: dict[str, Any]
+
+
+class EventTotal(Struct, rename="camel"):
+    name: str
+    count: int
+    first_at: str
+    last_at: str
+
+
+class UserDetail(UserView):
+    segments: list[SegmentName]
+    events: list[EventView]
+    event_totals: list[EventTotal]
+
+
+def _own(profile: Profile) -> tuple[str, dict[str, Any], str, str | None, str | None]:
+    seen = iso_or_none(profile.first_seen_at), iso_or_none(profile.last_seen_at)
+    return profile.user_id, profile.properties, iso(profile.created_at), *seen
+
+
+def _detail(report: UserReport) -> One[UserDetail]:
+    detail = UserDetail(
+        *_own(report.profile),
+        segments=[SegmentName(segment.id, segment.name) for segment in report.segments],
+        events=[EventView(event.name, iso(event.at), event.properties) for event in report.events],
+        event_totals=[EventTotal(t.name, t.total, iso(t.first_at), iso(t.last_at)) for t in report.totals],
+    )
+    return One(detail, report.profile.revision)
+
+
+@routes.add("GET", _ALL, "users:read")
+async def search(call: Call, query: Search) -> Many[UserView]:
+    """List users by id, or those whose id starts with q"""
+    page = await users.search(call.work, await call.env(), call.window(), query.q)
+    return call.many(page, lambda profile: UserView(*_own(profile)))
+
+
+@routes.add("POST", _ALL + "/import", "users:write", body_bytes=limits.BULK_BODY_BYTES)
+async def import_many(call: Call, body: UserImport) -> One[Imported]:
+    """Merge many users' properties, all or none"""
+    return One(await users.import_many(call.work, await call.env(), body))
+
+
+@routes.add("GET", _ONE, "users:read")
+async def get(call: Call) -> One[UserDetail]:
+    """Get a user, with segments and recent events"""
+    return _detail(await users.get(call.work, await call.env(), call.path["userId"]))
+
+
+@routes.add("PUT", _ONE, "users:write")
+async def put(call: Call, body: Properties) -> One[UserDetail]:
+    """Replace a user's properties"""
+    return _detail(await users.put(call.work, await call.env(), call.path["userId"], body))
+
+
+@routes.add("DELETE", _ONE, "users:delete")
+async def delete(call: Call) -> None:
+    """Delete a user's profile, events and membership"""
+    await users.delete(call.work, await call.env(), call.path["userId"])

@@ -1,0 +1,99 @@
+"""The route table. A handler's annotations say what it takes and gives, for validation and OpenAPI alike."""
+
+import re
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypedDict, TypeVar, Unpack, get_origin, get_type_hints
+from urllib.parse import unquote
+
+from trimtab_core.api.replies import Many
+from trimtab_edge import limits
+from trimtab_edge.errors import MethodNotAllowed, NotFound
+from trimtab_edge.rules.model import Kind
+
+Handler = Callable[..., Awaitable[Any]]
+H = TypeVar("H", bound=Handler)
+
+# In place of a scope: for any caller who is known, and for anybody at all.
+ANY_CALLER = "any"
+PUBLIC = "public"
+
+
+class Traits(TypedDict, total=False):
+    status: int
+    reads_only: bool | Callable[[Any], bool]
+    proposable: bool
+    failure_code: str
+    body_bytes: int
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    scope: str
+    handler: Handler
+    kind: Kind = "config"
+    status: int = 200
+    # Whether a POST changes nothing, or how its query tells.
+    reads_only: bool | Callable[[Any], bool] = False
+    # Whether a token that requires approval may call it, to make a proposal.
+    proposable: bool = False
+    failure_code: str = "internal_error"
+    body_bytes: int = limits.ADMIN_BODY_BYTES
+
+    @cached_property
+    def models(self) -> dict[str, Any]:
+        """The types of `body`, `query` and `return`, where the handler has them."""
+        return get_type_hints(self.handler)
+
+    @cached_property
+    def pattern(self) -> re.Pattern[str]:
+        return re.compile(re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", self.path))
+
+    @property
+    def family(self) -> str:
+        return self.scope.partition(":")[0]
+
+    @property
+    def is_list(self) -> bool:
+        return get_origin(self.models["return"]) is Many
+
+    def writes(self, query: Any) -> bool:
+        return self.method != "GET" and not (
+            self.reads_only(query) if callable(self.reads_only) else self.reads_only
+        )
+
+
+class Routes(list[Route]):
+    def add(
+        self,
+        method: str,
+        path: str,
+        scope: str,
+        kinds: Iterable[Kind] = ("config",),
+        **traits: Unpack[Traits],
+    ) -> Callable[[H], H]:
+        """`{kinds}` in a path stands for `configs`, `flags` or `modules`: one route for each of `kinds`."""
+
+        def register(handler: H) -> H:
+            for kind in kinds:
+                self.append(
+                    Route(method, path.replace("{kinds}", f"{kind}s"), scope, handler, kind, **traits)
+                )
+            return handler
+
+        return register
+
+
+def resolve(routes: Sequence[Route], method: str, raw_path: str) -> tuple[Route, dict[str, str]]:
+    allowed = []
+    for route in routes:
+        if match := route.pattern.fullmatch(raw_path):
+            if route.method == ("GET" if method == "HEAD" else method):
+                return route, {name: unquote(value) for name, value in match.groupdict().items()}
+            allowed.append(route.method)
+    if allowed:
+        raise MethodNotAllowed(f"This route takes {', '.join(allowed)}.", allowed=allowed)
+    raise NotFound("The core has no such route. /openapi.json lists them; apps call an edge, not the core.")

@@ -1,0 +1,64 @@
+"""Running a core on a socket, from start to a clean stop."""
+
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+
+from aiohttp.abc import AbstractResolver
+
+from trimtab_core.api.app import CoreApp
+from trimtab_core.api.calls import Site
+from trimtab_core.api.stream import EdgeGate
+from trimtab_core.api.throttles import Throttle
+from trimtab_core.fleet.hub import Hub
+from trimtab_core.services import founding
+from trimtab_core.services.core import Core
+from trimtab_core.services.dispatcher import Dispatcher
+from trimtab_core.services.ingestion import Ingestion
+from trimtab_core.services.sweeper import Sweeper
+from trimtab_edge.serving.listener import Timeouts, listening
+from trimtab_edge.serving.process import background
+from trimtab_edge.wire.messages import HEARTBEAT_SECONDS
+
+_LOGIN_WINDOW_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class CoreSettings:
+    max_streams: int = 10_000
+    timeouts: Timeouts = field(default_factory=Timeouts)
+    heartbeat: float = HEARTBEAT_SECONDS
+    fleet_wait: float = 5
+    # Looks up webhooks' names. None is the system's.
+    resolver: AbstractResolver | None = None
+
+
+@asynccontextmanager
+async def serving(
+    core: Core, sock: socket.socket, settings: CoreSettings, tls: ssl.SSLContext | None = None
+) -> AsyncIterator[CoreApp]:
+    """When the block ends, readiness falls, streams end, and requests under way finish."""
+    hub = Hub(core.database, core.vault.signing_key, core.clock, settings.heartbeat)
+    core.listeners.append(
+        lambda done: hub.announce(done.publications, done.gone, coverage_changed=done.coverage)
+    )
+    site = Site(
+        core=core,
+        hub=hub,
+        timeouts=settings.timeouts,
+        invitation=await founding.invite_first_owner(core),
+        by_minute=Throttle(60, core.clock),
+        login_attempts=Throttle(_LOGIN_WINDOW_SECONDS, core.clock),
+        fleet_wait_seconds=settings.fleet_wait,
+    )
+    ingestion, sweeper, dispatcher = Ingestion(core), Sweeper(core), Dispatcher(core, settings.resolver)
+    app = CoreApp(site, EdgeGate(site, ingestion, settings.max_streams))
+    jobs = (ingestion.keep_committing, sweeper.keep_sweeping, sweeper.keep_expiring, dispatcher.keep_sending)
+    async with hub.running(), background(*jobs), listening(app.handle, sock, settings.timeouts, tls):
+        try:
+            yield app
+        finally:
+            app.draining = True
+            hub.close()

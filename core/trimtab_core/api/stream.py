@@ -1,0 +1,119 @@
+"""What edges call: the stream, and the writes that they forward."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from typing import Any
+
+from aiohttp import WSMsgType, web
+
+from trimtab_core.api.calls import Site
+from trimtab_core.services import clients, logins
+from trimtab_core.services.clients import Client
+from trimtab_core.services.ingestion import Ingestion
+from trimtab_core.store.access import Token
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid, NotFound, TrimtabError, Unauthorized, Unavailable
+from trimtab_edge.serving.answers import error_response, json_response, problem_of
+from trimtab_edge.serving.requests import bearer, read_body
+from trimtab_edge.wire import chunks, writes
+from trimtab_edge.wire.decoding import decode
+from trimtab_edge.wire.messages import DEAD_SECONDS, FORWARD_PATH, FORWARDED_HEADER, SESSION_HEADER
+from trimtab_edge.wire.transport import LinkDown
+from trimtab_edge.wire.writes import Batch, BatchResult, Rejection, SessionRequest, Stored, WriteRoute
+
+log = logging.getLogger("trimtab.fleet")
+
+_FORWARDED = {FORWARD_PATH + route.path: route for route in writes.WRITE_ROUTES}
+_CLOSE_SECONDS = 1
+
+
+class _Socket:
+    def __init__(self, socket: web.WebSocketResponse) -> None:
+        self._socket = socket
+
+    async def send(self, message: bytes) -> None:
+        try:
+            for chunk in chunks.split(message):
+                await self._socket.send_bytes(chunk)
+        except ConnectionError:
+            raise LinkDown("the link was closed") from None
+
+    async def receive(self) -> bytes:
+        try:
+            async with asyncio.timeout(DEAD_SECONDS):
+                message = await self._socket.receive()
+        except TimeoutError:
+            raise LinkDown(f"it was silent for {DEAD_SECONDS:g} s") from None
+        if message.type is not WSMsgType.BINARY:
+            raise LinkDown("the link was closed")
+        return bytes(message.data)
+
+
+class EdgeGate:
+    def __init__(self, site: Site, ingestion: Ingestion, max_streams: int) -> None:
+        self._site = site
+        self._ingestion = ingestion
+        self._max_streams = max_streams
+        self._streams = 0
+
+    async def stream(self, request: web.BaseRequest) -> web.StreamResponse:
+        token = await self._edge_token(request)
+        if self._streams >= self._max_streams:
+            raise Unavailable(f"The core is at its limit of {self._max_streams} streams.", 10)
+        socket = web.WebSocketResponse(
+            timeout=_CLOSE_SECONDS, max_msg_size=limits.REPORT_BYTES, compress=False
+        )
+        if not socket.can_prepare(request):
+            raise Invalid("This is the edges' stream, and speaks WebSocket only.")
+        self._streams += 1
+        try:
+            await socket.prepare(request)
+            await self._site.hub.serve(token, _Socket(socket))
+        except (LinkDown, ConnectionError) as fault:
+            log.info("An edge with the token %r has left: %s.", token.name, fault)
+        finally:
+            self._streams -= 1
+            # An edge that has stopped reading would never take a polite goodbye.
+            with suppress(TimeoutError, ConnectionError):
+                await asyncio.wait_for(socket.close(), _CLOSE_SECONDS)
+            if request.transport is not None:
+                request.transport.abort()
+        return socket
+
+    async def forwarded(self, request: web.BaseRequest) -> web.Response:
+        token, route = await self._edge_token(request), _FORWARDED.get(request.path)
+        if route is None or request.method != "POST":
+            raise NotFound("The core takes no such write from an edge.")
+        headers = request.headers
+        try:
+            client = await clients.identify(
+                self._site.core, token, headers.get("X-Api-Key", ""), headers.get(SESSION_HEADER)
+            )
+            writes.check_key(client.key, route.need)
+            data = await read_body(request, limits.CLIENT_BODY_BYTES, self._site.timeouts.body)
+            answer = await self._write(route, client, decode(data, route.body) if route.body else None)
+        except TrimtabError as error:
+            return error_response(error, {FORWARDED_HEADER: "1"})
+        return json_response(answer, route.status, {FORWARDED_HEADER: "1"})
+
+    async def _write(self, route: WriteRoute, client: Client, body: Any) -> object:
+        core = self._site.core
+        if route is writes.ANONYMOUS:
+            return clients.start_anonymous(core, client)
+        if route is writes.REFRESH:
+            return clients.refresh(core, client)
+        if isinstance(body, SessionRequest):
+            return clients.start_session(core, client, body)
+        if isinstance(body, Batch):
+            rejected = await self._ingestion.store_batch(client, body)
+            rejections = [Rejection(index, problem_of(rejected[index])) for index in sorted(rejected)]
+            return BatchResult(len(body.operations) - len(rejected), rejections)
+        await self._ingestion.store_one(client, body)
+        return Stored(True)
+
+    async def _edge_token(self, request: web.BaseRequest) -> Token:
+        token = await logins.edge_by_token(self._site.core, bearer(request) or "")
+        if token is None:
+            raise Unauthorized("Send a valid edge token. This one is missing, unknown, expired or revoked.")
+        return token

@@ -1,0 +1,1 @@
+"""The commands that work on the data folder, on the core's own machine."""

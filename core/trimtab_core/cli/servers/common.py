@@ -1,0 +1,122 @@
+"""What the server commands share: their options, and the operators' port."""
+
+import socket
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from trimtab_core.cli.options import option, together
+from trimtab_edge.serving import logs
+from trimtab_edge.serving.listener import Timeouts, bind, listening
+from trimtab_edge.serving.operations import Operations
+
+T = TypeVar("T")
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+PORT = click.IntRange(0, 65535)
+SECONDS = click.FloatRange(0, 10**9, min_open=True)
+_FILE = click.Path(path_type=Path)
+
+
+def _timeout(name: str, about: str) -> Decorator:
+    return option(
+        f"--{name}-timeout", type=SECONDS, metavar="SECONDS", default=getattr(Timeouts, name), help=about
+    )
+
+
+process_options: Decorator = together(
+    option("--host", default="127.0.0.1", help="The address to listen on."),
+    option("--ops-port", type=PORT, metavar="PORT", help="Serve /status and /metrics on this port."),
+    option("--ops-host", help="The address of the ops port.  [default: that of --host]"),
+    option("--log-format", type=click.Choice(["text", "json"]), default="text", help="How to write logs."),
+    option(
+        "--log-level",
+        type=click.Choice(["debug", "info", "warning", "error"]),
+        default="info",
+        help="The least to log.",
+    ),
+    _timeout("headers", "The longest that a request's headers may take."),
+    _timeout("body", "The longest that a request's body may take."),
+    _timeout("write", "The longest that a client may leave its answer unread."),
+    _timeout("idle", "How long an idle connection stays open."),
+    _timeout("drain", "How long requests under way may take at shutdown."),
+)
+
+public_options: Decorator = together(
+    option("--tls-cert", type=_FILE, metavar="FILE", help="Serve HTTPS with this certificate chain, in PEM."),
+    option("--tls-key", type=_FILE, metavar="FILE", help="The certificate's private key, in PEM."),
+    option(
+        "--drain-delay",
+        type=click.FloatRange(0, 3600),
+        metavar="SECONDS",
+        default=0,
+        help="How long to go on serving after readiness falls, for a load balancer to notice.",
+    ),
+)
+
+edge_options: Decorator = together(
+    option(
+        "--country-header",
+        metavar="NAME",
+        help="Take the attribute country from this header of a trusted proxy.",
+    ),
+    option(
+        "--write-rate",
+        type=SECONDS,
+        metavar="N",
+        default=100,
+        help="Writes a second for each client key and worker.",
+    ),
+)
+
+core_options: Decorator = together(
+    option(
+        "--event-retention-days",
+        type=click.IntRange(1, 36_500),
+        metavar="DAYS",
+        default=90,
+        help="How long events are kept.",
+    ),
+    option(
+        "--segment-interval",
+        type=SECONDS,
+        metavar="SECONDS",
+        default=900,
+        help="The time between sweeps of every segment.",
+    ),
+    option(
+        "--allow-private-webhooks", is_flag=True, help="Let webhooks reach private and loopback addresses."
+    ),
+)
+
+
+def filled(model: Callable[..., T], given: dict[str, Any], **own: Any) -> T:
+    """A settings dataclass, with each field that has an option of its name."""
+    return model(**{f.name: given[f.name] for f in fields(model) if f.name in given} | own)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Process:
+    host: str
+    timeouts: Timeouts
+    ops_socket: socket.socket | None
+
+    @classmethod
+    def set_up(cls, given: dict[str, Any]) -> "Process":
+        logs.configure(given["log_format"], given["log_level"])
+        timeouts = Timeouts(**{f.name: given[f"{f.name}_timeout"] for f in fields(Timeouts)})
+        ops_port = given["ops_port"]
+        return cls(
+            given["host"],
+            timeouts,
+            None if ops_port is None else bind(given["ops_host"] or given["host"], ops_port),
+        )
+
+    def operating(self, operations: Operations) -> AbstractAsyncContextManager[None]:
+        return (
+            listening(operations.handle, self.ops_socket, self.timeouts) if self.ops_socket else nullcontext()
+        )

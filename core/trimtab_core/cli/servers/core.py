@@ -1,0 +1,98 @@
+"""`trimtab core`."""
+
+import asyncio
+import shlex
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trimtab_core.api.app import CoreApp
+from trimtab_core.api.server import CoreSettings, serving
+from trimtab_core.cli.options import data_option, option
+from trimtab_core.cli.servers.common import (
+    PORT,
+    Process,
+    core_options,
+    filled,
+    process_options,
+    public_options,
+)
+from trimtab_core.services import founding
+from trimtab_core.services.core import Core
+from trimtab_core.services.work import Options
+from trimtab_core.store.folder import DataFolder, write_private
+from trimtab_edge.serving import process
+from trimtab_edge.serving.listener import bind, server_tls, url_of
+
+
+@click.command()
+@data_option
+@option(
+    "--port",
+    type=PORT,
+    metavar="PORT",
+    default=8700,
+    help="The port of the admin API, the console and the stream.",
+)
+@option(
+    "--max-streams",
+    type=click.IntRange(0),
+    metavar="N",
+    default=10_000,
+    help="Edge workers that may follow at once.",
+)
+@core_options
+@public_options
+@process_options
+def core(data: Path, port: int, **given: Any) -> None:
+    """Run the core alone."""
+    setup, folder = Process.set_up(given), DataFolder(data)
+    tls = server_tls(given["tls_cert"], given["tls_key"])
+    with folder.locked():
+        process.run(_run(setup, folder, bind(setup.host, port), tls, given))
+
+
+async def _run(
+    setup: Process, folder: DataFolder, sock: socket.socket, tls: ssl.SSLContext | None, given: dict[str, Any]
+) -> None:
+    stop, url = process.stop_signal(), url_of(sock, tls)
+    async with running_core(setup, folder, sock, tls, given) as app, setup.operating(app.operations):
+        click.echo(
+            "Trimtab's core is running.\n\n"
+            f"  Console and admin API  {url}\n"
+            f"  Credentials            {folder.credentials}"
+        )
+        show_invitation(app, url)
+        if folder.credentials.exists():
+            # The token is read from its file, so that it stays out of whatever collects this output.
+            token = f"$(grep -o 'tt_adm_[0-9a-f]*' {shlex.quote(str(folder.credentials.resolve()))})"
+            click.echo(
+                f'\nList the configs:\n\n  curl -H "Authorization: Bearer {token}" {url}/admin/config\n'
+            )
+        await stop.wait()
+        app.draining = True
+        await asyncio.sleep(given["drain_delay"])
+
+
+@asynccontextmanager
+async def running_core(
+    setup: Process, folder: DataFolder, sock: socket.socket, tls: ssl.SSLContext | None, given: dict[str, Any]
+) -> AsyncIterator[CoreApp]:
+    async with Core.open(folder, filled(Options, given)) as opened:
+        await founding.found_if_empty(opened, folder)
+        write_private(folder.address, f"{url_of(sock, tls)}\n".encode())
+        async with serving(opened, sock, filled(CoreSettings, given, timeouts=setup.timeouts), tls) as app:
+            yield app
+
+
+def show_invitation(app: CoreApp, url: str) -> None:
+    if invitation := app.site.invitation:
+        click.echo(
+            "\nMake the first owner with this link. It works once, within an hour:\n\n"
+            f"  {url}/#setup={invitation.secret}"
+        )

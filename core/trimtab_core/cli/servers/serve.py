@@ -1,0 +1,91 @@
+"""`trimtab serve`."""
+
+import socket
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trimtab_core.api.app import CoreApp
+from trimtab_core.cli.options import data_option, option
+from trimtab_core.cli.servers.common import PORT, Process, core_options, edge_options, filled, process_options
+from trimtab_core.cli.servers.core import running_core, show_invitation
+from trimtab_core.services import demo, recovery
+from trimtab_core.store.folder import Credentials, DataFolder
+from trimtab_edge.node import vitals
+from trimtab_edge.node.node import Node
+from trimtab_edge.node.settings import EdgeSettings
+from trimtab_edge.serving import process
+from trimtab_edge.serving.listener import bind, url_of
+from trimtab_edge.serving.operations import Operations
+from trimtab_edge.web.server import serving
+from trimtab_edge.wire.transport import until_one_ends
+
+
+@click.command()
+@data_option
+@option(
+    "--core-port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API and the console."
+)
+@option("--edge-port", type=PORT, metavar="PORT", default=8701, help="The port that apps call.")
+@option("--demo", is_flag=True, help="Fill a new project with a few items, segments and users.")
+@core_options
+@edge_options
+@process_options
+def serve(data: Path, core_port: int, edge_port: int, **given: Any) -> None:
+    """Run a core and one edge, joined by the real stream."""
+    setup, folder = Process.set_up(given), DataFolder(data)
+    with folder.locked():
+        process.run(_run(setup, folder, bind(setup.host, core_port), bind(setup.host, edge_port), given))
+
+
+async def _run(
+    setup: Process,
+    folder: DataFolder,
+    core_socket: socket.socket,
+    edge_socket: socket.socket,
+    given: dict[str, Any],
+) -> None:
+    stop, core_url, edge_url = process.stop_signal(), url_of(core_socket), url_of(edge_socket)
+    async with running_core(setup, folder, core_socket, None, given) as app:
+        if given["demo"]:
+            await demo.load(app.site.core)
+        credentials = folder.read_credentials()
+        token = await recovery.edge_token(app.site.core, credentials.edge_token if credentials else None)
+        # Whatever --host is, this edge's link never leaves the machine.
+        settings = filled(
+            EdgeSettings, given, core=core_url, token=token, allow_plain_http=True, timeouts=setup.timeouts
+        )
+        settings.check()
+        node = Node(settings)
+        async with setup.operating(_both(app, node)), node.running(), serving(node, edge_socket):
+            await until_one_ends(node.replica.loaded.wait(), stop.wait())
+            _welcome(app, folder, credentials, core_url, edge_url)
+            await stop.wait()
+
+
+def _both(app: CoreApp, node: Node) -> Operations:
+    core, edge = app.operations, vitals.operations(node.settings, node.vitals, time.time)
+
+    async def status() -> dict[str, Any]:
+        return await edge.status() | {"core": await core.status()}
+
+    return Operations(edge.unready, status, lambda: [*core.metrics(), *edge.metrics()])
+
+
+def _welcome(
+    app: CoreApp, folder: DataFolder, credentials: Credentials | None, core_url: str, edge_url: str
+) -> None:
+    click.echo(
+        "Trimtab is running. Ctrl-C stops it.\n\n"
+        f"  Console and admin API  {core_url}\n"
+        f"  Edge, for apps         {edge_url}\n"
+        f"  Credentials            {folder.credentials}"
+    )
+    show_invitation(app, core_url)
+    if credentials and (production := credentials.environments.get("production")):
+        address = f"{edge_url}/client/config?distinct_id=user-1&plan=pro"
+        click.echo(
+            f"\nAsk the edge for a user's values:\n\n  curl -H 'X-Api-Key: {production.client_key}' '{address}'\n"
+        )

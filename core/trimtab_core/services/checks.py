@@ -1,0 +1,56 @@
+"""What must be true of an item and its state before either is saved."""
+
+import re
+from collections.abc import Container, Sequence
+from typing import Any, NamedTuple
+
+from trimtab_core.services import schemas
+from trimtab_core.store.items import Item
+from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.model import Rule
+from trimtab_edge.rules.validation import check_rules, values_of
+from trimtab_edge.rules.values import check_value
+
+_KEY = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}")
+
+
+class Paths(NamedTuple):
+    """What the request called the default and the rules, for errors to name."""
+
+    default: str = "defaultValue"
+    rules: str = "rules"
+
+    @classmethod
+    def under(cls, prefix: str) -> "Paths":
+        return cls(f"{prefix}defaultValue", f"{prefix}rules")
+
+
+PLAIN = Paths()
+
+
+def check_item(item: Item, prefix: str = "") -> None:
+    if not _KEY.fullmatch(item.key):
+        raise Invalid.at(
+            f"{prefix}key",
+            "a key has 1 to 128 letters, digits, dots, dashes and underscores, and starts with a letter or digit",
+        )
+    if item.kind == "flag" and item.type not in ("boolean", "string"):
+        raise Invalid.at(f"{prefix}type", "a flag is boolean or string; make a config for other types")
+    if item.json_schema is not None:
+        if item.type != "json":
+            raise Invalid.at(f"{prefix}jsonSchema", "only an item of type json can have a schema")
+        schemas.check_schema(item.json_schema, f"{prefix}jsonSchema")
+
+
+def check_state(
+    item: Item, default: Any, rules: Sequence[Rule], known_segments: Container[str], paths: Paths = PLAIN
+) -> None:
+    check_rules(rules, known_segments, paths.rules)
+    check_values(item, default, rules, paths)
+
+
+def check_values(item: Item, default: Any, rules: Sequence[Rule], paths: Paths) -> None:
+    for path, value in ((paths.default, default), *values_of(rules, paths.rules)):
+        check_value(value, item.type, path)
+        if item.json_schema is not None:
+            schemas.check_against(item.json_schema, value, path)

@@ -1,0 +1,70 @@
+"""An app's call, as an edge forwards it. The core trusts no edge, so it checks the app's own key again."""
+
+import secrets
+from dataclasses import dataclass
+
+from trimtab_core.services.core import Core
+from trimtab_core.store import projects
+from trimtab_core.store.access import Token
+from trimtab_core.store.projects import Environment
+from trimtab_edge import limits
+from trimtab_edge.errors import Forbidden, Unauthorized
+from trimtab_edge.rules.values import check_json
+from trimtab_edge.wire import sessions
+from trimtab_edge.wire.payloads import ApiKey
+from trimtab_edge.wire.secrets import digest
+from trimtab_edge.wire.sessions import ANONYMOUS_PREFIX, Session
+from trimtab_edge.wire.times import iso
+from trimtab_edge.wire.writes import Grant, Granted, SessionRequest
+
+_ANONYMOUS_SECONDS = 30 * 86_400
+
+
+@dataclass(frozen=True)
+class Client:
+    env: Environment
+    key: ApiKey
+    session_token: str | None
+
+
+async def identify(core: Core, edge: Token, api_key: str, session_token: str | None) -> Client:
+    async with core.database.read() as tx:
+        key = await projects.keys.find(tx, digest=digest(api_key))
+        env = await projects.environments.find(tx, id=key.env_id, org_id=edge.org_id) if key else None
+    if key is None or env is None or not edge.covers(env.id):
+        raise Unauthorized(
+            "Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked."
+        )
+    return Client(env, key.for_edges, session_token)
+
+
+def session_of(core: Core, client: Client) -> Session:
+    if client.session_token is None:
+        raise Unauthorized("This needs a session. Send its token as Authorization: Bearer <token>.")
+    return sessions.verify(core.vault.public_key, client.session_token, client.env.id, core.clock())
+
+
+def start_session(core: Core, client: Client, request: SessionRequest) -> Granted:
+    check_json(request.attributes, "attributes", limits.SESSION_ATTRIBUTE_BYTES)
+    expires_at = int(core.clock()) + request.ttl_seconds
+    return _grant(core, Session(request.user_id, client.env.id, expires_at, request.attributes))
+
+
+def start_anonymous(core: Core, client: Client, user_id: str | None = None) -> Granted:
+    user_id = user_id or ANONYMOUS_PREFIX + secrets.token_hex(16)
+    return _grant(
+        core, Session(user_id, client.env.id, int(core.clock()) + _ANONYMOUS_SECONDS, anonymous=True)
+    )
+
+
+def refresh(core: Core, client: Client) -> Granted:
+    session = session_of(core, client)
+    if not session.anonymous:
+        raise Forbidden("Only an anonymous session can be refreshed. Ask your backend for a new one.")
+    return start_anonymous(core, client, session.user_id)
+
+
+def _grant(core: Core, session: Session) -> Granted:
+    return Granted(
+        Grant(sessions.mint(core.vault.signing_key, session), session.user_id, iso(session.expires_at))
+    )

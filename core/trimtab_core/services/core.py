@@ -1,0 +1,66 @@
+"""The one write path. Every route, job and command ends in `Core.write`."""
+
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+
+from trimtab_core.services.caller import Caller
+from trimtab_core.services.publishing import publish
+from trimtab_core.services.vault import Vault
+from trimtab_core.services.work import Effects, Options, Work
+from trimtab_core.store import access
+from trimtab_core.store.database import Database
+from trimtab_core.store.folder import DataFolder
+from trimtab_core.store.migrate import migrate
+from trimtab_edge.errors import ApprovalNotSupported, SetupError
+
+
+@dataclass
+class Core:
+    database: Database
+    vault: Vault
+    options: Options
+    clock: Callable[[], float]
+    # Each is told of every commit, in the order of the commits.
+    listeners: list[Callable[[Effects], None]] = field(default_factory=list)
+
+    @classmethod
+    @asynccontextmanager
+    async def open(
+        cls, folder: DataFolder, options: Options | None = None, clock: Callable[[], float] = time.time
+    ) -> AsyncIterator["Core"]:
+        migrate(folder.database)
+        async with Database.open(folder.database) as database:
+            async with database.write() as tx:
+                known = await access.public_key(tx)
+                if known is None and not folder.signing_key.exists():
+                    folder.make_key()
+                vault = Vault(folder.read_key())
+                if known is None:
+                    await access.set_public_key(tx, vault.public_key.public_bytes_raw())
+                elif known != vault.public_key.public_bytes_raw():
+                    raise SetupError(
+                        f"{folder.signing_key} belongs to another database. Restore this one's key."
+                    )
+            yield cls(database, vault, options or Options(), clock)
+
+    @asynccontextmanager
+    async def write(self, caller: Caller, *, patient: bool = False) -> AsyncIterator[Work]:
+        """The change, its history, audit and outbox rows commit together or not at all."""
+        async with self.database.write(patient=patient) as tx:
+            work = Work(tx, caller, self.clock(), self.vault, self.options)
+            yield work
+            await publish(work)
+            if caller.requires_approval and (work.effects.publications or work.effects.coverage):
+                raise ApprovalNotSupported("A token that requires approval cannot change what edges serve.")
+            tx.after_commit.append(lambda: self._announce(work.effects))
+
+    @asynccontextmanager
+    async def read(self, caller: Caller) -> AsyncIterator[Work]:
+        async with self.database.read() as tx:
+            yield Work(tx, caller, self.clock(), self.vault, self.options)
+
+    def _announce(self, effects: Effects) -> None:
+        for listener in self.listeners:
+            listener(effects)

@@ -1,0 +1,48 @@
+"""`--demo`: a small project to look around in."""
+
+from importlib import resources
+
+from trimtab_core.services import lookup
+from trimtab_core.services.caller import Caller
+from trimtab_core.services.core import Core
+from trimtab_core.services.documents import applying, planning
+from trimtab_core.services.documents.model import Document
+from trimtab_core.services.roster import Roster
+from trimtab_core.services.work import Work
+from trimtab_core.store.projects import Environment, projects
+from trimtab_core.store.records import audit_log
+from trimtab_edge.wire.decoding import decode
+from trimtab_edge.wire.writes import Track
+
+_USERS = 60
+_PLANS = ("free", "pro", "free", "free", "team")
+_COUNTRIES = ("US", "DE", "GH", "BR", "IN", "JP", "GB")
+
+
+async def load(core: Core) -> bool:
+    """Fills the first project, unless it has ever held an item. Says whether it did."""
+    async with core.write(Caller.system()) as work:
+        for project in await projects.all(work.tx, order="short_id", limit=1):
+            if project.item_count or await audit_log.find(
+                work.tx, project_id=project.id, action="project.apply"
+            ):
+                break
+            work.caller = Caller.system(project.org_id)
+            document = decode((resources.files(__package__) / "demo.json").read_bytes(), Document)
+            await applying.apply(work, project, await planning.plan(work, project, document, prune=False))
+            await _add_users(work, (await lookup.visible_environments(work, project))[0])
+            return True
+    return False
+
+
+async def _add_users(work: Work, env: Environment) -> None:
+    user_ids = [f"user-{n}" for n in range(_USERS)]
+    roster = await Roster.open(work, env, user_ids)
+    for n, user_id in enumerate(user_ids):
+        roster.merge(user_id, {"plan": _PLANS[n % len(_PLANS)], "country": _COUNTRIES[n % len(_COUNTRIES)]})
+        roster.track(Track(user_id, "app_opened", timestamp=work.now - n % 21 * 86_400))
+        for purchase in range(n * 3 % 7):
+            roster.track(
+                Track(user_id, "purchase", {"amount": 9 + n}, work.now - (n % 21 + purchase) * 86_400)
+            )
+    await roster.save()

@@ -1,0 +1,1 @@
+"""A project as one document: exporting it, planning the way to it, and applying that plan."""

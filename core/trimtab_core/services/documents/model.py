@@ -1,0 +1,59 @@
+"""The project document, format 1."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+from msgspec import UNSET, UnsetType
+from msgspec.structs import replace
+
+from trimtab_core.services.environments import NewEnvironment
+from trimtab_core.services.schemas import Schema
+from trimtab_core.services.segments import NewSegment
+from trimtab_core.services.work import Input
+from trimtab_edge.rules.model import Description, Kind, Rule, ValueType
+
+
+class StateDocument(Input, kw_only=True):
+    """An absent `archived` or `halted` stays as it is, so that applying a file never undoes a halt."""
+
+    default_value: Any = UNSET
+    rules: list[Rule] | UnsetType = UNSET
+    archived: bool | UnsetType = UNSET
+    halted: bool | UnsetType = UNSET
+
+
+class ItemDocument(Input, kw_only=True, omit_defaults=True):
+    key: str
+    kind: Kind = "config"
+    type: ValueType
+    description: Description | None = None
+    json_schema: Schema | None = None
+    server_only: bool = False
+    # These four are the state of every environment that `environments` does not name.
+    default_value: Any
+    rules: list[Rule] = []
+    archived: bool | UnsetType = UNSET
+    halted: bool | UnsetType = UNSET
+    environments: dict[str, StateDocument] = {}
+
+
+class Document(Input, kw_only=True):
+    version: Literal[1]
+    # Made if the project lacks them. None is ever changed or deleted by a document.
+    environments: list[NewEnvironment] | UnsetType = UNSET
+    segments: list[NewSegment] = []
+    items: list[ItemDocument] = []
+
+
+def respelled(rules: Sequence[Rule], spell: Callable[[str], str]) -> list[Rule]:
+    """Valid rules, with each segment's id turned into its name, or the other way."""
+
+    def condition(raw: dict[str, Any]) -> dict[str, Any]:
+        if "field" in raw:
+            return raw
+        ((name, inner),) = raw.items()
+        if name == "$segment":
+            return {name: spell(inner)}
+        return {name: condition(inner) if name == "$not" else [condition(part) for part in inner]}
+
+    return [rule if rule.when is None else replace(rule, when=condition(rule.when)) for rule in rules]

@@ -1,0 +1,83 @@
+"""What an edge would answer for one user, and why."""
+
+import asyncio
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct
+
+from trimtab_core.services import lookup
+from trimtab_core.services.work import Input, Work
+from trimtab_core.store import items, profiles, segments
+from trimtab_core.store.projects import Environment
+from trimtab_core.store.published import MaskReader
+from trimtab_core.store.tables import among
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.conditions import segment_ids
+from trimtab_edge.rules.explain import Step, Subject, explain
+from trimtab_edge.rules.model import Kind
+from trimtab_edge.rules.readers import as_text
+from trimtab_edge.wire.members import NO_SEGMENTS, SegmentSet, member_hash
+
+Context = Annotated[dict[str, Any], Meta(max_length=limits.ATTRIBUTES_PER_REQUEST + 1)]
+
+_ITEMS_BETWEEN_PAUSES = 200
+
+
+class Question(Input):
+    context: Context = {}
+    keys: Annotated[list[str], Meta(max_length=limits.ITEMS_PER_PROJECT)] | None = None
+
+
+class Verdict(Struct, kw_only=True, omit_defaults=True):
+    kind: Kind
+    value: Any
+    reason: str
+    variant: str | None = None
+    version: int
+    rules: list[Step]
+
+
+async def evaluate(work: Work, env: Environment, question: Question) -> dict[str, Verdict]:
+    """Without keys, every config and flag. A module answers to its name if no config or flag has it."""
+    for key in question.keys or ():
+        work.caller.require_key(key)
+    chosen = items.NOT_MODULE if question.keys is None else among("key", question.keys)
+    clauses = [chosen, *work.caller.reach.clauses(None, "key")]
+    rows = await items.items.all(work.tx, *clauses, project_id=env.project_id, order="key, kind DESC")
+    served = {entry.item.key: entry.served for entry in await items.entries(work.tx, env.id, rows)}
+    for key in question.keys or ():
+        lookup.found(served.get(key), "item", key)
+
+    used = await segments.for_edges(
+        work.tx, segment_ids(rule for item in served.values() for rule in item.rules)
+    )
+    (memberships,) = await memberships_of(work, env, [question.context])
+    subject = Subject(question.context, memberships, work.now)
+    verdicts = {}
+    for key, item in served.items():
+        outcome, steps = explain(item, used, subject)
+        verdicts[key] = Verdict(
+            kind=item.kind,
+            value=outcome.value,
+            reason=outcome.reason,
+            variant=outcome.variant,
+            version=item.version,
+            rules=steps,
+        )
+        if len(verdicts) % _ITEMS_BETWEEN_PAUSES == 0:
+            await asyncio.sleep(0)
+    return verdicts
+
+
+async def memberships_of(work: Work, env: Environment, contexts: list[dict[str, Any]]) -> list[SegmentSet]:
+    """The profile segments of the user that each context names."""
+    ids = [as_text(context.get("id")) for context in contexts]
+    if any(len(user_id or "") > limits.USER_ID_CHARS for user_id in ids):
+        raise Invalid.at("context.id", f"is longer than the limit of {limits.USER_ID_CHARS} characters")
+    hashes = [member_hash(env.member_key, user_id) for user_id in ids if user_id]
+    masks = {
+        profile.user_id: profile.mask for profile in await profiles.with_hashes(work.tx, env.short_id, hashes)
+    }
+    reader = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))
+    return [reader[masks[user_id]] if user_id in masks else NO_SEGMENTS for user_id in ids]

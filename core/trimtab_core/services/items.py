@@ -1,0 +1,166 @@
+"""Items as a project has them: making, describing and deleting, which reach every environment."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from msgspec import UNSET, UnsetType
+from msgspec.structs import replace
+
+from trimtab_core.services import checks, lookup, transitions
+from trimtab_core.services.checks import PLAIN, Paths
+from trimtab_core.services.schemas import Schema
+from trimtab_core.services.transitions import Transition
+from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.store import items, projects, segments
+from trimtab_core.store.items import Entry, Item, State
+from trimtab_core.store.tables import new_revision
+from trimtab_core.store.webhooks import EventType, Notice
+from trimtab_edge import limits
+from trimtab_edge.errors import ApprovalNotSupported, Invalid, KeyCollision
+from trimtab_edge.rules.model import Description, Kind, Rule, ValueType
+
+
+class NewItem(Input):
+    key: str
+    type: ValueType
+    default_value: Any
+    rules: list[Rule] = []
+    description: Description | None = None
+    json_schema: Schema | None = None
+    server_only: bool = False
+
+
+class ItemPatch(Input):
+    description: Description | UnsetType | None = UNSET
+    json_schema: Schema | UnsetType | None = UNSET
+    server_only: bool | UnsetType = UNSET
+
+
+def item_summary(item: Item) -> dict[str, Any]:
+    return picked(item, "kind", "type", "description", "json_schema", "server_only")
+
+
+def notify(work: Work, event: EventType, item: Item, **details: Any) -> None:
+    data = picked(item, "id", "project_id", "kind", "key") | {"actor": work.caller.actor} | details
+    work.notices.append(Notice(event, data))
+
+
+def first_state(work: Work, env_id: str, item: Item, default: Any, rules: list[Rule]) -> State:
+    return State(
+        env_id=env_id,
+        item_id=item.id,
+        default_value=default,
+        rules=rules,
+        updated_at=work.now,
+        revision=new_revision(),
+    )
+
+
+async def find(work: Work, project_id: str, kind: Kind, key: str) -> Item | None:
+    work.caller.require_key(key)
+    return await items.items.find(work.tx, project_id=project_id, kind=kind, key=key)
+
+
+async def get(work: Work, project_id: str, kind: Kind, key: str) -> Item:
+    return lookup.found(await find(work, project_id, kind, key), kind, key)
+
+
+async def create(work: Work, project_id: str, kind: Kind, new: NewItem, paths: Paths = PLAIN) -> Item:
+    if work.caller.requires_approval:
+        raise ApprovalNotSupported(
+            "A token that requires approval cannot make an item. Ask somebody to make it."
+        )
+    work.caller.require_key(new.key)
+    environments = await lookup.every_environment(work, project_id)
+    item = Item(
+        project_id=project_id,
+        kind=kind,
+        key=new.key,
+        type=new.type,
+        description=new.description or "",
+        json_schema=new.json_schema,
+        server_only=new.server_only,
+        created_at=work.now,
+        updated_at=work.now,
+    )
+    checks.check_item(item)
+    checks.check_state(item, new.default_value, new.rules, await segments.ids_in(work.tx, project_id), paths)
+    if taken := await items.items.find(work.tx, items.NOT_MODULE, project_id=project_id, key=item.key):
+        raise KeyCollision(
+            f"This project already has a {taken.kind} {item.key!r}. Choose another key, or update it."
+        )
+    await count_items(work, project_id, +1)
+    item = await items.items.add(work.tx, item)
+    for env in environments:
+        entry = Entry(item, first_state(work, env.id, item, new.default_value, new.rules))
+        await transitions.save(work, env, "create", [Transition(None, entry)])
+    after = item_summary(item) | picked(new, "default_value", "rules")
+    notify(work, "item.created", item, after=after)
+    await work.audit(f"{kind}.create", item.id, None, after, project_id=project_id, key=item.key)
+    return item
+
+
+async def update(work: Work, item: Item, patch: ItemPatch) -> Item:
+    work.expect(item.revision)
+    changed = await describe(work, item, patch.given())
+    before, after = item_summary(item), item_summary(changed)
+    await work.audit(f"{item.kind}.update", item.id, before, after, project_id=item.project_id, key=item.key)
+    return changed
+
+
+async def describe(work: Work, item: Item, fields: Mapping[str, Any]) -> Item:
+    """Changes what all environments share. A schema that a stored value fails is refused."""
+    environments = await lookup.every_environment(work, item.project_id)
+    changed = item.revised(work.now, **fields)
+    changed = replace(changed, description=changed.description or "")
+    checks.check_item(changed)
+    await items.items.put(work.tx, changed)
+    for env in environments:
+        (entry,) = await items.entries(work.tx, env.id, [item])
+        if fields.get("json_schema") is not None:
+            stored = Paths.under(f"environments.{env.key}.")
+            checks.check_values(changed, entry.state.default_value, entry.state.rules, stored)
+        await transitions.save(work, env, "update", [Transition(entry, Entry(changed, entry.state))])
+    notify(
+        work,
+        "item.updated",
+        changed,
+        action="describe",
+        before=item_summary(item),
+        after=item_summary(changed),
+    )
+    return changed
+
+
+async def delete(work: Work, item: Item) -> None:
+    states = await remove(work, item.project_id, [item])
+    before = item_summary(item) | {"environments": states[item.id]}
+    await work.audit(f"{item.kind}.delete", item.id, before, None, project_id=item.project_id, key=item.key)
+
+
+async def remove(work: Work, project_id: str, doomed: Sequence[Item]) -> dict[str, dict[str, Any]]:
+    """Gives each item's last state in each environment, so that the audit log can keep it."""
+    last: dict[str, dict[str, Any]] = {item.id: {} for item in doomed}
+    for env in await lookup.every_environment(work, project_id):
+        entries = await items.entries(work.tx, env.id, doomed)
+        await transitions.save(work, env, "delete", [Transition(entry, None) for entry in entries])
+        for entry in entries:
+            last[entry.item.id][env.key] = transitions.state_summary(entry.state)
+    await items.delete_items(work.tx, doomed)
+    await count_items(work, project_id, -len(doomed))
+    for item in doomed:
+        notify(work, "item.deleted", item)
+    return last
+
+
+async def count_items(work: Work, project_id: str, more: int) -> None:
+    project = await projects.projects.get(work.tx, id=project_id)
+    check_item_count(project.item_count + more)
+    await projects.projects.put(work.tx, replace(project, item_count=project.item_count + more))
+
+
+def check_item_count(count: int) -> None:
+    if count > limits.ITEMS_PER_PROJECT:
+        raise Invalid(
+            f"The project would pass the limit of {limits.ITEMS_PER_PROJECT:,} items. Delete some first."
+        )

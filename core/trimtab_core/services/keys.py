@@ -1,0 +1,50 @@
+"""The client and server keys that apps send to edges."""
+
+from typing import Any
+
+from trimtab_core.services import lookup
+from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.store.projects import Environment, Key, keys
+from trimtab_core.store.tables import Page, Window
+from trimtab_edge.rules.model import Name
+from trimtab_edge.wire.payloads import KeyKind
+from trimtab_edge.wire.secrets import digest, new_secret
+
+
+class NewKey(Input):
+    kind: KeyKind
+    name: Name | None = None
+    require_session: bool = False
+    allow_profile_writes: bool = False
+
+
+async def listed(work: Work, env: Environment, window: Window) -> Page[Key]:
+    return await keys.page(work.tx, window, env_id=env.id)
+
+
+async def get(work: Work, env: Environment, reference: str) -> Key:
+    return lookup.found(await keys.named(work.tx, reference, env_id=env.id), "key", reference)
+
+
+async def create(work: Work, env: Environment, new: NewKey) -> tuple[Key, str]:
+    """Gives the secret too, this once."""
+    work.caller.require_every_key()
+    secret = new_secret("tt_srv_" if new.kind == "server" else f"sk_{env.mode}_")
+    fields: dict[str, Any] = new.given() | {"name": new.name or f"{new.kind.title()} key"}
+    key = Key(**fields, env_id=env.id, digest=digest(secret), created_at=work.now, updated_at=work.now)
+    key = await keys.add(work.tx, key)
+    (await work.change(env)).settings = True
+    await work.audit("key.create", key.id, None, _summary(key), env=env)
+    return key, secret
+
+
+async def revoke(work: Work, env: Environment, key: Key) -> None:
+    work.caller.require_every_key()
+    work.expect(key.revision)
+    await keys.delete(work.tx, id=key.id)
+    (await work.change(env)).settings = True
+    await work.audit("key.revoke", key.id, _summary(key), None, env=env)
+
+
+def _summary(key: Key) -> dict[str, Any]:
+    return picked(key, "kind", "name", "require_session", "allow_profile_writes")

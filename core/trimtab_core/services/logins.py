@@ -1,0 +1,68 @@
+"""Proving who is calling: by a token, by a password, or by the login that a password earned."""
+
+from trimtab_core.services import passwords
+from trimtab_core.services.caller import Caller
+from trimtab_core.services.core import Core
+from trimtab_core.services.members import normal_email
+from trimtab_core.services.work import Input, Work
+from trimtab_core.store import access
+from trimtab_core.store.access import Login, Member, Token
+from trimtab_edge.errors import Unauthorized
+from trimtab_edge.rules.model import Name
+from trimtab_edge.wire.secrets import digest, new_secret
+
+LOGIN_SECONDS = 7 * 86_400
+
+_WRONG = "The email or the password is wrong."
+
+
+class LoginRequest(Input):
+    email: Name
+    password: str
+
+
+async def by_token(core: Core, secret: str) -> Caller | None:
+    async with core.database.read() as tx:
+        token = await access.live_token(tx, "admin", digest(secret), core.clock())
+    return Caller.of_token(token) if token else None
+
+
+async def edge_by_token(core: Core, secret: str) -> Token | None:
+    async with core.database.read() as tx:
+        return await access.live_token(tx, "edge", digest(secret), core.clock())
+
+
+async def by_login(core: Core, secret: str) -> Caller | None:
+    async with core.database.read() as tx:
+        login = await access.logins.find(tx, digest=digest(secret))
+        if login is None or login.expires_at <= core.clock():
+            return None
+        return Caller.of_member(await access.members.get(tx, id=login.member_id))
+
+
+async def log_in(core: Core, request: LoginRequest) -> tuple[Member, str]:
+    """Gives the member, and the secret for their cookie."""
+    async with core.database.read() as tx:
+        member = await access.members.find(tx, email=normal_email(request.email))
+    if (
+        not await passwords.matches(request.password, member.password_hash if member else None)
+        or member is None
+    ):
+        raise Unauthorized(_WRONG)
+    async with core.write(Caller.of_member(member)) as work:
+        # The password may have been changed while it was being checked.
+        if not await access.members.find(work.tx, id=member.id, password_hash=member.password_hash):
+            raise Unauthorized(_WRONG)
+        await work.audit("member.login", member.id)
+        return member, await open_login(work, member)
+
+
+async def open_login(work: Work, member: Member) -> str:
+    secret = new_secret("tt_login_")
+    await access.logins.put(work.tx, Login(digest(secret), member.id, work.now + LOGIN_SECONDS))
+    return secret
+
+
+async def log_out(work: Work, secret: str) -> None:
+    await access.logins.delete(work.tx, digest=digest(secret), member_id=work.caller.actor.id)
+    await work.audit("member.logout", work.caller.actor.id)

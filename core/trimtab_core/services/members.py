@@ -1,0 +1,107 @@
+"""Members and their roles. Passwords come in already hashed, because that is too slow for a transaction."""
+
+import re
+from typing import Any
+
+from msgspec import UNSET, UnsetType
+
+from trimtab_core.services import lookup, scopes
+from trimtab_core.services.passwords import Password
+from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.store.access import Member, Role, logins, members
+from trimtab_core.store.tables import Page, Window
+from trimtab_edge.errors import InUse, Invalid, KeyCollision, ScopeMissing
+from trimtab_edge.rules.model import Name
+
+_EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
+
+
+class NewMember(Input):
+    email: Name
+    password: Password
+    role: Role
+    name: Name | None = None
+
+
+class MemberPatch(Input):
+    name: Name | UnsetType = UNSET
+    role: Role | UnsetType = UNSET
+    password: Password | UnsetType = UNSET
+
+
+def normal_email(email: str) -> str:
+    return email.strip().lower()
+
+
+async def listed(work: Work, window: Window) -> Page[Member]:
+    work.caller.require_whole_org()
+    return await members.page(work.tx, window, org_id=work.caller.org_id)
+
+
+async def get(work: Work, reference: str) -> Member:
+    work.caller.require_whole_org()
+    return lookup.found(
+        await members.named(work.tx, reference, org_id=work.caller.org_id), "member", reference
+    )
+
+
+async def create(work: Work, new: NewMember, password_hash: str) -> Member:
+    _require_role(work, new.role)
+    email = normal_email(new.email)
+    if not _EMAIL.fullmatch(email):
+        raise Invalid.at("email", "needs an email address")
+    if await members.find(work.tx, email=email):
+        raise KeyCollision("A member with that email already exists. Use another address.")
+    member = Member(
+        org_id=work.caller.org_id,
+        email=email,
+        name=new.name or "",
+        role=new.role,
+        password_hash=password_hash,
+        created_at=work.now,
+        updated_at=work.now,
+    )
+    member = await members.add(work.tx, member)
+    await work.audit("member.create", member.id, None, _summary(member))
+    return member
+
+
+async def update(work: Work, member: Member, patch: MemberPatch, password_hash: str | None) -> Member:
+    fields = {name: value for name, value in patch.given().items() if name != "password"}
+    changed = member.revised(work.now, **fields, password_hash=password_hash or member.password_hash)
+    _require_role(work, member.role)
+    _require_role(work, changed.role)
+    work.expect(member.revision)
+    if changed.role != "owner":
+        await _require_other_owner(work, member)
+    await members.put(work.tx, changed)
+    if password_hash:
+        await logins.delete(work.tx, member_id=member.id)
+    after = _summary(changed) | {"passwordChanged": bool(password_hash)}
+    await work.audit("member.update", member.id, _summary(member), after)
+    return changed
+
+
+async def delete(work: Work, member: Member) -> None:
+    _require_role(work, member.role)
+    work.expect(member.revision)
+    await _require_other_owner(work, member)
+    await members.delete(work.tx, id=member.id)
+    await work.audit("member.delete", member.id, _summary(member), None)
+
+
+def _require_role(work: Work, role: Role) -> None:
+    """A member is a credential too: whoever sets its password can do all that its role can, for ever."""
+    work.caller.require_whole_org()
+    work.caller.require(*sorted(scopes.ROLES[role]))
+    if work.caller.expires_at is not None:
+        raise ScopeMissing("A member would outlive this token. Manage members with one that does not expire.")
+
+
+async def _require_other_owner(work: Work, member: Member) -> None:
+    if member.role == "owner" and await members.count(work.tx, org_id=member.org_id, role="owner") == 1:
+        raise InUse("This is the last owner. Make another member an owner first.")
+
+
+def _summary(member: Member) -> dict[str, Any]:
+    return picked(member, "email", "name", "role")

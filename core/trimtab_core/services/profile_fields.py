@@ -1,0 +1,48 @@
+"""The fields that a profile segment may name, and the attributes that they stand for."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from trimtab_edge.rules.operators import BadOperand
+from trimtab_edge.rules.readers import as_duration
+
+OWN_FIELDS = ("id", "created_at", "first_seen_at", "last_seen_at")
+
+_EVENT_FIELD = re.compile(r"events\.(.+)\.(count|first_at|last_at)", re.DOTALL)
+
+
+@dataclass
+class ProfileFields:
+    """Names attributes for `segment_trees.translate`, and notes which event figures they need."""
+
+    # The longest window allowed, in days. None where the rules were checked when they were saved.
+    retention_days: int | None = None
+    totals: set[str] = field(default_factory=set)
+    # For each windowed count's attribute: the event's name, and the window in seconds.
+    windows: dict[str, tuple[str, int]] = field(default_factory=dict)
+
+    def __call__(self, name: str, window: Any) -> str:
+        event = _EVENT_FIELD.fullmatch(name)
+        if window is not None:
+            if event is None or event[2] != "count":
+                raise BadOperand("no window: only events.<name>.count has one")
+            seconds = self._seconds(window)
+            self.windows[f"{name}/{seconds}"] = event[1], seconds
+            return f"{name}/{seconds}"
+        if event is not None:
+            self.totals.add(event[1])
+            return name
+        if name.startswith("events."):
+            raise BadOperand("a field of the form events.<name>.count, .first_at or .last_at")
+        return name if name in OWN_FIELDS or name.startswith("properties.") else f"properties.{name}"
+
+    def _seconds(self, window: Any) -> int:
+        seconds = as_duration(window)
+        if seconds is None:
+            raise BadOperand('a window such as "30d"')
+        if self.retention_days is not None and seconds > self.retention_days * 86_400:
+            raise BadOperand(
+                f"a window of at most {self.retention_days} days, which is how long events are kept"
+            )
+        return seconds

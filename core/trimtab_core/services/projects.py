@@ -1,0 +1,116 @@
+"""Projects."""
+
+from typing import Any
+
+from msgspec import UNSET, UnsetType
+
+from trimtab_core.services import environments, items, lookup, segments, transitions
+from trimtab_core.services.environments import FIRST_ENVIRONMENTS
+from trimtab_core.services.modules import MODULES
+from trimtab_core.services.transitions import Transition
+from trimtab_core.services.work import Count, Input, Work, picked
+from trimtab_core.store import items as stored_items
+from trimtab_core.store.items import Entry, Item
+from trimtab_core.store.projects import Project, projects, projects_within
+from trimtab_core.store.segments import Segment
+from trimtab_core.store.segments import segments as stored_segments
+from trimtab_core.store.tables import Page, Window
+from trimtab_edge.errors import KeyCollision
+from trimtab_edge.rules.model import Description, Name
+
+
+class NewProject(Input):
+    name: Name
+    description: Description = ""
+    handshake_quota: Count | None = None
+
+
+class ProjectPatch(Input):
+    name: Name | UnsetType = UNSET
+    description: Description | UnsetType = UNSET
+    handshake_quota: Count | UnsetType | None = UNSET
+
+
+async def listed(work: Work, window: Window) -> Page[Project]:
+    return await projects.page(
+        work.tx, window, *projects_within(work.caller.reach), org_id=work.caller.org_id
+    )
+
+
+async def create(work: Work, new: NewProject) -> Project:
+    work.caller.require_whole_org()
+    stamps: dict[str, Any] = {"created_at": work.now, "updated_at": work.now}
+    project = Project(**new.given(), **stamps, org_id=work.caller.org_id)
+    await _check_name(work, project)
+    project = await projects.add(work.tx, project)
+    system_segments = [
+        Segment(
+            **stamps,
+            project_id=project.id,
+            name=name,
+            description=about,
+            source="profile",
+            rules=rules,
+            is_system=True,
+        )
+        for name, (about, rules) in segments.SYSTEM.items()
+    ]
+    await stored_segments.add_many(work.tx, system_segments)
+    modules = [
+        Item(
+            **stamps,
+            project_id=project.id,
+            kind="module",
+            key=key,
+            type="json",
+            description=about,
+            json_schema=schema,
+        )
+        for key, (about, _, schema) in MODULES.items()
+    ]
+    await stored_items.items.add_many(work.tx, modules)
+    for first in FIRST_ENVIRONMENTS:
+        env = await environments.add(work, project, first)
+        entries = [
+            Entry(item, items.first_state(work, env.id, item, MODULES[item.key].default, []))
+            for item in modules
+        ]
+        await transitions.save(work, env, "create", [Transition(None, entry) for entry in entries])
+    await work.audit("project.create", project.id, None, _summary(project), project_id=project.id)
+    return project
+
+
+async def update(work: Work, project: Project, patch: ProjectPatch) -> Project:
+    work.caller.require_every_key()
+    reached = await lookup.every_environment(work, project.id)
+    work.expect(project.revision)
+    changed = project.revised(work.now, **patch.given())
+    await _check_name(work, changed)
+    await projects.put(work.tx, changed)
+    if changed.handshake_quota != project.handshake_quota:
+        for env in reached:
+            (await work.change(env)).settings = True
+    await work.audit(
+        "project.update", project.id, _summary(project), _summary(changed), project_id=project.id
+    )
+    return changed
+
+
+async def delete(work: Work, project: Project) -> None:
+    work.caller.require_every_key()
+    work.effects.gone += [env.id for env in await lookup.every_environment(work, project.id)]
+    work.effects.coverage = True
+    work.expect(project.revision)
+    await projects.delete(work.tx, id=project.id)
+    await work.audit("project.delete", project.id, _summary(project), None, project_id=project.id)
+
+
+def _summary(project: Project) -> dict[str, Any]:
+    return picked(project, "name", "description", "handshake_quota")
+
+
+async def _check_name(work: Work, project: Project) -> None:
+    """Names are unique, because the command line finds projects by them."""
+    taken = await projects.find(work.tx, org_id=project.org_id, name=project.name)
+    if taken is not None and taken.id != project.id:
+        raise KeyCollision(f"There is already a project named {project.name!r}. Choose another name.")

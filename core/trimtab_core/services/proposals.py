@@ -1,0 +1,113 @@
+"""Approvals: a gated token proposes, and somebody else applies or cancels."""
+
+from typing import Any
+
+import msgspec
+
+from trimtab_core.services import lookup, states
+from trimtab_core.services.work import Work, picked
+from trimtab_core.store import items, projects
+from trimtab_core.store.items import Entry, State
+from trimtab_core.store.projects import Environment
+from trimtab_core.store.proposals import Proposal, Status, proposals, with_status
+from trimtab_core.store.tables import Page, Window
+from trimtab_core.store.webhooks import EventType, Notice
+from trimtab_edge.errors import ApprovalNotSupported, ProposalGone, ProposalStale, ScopeMissing
+from trimtab_edge.rules.conditions import segment_ids
+from trimtab_edge.rules.model import Rule
+from trimtab_edge.rules.values import same
+
+_LIFE_SECONDS = 7 * 86_400
+
+
+async def propose(work: Work, env: Environment, entry: Entry, wanted: State) -> Proposal:
+    item, state = entry
+    parts = ("default_value", "rules", "archived", "halted")
+    differing = [part for part in parts if not same(getattr(state, part), getattr(wanted, part))]
+    if differing not in (["default_value"], ["rules"]):
+        raise ApprovalNotSupported(
+            "This token requires approval, and a proposal changes either the default or the rules. "
+            + ("Propose one at a time." if differing else "This write changes neither.")
+        )
+    (part,) = differing
+    proposal = Proposal(
+        org_id=env.org_id,
+        project_id=env.project_id,
+        env_id=env.id,
+        item_id=item.id,
+        kind=item.kind,
+        key=item.key,
+        base_revision=state.revision,
+        field="rules" if part == "rules" else "defaultValue",
+        before=getattr(state, part),
+        after=getattr(wanted, part),
+        segment_ids=sorted(segment_ids(wanted.rules)),
+        proposer=work.caller.actor,
+        expires_at=work.now + _LIFE_SECONDS,
+        created_at=work.now,
+        updated_at=work.now,
+    )
+    return await _record(work, env, await proposals.add(work.tx, proposal), "create", "proposal.created")
+
+
+async def get(work: Work, reference: str) -> Proposal:
+    proposal = lookup.found(
+        await proposals.named(work.tx, reference, org_id=work.caller.org_id), "proposal", reference
+    )
+    work.caller.require_env(proposal.env_id)
+    work.caller.require_key(proposal.key)
+    return proposal
+
+
+async def listed(work: Work, window: Window, status: Status | None, **equal: Any) -> Page[Proposal]:
+    clauses = work.caller.reach.clauses("env_id", "key") + ([with_status(status, work.now)] if status else [])
+    return await proposals.page(work.tx, window, *clauses, backwards=True, org_id=work.caller.org_id, **equal)
+
+
+async def apply(work: Work, proposal: Proposal) -> Proposal:
+    env = await _open_for_decision(work, proposal)
+    if proposal.proposer.id == work.caller.actor.id:
+        raise ScopeMissing("Somebody other than the proposer has to apply a proposal.")
+    item = await items.items.find(work.tx, id=proposal.item_id)
+    entry = (await items.entries(work.tx, env.id, [item]))[0] if item else None
+    if entry is None or entry.state.revision != proposal.base_revision:
+        raise ProposalStale(
+            f"{proposal.key} has changed since this was proposed. Cancel it, and propose again."
+        )
+    changes = (
+        {"rules": msgspec.convert(proposal.after, list[Rule])}
+        if proposal.field == "rules"
+        else {"default_value": proposal.after}
+    )
+    await states.put(work, env, entry, await states.checked(work, entry, changes), "proposal")
+    return await _record(work, env, await _decide(work, proposal, "applied"), "apply", "proposal.applied")
+
+
+async def cancel(work: Work, proposal: Proposal) -> Proposal:
+    env = await _open_for_decision(work, proposal)
+    return await _record(
+        work, env, await _decide(work, proposal, "cancelled"), "cancel", "proposal.cancelled"
+    )
+
+
+async def _open_for_decision(work: Work, proposal: Proposal) -> Environment:
+    if (status := proposal.status_at(work.now)) != "pending":
+        raise ProposalGone(f"This proposal is {status}. Make a new one.", status=status)
+    work.expect(proposal.revision)
+    return await projects.environments.get(work.tx, id=proposal.env_id)
+
+
+async def _decide(work: Work, proposal: Proposal, status: Status) -> Proposal:
+    decided = proposal.revised(work.now, status=status, decider=work.caller.actor)
+    await proposals.put(work.tx, decided)
+    return decided
+
+
+async def _record(
+    work: Work, env: Environment, proposal: Proposal, action: str, event: EventType
+) -> Proposal:
+    before, after = {proposal.field: proposal.before}, {proposal.field: proposal.after}
+    await work.audit(f"proposal.{action}", proposal.id, before, after, env=env, key=proposal.key)
+    data = picked(proposal, "id", "project_id", "env_id", "kind", "key", "status", "proposer")
+    work.notices.append(Notice(event, data | {"actor": work.caller.actor, "before": before, "after": after}))
+    return proposal

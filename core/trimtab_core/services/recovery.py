@@ -1,0 +1,53 @@
+"""What an operator on the core's machine may do without a credential. None of it concerns the edges."""
+
+from msgspec.structs import replace
+
+from trimtab_core.services import logins, lookup, members, tokens
+from trimtab_core.services.caller import Caller
+from trimtab_core.services.core import Core
+from trimtab_core.services.members import MemberPatch, NewMember
+from trimtab_core.services.work import Work
+from trimtab_core.store import access, projects
+from trimtab_core.store.access import Member
+
+_SERVE_TOKEN = "trimtab serve"
+
+
+async def admin_token(work: Work, org: str | None, new: tokens.NewToken) -> str:
+    """Like the first admin token, its default environment is the organisation's first."""
+    await _enter(work, org)
+    first = await projects.environments.all(work.tx, org_id=work.caller.org_id, order="short_id", limit=1)
+    _, secret = await tokens.create(work, replace(new, default_env_id=first[0].id if first else None))
+    return secret
+
+
+async def member(
+    work: Work, org: str | None, new: NewMember, password_hash: str, *, keep_role: bool
+) -> Member:
+    known = await access.members.find(work.tx, email=members.normal_email(new.email))
+    await _enter(work, org or (known.org_id if known else None))
+    if known is None or known.org_id != work.caller.org_id:
+        return await members.create(work, new, password_hash)
+    return await members.update(
+        work, known, MemberPatch(role=known.role if keep_role else new.role), password_hash
+    )
+
+
+async def edge_token(core: Core, known: str | None) -> str:
+    """For the edge of `trimtab serve`: the known token while it works, or else a new one for this run."""
+    if known is not None and await logins.edge_by_token(core, known):
+        return known
+    async with core.write(Caller.system()) as work:
+        await _enter(work, None)
+        for earlier in await access.tokens.all(
+            work.tx, org_id=work.caller.org_id, kind="edge", name=_SERVE_TOKEN
+        ):
+            await tokens.revoke(work, earlier)
+        _, secret = await tokens.create(work, tokens.NewEdgeToken(_SERVE_TOKEN))
+        return secret
+
+
+async def _enter(work: Work, reference: str | None) -> None:
+    every = await access.orgs.all(work.tx, order="short_id")
+    chosen = next((org for org in every if reference in (None, org.id, org.name)), None)
+    work.caller = Caller.system(lookup.found(chosen, "organisation", reference or "").id)

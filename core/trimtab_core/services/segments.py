@@ -1,0 +1,186 @@
+"""Segments: making, editing and deleting them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec import UNSET, UnsetType
+from msgspec.structs import replace
+
+from trimtab_core.services import lookup, membership
+from trimtab_core.services.profile_fields import ProfileFields
+from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.store import proposals
+from trimtab_core.store.projects import Environment, Project
+from trimtab_core.store.segments import Segment, Source, cohorts, segments, used_by
+from trimtab_core.store.webhooks import EventType, Notice
+from trimtab_edge import limits
+from trimtab_edge.errors import InUse, Invalid, KeyCollision, SystemSegment
+from trimtab_edge.rules import segment_trees
+from trimtab_edge.rules.model import Description, Name
+
+_NAMED_IN_ERROR = 20
+
+
+def _when(*conditions: tuple[str, str, str]) -> dict[str, Any]:
+    return {"operator": "AND", "conditions": [{"field": f, "op": op, "value": v} for f, op, v in conditions]}
+
+
+SYSTEM = {
+    "all": ("Everybody who has a profile", _when()),
+    "active_7d": ("Seen within 7 days", _when(("last_seen_at", "within", "7d"))),
+    "active_30d": ("Seen within 30 days", _when(("last_seen_at", "within", "30d"))),
+    "new_users": ("First seen within 7 days", _when(("first_seen_at", "within", "7d"))),
+    "churning": ("Not seen for 14 days", _when(("last_seen_at", "not_within", "14d"))),
+}
+
+
+class NewSegment(Input):
+    name: Name
+    rules: Any
+    description: Description | None = None
+    source: Source = "profile"
+
+    def as_row(self, work: Work, project_id: str) -> Segment:
+        fields: dict[str, Any] = self.given() | {"description": self.description or ""}
+        return Segment(**fields, project_id=project_id, created_at=work.now, updated_at=work.now)
+
+
+class SegmentPatch(Input):
+    name: Name | UnsetType = UNSET
+    rules: Any = UNSET
+    description: Description | UnsetType | None = UNSET
+    source: Source | UnsetType = UNSET
+
+
+def summary(segment: Segment) -> dict[str, Any]:
+    return picked(segment, "name", "description", "source", "rules")
+
+
+async def get(work: Work, project: Project, reference: str) -> Segment:
+    return lookup.found(await segments.named(work.tx, reference, project_id=project.id), "segment", reference)
+
+
+async def create(work: Work, project: Project, new: NewSegment) -> Segment:
+    environments = await reached_environments(work, project)
+    segment = new.as_row(work, project.id)
+    check_rules(work, segment)
+    await _check_name(work, segment)
+    check_count(await segments.count(work.tx, project_id=project.id, is_system=False) + 1)
+    await save(work, environments, [(None, segment)])
+    await work.audit("segment.create", segment.id, None, summary(segment), project_id=project.id)
+    return await segments.get(work.tx, id=segment.id)
+
+
+async def update(work: Work, project: Project, segment: Segment, patch: SegmentPatch) -> Segment:
+    environments = await _open_for_change(work, project, segment)
+    changed = segment.revised(work.now, **patch.given())
+    changed = replace(changed, description=changed.description or "")
+    if patch.rules is not UNSET or patch.source is not UNSET:
+        check_rules(work, changed)
+    await _check_name(work, changed)
+    await save(work, environments, [(segment, changed)])
+    await work.audit("segment.update", segment.id, summary(segment), summary(changed), project_id=project.id)
+    return await segments.get(work.tx, id=segment.id)
+
+
+async def delete(work: Work, project: Project, segment: Segment) -> None:
+    await _open_for_change(work, project, segment)
+    await remove(work, segment)
+    await work.audit("segment.delete", segment.id, summary(segment), None, project_id=project.id)
+
+
+async def evaluate(work: Work, project: Project, segment: Segment) -> None:
+    if segment.source == "context":
+        await segments.put(work.tx, replace(segment, evaluated_at=work.now))
+    else:
+        for env in await lookup.visible_environments(work, project):
+            await membership.recompute(work, env, [segment])
+    await work.audit("segment.evaluate", segment.id, project_id=project.id)
+
+
+def check_rules(work: Work, segment: Segment, path: str = "rules") -> None:
+    profile_fields = ProfileFields(work.options.event_retention_days)
+    segment_trees.translate(
+        segment.rules, profile_fields if segment.source == "profile" else segment_trees.context_field, path
+    )
+
+
+def check_count(count: int) -> None:
+    if count > limits.SEGMENTS_PER_PROJECT:
+        raise Invalid(
+            f"The project would pass the limit of {limits.SEGMENTS_PER_PROJECT:,} segments. Delete some first."
+        )
+
+
+async def reached_environments(work: Work, project: Project) -> list[Environment]:
+    """A segment may steer any key in any environment, so only a caller who reaches them all may change one."""
+    work.caller.require_every_key()
+    return await lookup.every_environment(work, project.id)
+
+
+async def save(
+    work: Work, environments: Sequence[Environment], edits: Sequence[tuple[Segment | None, Segment]]
+) -> None:
+    """Writes checked segments, each given with what it was before."""
+    for old, new in edits:
+        if old is not None and old.source != new.source:
+            await require_unused(work, old, "change its source")
+            await cohorts.delete(work.tx, segment_id=old.id)
+        _notify(work, "segment.updated" if old else "segment.created", new)
+    await segments.put(work.tx, *(new for _, new in edits))
+    to_compute = [
+        new
+        for old, new in edits
+        if new.source == "profile"
+        and (old is None or (old.source, repr(old.rules)) != (new.source, repr(new.rules)))
+    ]
+    respelled = {new.id for old, new in edits if old and repr(old.for_edges) != repr(new.for_edges)}
+    for env in environments:
+        if respelled.intersection((await work.head(env)).segment_ids):
+            (await work.change(env)).segments = True
+        if to_compute:
+            await membership.recompute(work, env, to_compute)
+
+
+async def remove(work: Work, segment: Segment) -> None:
+    await require_unused(work, segment, "delete it")
+    await segments.delete(work.tx, id=segment.id)
+    _notify(work, "segment.deleted", segment)
+
+
+async def require_unused(work: Work, segment: Segment, purpose: str) -> None:
+    uses = await used_by(work.tx, [segment.id])
+    pending = await proposals.proposals.all(
+        work.tx, proposals.with_status("pending", work.now), project_id=segment.project_id
+    )
+    pending = [proposal for proposal in pending if segment.id in proposal.segment_ids]
+    users = [f"{use.key} in {use.env_key}" for use in uses] + [
+        f"proposal {p.id} for {p.key}" for p in pending
+    ]
+    if users:
+        more = f" and {len(users) - _NAMED_IN_ERROR} more" if len(users) > _NAMED_IN_ERROR else ""
+        raise InUse(
+            f"Segment {segment.name} is used by {', '.join(users[:_NAMED_IN_ERROR])}{more}. "
+            f"Take it out of those rules before you {purpose}.",
+            items=sorted({use.key for use in uses}),
+            proposals=[proposal.id for proposal in pending],
+        )
+
+
+async def _open_for_change(work: Work, project: Project, segment: Segment) -> list[Environment]:
+    if segment.is_system:
+        raise SystemSegment(f"{segment.name} is a system segment, which is read-only. Make one of your own.")
+    environments = await reached_environments(work, project)
+    work.expect(segment.revision)
+    return environments
+
+
+async def _check_name(work: Work, segment: Segment) -> None:
+    taken = await segments.find(work.tx, project_id=segment.project_id, name=segment.name)
+    if taken is not None and taken.id != segment.id:
+        raise KeyCollision(f"This project already has a segment named {segment.name!r}. Choose another name.")
+
+
+def _notify(work: Work, event: EventType, segment: Segment) -> None:
+    data = picked(segment, "id", "project_id") | summary(segment) | {"actor": work.caller.actor}
+    work.notices.append(Notice(event, data))

@@ -1,0 +1,90 @@
+"""An item in one environment: reading it, changing it, its history, and rolling it back."""
+
+from typing import Any, Literal
+
+from trimtab_core.services import checks, items, lookup, transitions
+from trimtab_core.services.checks import PLAIN, Paths
+from trimtab_core.services.transitions import Transition, state_summary
+from trimtab_core.services.work import Input, Work
+from trimtab_core.store import items as stored
+from trimtab_core.store import segments
+from trimtab_core.store.items import Entry, HistoryRow, State
+from trimtab_core.store.projects import Environment
+from trimtab_core.store.tables import Page, Window
+from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.model import Kind, Rule
+
+Switch = Literal["archive", "unarchive", "halt", "resume"]
+
+_SWITCHES: dict[Switch, dict[str, bool]] = {
+    "archive": {"archived": True},
+    "unarchive": {"archived": False},
+    "halt": {"halted": True},
+    "resume": {"halted": False},
+}
+
+
+class NewState(Input):
+    default_value: Any
+    rules: list[Rule] = []
+
+
+class Rollback(Input):
+    history_id: str
+
+
+async def get(work: Work, env: Environment, kind: Kind, key: str) -> Entry:
+    (entry,) = await stored.entries(work.tx, env.id, [await items.get(work, env.project_id, kind, key)])
+    return entry
+
+
+async def listed(
+    work: Work, env: Environment, kind: Kind, window: Window, *, active: bool = False
+) -> Page[Entry]:
+    clauses = work.caller.reach.clauses(None, "key") + ([stored.active_in(env.id)] if active else [])
+    page = await stored.items.page(work.tx, window, *clauses, by="key", project_id=env.project_id, kind=kind)
+    return Page(await stored.entries(work.tx, env.id, page.rows), page.last)
+
+
+async def history(work: Work, entry: Entry, window: Window) -> Page[HistoryRow]:
+    return await stored.history.page(
+        work.tx, window, backwards=True, env_id=entry.state.env_id, item_id=entry.item.id
+    )
+
+
+async def checked(work: Work, entry: Entry, changes: dict[str, Any], paths: Paths = PLAIN) -> State:
+    """The state that the changes would make, if it may be saved."""
+    state = transitions.revised(entry.state, work.now, **changes)
+    known = await segments.ids_in(work.tx, entry.item.project_id)
+    checks.check_state(entry.item, state.default_value, state.rules, known, paths)
+    return state
+
+
+async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
+    """The whole of an earlier state, held to today's schema and segments."""
+    found = await stored.history.find(
+        work.tx, id=rollback.history_id, env_id=entry.state.env_id, item_id=entry.item.id
+    )
+    row = lookup.found(found, "history row", rollback.history_id)
+    earlier = {name: getattr(row, name) for name in ("default_value", "rules", "archived", "halted")}
+    try:
+        return await checked(work, entry, earlier)
+    except Invalid as error:
+        raise Invalid(f"That state can no longer be restored. {error.message}", **error.details) from None
+
+
+def switched(work: Work, entry: Entry, switch: Switch) -> State:
+    return transitions.revised(entry.state, work.now, **_SWITCHES[switch])
+
+
+async def put(work: Work, env: Environment, entry: Entry, state: State, action: str) -> Entry:
+    """Saves a state, and leaves the audit row to the caller."""
+    changed = Entry(entry.item, state)
+    await transitions.save(work, env, action, [Transition(entry, changed)])
+    notify(work, env, entry, state, action)
+    return changed
+
+
+def notify(work: Work, env: Environment, entry: Entry, state: State, action: str) -> None:
+    before, after = state_summary(entry.state), state_summary(state)
+    items.notify(work, "item.updated", entry.item, envId=env.id, action=action, before=before, after=after)

@@ -1,0 +1,122 @@
+"""Saving entries. Every change to an item's state, by any route, comes through `save`."""
+
+from collections.abc import Sequence
+from hashlib import sha256
+from typing import Any, NamedTuple
+
+from msgspec.json import encode
+from msgspec.structs import replace
+
+from trimtab_core.services.work import Change, Work, picked
+from trimtab_core.store import items, segments
+from trimtab_core.store.items import Entry, Held, HistoryRow, State
+from trimtab_core.store.projects import Environment
+from trimtab_core.store.segments import Use
+from trimtab_core.store.tables import among, new_revision
+from trimtab_edge.rules.conditions import segment_ids
+from trimtab_edge.rules.values import canonical
+
+
+class Transition(NamedTuple):
+    """None before for a new item, and None after for a deleted one."""
+
+    before: Entry | None
+    after: Entry | None
+
+
+def revised(state: State, now: float, **changes: Any) -> State:
+    """A write that passes a default value moves the version."""
+    version = state.version + ("default_value" in changes)
+    return replace(state, version=version, updated_at=now, revision=new_revision(), **changes)
+
+
+def state_summary(state: State) -> dict[str, Any]:
+    return picked(state, "default_value", "rules", "version", "archived", "halted")
+
+
+async def save(work: Work, env: Environment, action: str, transitions: Sequence[Transition]) -> None:
+    """Writes the states, which have been checked, with their history, and notes what edges must hear."""
+    change = await work.change(env)
+    settled = await _holding_back(work, env, transitions)
+    await items.states.put(work.tx, *(after.state for _, after in settled if after))
+    rows = [
+        HistoryRow(
+            **{
+                name: getattr(after.state, name)
+                for name in ("default_value", "rules", "version", "archived", "halted")
+            },
+            env_id=env.id,
+            item_id=after.item.id,
+            action=action,
+            actor=work.caller.actor,
+            created_at=work.now,
+        )
+        for before, after in settled
+        if after and (before is None or before.state.revision != after.state.revision)
+    ]
+    await items.history.add_many(work.tx, rows)
+    await _track_uses(work, change, settled)
+    for before, after in settled:
+        _account(change, before, -1)
+        _account(change, after, +1)
+        if after is None and before is not None:
+            change.items[before.item.kind, before.item.key] = None
+        elif after is not None and (before is None or encode(before.served) != encode(after.served)):
+            change.items[after.item.kind, after.item.key] = after.served
+
+
+async def release_held(work: Work, env: Environment) -> None:
+    """Lets edges have the rules whose segments are now complete."""
+    if held := await items.held_entries(work.tx, env.id):
+        await save(work, env, "release", [Transition(entry, entry) for entry in held])
+
+
+async def _holding_back(work: Work, env: Environment, transitions: Sequence[Transition]) -> list[Transition]:
+    """While a rule names a segment that has never been computed, edges keep the item's earlier state."""
+    named = segment_ids(rule for _, after in transitions if after for rule in after.state.rules)
+    cohorts = await segments.cohorts.all(work.tx, among("segment_id", named), env_id=env.id) if named else []
+    unready = {cohort.segment_id for cohort in cohorts if cohort.live is None}
+    settled = []
+    for before, after in transitions:
+        if after is not None:
+            held = None
+            if unready and unready & segment_ids(after.state.rules):
+                earlier = (before or after).served
+                held = Held(earlier.default, earlier.rules if before else [], earlier.version)
+            after = Entry(after.item, replace(after.state, held=held))
+        settled.append(Transition(before, after))
+    return settled
+
+
+async def _track_uses(work: Work, change: Change, transitions: Sequence[Transition]) -> None:
+    old = {use for before, _ in transitions if before for use in _uses(before)}
+    new = {use for _, after in transitions if after for use in _uses(after)}
+    if old != new:
+        await segments.uses.delete(
+            work.tx, among("item_id", {use.item_id for use in old}), env_id=change.env.id
+        )
+        await segments.uses.add_many(work.tx, new)
+        change.segments |= any(
+            use.served and (use in old or use.segment_id not in change.head.segment_ids) for use in old ^ new
+        )
+
+
+def _uses(entry: Entry) -> list[Use]:
+    served = segment_ids((entry.state.held or entry.state).rules)
+    named = served | segment_ids(entry.state.rules)
+    return [Use(entry.state.env_id, entry.item.id, segment_id, segment_id in served) for segment_id in named]
+
+
+def _account(change: Change, entry: Entry | None, sign: int) -> None:
+    """Adds an entry to its environment's size and version hash, or takes it out."""
+    if entry is None:
+        return
+    item, state = entry
+    head = change.head
+    head.size += sign * len(encode([item.key, state.default_value, state.rules]))
+    if not state.archived:
+        content = canonical(
+            [item.kind, item.key, state.default_value, state.version, state.rules, item.description]
+        )
+        total = int.from_bytes(head.item_sum) + sign * int.from_bytes(sha256(content).digest())
+        head.item_sum = (total % 2**256).to_bytes(32)

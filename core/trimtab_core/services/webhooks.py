@@ -1,0 +1,107 @@
+"""Webhooks. One hears of the whole organisation, so only a caller who reaches all of it may touch them."""
+
+import base64
+import secrets
+from typing import Annotated, Any
+
+from msgspec import UNSET, Meta, UnsetType
+from yarl import URL
+
+from trimtab_core.services import addresses, lookup
+from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.store.tables import Page, Window, new_id
+from trimtab_core.store.webhooks import Delivery, EventType, Notice, Webhook, deliveries, webhooks
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.model import Description
+
+Address = Annotated[str, Meta(max_length=2000)]
+Label = Annotated[str, Meta(max_length=limits.NAME_CHARS)]
+
+
+class NewWebhook(Input):
+    url: Address
+    name: Label = ""
+    description: Description = ""
+    events: list[EventType] | None = None
+    enabled: bool = True
+
+
+class WebhookPatch(Input):
+    url: Address | UnsetType = UNSET
+    name: Label | UnsetType = UNSET
+    description: Description | UnsetType = UNSET
+    events: list[EventType] | UnsetType | None = UNSET
+    enabled: bool | UnsetType = UNSET
+
+
+async def listed(work: Work, window: Window) -> Page[Webhook]:
+    work.caller.require_whole_org()
+    return await webhooks.page(work.tx, window, org_id=work.caller.org_id)
+
+
+async def get(work: Work, reference: str) -> Webhook:
+    work.caller.require_whole_org()
+    return lookup.found(
+        await webhooks.named(work.tx, reference, org_id=work.caller.org_id), "webhook", reference
+    )
+
+
+async def create(work: Work, new: NewWebhook) -> tuple[Webhook, str]:
+    """Gives the signing secret too, this once."""
+    work.caller.require_whole_org()
+    webhook_id, secret = new_id(), secrets.token_bytes(32)
+    webhook = Webhook(
+        **new.given(),
+        id=webhook_id,
+        org_id=work.caller.org_id,
+        sealed_secret=work.vault.seal(secret, webhook_id),
+        created_at=work.now,
+        updated_at=work.now,
+    )
+    _check(work, webhook)
+    webhook = await webhooks.add(work.tx, webhook)
+    await work.audit("webhook.create", webhook.id, None, _summary(webhook))
+    return webhook, f"whsec_{base64.b64encode(secret).decode()}"
+
+
+async def update(work: Work, webhook: Webhook, patch: WebhookPatch) -> Webhook:
+    work.expect(webhook.revision)
+    changed = webhook.revised(work.now, **patch.given())
+    if patch.url is not UNSET:
+        _check(work, changed)
+    await webhooks.put(work.tx, changed)
+    await work.audit("webhook.update", webhook.id, _summary(webhook), _summary(changed))
+    return changed
+
+
+async def delete(work: Work, webhook: Webhook) -> None:
+    work.expect(webhook.revision)
+    await webhooks.delete(work.tx, id=webhook.id)
+    await work.audit("webhook.delete", webhook.id, _summary(webhook), None)
+
+
+async def ping(work: Work, webhook: Webhook) -> Delivery:
+    if not webhook.enabled:
+        raise Invalid("This webhook is disabled. Enable it, and ping it again.")
+    delivery = await deliveries.add(
+        work.tx, Delivery.of(webhook, Notice("ping", {"webhookId": webhook.id}), work.now)
+    )
+    work.effects.deliveries = True
+    await work.audit("webhook.ping", webhook.id)
+    return delivery
+
+
+async def recent_deliveries(work: Work, webhook: Webhook, window: Window) -> Page[Delivery]:
+    return await deliveries.page(work.tx, window, backwards=True, webhook_id=webhook.id)
+
+
+def _check(work: Work, webhook: Webhook) -> None:
+    # Deliveries carry items and segments, so choosing where they go is a way of reading those.
+    work.caller.require("configs:read", "segments:read")
+    addresses.check_url(webhook.url, allow_private=work.options.allow_private_webhooks)
+
+
+def _summary(webhook: Webhook) -> dict[str, Any]:
+    """Only the host: the path of such an address is often a secret."""
+    return picked(webhook, "name", "description", "events", "enabled") | {"host": URL(webhook.url).raw_host}

@@ -1,0 +1,128 @@
+"""One unit of work: a caller, a transaction, and all that the transaction has changed so far."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import UNSET, Meta, Struct
+
+from trimtab_core.services.caller import Caller
+from trimtab_core.services.vault import Vault
+from trimtab_core.store.database import Transaction
+from trimtab_core.store.projects import Environment, Head, heads
+from trimtab_core.store.published import Publication
+from trimtab_core.store.records import AuditRow, audit_log
+from trimtab_core.store.webhooks import Notice
+from trimtab_edge.errors import PreconditionFailed
+from trimtab_edge.rules import model
+
+# Past this many users, a snapshot of the members costs edges less than a delta does.
+MOST_MEMBERS_IN_DELTA = 100_000
+
+Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+
+
+@dataclass(frozen=True)
+class Options:
+    event_retention_days: int = 90
+    segment_interval: float = 900
+    allow_private_webhooks: bool = False
+
+
+class Input(Struct, rename="camel", forbid_unknown_fields=True):
+    """What a caller sends to a service."""
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in msgspec.structs.asdict(self).items() if value is not UNSET}
+
+
+@dataclass
+class Change:
+    """What edges have yet to be told about one environment."""
+
+    env: Environment
+    head: Head
+    items: dict[tuple[model.Kind, str], model.Item | None] = field(default_factory=dict)
+    settings: bool = False
+    segments: bool = False
+    # The masks of users whose published segments changed. None once there are too many for a delta.
+    masks: dict[int, bytes] | None = field(default_factory=dict)
+
+    def move(self, masks: dict[int, bytes]) -> None:
+        if self.masks is not None:
+            self.masks |= masks
+            if len(self.masks) > MOST_MEMBERS_IN_DELTA:
+                self.masks = None
+
+
+@dataclass
+class Effects:
+    """What the rest of the core must hear of once the work has committed."""
+
+    publications: list[Publication] = field(default_factory=list)
+    # Environments that were deleted.
+    gone: list[str] = field(default_factory=list)
+    # Whether some edge token now covers other environments, or none.
+    coverage: bool = False
+    deliveries: bool = False
+    sweeps: bool = False
+
+
+@dataclass
+class Work:
+    tx: Transaction
+    caller: Caller
+    now: float
+    vault: Vault
+    options: Options
+    # The revisions named by If-Match, or None to write whatever is there.
+    expected: list[str] | None = None
+    changes: dict[str, Change] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+    effects: Effects = field(default_factory=Effects)
+
+    def expect(self, revision: str | None) -> None:
+        """Holds the write to If-Match. `revision` is None for something that does not exist."""
+        if self.expected is not None and (revision is None or not {revision, "*"} & set(self.expected)):
+            raise PreconditionFailed(
+                "It has changed since you read it. Read it again, and retry with its new ETag."
+            )
+
+    async def head(self, env: Environment) -> Head:
+        change = self.changes.get(env.id)
+        return change.head if change else await heads.get(self.tx, env_id=env.id)
+
+    async def change(self, env: Environment) -> Change:
+        if env.id not in self.changes:
+            self.changes[env.id] = Change(env, await self.head(env))
+        return self.changes[env.id]
+
+    async def audit(
+        self,
+        action: str,
+        target_id: str,
+        before: Any = None,
+        after: Any = None,
+        *,
+        project_id: str | None = None,
+        env: Environment | None = None,
+        key: str | None = None,
+    ) -> None:
+        row = AuditRow(
+            org_id=self.caller.org_id,
+            actor=self.caller.actor,
+            action=action,
+            target_id=target_id,
+            project_id=env.project_id if env else project_id,
+            env_id=env.id if env else None,
+            key=key,
+            before=before,
+            after=after,
+            created_at=self.now,
+        )
+        await audit_log.add_many(self.tx, [row])
+
+
+def picked(row: Struct, *names: str) -> dict[str, Any]:
+    """Some fields of a row under their camelCase names, for an audit row or a webhook. Never a secret's."""
+    return {name[0] + name.title().replace("_", "")[1:]: getattr(row, name) for name in names}

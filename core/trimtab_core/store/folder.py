@@ -1,0 +1,121 @@
+"""The data folder: the database, the signing key, the first credentials, and the lock on them all."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import msgspec
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from trimtab_edge.errors import SetupError
+
+
+class EnvironmentCredentials(msgspec.Struct, rename="camel"):
+    id: str
+    client_key: str
+    server_key: str
+
+
+class Credentials(msgspec.Struct, rename="camel"):
+    org_id: str
+    project_id: str
+    admin_token: str
+    edge_token: str
+    environments: dict[str, EnvironmentCredentials]
+
+
+class DataFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.database = path / "trimtab.db"
+        self.signing_key = path / "signing.key"
+        self.credentials = path / "credentials.json"
+        # Where the core that runs on this folder listens, for commands to find it.
+        self.address = path / "core.url"
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system frees the lock when the process ends, however it ends."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True, mode=0o700)
+            lock = (self.path / "core.lock").open("a")
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise SetupError(f"Cannot write to the data folder {self.path}: {cause}.") from None
+        with lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise SetupError(
+                    f"Another core is already using the data folder {self.path}. Stop it first."
+                ) from None
+            yield
+
+    def require_database(self) -> None:
+        if not self.database.exists():
+            raise SetupError(
+                f"There is no Trimtab database in {self.path}. Name the data folder with --data."
+            )
+
+    def read_key(self) -> Ed25519PrivateKey:
+        try:
+            key = serialization.load_pem_private_key(self.signing_key.read_bytes(), None)
+        except (OSError, ValueError, TypeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not a private key in PEM"
+            raise SetupError(
+                f"Cannot read the signing key {self.signing_key}: {cause}. Restore it from a backup."
+            ) from None
+        if not isinstance(key, Ed25519PrivateKey):
+            raise SetupError(f"{self.signing_key} is not an Ed25519 key. Restore it from a backup.")
+        return key
+
+    def make_key(self) -> None:
+        pem = Ed25519PrivateKey.generate().private_bytes(
+            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        )
+        write_private(self.signing_key, pem)
+
+    def read_credentials(self) -> Credentials | None:
+        try:
+            return msgspec.json.decode(self.credentials.read_bytes(), type=Credentials)
+        except FileNotFoundError:
+            return None
+        except (OSError, msgspec.DecodeError) as error:
+            raise SetupError(f"Cannot read {self.credentials}: {error}.") from None
+
+    def write_credentials(self, credentials: Credentials) -> None:
+        write_private(self.credentials, msgspec.json.format(msgspec.json.encode(credentials)) + b"\n")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives an empty file that only its owner can read. If the block ends well, it durably becomes `path`."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        try:
+            partial.unlink(missing_ok=True)
+            partial.touch(mode=0o600, exist_ok=False)
+            yield partial
+            _sync(partial)
+            partial.replace(path)
+            _sync(path.parent)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise SetupError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def write_private(path: Path, content: bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

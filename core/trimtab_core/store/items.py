@@ -1,0 +1,109 @@
+"""Items, their state in each environment, and the history of that state."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from msgspec import Struct, field
+
+from trimtab_core.store.access import Actor
+from trimtab_core.store.database import Transaction
+from trimtab_core.store.tables import Clause, Resource, Table, among, new_id
+from trimtab_edge.rules import model
+from trimtab_edge.rules.model import Kind, Rule, ValueType
+
+
+class Item(Resource, kw_only=True, frozen=True):
+    project_id: str
+    kind: Kind
+    key: str
+    type: ValueType
+    description: str = ""
+    json_schema: dict[str, Any] | bool | None = None
+    server_only: bool = False
+
+
+class Held(Struct, frozen=True):
+    """What edges go on serving while the saved rules wait for a segment's members."""
+
+    default_value: Any
+    rules: list[Rule]
+    version: int
+
+
+class State(Struct, kw_only=True, frozen=True):
+    env_id: str
+    item_id: str
+    default_value: Any
+    rules: list[Rule]
+    version: int = 1
+    archived: bool = False
+    halted: bool = False
+    held: Held | None = None
+    updated_at: float
+    revision: str
+
+
+class Entry(NamedTuple):
+    """An item together with its state in one environment."""
+
+    item: Item
+    state: State
+
+    @property
+    def served(self) -> model.Item:
+        item, state = self
+        shown = state.held or state
+        return model.Item(
+            *(item.key, item.kind, item.type),
+            *(shown.default_value, shown.rules, shown.version),
+            *(state.archived, state.halted, item.server_only),
+        )
+
+
+class HistoryRow(Struct, kw_only=True, frozen=True):
+    """A state as one change left it."""
+
+    short_id: int = 0
+    id: str = field(default_factory=new_id)
+    env_id: str
+    item_id: str
+    action: str
+    actor: Actor
+    default_value: Any
+    rules: list[Rule]
+    version: int
+    archived: bool
+    halted: bool
+    created_at: float
+
+
+items = Table("items", Item)
+states = Table("states", State, key=["env_id", "item_id"])
+history = Table("history", HistoryRow)
+
+NOT_MODULE = Clause("kind != 'module'")
+# Far more than a pause costs, and few enough rows that decoding them holds up no other request.
+_ROWS_AT_ONCE = 1000
+
+
+def active_in(env_id: str) -> Clause:
+    return Clause("NOT (SELECT archived FROM states WHERE env_id = ? AND item_id = items.id)", [env_id])
+
+
+async def entries(tx: Transaction, env_id: str, of: Sequence[Item]) -> list[Entry]:
+    found: list[Entry] = []
+    for start in range(0, len(of), _ROWS_AT_ONCE):
+        some = of[start : start + _ROWS_AT_ONCE]
+        rows = await states.all(tx, among("item_id", (item.id for item in some)), env_id=env_id)
+        by_item = {state.item_id: state for state in rows}
+        found += [Entry(item, by_item[item.id]) for item in some]
+    return found
+
+
+async def held_entries(tx: Transaction, env_id: str) -> list[Entry]:
+    held = Clause("id IN (SELECT item_id FROM states WHERE env_id = ? AND held != 'null')", [env_id])
+    return await entries(tx, env_id, await items.all(tx, held))
+
+
+async def delete_items(tx: Transaction, doomed: Iterable[Item]) -> None:
+    await items.delete(tx, among("id", (item.id for item in doomed)))

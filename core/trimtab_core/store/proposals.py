@@ -1,0 +1,38 @@
+"""Changes that wait for somebody's approval."""
+
+from typing import Any, Literal
+
+from trimtab_core.store.access import Actor
+from trimtab_core.store.tables import Clause, Resource, Table
+from trimtab_edge.rules.model import Kind
+
+Status = Literal["pending", "applied", "cancelled", "expired"]
+
+
+class Proposal(Resource, kw_only=True, frozen=True):
+    org_id: str
+    project_id: str
+    env_id: str
+    item_id: str
+    kind: Kind
+    key: str
+    # The revision of the state that the proposer saw.
+    base_revision: str
+    field: Literal["defaultValue", "rules"]
+    before: Any
+    after: Any
+    segment_ids: list[str]
+    status: Status = "pending"
+    proposer: Actor
+    decider: Actor | None = None
+    expires_at: float
+
+    def status_at(self, now: float) -> Status:
+        return "expired" if self.status == "pending" and now >= self.expires_at else self.status
+
+
+proposals = Table("proposals", Proposal)
+
+
+def with_status(status: Status, now: float) -> Clause:
+    return Clause("iif(status = 'pending' AND expires_at <= ?, 'expired', status) = ?", [now, status])

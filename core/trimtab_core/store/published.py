@@ -1,0 +1,79 @@
+"""An environment as edges see it, read from the tables: whole for a snapshot, or in parts for a delta."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from trimtab_core.store import items, profiles, segments
+from trimtab_core.store.database import Transaction
+from trimtab_core.store.projects import Environment, Head, keys, projects
+from trimtab_core.store.tables import Window
+from trimtab_edge.wire.members import Members, MembersPacker, SegmentSet
+from trimtab_edge.wire.messages import State
+from trimtab_edge.wire.payloads import Rules, Settings, encode_items
+
+_ITEMS_AT_ONCE = 500
+
+
+@dataclass(frozen=True)
+class Publication:
+    """One committed step of one environment."""
+
+    env_id: str
+    base: State
+    state: State
+    # None for a part that has not changed, or that has changed so much that a snapshot is the better way.
+    rules: Rules | None
+    members: Members | None
+
+    @property
+    def is_delta(self) -> bool:
+        same_rules, same_members = (
+            self.base.rules == self.state.rules,
+            self.base.members == self.state.members,
+        )
+        return (same_rules or self.rules is not None) and (same_members or self.members is not None)
+
+
+class MaskReader(dict[bytes, SegmentSet]):
+    """Maps a profile's mask to the given segments that it is in, and remembers each answer."""
+
+    def __init__(self, cohorts: Iterable[segments.Cohort]) -> None:
+        self.slots = {cohort.segment_id: cohort.live.slot for cohort in cohorts if cohort.live}
+
+    def __missing__(self, mask: bytes) -> SegmentSet:
+        bits = profiles.bits_of(mask)
+        return self.setdefault(
+            mask, frozenset(segment for segment, slot in self.slots.items() if bits >> slot & 1)
+        )
+
+
+async def mask_reader(tx: Transaction, head: Head) -> MaskReader:
+    """For the segments that edges have been sent."""
+    cohorts = await segments.cohorts.all(tx, env_id=head.env_id) if head.segment_ids else []
+    return MaskReader(cohort for cohort in cohorts if cohort.segment_id in head.segment_ids)
+
+
+async def settings(tx: Transaction, env: Environment) -> Settings:
+    project = await projects.get(tx, id=env.project_id)
+    api_keys = [key.for_edges for key in await keys.all(tx, env_id=env.id, order="short_id")]
+    return Settings(project.id, env.key, project.handshake_quota, env.member_key, api_keys)
+
+
+async def whole_rules(tx: Transaction, env: Environment, head: Head) -> Rules:
+    encoded = []
+    for kind in ("config", "flag", "module"):
+        window: Window | None = Window(_ITEMS_AT_ONCE)
+        while window:
+            page = await items.items.page(tx, window, by="key", project_id=env.project_id, kind=kind)
+            encoded += encode_items(entry.served for entry in await items.entries(tx, env.id, page.rows))
+            window = Window(_ITEMS_AT_ONCE, page.last[1]) if page.last else None
+    used = await segments.for_edges(tx, head.segment_ids)
+    return Rules(await settings(tx, env), list(used.values()), encoded)
+
+
+async def whole_members(tx: Transaction, env: Environment, head: Head) -> Members:
+    reader, packer = await mask_reader(tx, head), MembersPacker()
+    if reader.slots:
+        async for rows in profiles.all_masks(tx, env.short_id):
+            packer.add([(user, reader[mask]) for user, mask in rows if reader[mask]])
+    return packer.packed()

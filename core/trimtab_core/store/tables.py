@@ -1,0 +1,217 @@
+"""Typed rows in and out of tables. Names come from the row's class, and every value is a bound parameter."""
+
+import secrets
+import string
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+import msgspec
+from msgspec import Struct, field, inspect
+
+from trimtab_core.store.database import Transaction
+
+R = TypeVar("R", bound=Struct)
+T = TypeVar("T")
+
+_ID_ALPHABET = string.digits + string.ascii_lowercase
+_NATIVE = (
+    inspect.StrType,
+    inspect.IntType,
+    inspect.FloatType,
+    inspect.BytesType,
+    inspect.LiteralType,
+    inspect.NoneType,
+)
+
+
+def new_id() -> str:
+    """In the style of a cuid. It starts with a letter, so it is never taken for a short id."""
+    number = secrets.randbits(128)
+    return "c" + "".join([_ID_ALPHABET[number // 36**place % 36] for place in range(24)])
+
+
+def new_revision() -> str:
+    """Random and not a count, because a restored backup would use a count again for other content."""
+    return secrets.token_hex(8)
+
+
+def as_json(value: Any) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+class Resource(Struct, kw_only=True, frozen=True):
+    """What every row that the API addresses has."""
+
+    short_id: int = 0
+    id: str = field(default_factory=new_id)
+    created_at: float
+    updated_at: float
+    revision: str = field(default_factory=new_revision)
+
+    def revised(self, now: float, **changes: Any) -> Self:
+        return msgspec.structs.replace(self, updated_at=now, revision=new_revision(), **changes)
+
+
+class Clause(NamedTuple):
+    sql: str
+    values: Sequence[Any] = ()
+
+
+def among(column: str, values: Iterable[Any]) -> Clause:
+    return Clause(f"{column} IN (SELECT value FROM json_each(?))", [as_json(list(values))])
+
+
+def prefixed(column: str, prefixes: Iterable[str]) -> Clause:
+    sql = f"EXISTS (SELECT 1 FROM json_each(?) AS p WHERE substr({column}, 1, length(p.value)) = p.value)"
+    return Clause(sql, [as_json(list(prefixes))])
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The environments and keys that a caller may see. None means all."""
+
+    env_ids: list[str] | None = None
+    key_prefixes: list[str] | None = None
+
+    def clauses(self, env_column: str | None, key_column: str | None) -> list[Clause]:
+        found = [among(env_column, self.env_ids)] if env_column and self.env_ids is not None else []
+        return found + ([prefixed(key_column, self.key_prefixes)] if key_column and self.key_prefixes else [])
+
+
+@dataclass(frozen=True)
+class Window:
+    """The rows after one sort value. No limit means all of them."""
+
+    limit: int | None = None
+    after: int | str | None = None
+
+
+@dataclass(frozen=True)
+class Page(Generic[T]):
+    rows: list[T]
+    # The id and sort value of the last row, when more follow it.
+    last: tuple[str, int | str] | None = None
+
+    @classmethod
+    def of(cls, by_place: Mapping[str, T], window: Window) -> "Page[T]":
+        """A page of rows that are in memory, each under its sort value."""
+        places = sorted(place for place in by_place if window.after is None or place > str(window.after))
+        shown = places[: window.limit]
+        return cls([by_place[place] for place in shown], (shown[-1], shown[-1]) if shown != places else None)
+
+
+class Table(Generic[R]):
+    """Text, numbers and bytes are stored as they are, booleans as 0 and 1, and anything else as JSON."""
+
+    def __init__(self, name: str, row: type[R], key: Sequence[str] = ("id",)) -> None:
+        fields = msgspec.structs.fields(row)
+        self.name = name
+        self._row = row
+        self._columns = [f.name for f in fields]
+        self._readers: dict[str, Callable[[Any], Any]] = {f.name: bool for f in fields if f.type is bool}
+        self._json = [f.name for f in fields if f.type is not bool and not _is_native(f.type)]
+        self._readers |= {f.name: msgspec.json.Decoder(f.type).decode for f in fields if f.name in self._json}
+        self._written = [column for column in self._columns if column != "short_id"]
+        self._key = key
+        self._insert = (
+            f"INSERT INTO {name} ({', '.join(self._written)}) VALUES ({', '.join('?' * len(self._written))})"
+        )
+
+    async def find(self, tx: Transaction, *clauses: Clause, **equal: Any) -> R | None:
+        rows = await self.all(tx, *clauses, limit=1, **equal)
+        return rows[0] if rows else None
+
+    async def get(self, tx: Transaction, **equal: Any) -> R:
+        """A row that a foreign key says is there."""
+        (row,) = await self.all(tx, **equal)
+        return row
+
+    async def named(self, tx: Transaction, reference: str, **equal: Any) -> R | None:
+        """By canonical id or by short id."""
+        if reference.isascii() and reference.isdigit() and len(reference) <= 18:
+            return await self.find(tx, short_id=int(reference), **equal)
+        return await self.find(tx, id=reference, **equal)
+
+    async def all(
+        self,
+        tx: Transaction,
+        *clauses: Clause,
+        order: str | None = None,
+        limit: int | None = None,
+        **equal: Any,
+    ) -> list[R]:
+        where, values = _where(clauses, equal)
+        ordered = f"ORDER BY {order}" if order else ""
+        sql = f"SELECT {', '.join(self._columns)} FROM {self.name} {where} {ordered} LIMIT ?"
+        return [self._read(row) for row in await tx.run(sql, *values, -1 if limit is None else limit)]
+
+    async def page(
+        self,
+        tx: Transaction,
+        window: Window,
+        *clauses: Clause,
+        by: str = "short_id",
+        backwards: bool = False,
+        **equal: Any,
+    ) -> Page[R]:
+        """`by` is unique in the list, so that concurrent writes make a page neither skip nor repeat."""
+        if window.after is not None:
+            clauses = (*clauses, Clause(f"{by} {'<' if backwards else '>'} ?", [window.after]))
+        limit = window.limit
+        rows = await self.all(
+            tx, *clauses, order=f"{by} DESC" if backwards else by, limit=limit and limit + 1, **equal
+        )
+        if limit is None or len(rows) <= limit:
+            return Page(rows)
+        position = getattr(rows[limit - 1], by)
+        return Page(rows[:limit], (getattr(rows[limit - 1], "id", position), position))
+
+    async def count(self, tx: Transaction, *clauses: Clause, **equal: Any) -> int:
+        where, values = _where(clauses, equal)
+        return int(await tx.value(f"SELECT count(*) FROM {self.name} {where}", *values))
+
+    async def add(self, tx: Transaction, row: R) -> R:
+        """Gives the row back with its short id."""
+        short_id = await tx.value(f"{self._insert} RETURNING short_id", *self._values(row))
+        return msgspec.structs.replace(row, short_id=short_id)
+
+    async def add_many(self, tx: Transaction, rows: Iterable[R]) -> None:
+        await tx.run_many(self._insert, map(self._values, rows))
+
+    async def put(self, tx: Transaction, *rows: R) -> None:
+        """Inserts or overwrites."""
+        changes = ", ".join(
+            f"{column} = excluded.{column}" for column in self._written if column not in self._key
+        )
+        sql = f"{self._insert} ON CONFLICT ({', '.join(self._key)}) DO UPDATE SET {changes}"
+        await tx.run_many(sql, map(self._values, rows))
+
+    async def delete(self, tx: Transaction, *clauses: Clause, **equal: Any) -> None:
+        where, values = _where(clauses, equal)
+        await tx.run(f"DELETE FROM {self.name} {where}", *values)
+
+    def _read(self, values: Sequence[Any]) -> R:
+        fields = dict(zip(self._columns, values, strict=True))
+        for column, read in self._readers.items():
+            fields[column] = read(fields[column])
+        return self._row(**fields)
+
+    def _values(self, row: R) -> list[Any]:
+        fields = msgspec.structs.asdict(row)
+        for column in self._json:
+            fields[column] = as_json(fields[column])
+        return [fields[column] for column in self._written]
+
+
+def _is_native(annotation: Any) -> bool:
+    info = inspect.type_info(annotation)
+    return all(
+        isinstance(part, _NATIVE) for part in (info.types if isinstance(info, inspect.UnionType) else [info])
+    )
+
+
+def _where(clauses: Sequence[Clause], equal: dict[str, Any]) -> tuple[str, list[Any]]:
+    every = [*clauses, *(Clause(f"{column} = ?", [value]) for column, value in equal.items())]
+    sql = " AND ".join(f"({clause.sql})" for clause in every) or "1"
+    return f"WHERE {sql}", [value for clause in every for value in clause.values]

@@ -1,0 +1,89 @@
+"""Webhooks, and the outbox that their deliveries wait in."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import msgspec
+from msgspec import Struct, field
+
+from trimtab_core.store.database import Transaction
+from trimtab_core.store.tables import Clause, Resource, Table, new_id
+from trimtab_edge.wire.times import iso
+
+EventType = Literal[
+    "item.created",
+    "item.updated",
+    "item.deleted",
+    "segment.created",
+    "segment.updated",
+    "segment.deleted",
+    "proposal.created",
+    "proposal.applied",
+    "proposal.cancelled",
+    "quota.warning",
+    "quota.reached",
+    "ping",
+]
+DeliveryStatus = Literal["pending", "delivered", "failed"]
+
+
+class Notice(NamedTuple):
+    type: EventType
+    data: dict[str, Any]
+
+
+class Webhook(Resource, kw_only=True, frozen=True):
+    org_id: str
+    url: str
+    name: str = ""
+    description: str = ""
+    # None means every type.
+    events: list[EventType] | None = None
+    enabled: bool = True
+    sealed_secret: bytes
+
+
+class Delivery(Struct, kw_only=True):
+    short_id: int = 0
+    id: str = field(default_factory=new_id)
+    webhook_id: str
+    type: EventType
+    body: bytes
+    status: DeliveryStatus = "pending"
+    attempts: int = 0
+    next_attempt_at: float | None
+    last_status: int | None = None
+    last_error: str | None = None
+    created_at: float
+
+    @classmethod
+    def of(cls, webhook: Webhook, notice: Notice, now: float) -> "Delivery":
+        body = msgspec.json.encode({"type": notice.type, "timestamp": iso(now), "data": notice.data})
+        return cls(webhook_id=webhook.id, type=notice.type, body=body, next_attempt_at=now, created_at=now)
+
+
+webhooks = Table("webhooks", Webhook)
+deliveries = Table("deliveries", Delivery)
+
+
+async def enqueue(tx: Transaction, org_id: str, notices: Sequence[Notice], now: float) -> bool:
+    """Puts the notices in the outbox of every webhook that wants them, and says whether any did."""
+    listening = await webhooks.all(tx, org_id=org_id, enabled=True) if notices else []
+    made = [
+        Delivery.of(w, n, now) for w in listening for n in notices if w.events is None or n.type in w.events
+    ]
+    await deliveries.add_many(tx, made)
+    return bool(made)
+
+
+async def with_due_deliveries(tx: Transaction, now: float) -> list[Webhook]:
+    due = Clause(
+        "EXISTS (SELECT 1 FROM deliveries WHERE webhook_id = webhooks.id AND next_attempt_at <= ?)", [now]
+    )
+    return await webhooks.all(tx, due, enabled=True)
+
+
+async def next_due(tx: Transaction, webhook_id: str, now: float) -> Delivery | None:
+    due = Clause("next_attempt_at <= ?", [now])
+    rows = await deliveries.all(tx, due, webhook_id=webhook_id, order="next_attempt_at, short_id", limit=1)
+    return rows[0] if rows else None
