@@ -1,1 +1,6 @@
-"""The Python SDK."""
+"""The Python SDK. It uses the standard library alone, so that it is quick to import."""
+
+from trimtab_edge.client.client import Client, UserValues
+from trimtab_edge.client.values import Details, LiveValues, Values
+
+__all__ = ["Client", "Details", "LiveValues", "UserValues", "Values"]

@@ -1,0 +1,69 @@
+"""A handshake's answer as the client keeps it: never changed, so any thread may read it without a lock."""
+
+import json
+import sys
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
+
+Kind = Literal["config", "flags"]
+Source = Literal["edge", "cache", "default"]
+
+_PLACES: dict[Kind, tuple[str, str]] = {"config": ("config", "values"), "flags": ("switch", "flags")}
+
+
+class Stored(NamedTuple):
+    """A value. A list or an object is kept as JSON text, so that each reader gets a copy of its own."""
+
+    content: Any
+    is_json: bool
+
+    @classmethod
+    def of(cls, value: Any) -> "Stored":
+        if isinstance(value, dict | list):
+            return cls(json.dumps(value), True)
+        return cls(value, False)
+
+    def copy(self) -> Any:
+        return json.loads(self.content) if self.is_json else self.content
+
+
+class Entry(NamedTuple):
+    value: Stored
+    reason: str
+    version: int
+    variant: str | None
+
+
+class Answer(NamedTuple):
+    entries: dict[Kind, dict[str, Entry]]
+    # The reason to give for a key that has no entry.
+    absence: str
+    source: Source
+    etag: str | None
+
+
+NO_ANSWER = Answer({kind: {} for kind in _PLACES}, "not_ready", "default", None)
+
+
+def parse(body: bytes, etag: str | None, source: Source) -> Answer:
+    """Raises ValueError for anything but a handshake's answer."""
+    try:
+        modules = json.loads(body)["modules"]
+        entries = {
+            kind: {sys.intern(key): _entry(fields) for key, fields in modules[module][name].items()}
+            for kind, (module, name) in _PLACES.items()
+        }
+        over_quota = modules["config"].get("reason") == "quota_exceeded"
+    except (LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise ValueError(error) from None
+    return Answer(entries, "quota_exceeded" if over_quota else "not_found", source, etag)
+
+
+def _entry(fields: dict[str, Any]) -> Entry:
+    return _shared(*Stored.of(fields["value"]), fields["reason"], fields["version"], fields.get("variant"))
+
+
+# Users have most of their entries in common. `typed` keeps true, 1 and 1.0 apart.
+@lru_cache(maxsize=4096, typed=True)
+def _shared(content: Any, is_json: bool, reason: str, version: int, variant: str | None) -> Entry:
+    return Entry(Stored(content, is_json), reason, version, variant)

@@ -1,0 +1,55 @@
+"""Requests that failed, and how long to stay away after them."""
+
+import logging
+import random
+from time import monotonic
+
+log = logging.getLogger("trimtab.client")
+
+_FIRST_PAUSE_SECONDS = 0.5
+_LONGEST_PAUSE_SECONDS = 30.0
+
+
+class Failure(Exception):
+    """The message says why, and holds no secret."""
+
+
+class Outage(Failure):
+    """No request is likely to succeed just now, and the same one may later."""
+
+    def __init__(self, message: str, retry_after: float = 0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class Refusal(Failure):
+    """The edge will not take this key, session or request."""
+
+
+class Backoff:
+    """Threads share it without a lock: a lost update costs one early or late request."""
+
+    def __init__(self, consequence: str) -> None:
+        self.until = 0.0
+        self._consequence = consequence
+        self._pause = _FIRST_PAUSE_SECONDS
+        self._logged: str | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0, self.until - monotonic())
+
+    def failed(self, failure: Failure) -> None:
+        if str(failure) != self._logged:
+            self._logged = str(failure)
+            log.warning("%s: %s", self._consequence, failure)
+        if isinstance(failure, Outage):
+            pause = self._pause
+            # Requests that were under way together met one outage, not many.
+            if not self.seconds_left:
+                self._pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+            wait = max(pause, failure.retry_after) + random.uniform(0, pause)
+            self.until = max(self.until, monotonic() + wait)
+
+    def succeeded(self) -> None:
+        self.until, self._pause, self._logged = 0, _FIRST_PAUSE_SECONDS, None

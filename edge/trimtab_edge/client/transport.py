@@ -1,0 +1,142 @@
+"""HTTP to one edge, over connections that are kept. It follows no redirect, so the key goes nowhere else."""
+
+import json
+import ssl
+import zlib
+from collections import deque
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from functools import partial
+from http.client import HTTPConnection, HTTPException, HTTPMessage, HTTPSConnection
+from time import monotonic, time
+from typing import NamedTuple
+from urllib.parse import quote, urlsplit
+
+from trimtab_edge import __version__, limits
+from trimtab_edge.client.failures import Outage, Refusal
+from trimtab_edge.client.forks import PerProcess
+
+_IDLE_CONNECTIONS = 16
+# Well inside the time after which load balancers and address translators forget a connection.
+_IDLE_SECONDS = 30
+_ANSWER_BYTES = 4 * limits.ENVIRONMENT_BYTES
+_LONGEST_RETRY_AFTER = 3600
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: HTTPMessage
+    body: bytes
+
+
+class Transport(PerProcess):
+    def __init__(self, endpoint: str, api_key: str, timeout: float) -> None:
+        if not (isinstance(api_key, str) and api_key and api_key.isascii() and api_key.isprintable()):
+            raise ValueError("api_key must be a client or server key, as text on one line.")
+        url = urlsplit(endpoint)
+        if url.scheme not in ("http", "https") or not url.hostname or url.query or "@" in url.netloc:
+            raise ValueError("endpoint must be an edge's address, such as https://flags.example.com.")
+        # Encoding the name here also loads its codec, which a thread must not be doing when the process forks.
+        host = url.hostname.encode("idna").decode()
+        self._connect: partial[HTTPConnection] = (
+            partial(
+                HTTPSConnection, host, url.port or 443, timeout=timeout, context=ssl.create_default_context()
+            )
+            if url.scheme == "https"
+            else partial(HTTPConnection, host, url.port or 80, timeout=timeout)
+        )
+        self._prefix = quote(url.path.rstrip("/"), safe="/%")
+        self._headers = {
+            "X-Api-Key": api_key,
+            "Accept-Encoding": "gzip",
+            "User-Agent": f"trimtab-python/{__version__}",
+        }
+        self.timeout = timeout
+        self.closed = False
+        self._idle: deque[tuple[HTTPConnection, float]] = deque()
+        super().__init__()
+
+    def _start_afresh(self) -> None:
+        while (connection := self._take_idle()) is not None:
+            connection.close()
+
+    def close(self) -> None:
+        self.closed = True
+        self._start_afresh()
+
+    def request(
+        self, target: str, session_token: str | None, headers: dict[str, str], body: bytes | None = None
+    ) -> Reply:
+        """A GET, or with a body a POST, that is safe to send twice. Gives a 200 or a 304, or raises Failure."""
+        headers = self._headers | headers
+        if session_token is not None:
+            headers["Authorization"] = f"Bearer {session_token}"
+        exchange = partial(self._exchange, self._prefix + target, headers, body)
+        try:
+            if (kept := self._take_idle()) is not None:
+                # The other end may have closed it while it was idle.
+                with suppress(ConnectionError, ssl.SSLError):
+                    return _accepted(exchange(kept))
+            return _accepted(exchange(self._connect()))
+        except (OSError, HTTPException, ValueError, zlib.error) as error:
+            raise Outage(f"no answer came from the edge: {error!r:.200}") from None
+
+    def _take_idle(self) -> HTTPConnection | None:
+        with suppress(IndexError):
+            while True:
+                connection, since = self._idle.pop()
+                if monotonic() - since < _IDLE_SECONDS:
+                    return connection
+                connection.close()
+        return None
+
+    def _exchange(
+        self, target: str, headers: dict[str, str], body: bytes | None, connection: HTTPConnection
+    ) -> Reply:
+        deadline, received = monotonic() + self.timeout, bytearray()
+        try:
+            connection.request("GET" if body is None else "POST", target, body, headers)
+            with connection.getresponse() as response:
+                # The socket's own timeout starts again with every byte.
+                while chunk := response.read1(limits.MIB):
+                    received += chunk
+                    if monotonic() > deadline or len(received) > _ANSWER_BYTES:
+                        raise TimeoutError("the answer does not end")
+        except BaseException:
+            connection.close()
+            raise
+        if len(self._idle) < _IDLE_CONNECTIONS:
+            self._idle.append((connection, monotonic()))
+        else:
+            connection.close()
+        if self.closed:
+            self.close()
+        if response.headers["Content-Encoding"] == "gzip":
+            return Reply(response.status, response.headers, _inflated(received))
+        return Reply(response.status, response.headers, bytes(received))
+
+
+def _inflated(data: bytearray) -> bytes:
+    return zlib.decompressobj(wbits=31).decompress(data, _ANSWER_BYTES)
+
+
+def _accepted(reply: Reply) -> Reply:
+    if reply.status in (200, 304):
+        return reply
+    message = f"the edge answered {reply.status}"
+    if 300 <= reply.status < 400:
+        raise Outage(f"{message}, and redirects are not followed. Give the edge's own address as endpoint.")
+    with suppress(ValueError, LookupError, TypeError, RecursionError):
+        message += f": {json.loads(reply.body)['error']['message']!r:.300}"
+    # Any other status is about the way to the edge: a proxy with no route to it says 404.
+    if reply.status in (400, 401, 403, 413, 414):
+        raise Refusal(message)
+    raise Outage(message, min(_seconds(reply.headers.get("Retry-After", "")), _LONGEST_RETRY_AFTER))
+
+
+def _seconds(retry_after: str) -> float:
+    with suppress(ValueError):
+        return int(retry_after)
+    with suppress(ValueError, OverflowError):
+        return parsedate_to_datetime(retry_after).timestamp() - time()
+    return 0
