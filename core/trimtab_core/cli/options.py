@@ -1,5 +1,6 @@
 """Options, each of which is also an environment variable."""
 
+import os
 from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
@@ -11,8 +12,32 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
-    variable = "TRIMTAB_" + flag.removeprefix("--").replace("-", "_").upper()
-    return click.option(flag, *names, envvar=variable, **settings)
+    """An option that means the same on every command that has it: --cache-dir is TRIMTAB_CACHE_DIR."""
+    return click.option(flag, *names, envvar=_variable(flag), **settings)
+
+
+def own_option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
+    """An option that belongs to one command: --name of `key create` is TRIMTAB_KEY_CREATE_NAME.
+
+    So a variable that was set for another command, such as an edge's TRIMTAB_NAME, never reaches it.
+    """
+    return click.option(flag, *names, cls=OwnOption, **settings)
+
+
+class OwnOption(click.Option):
+    def variable(self, ctx: click.Context) -> str:
+        words = [self.opts[0]]
+        while ctx.parent is not None:
+            words.insert(0, ctx.info_name or "")
+            ctx = ctx.parent
+        return _variable(*words)
+
+    def resolve_envvar_value(self, ctx: click.Context) -> str | None:
+        return os.environ.get(self.variable(ctx)) or None
+
+
+def _variable(*words: str) -> str:
+    return "_".join(word.removeprefix("--") for word in ("trimtab", *words)).replace("-", "_").upper()
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
