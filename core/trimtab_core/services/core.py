@@ -30,6 +30,7 @@ class Core:
     async def open(
         cls, folder: DataFolder, options: Options | None = None, clock: Callable[[], float] = time.time
     ) -> AsyncIterator["Core"]:
+        folder.refuse_if_database_is_lost()
         migrate(folder.database)
         async with Database.open(folder.database) as database:
             async with database.write() as tx:
