@@ -1,0 +1,116 @@
+"""What shows only in a process of its own: imports, forks, the exit and trust in certificates."""
+
+import os
+import ssl
+import subprocess
+import sys
+import textwrap
+
+import pytest
+
+from tests.support.processes import tool
+from tests.support.projects import when
+from tests.support.relay import Relay
+from tests.support.waiting import wait_for
+
+PRELUDE = """
+import os, sys, threading, time
+from trimtab_edge.client import Client
+client = Client(api_key=sys.argv[1], endpoint=sys.argv[2], user="u1", ttl_seconds=0.05, timeout_seconds=60)
+"""
+
+
+@pytest.fixture
+def python(project):
+    """Starts a script that has a `client`."""
+    project.add("limit", 10, [when("id", "$equals", "held", 100)])
+    started = []
+
+    def start(endpoint, script, **variables):
+        command = [sys.executable, "-c", PRELUDE + textwrap.dedent(script), project.key(), endpoint]
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        started.append(subprocess.Popen(command, text=True, env=os.environ | variables, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()
+
+
+def test_the_sdk_loads_only_the_standard_library_and_no_asyncio():
+    script = "import sys; was = set(sys.modules); import trimtab_edge.client; print(*set(sys.modules) - was)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    packages = {name.partition(".")[0] for name in loaded}
+    assert packages - sys.stdlib_module_names == {"trimtab_edge"}
+    assert "asyncio" not in packages
+
+
+def test_a_script_that_never_closes_its_client_ends_and_its_events_are_sent(project, relay, python):
+    script = python(relay.url, "for _ in range(50): client.track('tick')")
+    assert script.communicate(timeout=60) == ("", "")
+    assert project.event_counts("u1") == {"tick": 50}
+
+
+def test_a_child_forked_in_the_middle_of_requests_has_a_working_client(project, relay, python):
+    relay.hold()
+    script = python(
+        relay.url,
+        """
+        import signal
+        client.track("parent")
+        threading.Thread(target=client.for_user, args=("held",), daemon=True).start()
+        input()
+        if os.fork() == 0:
+            signal.alarm(60)
+            while client.config.get("limit") != 20:
+                time.sleep(0.01)
+            client.track("child")
+            print(client.for_user("held").config.get("limit"), client.flush(), flush=True)
+            os._exit(0)
+        os.wait()
+        """,
+    )
+    wait_for(lambda: relay.statuses() == [200] * 3)
+    relay.mend()
+    project.set("limit", 20)
+    print(file=script.stdin, flush=True)
+    assert script.stdout.readline() == "20 True\n"
+    relay.release()
+    assert script.wait(60) == 0
+    assert project.event_counts("u1") == {"parent": 1, "child": 1}
+
+
+def test_a_child_does_not_use_its_parents_connections(relay, python):
+    script = python(
+        relay.url,
+        """
+        client.for_user("before")
+        if os.fork() == 0:
+            client.for_user("child")
+            os._exit(0)
+        os.wait()
+        print(client.for_user("after").config.get("limit"))
+        """,
+    )
+    assert script.communicate(timeout=60)[0] == "10\n"
+    (child,) = relay.asked("child")
+    assert [exchange for exchange in relay.seen if exchange.port == child.port] == [child]
+
+
+def test_https_is_used_only_with_a_trusted_certificate(served, python, tmp_path):
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    options = "req -x509 -newkey ed25519 -nodes -days 1 -subj /CN=edge -addext subjectAltName=IP:127.0.0.1"
+    openssl = tool("openssl", "run `apt-get install openssl`")
+    subprocess.run(
+        [openssl, *options.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True
+    )
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    tls.load_cert_chain(certificate, key)
+    script = "print(client.config.refresh(), client.config.get('limit'))"
+    with Relay(served.edge_url, tls) as relay:
+        printed, logged = python(relay.url, script).communicate(timeout=60)
+        assert (printed, relay.seen) == ("False None\n", [])
+        assert "certificate verify failed" in logged
+        trusting = python(relay.url, script, SSL_CERT_FILE=str(certificate))
+        assert trusting.communicate(timeout=60)[0] == "True 10\n"

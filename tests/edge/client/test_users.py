@@ -1,0 +1,148 @@
+import enum
+import math
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import pytest
+
+from tests.edge.client.conftest import FREE, PRO
+from tests.support.projects import when
+from tests.support.waiting import wait_for
+
+
+def test_a_new_user_gets_defaults_and_then_their_own_values(relay, connect):
+    client, heard = connect(user=PRO), []
+    client.config.on_change(lambda _keys: heard.append(client.config.get("limit")))
+    relay.hold()
+    client.identify(FREE)
+    assert client.config.get_all() == {"limit": 1}
+    assert not client.wait_until_ready(0)
+    relay.release()
+    wait_for(lambda: heard == [1, 10])
+    assert "If-None-Match" not in relay.asked("free-1")[0].headers
+
+
+@pytest.mark.parametrize("successor", [None, "free-1", PRO | {"plan": "free"}])
+def test_offline_a_changed_user_gets_none_of_the_earlier_values(relay, connect, tmp_path, successor):
+    client = connect(user=PRO, cache_dir=tmp_path)
+    relay.hang_up()
+    client.identify(successor)
+    assert not client.config.refresh()
+    assert client.config.get("limit") == 1
+
+
+def test_a_late_answer_for_the_earlier_user_is_dropped(project, relay, connect):
+    client = connect(user=PRO)
+    project.set("limit", 10, [when("plan", "$equals", "pro", 200)])
+    relay.hold("pro-1")
+    with ThreadPoolExecutor() as threads:
+        late = threads.submit(client.config.refresh)
+        wait_for(lambda: relay.statuses("pro-1") == [200, 200])
+        client.identify(FREE)
+        assert client.wait_until_ready(30)
+        relay.release()
+        assert late.result() is False
+    assert client.config.get("limit") == 10
+
+
+def test_among_refreshing_threads_each_user_sees_only_their_own_values(connect):
+    client, done = connect(user=PRO, ttl_seconds=0.001), []
+
+    def keep_refreshing():
+        while not done:
+            client.config.refresh()
+
+    with ThreadPoolExecutor() as threads:
+        refreshers = [threads.submit(keep_refreshing) for _ in range(3)]
+        try:
+            for user, own in [(FREE, 10), (PRO, 100)] * 15:
+                client.identify(user)
+                assert client.config.get("limit") in (1, own)
+                assert client.wait_until_ready(30)
+                assert client.config.get("limit") == own
+        finally:
+            done.append(True)
+    assert [refresher.exception() for refresher in refreshers] == [None] * 3
+
+
+def test_identifying_the_same_user_again_changes_and_sends_nothing(relay, connect):
+    client = connect(user=PRO)
+    client.identify({"plan": "pro", "id": "pro-1"})
+    assert client.config.get("limit") == 100
+    assert len(relay.seen) == 1
+
+
+class Plan(enum.Enum):
+    TEAM = "team"
+
+
+def test_attributes_mean_at_the_edge_what_they_mean_in_python(project, connect):
+    cases = [
+        ({"id": uuid.UUID(int=7)}, "id", "$equals", "00000000-0000-0000-0000-000000000007", True),
+        ({"id": 0}, "id", "$equals", "0", True),
+        ({"id": "a&plan=pro 用户+%"}, "id", "$equals", "a&plan=pro 用户+%", True),
+        ({"anon_id": "a1"}, "id", "$equals", "a1", True),
+        ({"beta": False}, "beta", "$equals", False, True),
+        ({"beta": True}, "beta", "$equals", 1, False),
+        ({"spend": Decimal("9.50")}, "spend", "$gt", 9.25, True),
+        ({"spend": 1e22}, "spend", "$gt", 10**15, True),
+        ({"plan": Plan.TEAM}, "plan", "$equals", "team", True),
+        ({"plan": None}, "plan", "$exists", False, True),
+        ({"roles": {"admin", "editor"}}, "roles", "$contains", "editor", True),
+        ({"roles": ["admin"]}, "roles", "$contains", "admin", True),
+        ({"roles": ["not-admin"]}, "roles", "$contains", "admin", False),
+        ({"device": {"os": {"name": "ios"}}}, "device.os.name", "$equals", "ios", True),
+        ({"a.b": "literal", "a": {"b": "nested"}}, "a.b", "$equals", "literal", True),
+        ({"joined": datetime(2026, 1, 2, 3, tzinfo=UTC)}, "joined", "$gt", "2026-01-02T02:59:00Z", True),
+        ({"joined": date(2026, 1, 2)}, "joined", "$gt", "2026-01-01", True),
+    ]
+    for n, (_, field, operator, operand, _) in enumerate(cases):
+        project.add(f"k{n}", False, [when(field, operator, operand, True)])
+    client = connect()
+    for n, (user, *_, expected) in enumerate(cases):
+        assert client.for_user(user).config.get(f"k{n}") is expected, user
+
+
+def test_a_user_who_cannot_be_sent_is_refused_and_the_present_one_stays(connect):
+    client = connect(user=PRO)
+    for user, message in [
+        ({"installed": "deploy"}, "'installed' is a parameter of the handshake"),
+        ({"distinct_id": "other"}, "'distinct_id' is a parameter"),
+        ({"current_bundle_label": "v1"}, "'current_bundle_label' is a parameter"),
+        ("", "id must have from 1 to 256"),
+        ("x" * 257, "id must have from 1 to 256"),
+        ({"spend": math.inf}, "spend must be a finite number"),
+        ({"cart": [{"sku": 1}]}, "cart holds a dict"),
+        ({"name": b"raw"}, "name holds a bytes"),
+        ({f"a{n}": n for n in range(101)}, "limit of 100 attributes"),
+        ({"bio": "x" * 8000}, "limit of 7,500 characters"),
+    ]:
+        with pytest.raises((ValueError, TypeError), match=message):
+            client.identify(user)
+    assert client.config.get("limit") == 100
+
+
+def test_a_key_that_requires_a_session_works_with_one(project, connect):
+    client = connect(ready=False, api_key=project.add_key(requireSession=True)["key"], user="u1")
+    assert not client.config.refresh()
+    client.identify(None, session_token=project.session("u1", plan="pro"))
+    assert client.wait_until_ready(30)
+    assert client.config.get("limit") == 100
+    assert client.track("opened")
+    other = client.for_user(None, session_token=project.session("u2"))
+    assert (other.config.get("limit"), other.track("opened")) == (10, True)
+    assert client.flush()
+    assert [project.event_counts(user) for user in ("u1", "u2")] == [{"opened": 1}] * 2
+
+
+def test_a_renewed_session_keeps_the_values_and_another_one_does_not(project, relay, connect):
+    client = connect(session_token=project.session("u1", plan="pro"))
+    relay.hang_up()
+    renewed = project.session("u1", plan="pro")
+    client.identify(None, session_token=renewed)
+    assert client.config.get("limit") == 100
+    wait_for(lambda: relay.seen[-1].headers["Authorization"] == f"Bearer {renewed}")
+    client.identify(None, session_token=project.session("u2", plan="pro"))
+    assert client.config.get("limit") == 1
