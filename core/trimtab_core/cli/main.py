@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from trimtab_core.cli.escaping import printable
 from trimtab_edge import __version__
 from trimtab_edge.errors import TrimtabError
 
@@ -14,9 +15,24 @@ _COMMANDS = {
     "core": "servers.core:core",
     "edge": "servers.edge:edge",
     "ready": "servers.ready:ready",
+    "config": "admin.items:config",
+    "flag": "admin.items:flag",
+    "explain": "admin.explain:explain",
+    "segment": "admin.segments:segment",
+    "users": "admin.users:users",
+    "proposal": "admin.proposals:proposal",
+    "export": "admin.documents:export",
+    "apply": "admin.documents:apply",
+    "import": "admin.importing:import_settings",
+    "token": "admin.tokens:token",
+    "key": "admin.keys:key",
+    "edges": "admin.fleet:edges",
+    "usage": "admin.fleet:usage",
+    "mcp": "mcp.command:mcp",
     "backup": "machine.backups:backup",
     "restore": "machine.backups:restore",
     "local": "machine.local:local",
+    "completion": "completion:completion",
 }
 
 
@@ -35,7 +51,7 @@ class _Trimtab(click.Group):
         try:
             return super().invoke(ctx)
         except TrimtabError as error:
-            raise click.ClickException(error.message) from None
+            raise click.ClickException(printable(error.message)) from None
 
 
 @click.group(
@@ -45,5 +61,6 @@ class _Trimtab(click.Group):
 def main() -> None:
     """Self-hosted remote config and feature flags.
 
-    Every option is also an environment variable: --cache-dir is TRIMTAB_CACHE_DIR.
+    Every option is also an environment variable: --cache-dir is TRIMTAB_CACHE_DIR. An option that belongs
+    to one command carries that command's name, as in TRIMTAB_KEY_CREATE_NAME.
     """

@@ -1,0 +1,60 @@
+"""`trimtab export` and `trimtab apply`."""
+
+import re
+from pathlib import Path
+
+import click
+
+from trimtab_core.cli.admin.common import admin_command, encoding_option
+from trimtab_core.cli.admin.output import Output, counted, note
+from trimtab_core.cli.admin.plans import plan_and_apply, plan_options
+from trimtab_core.cli.escaping import as_json
+from trimtab_core.cli.files.documents import read_document
+from trimtab_core.cli.files.text import opened
+from trimtab_core.cli.files.yaml_tree import as_yaml
+from trimtab_core.cli.options import option
+from trimtab_core.cli.remote.connection import Refused
+from trimtab_core.cli.remote.session import Session
+from trimtab_edge.errors import SetupError
+
+
+@click.command()
+@click.argument("file", required=False, type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
+@admin_command("project")
+def export(session: Session, out: Output, file: Path | None) -> None:
+    """Write a project as one document, to FILE or to standard output.
+
+    It is YAML, unless --json is given or FILE ends in .json.
+    """
+    document = session.core.get(f"{session.project_path}/export").data
+    is_json = out.is_json or (file is not None and file.suffix.lower() == ".json")
+    content = (as_json(document, indent=2) + "\n" if is_json else as_yaml(document)).encode()
+    if file is None or str(file) == "-":
+        click.echo(content, nl=False)
+        return
+    try:
+        file.write_bytes(content)
+    except OSError as error:
+        raise SetupError(f"Cannot write {file}: {error.strerror}.") from None
+    note(f"Wrote {counted(len(document['items']), 'item')} of the project {session.project.name} to {file}.")
+
+
+@click.command()
+@click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, allow_dash=True))
+@plan_options
+@option("--prune", is_flag=True, help="Also delete the items and segments that the file lacks.")
+@encoding_option
+@admin_command("project")
+def apply(session: Session, out: Output, path: str, encoding: str | None, **choices: bool) -> None:
+    """Make a project match a document: show the plan, then apply all of it or nothing."""
+    with opened(path, encoding) as file:
+        tree = read_document(file)
+    try:
+        plan_and_apply(session, out, tree.value, etag=None, **choices)
+    except Refused as refusal:
+        if "path" not in refusal.details:
+            raise
+        place = tree.place_of(refusal.details["path"])
+        wants_text = re.search(r"type is string|Expected str|as text|needs text", refusal.message)
+        hint = f'. For text, write "{tree.bare[place]}"' if wants_text and tree.bare.get(place) else ""
+        raise tree.fault(place, refusal.message + hint) from None

@@ -1,0 +1,39 @@
+"""`trimtab explain`."""
+
+from typing import Any
+
+import click
+
+from trimtab_core.cli.admin.common import Json, admin_command, pairs
+from trimtab_core.cli.admin.output import Output
+from trimtab_core.cli.escaping import as_json
+from trimtab_core.cli.options import own_option
+from trimtab_core.cli.remote.session import Session
+
+
+@click.command()
+@click.argument("words", nargs=-1, metavar="[KEY]... [NAME=VALUE]...")
+@own_option("--user", metavar="ID", help="The user's id, as id=ID is.")
+@own_option("--context", type=Json(dict), help="Attributes as a JSON object, for lists and nested ones.")
+@admin_command("env")
+def explain(
+    session: Session, out: Output, words: tuple[str, ...], user: str | None, context: dict[str, Any] | None
+) -> None:
+    """Show what a user gets, and why each rule did or did not match.
+
+    Each NAME=VALUE is an attribute of the request. Without a KEY, every config and flag is shown.
+    """
+    attributes = (context or {}) | pairs(word for word in words if "=" in word)
+    question = {
+        "context": attributes if user is None else attributes | {"id": user},
+        "keys": [word for word in words if "=" not in word] or None,
+    }
+    verdicts = session.core.ask(f"{session.env_path}/evaluate", question).data
+    out.result(verdicts)
+    out.line(f"In {session.place}:" if verdicts else f"There are no configs or flags in {session.place}.")
+    for key, verdict in verdicts.items():
+        variant = f", variant {verdict['variant']}" if "variant" in verdict else ""
+        out.line(f"{key} = {as_json(verdict['value'])}  ({verdict['reason']}{variant})")
+        for step in verdict["rules"]:
+            verb, colour = ("matches", "green") if step["matched"] else ("is passed over", None)
+            out.line(f"  rule {step['index'] + 1} {verb}: {step['why']}", colour)

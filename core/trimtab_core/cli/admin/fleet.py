@@ -1,0 +1,59 @@
+"""`trimtab edges` and `trimtab usage`."""
+
+from collections import Counter
+from operator import itemgetter
+from typing import Any
+
+import click
+
+from trimtab_core.cli.admin.common import admin_command
+from trimtab_core.cli.admin.output import Output, moment
+from trimtab_core.cli.options import own_option
+from trimtab_core.cli.remote.session import Session
+
+
+@click.command()
+@admin_command("org")
+def edges(session: Session, out: Output) -> None:
+    """List the connected edges, with their lag and their load."""
+
+    def lag(edge: dict[str, Any]) -> str:
+        behind = (
+            f"{session.label(env['envId'])}: {env['lag']}" for env in edge["environments"] if env["lag"]
+        )
+        return ", ".join(behind) or "none"
+
+    columns: dict[str, Any] = {
+        **{field: field for field in ("name", "region", "version", "workers")},
+        "connected": lambda edge: moment(edge["connectedSince"]),
+        "requests/s": "requestsPerSecond",
+        "lag": lag,
+    }
+    out.listing(session.core.rows(f"{session.org_path}/edges"), columns, "No edge is connected.")
+
+
+@click.command()
+@own_option("--month", metavar="YYYY-MM", help="[default: this one, in UTC]")
+@admin_command("project")
+def usage(session: Session, out: Output, month: str | None) -> None:
+    """Show a project's handshakes, quota and requests in one month."""
+    used = session.core.get(f"{session.project_path}/usage", month=month).data
+    out.result(used)
+    out.fields(
+        [
+            ("Project", session.project.name),
+            ("Month", used["month"]),
+            ("Handshakes", f"{used['handshakes']:,}"),
+            ("Quota", "none" if used["quota"] is None else f"{used['quota']:,}"),
+            ("Rejected", f"{used['rejected']:,}"),
+        ]
+    )
+    totals = Counter[tuple[str, str]]()
+    for row in used["requests"]:
+        totals[session.label(row["envId"]), row["route"]] += row["count"]
+    if totals:
+        out.line()
+        rows = [(*place, f"{count:,}") for place, count in sorted(totals.items())]
+        out.table(
+            rows, {title: itemgetter(n) for n, title in enumerate(("environment", "route", "requests"))}
+        )

@@ -1,0 +1,61 @@
+"""`trimtab key`."""
+
+from typing import Any
+
+import click
+
+from trimtab_core.cli.admin.common import admin_command, named, without_asking
+from trimtab_core.cli.admin.output import Output, confirm, moment, note
+from trimtab_core.cli.options import own_option
+from trimtab_core.cli.remote.session import Session
+
+_TRAITS = {"requireSession": "requires a session", "allowProfileWrites": "writes profiles"}
+
+
+@click.group()
+def key() -> None:
+    """Make and revoke the keys that apps send to edges."""
+
+
+@key.command("list")
+@admin_command("env")
+def list_all(session: Session, out: Output) -> None:
+    """List an environment's keys."""
+    columns: dict[str, Any] = {
+        "id": "id",
+        "name": "name",
+        "kind": lambda row: ", ".join(
+            [row["kind"], *(said for field, said in _TRAITS.items() if row[field])]
+        ),
+        "created": lambda row: moment(row["createdAt"]),
+    }
+    out.listing(session.core.rows(f"{session.env_path}/keys"), columns, f"{session.place} has no keys.")
+
+
+@key.command()
+@click.argument("kind", type=click.Choice(["client", "server"]))
+@own_option("--name", help="What the key is for.")
+@own_option("--require-session", is_flag=True, help="Refuse reads that have no session token.")
+@own_option("--allow-profile-writes", is_flag=True, help="Let a client key change profiles.")
+@admin_command("env")
+def create(
+    session: Session, out: Output, require_session: bool, allow_profile_writes: bool, **fields: Any
+) -> None:
+    """Make a key, and print its secret this once."""
+    body = fields | {"requireSession": require_session, "allowProfileWrites": allow_profile_writes}
+    made = session.core.write("POST", f"{session.env_path}/keys", body).data
+    note(f"Created a {made['kind']} key for {session.place}. Its secret is shown only this once.")
+    out.done(made, made["key"])
+
+
+@key.command()
+@click.argument("reference", metavar="NAME_OR_ID")
+@without_asking
+@admin_command("env")
+def revoke(session: Session, out: Output, reference: str, yes: bool) -> None:
+    """End a key at once. Apps that send it are refused."""
+    found = named(session.core.rows(f"{session.env_path}/keys"), reference, "key")
+    what = f"the {found['kind']} key {found['name']} of {session.place}"
+    confirm(f"Revoke {what}?", yes=yes)
+    session.core.write("DELETE", f"{session.env_path}/keys/{found['id']}")
+    out.done({"deleted": True}, f"Revoked {what}.")

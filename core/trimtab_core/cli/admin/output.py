@@ -1,0 +1,104 @@
+"""What commands print: text for people, or with --json nothing but JSON. Notes go to standard error."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import click
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from trimtab_core.cli.escaping import as_json, printable
+from trimtab_edge.errors import SetupError
+
+# Each column's title, with the field that it shows or a function of the row.
+Columns = Mapping[str, str | Callable[[Any], object]]
+
+_BRIEF_CHARS = 60
+_UNLIMITED_WIDTH = 1_000_000
+
+
+@dataclass(frozen=True)
+class Output:
+    """`result` prints only with --json, and the other methods only without."""
+
+    is_json: bool
+    to_stderr: bool = False
+
+    def result(self, data: Any) -> None:
+        if self.is_json:
+            click.echo(as_json(data, indent=2))
+
+    def line(self, text: str = "", colour: str | None = None) -> None:
+        if not self.is_json:
+            click.secho(printable(text), fg=colour, err=self.to_stderr)
+
+    def done(self, data: Any, message: str) -> None:
+        self.result(data)
+        self.line(message)
+
+    def listing(self, rows: Iterable[Any], columns: Columns, if_none: str) -> None:
+        self.result(rows := list(rows))
+        if rows:
+            self.table(rows, columns)
+        else:
+            self.line(if_none)
+
+    def table(self, rows: Sequence[Any], columns: Columns) -> None:
+        cells = ([row[c] if isinstance(c, str) else c(row) for c in columns.values()] for row in rows)
+        self._grid([title.upper() for title in columns], cells)
+
+    def fields(self, pairs: Iterable[tuple[str, object]]) -> None:
+        self._grid(None, (pair for pair in pairs if pair[1] not in (None, "")))
+
+    def _grid(self, titles: list[str] | None, rows: Iterable[Sequence[object]]) -> None:
+        if self.is_json:
+            return
+        table = Table(box=None, pad_edge=False, show_header=titles is not None)
+        for title in titles or ("", ""):
+            table.add_column(title, overflow="fold")
+        for row in rows:
+            table.add_row(*(Text(printable("" if cell is None else str(cell))) for cell in row))
+        # In a pipe a row stays on one line, for grep.
+        console = Console(width=None if sys.stdout.isatty() else _UNLIMITED_WIDTH)
+        with console.capture() as captured:
+            console.print(table)
+        click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def brief(value: Any) -> str:
+    text = as_json(value)
+    return text if len(text) <= _BRIEF_CHARS else text[: _BRIEF_CHARS - 1] + "…"
+
+
+def moment(iso: str | None) -> str | None:
+    return iso and f"{iso[:19]}Z"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def confirm(question: str, *, yes: bool) -> None:
+    if yes:
+        return
+    if not sys.stdin.isatty():
+        raise SetupError(f"{question} There is no terminal to ask, so nothing was changed. Give --yes.")
+    if not click.confirm(printable(question), err=True):
+        raise click.ClickException("Nothing was changed.")
+
+
+@contextmanager
+def progress(doing: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal's standard error. Gives what to call with the amount done so far."""
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task(doing, total=total)
+        yield lambda amount: None if bar.disable else bar.update(task, completed=amount)

@@ -1,0 +1,91 @@
+"""`trimtab proposal`."""
+
+from typing import Any
+
+import click
+
+from trimtab_core.cli.admin.common import admin_command, limit_option
+from trimtab_core.cli.admin.output import Output, brief, moment
+from trimtab_core.cli.admin.plans import show_difference
+from trimtab_core.cli.options import own_option
+from trimtab_core.cli.remote.connection import part
+from trimtab_core.cli.remote.segments import Segments
+from trimtab_core.cli.remote.session import Session
+
+_ALL = "/api/v1/proposals"
+_STATUSES = click.Choice(["pending", "applied", "cancelled", "expired", "all"])
+_id_argument = click.argument("proposal_id", metavar="ID")
+
+
+@click.group()
+def proposal() -> None:
+    """Review the changes that wait for approval."""
+
+
+@proposal.command("list")
+@own_option("--status", type=_STATUSES, default="pending", help="Which to list.")
+@limit_option
+@admin_command("project")
+def list_all(session: Session, out: Output, status: str, limit: int) -> None:
+    """List proposals, newest first. Without --project, those of every project."""
+    project_id = None if session.project_name is None else session.project.id
+    rows = session.core.rows(_ALL, limit, status=None if status == "all" else status, projectId=project_id)
+    columns: dict[str, Any] = {
+        "id": "shortId",
+        "status": "status",
+        "environment": lambda row: session.label(row["envId"]),
+        "key": "key",
+        "change": _summary,
+        "by": lambda row: row["proposer"]["name"],
+    }
+    out.listing(rows, columns, f"There are no {'' if status == 'all' else status + ' '}proposals.")
+
+
+@proposal.command()
+@_id_argument
+@admin_command("org")
+def get(session: Session, out: Output, proposal_id: str) -> None:
+    """Show all that one would change."""
+    found = session.core.get(f"{_ALL}/{part(proposal_id)}").data
+    out.result(found)
+    out.fields(
+        [
+            ("Id", found["id"]),
+            ("Status", found["status"]),
+            (found["kind"].title(), _subject(session, found)),
+            ("Proposed by", found["proposer"]["name"]),
+            ("Decided by", found["decider"] and found["decider"]["name"]),
+            ("Expires", moment(found["expiresAt"]) if found["status"] == "pending" else None),
+        ]
+    )
+    segments = Segments(session, next(p for p in session.me.projects if p.id == found["projectId"]))
+    for field, sides in found["diff"].items():
+        both = [sides["before"], sides["after"]]
+        show_difference(out, field, *(map(segments.by_name, both) if field == "rules" else both))
+
+
+@proposal.command()
+@_id_argument
+@admin_command("org")
+def apply(session: Session, out: Output, proposal_id: str) -> None:
+    """Approve one, and make its change."""
+    decided = session.core.write("POST", f"{_ALL}/{part(proposal_id)}/apply").data
+    out.done(decided, f"Applied the proposal to {_subject(session, decided)}: {_summary(decided)}.")
+
+
+@proposal.command()
+@_id_argument
+@admin_command("org")
+def cancel(session: Session, out: Output, proposal_id: str) -> None:
+    """Turn one down."""
+    decided = session.core.write("POST", f"{_ALL}/{part(proposal_id)}/cancel").data
+    out.done(decided, f"Cancelled the proposal for {_subject(session, decided)}.")
+
+
+def _subject(session: Session, row: dict[str, Any]) -> str:
+    return f"{row['key']} in {session.label(row['envId'])}"
+
+
+def _summary(row: dict[str, Any]) -> str:
+    sides = row["diff"].get("defaultValue")
+    return f"{brief(sides['before'])} -> {brief(sides['after'])}" if sides else "new rules"

@@ -1,0 +1,90 @@
+"""`trimtab users`."""
+
+from typing import Any
+
+import click
+
+from trimtab_core.cli.admin.common import admin_command, limit_option, pairs, without_asking
+from trimtab_core.cli.admin.output import Output, brief, confirm, moment, note
+from trimtab_core.cli.admin.user_import import import_users
+from trimtab_core.cli.escaping import as_json
+from trimtab_core.cli.files.literals import guessed
+from trimtab_core.cli.options import own_option
+from trimtab_core.cli.remote.connection import part
+from trimtab_core.cli.remote.session import Session
+
+_id_argument = click.argument("user_id", metavar="ID")
+
+
+def _path(session: Session, user_id: str) -> str:
+    return f"{session.env_path}/users/{part(user_id)}"
+
+
+@click.group(commands=[import_users])
+def users() -> None:
+    """Read, change and import users' profiles."""
+
+
+@users.command("list")
+@click.argument("prefix", default="")
+@limit_option
+@admin_command("env")
+def list_all(session: Session, out: Output, prefix: str, limit: int) -> None:
+    """List users, or those whose id starts with PREFIX."""
+    rows = list(session.core.rows(f"{session.env_path}/users", limit + 1, q=prefix))
+    columns: dict[str, Any] = {
+        "id": "id",
+        "last seen": lambda row: moment(row["lastSeenAt"]),
+        "properties": lambda row: brief(row["properties"]),
+    }
+    out.listing(rows[:limit], columns, f"There are no such users in {session.place}.")
+    if len(rows) > limit:
+        note(f"There are more than these {limit:,}. Raise --limit, or give a prefix.")
+
+
+@users.command()
+@_id_argument
+@admin_command("env")
+def get(session: Session, out: Output, user_id: str) -> None:
+    """Show a user's properties, segments and events."""
+    user = session.core.get(_path(session, user_id)).data
+    out.result(user)
+    out.fields(
+        [
+            ("Id", user["id"]),
+            ("Environment", session.place),
+            ("First seen", moment(user["firstSeenAt"])),
+            ("Last seen", moment(user["lastSeenAt"])),
+            ("Segments", ", ".join(segment["name"] for segment in user["segments"])),
+            *((f"properties.{name}", as_json(value)) for name, value in user["properties"].items()),
+            *((f"events.{total['name']}.count", total["count"]) for total in user["eventTotals"]),
+        ]
+    )
+
+
+@users.command("set")
+@_id_argument
+@click.argument("words", nargs=-1, metavar="[NAME=VALUE]...")
+@own_option("--unset", multiple=True, metavar="NAME", help="Remove this property.")
+@admin_command("env")
+def set_one(
+    session: Session, out: Output, user_id: str, words: tuple[str, ...], unset: tuple[str, ...]
+) -> None:
+    """Set some properties of a user, and keep the others."""
+    properties = {name: guessed(text) for name, text in pairs(words).items()} | dict.fromkeys(unset)
+    body = {"users": [{"id": user_id, "properties": properties}]}
+    created = session.core.write("POST", f"{session.env_path}/users/import", body).data["created"]
+    message = f"{'Created' if created else 'Updated'} the user {user_id} in {session.place}."
+    out.done(session.core.get(_path(session, user_id)).data, message)
+
+
+@users.command()
+@_id_argument
+@without_asking
+@admin_command("env")
+def delete(session: Session, out: Output, user_id: str, yes: bool) -> None:
+    """Delete a user's profile, events and membership."""
+    what = f"the user {user_id} from {session.place}"
+    confirm(f"Delete {what}?", yes=yes)
+    session.core.write("DELETE", _path(session, user_id))
+    out.done({"deleted": True}, f"Deleted {what}.")

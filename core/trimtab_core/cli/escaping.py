@@ -1,0 +1,21 @@
+"""Users' text, made harmless for a terminal."""
+
+import json
+import re
+from typing import Any
+
+# Control characters, those that reorder or break a line, and halves of surrogate pairs.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """One line. The escapes are those that JSON and YAML read back inside double quotes."""
+    return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def as_json(value: Any, indent: int | None = None) -> str:
+    return printable_lines(json.dumps(value, ensure_ascii=False, indent=indent))

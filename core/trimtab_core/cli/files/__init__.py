@@ -1,0 +1,1 @@
+"""Reading files as people save them. Whatever is in doubt is an error that names its line."""

@@ -1,0 +1,44 @@
+""".env files. Nothing in them is expanded: $HOME stays $HOME."""
+
+import re
+
+from trimtab_core.cli.files.literals import guessed
+from trimtab_core.cli.files.text import BadFile
+from trimtab_core.cli.files.tree import Tree
+
+_SPACE = r"[^\S\n]"
+_ENTRY = re.compile(
+    rf"""
+    {_SPACE}*+
+    (?: (?:export{_SPACE}+)? (?P<key>[^\s=\#]+) {_SPACE}*=
+        (?: {_SPACE}*+ "(?P<double>(?:[^"\\]|\\[\s\S])*+)"
+          | {_SPACE}*+ '(?P<single>[^']*+)'
+          | (?!{_SPACE}*+["'\u201c\u2018]) (?P<bare>(?:\S++|{_SPACE}++(?![\#\n]|\Z))*+)
+        )
+    )?
+    {_SPACE}*+ (?:\#.*)? (?:\n|\Z)
+    """,
+    re.VERBOSE,
+)
+_ESCAPES = {"n": "\n", "r": "\r", "t": "\t", '"': '"', "\\": "\\", "$": "$"}
+
+
+def parse_dotenv(text: str, name: str) -> Tree:
+    tree, position, line = Tree(name, {}), 0, 1
+    while position < len(text):
+        entry = _ENTRY.match(text, position)
+        if entry is None:
+            raise BadFile(name, line, "this is not KEY=value, or the value is not between straight quotes.")
+        if key := entry["key"]:
+            tree.note((key,), line)
+            if entry["bare"] is not None:
+                tree.bare[key,] = entry["bare"].strip()
+                tree.value[key] = guessed(tree.bare[key,])
+            else:
+                tree.value[key] = entry["single"] if entry["double"] is None else _unescaped(entry["double"])
+        position, line = entry.end(), line + entry[0].count("\n")
+    return tree
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\(.)", lambda escape: _ESCAPES.get(escape[1], escape[0]), text)

@@ -1,0 +1,35 @@
+"""Numbers as spreadsheets write them."""
+
+import re
+from typing import Literal
+
+Mark = Literal["point", "comma"]
+
+# Longer ones are ids, which a float would round.
+_LONGEST_WHOLE = 15
+# Spaces of three widths, and the Swiss apostrophes.
+_GROUPERS = " \u00a0\u202f'\u2019"
+
+
+def _pattern(decimal: str, grouper: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{grouper}{_GROUPERS}]\d{{3}})+|[1-9]\d?(?:{grouper}\d\d)+{grouper}\d{{3}}"
+    return re.compile(
+        rf"([-\u2212]?)(0|[1-9]\d*|{grouped}|(?={decimal}\d))(?:{decimal}(\d+))?([eE][-+]\d\d?)?", re.ASCII
+    )
+
+
+_PATTERNS: dict[Mark, re.Pattern[str]] = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
+MARKS = tuple(_PATTERNS)
+
+
+def as_json_number(text: str, mark: Mark) -> str | None:
+    """The number in JSON's spelling, if the text is one with that decimal mark. 007 and +49 are not."""
+    match = _PATTERNS[mark].fullmatch(text)
+    if match is None:
+        return None
+    sign, whole, fraction, exponent = match.groups("")
+    if not whole.isdigit():
+        whole = re.sub(r"\D", "", whole) or "0"
+    if len(whole) > _LONGEST_WHOLE:
+        return None
+    return (sign and "-") + whole + (fraction and f".{fraction}") + exponent

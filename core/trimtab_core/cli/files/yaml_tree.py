@@ -1,0 +1,177 @@
+"""YAML 1.2, read and written so that text stays text.
+
+The library parses. Values are made here, since its loaders turn 2026-01-01 into a date and 007 into 7.
+"""
+
+import io
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.reader import ReaderError
+from ruamel.yaml.representer import SafeRepresenter
+
+from trimtab_core.cli.escaping import printable_lines
+from trimtab_core.cli.files.text import BadFile
+from trimtab_core.cli.files.tree import Place, Tree
+
+_WORDS = {
+    spell(word): value
+    for word, value in {"": None, "~": None, "null": None, "true": True, "false": False}.items()
+    for spell in (str.lower, str.title, str.upper)
+}
+_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,299})|0o[0-7]{1,299}|0x[0-9a-fA-F]{1,299}")
+_FLOAT = re.compile(r"[-+]?(\.[0-9]+|(0|[1-9][0-9]*)(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+_NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
+# These may as well be a phone number, a hash or a version.
+_DOUBTFUL = re.compile(r"\+.*|0[ox].*|[0-9]+[eE][0-9]+|[0-9]*\.[0-9]+0")
+_TAG = "tag:yaml.org,2002:"
+# Aliases of aliases multiply, so a small file could fill the memory.
+_MOST_COPIES = 500_000
+
+# What no reader of YAML 1.1 or 1.2 takes for anything but text.
+_NEEDS_NO_QUOTES = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)\Z)[A-Za-z$][\w$./-]*( [\w$./-]+)*")
+
+
+def parse_yaml(text: str, name: str) -> Tree:
+    try:
+        return _Builder(name, YAML(typ="safe", pure=True).parse(text)).build()
+    except MarkedYAMLError as error:
+        line = min(error.problem_mark.line, text.rstrip().count("\n")) + 1
+        hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        start = error.context_mark.line + 1 if error.context_mark else line
+        context = f", {error.context} from line {start}" if start != line else ""
+        raise BadFile(name, line, f"this is not YAML: {error.problem}{context}.{hint}") from None
+    except ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise BadFile(name, line, "YAML allows no control characters.") from None
+    except (AssertionError, ValueError) as error:  # For an unknown %YAML version, or an escape past Unicode.
+        raise BadFile(name, None, f"this is not YAML 1.2: {error}.") from None
+
+
+class _Builder:
+    def __init__(self, name: str, stream: Iterator[Any]) -> None:
+        self._tree, self._stream = Tree(name), stream
+        self._anchors: dict[str, tuple[Place, Any]] = {}
+        self._copies = 0
+
+    def build(self) -> Tree:
+        for event in self._stream:
+            if isinstance(event, events.NodeEvent):
+                if not self._tree.lines:
+                    self._tree.note((), _line(event))
+                    self._tree.value = self._node(event, ())
+                elif getattr(event, "value", None) != "":
+                    raise self._fault(event, "a second document starts here. Keep one in a file.")
+        return self._tree
+
+    def _node(self, event: Any, place: Place) -> Any:
+        if isinstance(event, events.AliasEvent):
+            return self._copy(*self._anchored(event), place)
+        if event.tag not in (None, "!", f"{_TAG}str", f"{_TAG}seq", f"{_TAG}map"):
+            raise self._fault(
+                event, f"the tag {event.tag} has no meaning here. Quote text that starts with !."
+            )
+        if isinstance(event, events.ScalarEvent):
+            value = event.value if event.style or event.tag else self._bare(event, place)
+        elif isinstance(event, events.SequenceStartEvent):
+            value = []
+            for index, inner in enumerate(self._until(events.SequenceEndEvent)):
+                self._tree.note((*place, index), _line(inner))
+                value.append(self._node(inner, (*place, index)))
+        else:
+            value = self._mapping(place)
+        if event.anchor:
+            self._anchors[event.anchor] = place, value
+        return value
+
+    def _mapping(self, place: Place) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: list[tuple[Place, Any]] = []
+        for key in self._until(events.MappingEndEvent):
+            if not isinstance(key, events.ScalarEvent):
+                raise self._fault(key, "a key must be text. Quote a value that starts with {.")
+            inner = next(self._stream)
+            if key.value == "<<" and not key.style:
+                many = isinstance(inner, events.SequenceStartEvent)
+                merged += map(self._anchored, self._until(events.SequenceEndEvent) if many else [inner])
+                if not all(isinstance(other, dict) for _, other in merged):
+                    raise self._fault(key, "<< merges only mappings.")
+            else:
+                self._tree.note((*place, key.value), _line(key))
+                own[key.value] = self._node(inner, (*place, key.value))
+        for origin, other in merged:
+            own |= self._copy(origin, {k: v for k, v in other.items() if k not in own}, place)
+        return own
+
+    def _bare(self, event: Any, place: Place) -> Any:
+        text = self._tree.bare[place] = event.value
+        if text in _WORDS:
+            return _WORDS[text]
+        if not (_INTEGER.fullmatch(text) or _FLOAT.fullmatch(text) or _NOT_FINITE.fullmatch(text)):
+            return text
+        if _DOUBTFUL.fullmatch(text):
+            self._tree.doubtful.add(place)
+        if _INTEGER.fullmatch(text):
+            return int(text, 0)
+        if _NOT_FINITE.fullmatch(text) or not math.isfinite(float(text)):
+            raise self._fault(event, f"numbers must be finite. If {text} is text, quote it.")
+        return float(text)
+
+    def _anchored(self, event: Any) -> tuple[Place, Any]:
+        if not isinstance(event, events.AliasEvent) or event.anchor not in self._anchors:
+            raise self._fault(
+                event, "this needs the alias of a finished anchor. Quote text that starts with *."
+            )
+        return self._anchors[event.anchor]
+
+    def _copy(self, origin: Place, value: Any, place: Place) -> Any:
+        """An alias's value, whose parts keep the lines and the spellings of the anchor's."""
+        tree = self._tree
+        self._copies += 1
+        if self._copies > _MOST_COPIES:
+            raise tree.fault(place, f"aliases expand to more than {_MOST_COPIES:,} values.")
+        if origin in tree.bare:
+            tree.bare[place] = tree.bare[origin]
+        if origin in tree.doubtful:
+            tree.doubtful.add(place)
+
+        def inner(step: str | int) -> Any:
+            tree.note((*place, step), tree.lines[*origin, step])
+            return self._copy((*origin, step), value[step], (*place, step))
+
+        if isinstance(value, dict):
+            return {key: inner(key) for key in value}
+        return [inner(index) for index in range(len(value))] if isinstance(value, list) else value
+
+    def _until(self, end: type) -> Iterator[Any]:
+        while not isinstance(event := next(self._stream), end):
+            yield event
+
+    def _fault(self, event: Any, problem: str) -> BadFile:
+        return BadFile(self._tree.name, _line(event), problem)
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
+class _Representer(SafeRepresenter):
+    def represent_text(self, text: str) -> Any:
+        return self.represent_scalar(f"{_TAG}str", text, None if _NEEDS_NO_QUOTES.fullmatch(text) else '"')
+
+
+_Representer.add_representer(str, _Representer.represent_text)
+
+
+def as_yaml(value: Any) -> str:
+    yaml, written = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.Representer = _Representer
+    yaml.default_flow_style, yaml.width = False, 2**30
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    yaml.dump(value, written)
+    return printable_lines(written.getvalue())

@@ -1,0 +1,67 @@
+"""The tools, over MCP.
+
+The package's high-level server drops unknown arguments and parses text that looks like JSON. A misspelt
+`env` would then change production, so this uses its low-level server and checks the arguments itself.
+"""
+
+import asyncio
+import inspect
+import json
+from typing import Any
+
+import msgspec
+from mcp import types
+from mcp.server.lowlevel import Server
+from mcp.server.stdio import stdio_server
+
+from trimtab_core.cli.mcp.tools import INSTRUCTIONS, TOOLS, Tool
+from trimtab_core.cli.remote.session import Session
+from trimtab_edge import __version__
+from trimtab_edge.errors import NotFound, TrimtabError
+from trimtab_edge.wire.decoding import convert
+
+
+async def serve(session: Session) -> None:
+    async def list_tools(_: Any, params: types.PaginatedRequestParams | None) -> types.ListToolsResult:
+        return types.ListToolsResult(tools=[_described(name, tool) for name, tool in TOOLS.items()])
+
+    async def call_tool(_: Any, params: types.CallToolRequestParams) -> types.CallToolResult:
+        try:
+            result = await asyncio.to_thread(_call, session, params.name, params.arguments or {})
+        except TrimtabError as error:
+            return types.CallToolResult(content=[types.TextContent(text=error.message)], is_error=True)
+        text = json.dumps(result, ensure_ascii=False)
+        return types.CallToolResult(content=[types.TextContent(text=text)], structured_content=result)
+
+    server = Server(
+        "trimtab",
+        version=__version__,
+        instructions=INSTRUCTIONS,
+        on_list_tools=list_tools,
+        on_call_tool=call_tool,
+    )
+    async with stdio_server() as (incoming, outgoing):
+        await server.run(incoming, outgoing, server.create_initialization_options())
+
+
+def _described(name: str, tool: type[Tool]) -> types.Tool:
+    schema = msgspec.json.schema_components([tool])[1][tool.__name__]
+    return types.Tool(
+        name=name,
+        description=inspect.getdoc(tool),
+        input_schema={field: part for field, part in schema.items() if field not in ("title", "description")},
+        annotations=types.ToolAnnotations(read_only_hint=not tool.writes, open_world_hint=False),
+    )
+
+
+def _call(usual: Session, name: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    if name not in TOOLS:
+        raise NotFound(f"There is no tool {name!r}. There are {', '.join(TOOLS)}.")
+    tool = convert(arguments, TOOLS[name])
+    # A session of its own, because projects and environments come and go while the server runs.
+    session = Session(
+        usual.core,
+        usual.project_name if tool.project is None else tool.project,
+        usual.env_name if tool.env is None else tool.env,
+    )
+    return {"environment": session.place} | tool.run(session)

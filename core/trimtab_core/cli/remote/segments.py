@@ -1,0 +1,51 @@
+"""A project's segments. People know them by name, and the API by id."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from trimtab_core.cli.remote.session import Project, Session
+from trimtab_edge.errors import NotFound
+
+
+class Segments:
+    def __init__(self, session: Session, project: Project) -> None:
+        self._session = session
+        self.path = f"/admin/projects/{project.id}/segments"
+
+    @cached_property
+    def all(self) -> list[dict[str, Any]]:
+        return list(self._session.core.rows(self.path))
+
+    def find(self, name: str) -> dict[str, Any] | None:
+        return next((segment for segment in self.all if name in (segment["name"], segment["id"])), None)
+
+    def named(self, name: str) -> dict[str, Any]:
+        if found := self.find(name):
+            return found
+        known = ", ".join(segment["name"] for segment in self.all)
+        raise NotFound(f"There is no segment {name!r}. The project has {known}.")
+
+    def by_id(self, rules: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return self._respelled(rules, lambda name: self.named(name)["id"])
+
+    def by_name(self, rules: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return self._respelled(rules, lambda known: self._names.get(known, known))
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return {segment["id"]: segment["name"] for segment in self.all}
+
+    def _respelled(self, rules: list[dict[str, Any]], spell: Callable[[str], str]) -> list[dict[str, Any]]:
+        """The rules may be invalid, which is for the core to say. Without segments:read, ids stay ids."""
+
+        def walk(part: Any) -> Any:
+            if isinstance(part, list):
+                return [walk(inner) for inner in part]
+            if not isinstance(part, dict):
+                return part
+            return {k: spell(v) if k == "$segment" and type(v) is str else walk(v) for k, v in part.items()}
+
+        if "segments:read" not in self._session.me.scopes:
+            return rules
+        return [rule | {"if": walk(rule["if"])} if "if" in rule else rule for rule in rules]

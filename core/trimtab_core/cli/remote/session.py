@@ -1,0 +1,114 @@
+"""A connection together with the project and the environment that the user means."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import msgspec
+from msgspec import Struct
+
+from trimtab_core.cli.remote.connection import Connection
+from trimtab_edge.errors import Invalid, NotFound
+
+
+class Environment(Struct):
+    id: str
+    key: str
+    name: str
+
+
+class Project(Struct):
+    id: str
+    name: str
+    environments: list[Environment]
+
+
+class Me(Struct, rename="camel"):
+    org_id: str
+    scopes: list[str]
+    default_env_id: str | None
+    projects: list[Project]
+
+
+class Session:
+    """Names are looked up on first use, so a command needs only those that it uses."""
+
+    def __init__(self, core: Connection, project: str | None = None, env: str | None = None) -> None:
+        self.core, self.project_name, self.env_name = core, project, env
+
+    @cached_property
+    def me(self) -> Me:
+        return msgspec.convert(self.core.get("/api/me").data, Me)
+
+    @cached_property
+    def project(self) -> Project:
+        projects = self.me.projects
+        names = _listed(project.name for project in projects)
+        if self.project_name is None:
+            if len(projects) != 1:
+                raise Invalid(f"Say which project, with --project. This token reaches {names}.")
+            return projects[0]
+        for project in projects:
+            if self.project_name in (project.name, project.id):
+                return project
+        raise NotFound(f"There is no project {self.project_name!r}. This token reaches {names}.")
+
+    @cached_property
+    def env(self) -> Environment:
+        if self.env_name is not None:
+            return self.env_named(self.env_name)
+        if default := self._with_id(self.me.default_env_id):
+            return default
+        if len(self.project.environments) != 1:
+            raise Invalid(f"Say which environment, with --env. {self._choice()}")
+        return self.project.environments[0]
+
+    def env_named(self, name: str) -> Environment:
+        """By id, key or name, in that order. Two environments may share a name."""
+        if env := self._with_id(name):
+            return env
+        among = self.project.environments
+        found = [env for env in among if env.key == name] or [env for env in among if env.name == name]
+        if len(found) != 1:
+            raise NotFound(
+                f"There is {'more than one' if found else 'no'} environment {name!r}. {self._choice()}"
+            )
+        return found[0]
+
+    def project_of(self, env: Environment) -> Project:
+        return next(project for project in self.me.projects if env in project.environments)
+
+    def label(self, env_id: str) -> str:
+        """An environment as messages name it: with its project, where there are several."""
+        for project in self.me.projects:
+            for env in project.environments:
+                if env.id == env_id:
+                    return f"{project.name}/{env.key}" if len(self.me.projects) > 1 else env.key
+        return env_id
+
+    @property
+    def place(self) -> str:
+        return self.label(self.env.id)
+
+    @property
+    def org_path(self) -> str:
+        return f"/api/orgs/{self.me.org_id}"
+
+    @property
+    def project_path(self) -> str:
+        return f"/api/v1/projects/{self.project.id}"
+
+    @property
+    def env_path(self) -> str:
+        return f"/api/v1/envs/{self.env.id}"
+
+    def _with_id(self, env_id: str | None) -> Environment | None:
+        projects = self.me.projects if self.project_name is None else [self.project]
+        return next((env for project in projects for env in project.environments if env.id == env_id), None)
+
+    def _choice(self) -> str:
+        keys = _listed(env.key for env in self.project.environments)
+        return f"In the project {self.project.name}, this token reaches {keys}."
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(names) or "none"
