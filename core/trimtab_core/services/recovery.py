@@ -2,13 +2,14 @@
 
 from msgspec.structs import replace
 
-from trimtab_core.services import logins, lookup, members, tokens
+from trimtab_core.services import logins, members, tokens
 from trimtab_core.services.caller import Caller
 from trimtab_core.services.core import Core
 from trimtab_core.services.members import MemberPatch, NewMember
 from trimtab_core.services.work import Work
 from trimtab_core.store import access, projects
 from trimtab_core.store.access import Member
+from trimtab_edge.errors import SetupError
 
 _SERVE_TOKEN = "trimtab serve"
 
@@ -49,5 +50,12 @@ async def edge_token(core: Core, known: str | None) -> str:
 
 async def _enter(work: Work, reference: str | None) -> None:
     every = await access.orgs.all(work.tx, order="short_id")
-    chosen = next((org for org in every if reference in (None, org.id, org.name)), None)
-    work.caller = Caller.system(lookup.found(chosen, "organisation", reference or "").id)
+    chosen = every[:1] if reference is None else [org for org in every if reference in (org.id, org.name)]
+    if len(chosen) != 1:
+        # Nothing else lists organisations, and whoever is locked out cannot ask the API.
+        listed = (
+            ", ".join(f"{org.name!r} ({org.id})" for org in chosen or every) or "none yet; start the core"
+        )
+        problem = "More than one organisation has that name" if chosen else "There is no such organisation"
+        raise SetupError(f"{problem}. Give --org one of these ids: {listed}.")
+    work.caller = Caller.system(chosen[0].id)

@@ -12,13 +12,19 @@ from trimtab_core.store import migrate
 from trimtab_core.store.folder import DataFolder, replacing
 from trimtab_edge.errors import SetupError
 
+# The member that numbers the archive's layout, and its content. The database has a number of its own.
+_FORMAT_NAME, _FORMAT = "format", b"1\n"
+
+# zipfile has no one error for a damaged archive: it depends on the field that was hit.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError)
+
 
 def back_up(folder: DataFolder, target: Path) -> None:
-    """Safe while the core runs: the copy is of one moment."""
+    """Safe while the core runs: the copy is of one moment. It passes the checks that a restore makes."""
     folder.require_database()
-    folder.read_key()
-    if target.resolve() in (path.resolve() for path in _files(folder)):
-        raise SetupError(f"{target} is one of the files to back up. Choose another name.")
+    migrate.version_of(folder.database)
+    if folder.owns(target):
+        raise SetupError(f"{target} is one of the data folder's own files. Choose another name.")
     with replacing(target) as partial, tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as scratch:
         copy = DataFolder(Path(scratch)).database
         try:
@@ -26,23 +32,29 @@ def back_up(folder: DataFolder, target: Path) -> None:
                 source.execute("VACUUM INTO ?", [str(copy)])
         except sqlite3.Error as error:
             raise SetupError(f"Cannot copy the database: {error}.") from None
+        _check(copy, folder, folder.path)
         with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-            for path in filter(Path.exists, (copy, folder.signing_key, folder.credentials)):
+            archive.writestr(_FORMAT_NAME, _FORMAT)
+            for path in filter(Path.exists, (copy, folder.credentials, folder.signing_key)):
                 archive.write(path, path.name)
 
 
 def restore(folder: DataFolder, source: Path, *, overwrite: bool) -> None:
     """Checks the whole backup before it touches the folder."""
     with folder.locked(), tempfile.TemporaryDirectory(dir=folder.path, prefix=".") as scratch:
-        if folder.database.exists() and not overwrite:
-            raise SetupError(f"{folder.path} already holds a database. Pass --force to replace it.")
+        if (held := [path.name for path in _files(folder) if path.exists()]) and not overwrite:
+            raise SetupError(f"{folder.path} already holds {', '.join(held)}. Pass --force to replace that.")
         staged = DataFolder(Path(scratch))
         _unpack(source, staged)
-        _check(staged, source)
+        try:
+            migrate.version_of(staged.database)
+            _check(staged.database, staged, source)
+        except SetupError as error:
+            # The scratch folder's name would tell the operator nothing.
+            raise SetupError(error.message.replace(str(staged.path), str(source))) from None
         # The old log must never meet the new database, and a stop half-way leaves a folder that refuses to start.
-        folder.signing_key.unlink(missing_ok=True)
-        for suffix in ("-wal", "-shm"):
-            Path(f"{folder.database}{suffix}").unlink(missing_ok=True)
+        for path in (folder.signing_key, folder.credentials, *folder.database_logs):
+            path.unlink(missing_ok=True)
         for new, path in zip(_files(staged), _files(folder), strict=True):
             if new.exists():
                 with replacing(path) as partial:
@@ -55,26 +67,34 @@ def _files(folder: DataFolder) -> tuple[Path, ...]:
 
 
 def _unpack(source: Path, staged: DataFolder) -> None:
+    places = {path.name: path for path in _files(staged)}
+    broken = SetupError(f"{source} is not a whole backup made by `trimtab backup`.")
     try:
         with zipfile.ZipFile(source) as archive:
-            for path in _files(staged):
-                if path != staged.credentials or path.name in archive.namelist():
-                    with archive.open(path.name) as packed, path.open("wb") as unpacked:
-                        shutil.copyfileobj(packed, unpacked)
+            if archive.read(_FORMAT_NAME) != _FORMAT:
+                raise SetupError(f"{source} was made by a newer version of Trimtab. Upgrade Trimtab.")
+            for name in set(archive.namelist()) - {_FORMAT_NAME}:
+                with archive.open(name) as packed, places[name].open("wb") as unpacked:
+                    shutil.copyfileobj(packed, unpacked)
     except OSError as error:
-        raise SetupError(f"Cannot unpack {source}: {error.strerror}.") from None
-    except (zipfile.BadZipFile, zlib.error, KeyError, EOFError):
-        raise SetupError(f"{source} is not a whole backup made by `trimtab backup`.") from None
+        raise SetupError(f"Cannot unpack {source}: {error.strerror or error}.") from None
+    except _DAMAGE:
+        raise broken from None
+    if not (staged.database.exists() and staged.signing_key.exists()):
+        raise broken
 
 
-def _check(staged: DataFolder, source: Path) -> None:
-    migrate.version_of(staged.database, len(migrate.scripts()))
-    public_key = staged.read_key().public_key().public_bytes_raw()
+def _check(database: Path, key_folder: DataFolder, origin: Path) -> None:
+    public_key = key_folder.read_key().public_key().public_bytes_raw()
     try:
-        with closing(sqlite3.connect(staged.database)) as connection:
-            sound = connection.execute("PRAGMA quick_check").fetchall() == [("ok",)]
-            sound &= connection.execute("SELECT public_key FROM identity").fetchall() == [(public_key,)]
-    except sqlite3.Error:
-        sound = False
-    if not sound:
-        raise SetupError(f"The database in {source} is damaged, or its signing key belongs to another.")
+        with closing(sqlite3.connect(database)) as connection:
+            (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+            known = connection.execute("SELECT public_key FROM identity").fetchall()
+    except sqlite3.Error as error:
+        verdict = str(error)
+    if verdict != "ok":
+        raise SetupError(
+            f"The database in {origin} is damaged, or not Trimtab's: {verdict.splitlines()[-1]}."
+        )
+    if known != [(public_key,)]:
+        raise SetupError(f"The signing key in {origin} belongs to another database.")

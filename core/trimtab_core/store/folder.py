@@ -2,11 +2,13 @@
 
 import fcntl
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
+from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -31,17 +33,25 @@ class DataFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.database = path / "trimtab.db"
+        self.database_logs = path / "trimtab.db-wal", path / "trimtab.db-shm"
         self.signing_key = path / "signing.key"
         self.credentials = path / "credentials.json"
         # Where the core that runs on this folder listens, for commands to find it.
         self.address = path / "core.url"
+        self._lock = path / "core.lock"
+
+    def owns(self, path: Path) -> bool:
+        own = self.database, *self.database_logs, self.signing_key, self.credentials, self.address, self._lock
+        return path.resolve() in map(Path.resolve, own)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         """The system frees the lock when the process ends, however it ends."""
         try:
             self.path.mkdir(parents=True, exist_ok=True, mode=0o700)
-            lock = (self.path / "core.lock").open("a")
+            # The lock file may be left from a time when the folder could be written.
+            tempfile.TemporaryFile(dir=self.path).close()
+            lock = self._lock.open("a")
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise SetupError(f"Cannot write to the data folder {self.path}: {cause}.") from None
@@ -55,15 +65,31 @@ class DataFolder:
             yield
 
     def require_database(self) -> None:
-        if not self.database.exists():
+        if not self._has_database():
             raise SetupError(
                 f"There is no Trimtab database in {self.path}. Name the data folder with --data."
             )
 
+    def refuse_if_database_is_lost(self) -> None:
+        """A new database here would overwrite the credentials, and be replicated in the real one's place."""
+        if self.signing_key.exists() and not self._has_database():
+            raise SetupError(
+                f"{self.path} holds a signing key but no database. "
+                f"Restore the database, or remove {self.signing_key.name} to start afresh."
+            )
+
+    def _has_database(self) -> bool:
+        try:
+            return self.database.stat().st_size > 0
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        except OSError as error:
+            raise SetupError(f"Cannot read the data folder {self.path}: {error.strerror}.") from None
+
     def read_key(self) -> Ed25519PrivateKey:
         try:
             key = serialization.load_pem_private_key(self.signing_key.read_bytes(), None)
-        except (OSError, ValueError, TypeError) as error:
+        except (OSError, ValueError, TypeError, UnsupportedAlgorithm) as error:
             cause = error.strerror if isinstance(error, OSError) else "it is not a private key in PEM"
             raise SetupError(
                 f"Cannot read the signing key {self.signing_key}: {cause}. Restore it from a backup."

@@ -19,10 +19,11 @@ def scripts() -> list[str]:
     ]
 
 
-def version_of(path: Path, newest: int) -> int:
+def version_of(path: Path, newest: int | None = None) -> int:
     """Reads the format version without writing a byte, and refuses one that is too new."""
     if not path.exists():
         return 0
+    newest = len(scripts()) if newest is None else newest
     # With no log to read, `immutable` keeps SQLite from making its side files.
     mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
     try:
@@ -38,8 +39,12 @@ def version_of(path: Path, newest: int) -> int:
     return version
 
 
+def is_current(path: Path) -> bool:
+    return version_of(path) == len(scripts())
+
+
 def migrate(path: Path, steps: Sequence[str] | None = None) -> None:
-    """Applies each missing step in a transaction of its own."""
+    """Applies the missing steps in one transaction, so after a failure the earlier version still runs."""
     if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
         raise SetupError(f"Trimtab needs SQLite 3.37 or later, and this Python has {sqlite3.sqlite_version}.")
     steps = scripts() if steps is None else steps
@@ -49,7 +54,9 @@ def migrate(path: Path, steps: Sequence[str] | None = None) -> None:
             path.touch(mode=0o600)
         with closing(sqlite3.connect(path, isolation_level=None)) as connection:
             connection.execute("PRAGMA journal_mode = WAL")
-            for number, script in enumerate(steps[done:], done + 1):
-                connection.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}; COMMIT")
+            if missing := steps[done:]:
+                # Each on a new line, since a step may end in a comment.
+                parts = ["BEGIN IMMEDIATE", *missing, f"PRAGMA user_version = {len(steps)}", "COMMIT"]
+                connection.executescript("\n;".join(parts))
     except (sqlite3.Error, OSError) as error:
         raise SetupError(f"Cannot prepare the database {path}: {error}.") from None

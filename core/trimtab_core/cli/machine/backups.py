@@ -21,7 +21,7 @@ def backup(file: Path, data: Path) -> None:
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 @data_option
-@option("--force", is_flag=True, help="Replace the database that the folder holds.")
+@option("--force", is_flag=True, help="Replace the database and the key that the folder holds.")
 def restore(file: Path, data: Path, force: bool) -> None:
     """Fill a data folder from a backup. Its core must be stopped."""
     backups.restore(DataFolder(data), file, overwrite=force)

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TypeVar, get_args
 
@@ -14,14 +15,25 @@ from trimtab_core.services.caller import Caller
 from trimtab_core.services.core import Core
 from trimtab_core.services.members import NewMember
 from trimtab_core.services.work import Work
+from trimtab_core.store import migrate
 from trimtab_core.store.access import Role
 from trimtab_core.store.folder import DataFolder
+from trimtab_edge.errors import SetupError
 from trimtab_edge.rules.model import Name
 from trimtab_edge.wire.decoding import convert
 
 T = TypeVar("T")
 
 _ORG_HELP = "The organisation's id or name.  [default: the first]"
+
+
+def _text(value: str) -> str:
+    """Python lets an argument's stray bytes through, and the database would not take them."""
+    try:
+        value.encode()
+    except UnicodeError:
+        raise SetupError("An argument is not valid UTF-8. Check the terminal's encoding.") from None
+    return value
 
 
 @click.group()
@@ -32,7 +44,7 @@ def local() -> None:
 @local.command()
 @data_option
 @option("--org", help=_ORG_HELP)
-@option("--name", default="Recovery token", help="The token's name.")
+@option("--name", type=_text, default="Recovery token", help="The token's name.")
 def token(data: Path, org: str | None, name: str) -> None:
     """Print a new admin token that may do everything."""
     new = convert({"name": name, "scopes": [scopes.EVERYTHING]}, tokens.NewToken)
@@ -42,8 +54,15 @@ def token(data: Path, org: str | None, name: str) -> None:
 @local.command()
 @data_option
 @option("--org", help=_ORG_HELP)
-@option("--email", required=True, help="The member's email.")
-@option("--password", prompt=True, hide_input=True, confirmation_prompt=True, help="Asked for if absent.")
+@option("--email", type=_text, required=True, help="The member's email.")
+@option(
+    "--password",
+    type=_text,
+    prompt=True,
+    hide_input=True,
+    confirmation_prompt=True,
+    help="Asked for if absent.",
+)
 @option("--role", type=click.Choice(get_args(Role)), help="[default: owner for a new member, else unchanged]")
 def member(data: Path, org: str | None, email: str, password: str, role: Role | None) -> None:
     """Add a member, or set the password of one who exists."""
@@ -56,9 +75,9 @@ def member(data: Path, org: str | None, email: str, password: str, role: Role | 
 
 
 @local.command()
-@click.argument("title", metavar="NAME", required=False)
+@click.argument("title", type=_text, metavar="NAME", required=False)
 @data_option
-@option("--name", help="The organisation's name, as NAME is.")
+@option("--name", type=_text, help="The organisation's name, as NAME is.")
 def org(title: str | None, data: Path, name: str | None) -> None:
     """Add an organisation with a first project, and print its credentials as JSON."""
     if not (title or name):
@@ -75,4 +94,6 @@ def _in_folder(data: Path, change: Callable[[Work], Awaitable[T]]) -> T:
 
     folder = DataFolder(data)
     folder.require_database()
-    return asyncio.run(write())
+    # Opening an older database upgrades it, which must not happen under the core that runs on it.
+    with nullcontext() if migrate.is_current(folder.database) else folder.locked():
+        return asyncio.run(write())
