@@ -1,0 +1,12 @@
+# Copies the core's database to REPLICA_URL as it changes. The signing key is not copied: see docs/failover.md.
+
+dbs:
+  - path: /var/lib/trimtab/trimtab.db
+    replica:
+      url: ${REPLICA_URL}
+      # While the replica can be reached, a failover loses about this much.
+      sync-interval: 1s
+
+snapshot:
+  interval: 24h
+  retention: 168h

@@ -1,0 +1,160 @@
+# promtool test rules alerts.test.yml
+#
+# Each case is healthy, or has a passing blip, for ten minutes, and then goes wrong.
+rule_files: [alerts.yml]
+
+tests:
+  - interval: 1m
+    input_series:
+      - series: up{job="trimtab-core",instance="core"}
+        values: 1x10 0x20
+    alert_rule_test:
+      - {alertname: TrimtabCoreDown, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabCoreDown
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The core does not answer. Edges go on serving, but nothing can be changed.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_edge_ready{instance="a"}
+        values: 0x30
+      - series: trimtab_edge_ready{instance="b"}
+        values: 1x10 0x20
+    alert_rule_test:
+      - {alertname: TrimtabNoEdgeReady, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabNoEdgeReady
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No edge is ready, so apps get no values.
+
+  - interval: 1m
+    input_series:
+      - series: up{job="trimtab-edge",instance="a"}
+        values: 1x10 0x20
+    alert_rule_test:
+      - {alertname: TrimtabEdgeDown, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabEdgeDown
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: trimtab-edge, instance: a}
+            exp_annotations:
+              summary: a does not answer.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_edge_ready{instance="a"}
+        values: 0x2 1x7 0x20
+    alert_rule_test:
+      - {alertname: TrimtabEdgeNotReady, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabEdgeNotReady
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: a is not ready. Its /status has the last error.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_edge_connected{instance="a"}
+        values: 1x7 0 0 1 0x19
+    alert_rule_test:
+      - {alertname: TrimtabEdgeDisconnected, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabEdgeDisconnected
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: a has no link to the core, and misses changes and revocations.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_edge_environment_seq{instance="a",env="e",key="production"}
+        values: 0+10x10 100x19
+      - series: trimtab_edge_environment_seq{instance="b",env="e",key="production"}
+        values: 3+10x30
+    alert_rule_test:
+      - {alertname: TrimtabEdgeBehind, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabEdgeBehind
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, env: e, key: production}
+            exp_annotations:
+              summary: a lacks changes to production that other edges serve.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_edge_dropped_frames_total{instance="a"}
+        values: 0 1x9 2+1x19
+    alert_rule_test:
+      - {alertname: TrimtabEdgeRefusesFrames, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabEdgeRefusesFrames
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: a keeps refusing frames. Its /status says why.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_edge_requests_total{instance="a",status="503"}
+        values: 0+60x30
+      - series: trimtab_edge_requests_total{instance="a",status="500"}
+        values: 0x10 1+1x19
+    alert_rule_test:
+      - {alertname: TrimtabEdgeErrors, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabEdgeErrors
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: a fails requests with 500. Read its log.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_edge_request_seconds_bucket{instance="a",route="handshake",le="0.025"}
+        values: 0+100x10 1090+90x19
+      - series: trimtab_edge_request_seconds_bucket{instance="a",route="handshake",le="0.1"}
+        values: 0+100x30
+      - series: trimtab_edge_request_seconds_bucket{instance="a",route="handshake",le="+Inf"}
+        values: 0+100x30
+    alert_rule_test:
+      - {alertname: TrimtabEdgeSlow, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabEdgeSlow
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: a takes over 25 ms for one handshake in a hundred.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_core_requests_total{instance="core",status="404"}
+        values: 0+60x30
+      - series: trimtab_core_requests_total{instance="core",status="500"}
+        values: 0x10 1+1x19
+    alert_rule_test:
+      - {alertname: TrimtabCoreErrors, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabCoreErrors
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: core}
+            exp_annotations:
+              summary: The core fails requests with 500. Check its disk, and read its log.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_core_edges_dropped_total{instance="core"}
+        values: 0 1x9 2+1x19
+    alert_rule_test:
+      - {alertname: TrimtabCoreDropsEdges, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabCoreDropsEdges
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: core}
+            exp_annotations:
+              summary: The core keeps dropping edges that read too slowly.
