@@ -26,8 +26,8 @@ _LOOK_SECONDS = 0.25
 _KEEPALIVE_SECONDS = 20
 # On a busy project somebody's membership changes all the time, and it is rarely the listener's.
 _MEMBERS_GAP_SECONDS = 15
-# A change this recent may have come between a new listener's evaluation and its connecting.
-_RECENT_SECONDS = 2
+# A change this recent may have come between a new listener's evaluation and its connecting, on a slow network.
+_RECENT_SECONDS = 10
 _REFETCHES_PER_SECOND = 2000
 _HEADERS = UNCACHED | {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
 
@@ -37,6 +37,8 @@ class _Listener:
     request: web.BaseRequest
     key: ApiKey
     wake: asyncio.Event = field(default_factory=asyncio.Event)
+    # Cuts short the wait for its turn: a stream that must end does not queue for that.
+    over: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 @dataclass
@@ -60,7 +62,9 @@ class EventStreams:
         )
         if key.kind != "client":
             raise Forbidden("Event streams are for client keys. With a server key, poll with If-None-Match.")
-        if self._open >= self._node.settings.max_streams or self._node.draining:
+        if self._node.draining:
+            raise Unavailable("This edge is shutting down. Connect again.")
+        if self._open >= self._node.settings.max_streams:
             raise Unavailable(
                 f"This edge is at its limit of {self._node.settings.max_streams} event streams.", 10
             )
@@ -93,6 +97,8 @@ class EventStreams:
                 for listener in audience.listeners:
                     if due or listener.request.transport is None:
                         listener.wake.set()
+                        if self._current(env_id, listener) is None:
+                            listener.over.set()
 
     async def _send_events(self, response: web.StreamResponse, listener: _Listener, env: Environment) -> None:
         told = listener.request.headers.get("Last-Event-ID")
@@ -107,8 +113,7 @@ class EventStreams:
             told = _event_id(current)
             await response.write(b"id: %b\n%b\n" % (told.encode(), news))
             await woken(listener.wake, _KEEPALIVE_SECONDS)
-            if self._current(env.id, listener) is not None:
-                await asyncio.sleep(random.uniform(0, self._open / _REFETCHES_PER_SECOND))
+            await woken(listener.over, random.uniform(0, self._open / _REFETCHES_PER_SECOND))
 
     def _current(self, env_id: str, listener: _Listener) -> Environment | None:
         """The environment as it is now, or None when the stream should end."""
