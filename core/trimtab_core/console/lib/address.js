@@ -1,0 +1,36 @@
+// The address is #/<project>/<environment>/<page>?<filters>, so that every view can be linked to.
+
+import { search } from "./api.js";
+
+export function readAddress() {
+  const [route, query] = location.hash.replace(/^#\/?/, "").split("?");
+  const [projectName, envKey, ...path] = route.split("/").map(decoded);
+  return { projectName, envKey, path, query: new URLSearchParams(query) };
+}
+
+/** @param {string} part */
+function decoded(part) {
+  try {
+    return decodeURIComponent(part);
+  } catch {
+    return part;
+  }
+}
+
+/** @param {{project: Project, env: Env}} where @param {string[]} path */
+export const href = ({ project, env }, ...path) =>
+  `#/${[project.name, env.key, ...path].map(encodeURIComponent).join("/")}`;
+
+/** @param {{project: Project, env: Env}} where @param {{kind: Kind, key: string}} item @param {string[]} tab */
+export const itemHref = (where, item, ...tab) => href(where, `${item.kind}s`, item.key, ...tab);
+
+/** Keeps a page's filters in the address, without a step in the history. @param {import("./api.js").Query} query */
+export function keepInAddress(query) {
+  history.replaceState(null, "", location.hash.split("?")[0] + search(query));
+}
+
+/** Loads the page again, in place. */
+export const refresh = () => void dispatchEvent(new Event("refresh"));
+
+/** For when the project or environment in the address has been renamed or deleted. @param {string} address */
+export const correctAddress = (address) => history.replaceState(null, "", address);

@@ -1,0 +1,77 @@
+// JSON that comes back as it went in. JSON.parse alone would round 9007199254740993, and turn 10.0 into 10.
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+// Such numbers pass through the browser's JSON as marked text. The mark is random, so no real text has it.
+const MARK = `n${crypto.getRandomValues(new Uint32Array(4)).join("")}:`;
+const MARKED = new RegExp(`"${MARK}([^"]*)"`, "g");
+
+/** A number that JavaScript would write differently, kept as it was written. */
+export class Numeral {
+  /** @param {string} text */
+  constructor(text) {
+    this.text = text;
+  }
+  toString() {
+    return this.text;
+  }
+  toJSON() {
+    return MARK + this.text;
+  }
+}
+
+/** Stands in a draft for text that is no value yet, so that the text outlives a redraw and cannot be sent. */
+export class Typo {
+  /** @param {string} text @param {string} problem */
+  constructor(text, problem) {
+    this.text = text;
+    this.problem = problem;
+  }
+  toJSON() {
+    throw new Error(this.problem);
+  }
+}
+
+/** @param {string} text @returns {Json} */
+export function parse(text) {
+  const plain = JSON.parse(text);
+  const marked = text.replace(STRING_OR_NUMBER, (token) =>
+    token[0] === '"' || String(Number(token)) === token ? token : `"${MARK}${token}"`,
+  );
+  if (marked.length === text.length) return plain;
+  return JSON.parse(marked, (_, value) =>
+    typeof value === "string" && value.startsWith(MARK) ? new Numeral(value.slice(MARK.length)) : value,
+  );
+}
+
+/** @param {Json} value @param {number} [indent] */
+export const stringify = (value, indent) => JSON.stringify(value, null, indent).replace(MARKED, "$1");
+
+/** @param {Json} value */
+export const pretty = (value) => stringify(value, 2);
+
+/** @template T @param {T} value @returns {T} */
+export const clone = (value) => parse(stringify(value));
+
+/** @param {Json} value */
+export const isObject = (value) => value != null && Object.getPrototypeOf(value) === Object.prototype;
+
+/** @param {Json} value */
+export const isNumber = (value) => typeof value === "number" || value instanceof Numeral;
+
+/** Whether two values are the same JSON, whatever the order of their keys.
+ * @param {Json} one @param {Json} other @returns {boolean} */
+export function same(one, other) {
+  if (isNumber(one) && isNumber(other)) return String(one) === String(other);
+  const alike = (Array.isArray(one) && Array.isArray(other)) || (isObject(one) && isObject(other));
+  if (!alike) return one === other;
+  const keys = Object.keys(one);
+  return (
+    keys.length === Object.keys(other).length &&
+    keys.every((key) => Object.hasOwn(other, key) && same(one[key], other[key]))
+  );
+}
+
+/** The fields of `wanted` that differ from `saved`, so that a PATCH overwrites nothing that was not edited.
+ * @param {Json} saved @param {object} wanted */
+export const changes = (saved, wanted) =>
+  Object.fromEntries(Object.entries(wanted).filter(([name, value]) => !same(saved[name], value)));

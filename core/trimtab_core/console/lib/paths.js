@@ -1,0 +1,27 @@
+// Where the admin API keeps things.
+
+import { me } from "./session.js";
+
+/** @typedef {{kind: Kind, key: string}} Named */
+
+/** @param {string} rest */
+export const orgPath = (rest) => `/api/orgs/${me.orgId}/${rest}`;
+
+/** @param {Project} project @param {string} rest */
+export const projectPath = (project, rest) => `/api/v1/projects/${project.id}/${rest}`;
+
+/** @param {Env} env @param {string} [rest] */
+export const envPath = (env, rest) => `/api/v1/envs/${env.id}${rest ? `/${rest}` : ""}`;
+
+/** What an item's environments share. @param {Project} project @param {Named} item */
+export const itemPath = (project, item) => projectPath(project, `${item.kind}s/${encodeURIComponent(item.key)}`);
+
+/** An item in one environment. @param {Env} env @param {Named} item */
+export const entryPath = (env, item) => envPath(env, `${item.kind}s/${encodeURIComponent(item.key)}`);
+
+/** @param {Project} project @param {string} [id] */
+export const segmentsPath = (project, id) =>
+  `/admin/projects/${project.id}/segments${id ? `/${encodeURIComponent(id)}` : ""}`;
+
+/** @param {Env} env @param {string} id */
+export const userPath = (env, id) => envPath(env, `users/${encodeURIComponent(id)}`);

@@ -1,0 +1,22 @@
+// Work that is put off or repeated.
+
+/** Runs `work` once calls have paused for so long. @param {number} ms @param {() => void} work */
+export function debounced(ms, work) {
+  let timer = 0;
+  const cancel = () => clearTimeout(timer);
+  function start() {
+    cancel();
+    timer = setTimeout(work, ms);
+  }
+  return Object.assign(start, { cancel });
+}
+
+/** Repeats `work` while the tab is in sight, until the page is left.
+ * @param {number} ms @param {AbortSignal} signal @param {() => Promise<void>} work */
+export function every(ms, signal, work) {
+  setTimeout(async () => {
+    if (signal.aborted) return;
+    if (!document.hidden) await work();
+    every(ms, signal, work);
+  }, ms);
+}

@@ -1,0 +1,114 @@
+// Starts the console, and shows the page that the address names.
+
+import { href, readAddress, refresh } from "./lib/address.js";
+import { hasStatus } from "./lib/api.js";
+import { hasAnyDraft } from "./lib/drafts.js";
+import { loadMe, me } from "./lib/session.js";
+import { loginPage, setupPage } from "./pages/entrance.js";
+import { noProjectPage, notFoundPage, pageAt } from "./pages/index.js";
+import { closeDialogs } from "./ui/dialogs.js";
+import { fill, h, refill } from "./ui/dom.js";
+import { failure, loading } from "./ui/layout.js";
+import { drawShell, main, shell } from "./ui/shell.js";
+import { restoreTheme } from "./ui/theme.js";
+import { toast, toasts } from "./ui/toasts.js";
+
+const stage = h("div");
+let visit = new AbortController();
+
+/** Ends the page that is shown, and gives the signal of the next. */
+function leave() {
+  visit.abort();
+  visit = new AbortController();
+  return visit.signal;
+}
+
+/** @param {Child} page one that stands without the shell */
+function showAlone(page) {
+  leave();
+  closeDialogs();
+  document.title = "Trimtab";
+  fill(stage, page).querySelector("input")?.focus();
+}
+
+/** @param {boolean} arriving false when the page is only loaded again, and keeps its scroll and focus */
+async function show(arriving) {
+  const secret = /^#setup=(.+)/.exec(location.hash)?.[1];
+  if (secret) {
+    history.replaceState(null, "", "/");
+    return showAlone(setupPage(secret));
+  }
+  const signal = leave();
+  if (arriving) {
+    closeDialogs();
+    fill(main, loading());
+  }
+  try {
+    await loadMe(); // Each time, so that a new role, project or environment shows without a reload.
+    if (signal.aborted) return;
+    if (!shell.isConnected) fill(stage, shell);
+    const content = await draw(signal);
+    if (!signal.aborted) present(content, arriving);
+  } catch (error) {
+    if (signal.aborted) return;
+    if (hasStatus(error, 401)) showAlone(loginPage());
+    else if (!shell.isConnected) showAlone(h("main", "entrance", failure(error, refresh)));
+    else present(hasStatus(error, 404) ? notFoundPage(error) : failure(error, refresh), arriving);
+  }
+}
+
+/** @param {AbortSignal} signal */
+async function draw(signal) {
+  if (!me.projects.length) {
+    drawShell(null);
+    return noProjectPage();
+  }
+  const { projectName, envKey, path, query } = readAddress();
+  const project = me.projects.find(({ name }) => name === projectName) ?? me.projects[0];
+  const env = project.environments.find(({ key }) => key === envKey) ?? project.environments[0];
+  // A link to what is gone must never open the same item somewhere else, where it could be edited by mistake.
+  const lost = (projectName && projectName !== project.name) || (envKey && envKey !== env.key);
+  if (lost) toast(`There is no ${projectName} / ${envKey ?? ""}. This is ${project.name} / ${env.key}.`, "warn");
+  const place = { project, env, path: lost || !path[0] ? ["items"] : path, query, signal };
+  if (place.path !== path) history.replaceState(null, "", href(place, "items"));
+  drawShell(place);
+  return pageAt(place);
+}
+
+/** @param {Child} content @param {boolean} arriving */
+function present(content, arriving) {
+  refill(main, content);
+  const heading = main.querySelector("h1");
+  const { projectName, envKey } = readAddress();
+  document.title = [heading?.textContent, envKey, projectName, "Trimtab"].filter(Boolean).join(" · ");
+  if (!arriving) return;
+  scrollTo(0, 0);
+  if (!document.activeElement?.closest(".top select")) heading?.focus({ preventScroll: true });
+}
+
+/** @param {BeforeUnloadEvent} event */
+function guardDrafts(event) {
+  if (hasAnyDraft()) event.preventDefault();
+}
+
+addEventListener("hashchange", () => show(true));
+addEventListener("refresh", () => show(false));
+addEventListener("beforeunload", guardDrafts);
+addEventListener("unauthorized", () => {
+  if (shell.isConnected) showAlone(loginPage("Your login has ended. Log in to go on where you were."));
+});
+addEventListener("logout", () => {
+  removeEventListener("beforeunload", guardDrafts);
+  location.replace("/"); // A new document, so that nothing of this member's stays in memory.
+});
+addEventListener("keydown", (event) => {
+  const box = main.querySelector("input[type=search]");
+  const typing = document.activeElement?.matches("input, textarea, select");
+  if (event.key !== "/" || typing || !(box instanceof HTMLElement)) return;
+  event.preventDefault();
+  box.focus();
+});
+
+restoreTheme();
+document.body.append(stage, toasts);
+show(true);

@@ -1,0 +1,52 @@
+// Logging in, and making the first owner.
+
+import { refresh } from "../lib/address.js";
+import { ask } from "../lib/api.js";
+import { submitButton } from "../ui/buttons.js";
+import { h } from "../ui/dom.js";
+import { field, input, newPassword } from "../ui/fields.js";
+import { form } from "../ui/forms.js";
+import { brand } from "../ui/shell.js";
+
+const emailInput = () => input("email", "", { inputmode: "email", autocomplete: "username", required: true });
+
+/** @param {string} title @param {string} about @param {HTMLElement} content @param {Child} foot */
+const entrance = (title, about, content, foot) =>
+  h(
+    "main",
+    "entrance",
+    brand(),
+    h("div", "card stack loose", h("div", "stack tight", h("h1", "", title), h("p", "muted", about)), content),
+    h("p", "hint", foot),
+  );
+
+/** @param {string} [about] */
+export function loginPage(about = "Flags and configs for your apps.") {
+  const email = emailInput();
+  const password = input("password", "", { type: "password", autocomplete: "current-password", required: true });
+  async function logIn() {
+    await ask("/api/login", { email: email.value, password: password.value });
+    refresh();
+  }
+  const fields = [field("Email", email), field("Password", password), submitButton("Log in")];
+  const foot = "No account yet? Ask an owner for one. On a first start, open the link that the core printed.";
+  return entrance("Log in", about, form("stack", logIn, fields), foot);
+}
+
+/** @param {string} token the secret of the link that the core printed */
+export function setupPage(token) {
+  const [name, email, password] = [input("name", "", { autocomplete: "name" }), emailInput(), newPassword(true)];
+  async function setUp() {
+    await ask("/api/setup", { token, name: name.value || null, email: email.value, password: password.value });
+    refresh();
+  }
+  const fields = [
+    field("Name", name),
+    field("Email", email),
+    field("Password", password, "At least 8 characters."),
+    submitButton("Create the account"),
+  ];
+  const about = "Make the first account. It will own this organisation.";
+  const foot = ["Done this before? ", h("a", { href: "/" }, "Log in")];
+  return entrance("Welcome", about, form("stack", setUp, fields), foot);
+}

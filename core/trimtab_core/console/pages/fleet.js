@@ -1,0 +1,58 @@
+// The edges that are connected, and how much they are asked.
+
+import { href } from "../lib/address.js";
+import { getAll } from "../lib/api.js";
+import { counted, number } from "../lib/format.js";
+import { orgPath } from "../lib/paths.js";
+import { every } from "../lib/timing.js";
+import { linkButton } from "../ui/buttons.js";
+import { h } from "../ui/dom.js";
+import { empty, loader, pageHead, section, sectionHead } from "../ui/layout.js";
+import { table } from "../ui/lists.js";
+import { badge, muted, titled, when } from "../ui/marks.js";
+import { usageSection } from "./usage.js";
+
+const REFRESH_MS = 3000;
+
+/** @param {Edge} edge */
+function lagOf({ environments }) {
+  const behind = environments.filter(({ lag }) => lag > 0);
+  const badges = behind.map(({ key, seq, lag }) =>
+    badge(`${key}: ${seq === null ? "loading" : `${counted(lag, "change")} behind`}`, "warn"),
+  );
+  return h("div", "row tight", behind.length ? badges : badge("Up to date", "good"));
+}
+
+/** @type {import("../ui/lists.js").Column<Edge>[]} */
+const COLUMNS = [
+  {
+    title: "Edge",
+    look: "lead narrow",
+    cell: ({ name, version, workers }) => titled(h("strong", "", name), `${version} · ${counted(workers, "worker")}`),
+  },
+  { title: "Region", cell: ({ region }) => region || muted("Not set") },
+  { title: "Lag", cell: lagOf },
+  { title: "Connected", cell: ({ connectedSince }) => when(connectedSince) },
+  { title: "Requests a second", look: "number", cell: ({ requestsPerSecond }) => number(requestsPerSecond) },
+];
+
+/** @type {Page} */
+export async function fleetPage(place) {
+  const tokens = linkButton("See the edge tokens", href(place, "settings", "tokens"));
+  const none = empty(
+    "fleet",
+    "No edge is connected",
+    "Apps read from edges. Start one with trimtab edge and an edge token.",
+    tokens,
+  );
+  const edges = loader(async () => {
+    const rows = await getAll(orgPath("edges"));
+    return rows.length ? table(COLUMNS, rows).element : none;
+  });
+  every(REFRESH_MS, place.signal, edges.reload);
+  return [
+    pageHead({ title: "Fleet", about: "The edges that answer your apps, and how much they are asked." }),
+    section(sectionHead("Edges", "Those connected to this core now. The list keeps itself up to date."), edges.element),
+    usageSection(place),
+  ];
+}

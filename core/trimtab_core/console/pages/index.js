@@ -1,0 +1,58 @@
+// Which page an address names.
+
+import { ApiError } from "../lib/api.js";
+import { messageOf } from "../lib/format.js";
+import { can } from "../lib/session.js";
+import { button, linkButton } from "../ui/buttons.js";
+import { empty, pageHead } from "../ui/layout.js";
+import { auditPage } from "./audit.js";
+import { fleetPage } from "./fleet.js";
+import { itemPage } from "./items/item.js";
+import { itemsPage } from "./items/list.js";
+import { playgroundPage } from "./playground.js";
+import { proposalsPage } from "./proposals.js";
+import { segmentsPage } from "./segments/list.js";
+import { segmentPage } from "./segments/segment.js";
+import { settingsPage } from "./settings/index.js";
+import { editProject } from "./settings/projects.js";
+import { usersPage } from "./users/list.js";
+import { userPage } from "./users/user.js";
+
+/** A star stands for a key, an id or a tab. @type {Map<string, Page>} */
+const PAGES = new Map([
+  ["items", itemsPage],
+  ["flags/*", (place) => itemPage(place, "flag")],
+  ["configs/*", (place) => itemPage(place, "config")],
+  ["modules/*", (place) => itemPage(place, "module")],
+  ["segments", segmentsPage],
+  ["segments/*", segmentPage],
+  ["users", usersPage],
+  ["users/*", userPage],
+  ["playground", playgroundPage],
+  ["proposals", proposalsPage],
+  ["audit", auditPage],
+  ["fleet", fleetPage],
+  ["settings", settingsPage],
+  ["settings/*", settingsPage],
+]);
+
+/** @type {Page} */
+export function pageAt(place) {
+  const [first, second] = place.path;
+  const page = PAGES.get(second ? `${first}/*` : first);
+  if (!page) throw new ApiError(404, "The console has no page at this address.");
+  return page(place);
+}
+
+/** @param {unknown} error */
+export const notFoundPage = (error) => [
+  pageHead({ title: "Not found" }),
+  empty("search", "Nothing is here", messageOf(error), linkButton("Go to the items", "#/")),
+];
+
+export const noProjectPage = () => [
+  pageHead({ title: "Projects" }),
+  can("projects:write")
+    ? empty("module", "No project yet", "A project holds flags and configs.", button("New project", editProject))
+    : empty("module", "No project yet", "Ask an admin to make one."),
+];

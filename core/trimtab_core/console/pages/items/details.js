@@ -1,0 +1,90 @@
+// What all of an item's environments share, and deleting it.
+
+import { href } from "../../lib/address.js";
+import { get, write } from "../../lib/api.js";
+import { dropDraft } from "../../lib/drafts.js";
+import { changes, pretty } from "../../lib/json.js";
+import { entryPath, itemPath } from "../../lib/paths.js";
+import { can } from "../../lib/session.js";
+import { OPTIONAL_JSON } from "../../rules/notations.js";
+import { jsonArea } from "../../rules/values.js";
+import { lookFor } from "../../ui/buttons.js";
+import { deleteSection } from "../../ui/dialogs.js";
+import { h } from "../../ui/dom.js";
+import { draftForm } from "../../ui/draft-form.js";
+import { checkbox, checkField, field, onInput, prose } from "../../ui/fields.js";
+import { card, sectionHead } from "../../ui/layout.js";
+import { block } from "../../ui/marks.js";
+import { announce } from "../../ui/toasts.js";
+import { SERVER_ONLY_HINT } from "./new.js";
+
+/** @import { OpenItem } from "./item.js" */
+
+const head = () => sectionHead("Details", "These are the same in every environment.");
+
+/** @param {Details} details */
+const lines = ({ description, serverOnly, jsonSchema }) =>
+  [`Description: ${description}`, `Server only: ${serverOnly ? "yes" : "no"}`]
+    .concat(jsonSchema === null ? [] : `Schema: ${pretty(jsonSchema)}`)
+    .flatMap((text) => text.split("\n"));
+
+/** @param {OpenItem} item */
+export async function detailsTab({ place, entry }) {
+  if (entry.kind === "module" || !can("configs:write")) return card(head(), block(lines(entry).join("\n")));
+  const { project } = place;
+  const path = itemPath(project, entry);
+  const { data, etag } = await get(path);
+  /** @type {Details} */
+  const saved = { description: data.description, serverOnly: data.serverOnly, jsonSchema: data.jsonSchema };
+  const editor = draftForm({
+    id: path,
+    saved,
+    build: (details) => fields(details, entry.type),
+    lines,
+    review: {
+      title: `Review changes to ${entry.key}`,
+      action: "Save everywhere",
+      look: lookFor(...project.environments),
+    },
+    impact: async ({ serverOnly }) =>
+      serverOnly !== saved.serverOnly &&
+      h(
+        "p",
+        "",
+        `Apps with a client key will ${serverOnly ? "stop" : "start"} getting this item, in every environment.`,
+      ),
+    save: (details) => write("PATCH", path, changes(saved, details), etag),
+  });
+  async function submit() {
+    announce("Deleted", await write("DELETE", path));
+    for (const id of [path, ...project.environments.map((env) => entryPath(env, entry))]) dropDraft(id);
+    location.hash = href(place, "items");
+  }
+  const consequence =
+    "It goes from every environment, with its history, and apps fall back on the default in their code.";
+  return [
+    editor,
+    can("configs:delete") && deleteSection(entry.kind, { name: entry.key, typed: entry.key, consequence, submit }),
+  ];
+}
+
+/** @param {Details} details @param {ValueType} type */
+function fields(details, type) {
+  const description = onInput(prose("description", details.description), (text) => {
+    details.description = text;
+  });
+  const serverOnly = checkbox("serverOnly", details.serverOnly);
+  onInput(serverOnly, () => Object.assign(details, { serverOnly: serverOnly.checked }));
+  const schema = jsonArea(
+    "jsonSchema",
+    details.jsonSchema,
+    (jsonSchema) => Object.assign(details, { jsonSchema }),
+    OPTIONAL_JSON,
+  );
+  return card(
+    head(),
+    field("Description", description),
+    checkField("Server only", serverOnly, SERVER_ONLY_HINT),
+    type === "json" && field("JSON Schema", schema, "Optional. Every value of this item has to meet it."),
+  );
+}

@@ -1,0 +1,91 @@
+// An item's page: its heading, its switches and its tabs.
+
+import { href, itemHref, refresh } from "../../lib/address.js";
+import { get, write } from "../../lib/api.js";
+import { capital } from "../../lib/format.js";
+import { stringify } from "../../lib/json.js";
+import { entryPath, segmentsPath } from "../../lib/paths.js";
+import { can } from "../../lib/session.js";
+import { button, lookFor } from "../../ui/buttons.js";
+import { formDialog } from "../../ui/dialogs.js";
+import { h } from "../../ui/dom.js";
+import { notice, pageHead, tabs } from "../../ui/layout.js";
+import { badge, stateBadges } from "../../ui/marks.js";
+import { announce } from "../../ui/toasts.js";
+import { detailsTab } from "./details.js";
+import { historyTab } from "./history.js";
+import { stateTab } from "./state.js";
+
+/** `path` is the entry's in the API.
+ * @typedef {{place: Place, path: string, entry: Entry, etag: string, segments: Segment[]}} OpenItem */
+
+/** @type {[name: string, label: string, draw: (item: OpenItem) => Child | Promise<Child>][]} */
+const TABS = [
+  ["rules", "Value and rules", stateTab],
+  ["history", "History", historyTab],
+  ["details", "Details", detailsTab],
+];
+
+/** @param {Place} place @param {Kind} kind */
+export async function itemPage(place, kind) {
+  const [, key, tabName] = place.path;
+  const path = entryPath(place.env, { kind, key });
+  const [{ data: entry, etag }, segments] = await Promise.all([get(path), get(segmentsPath(place.project))]);
+  /** @type {OpenItem} */
+  const item = { place, path, entry, etag, segments: segments.data };
+  const shown = TABS.find(([name]) => name === tabName) ?? TABS[0];
+  return [
+    pageHead({
+      title: key,
+      code: true,
+      about: entry.description,
+      back: ["Items", href(place, "items")],
+      marks: [badge(`${capital(kind)} · ${entry.type}`), entry.serverOnly && badge("Server only"), stateBadges(entry)],
+      actions: can("configs:write") && switches(item),
+    }),
+    standing(item),
+    tabs(
+      "This item",
+      TABS.map((tab) => [tab[1], itemHref(place, entry, tab[0]), tab === shown]),
+    ),
+    await shown[2](item),
+  ];
+}
+
+/** @param {Entry} entry */
+const whileHalted = (entry) => stringify(entry.type === "boolean" ? false : entry.defaultValue);
+
+/** Why edges do not serve what the rules say, if they do not. @param {OpenItem} item */
+function standing({ entry, place: { env } }) {
+  if (entry.archived) return notice("warn", `Archived in ${env.name}: every user gets the default.`);
+  if (entry.halted) return notice("bad", `Halted in ${env.name}: every user gets ${whileHalted(entry)}.`);
+  return (
+    entry.awaitingSegments && notice("warn", "Edges serve the earlier state until the segments here are worked out.")
+  );
+}
+
+/** These send no If-Match: a halt has to go through, whatever was saved a moment ago. @param {OpenItem} item */
+function switches({ entry, path, place: { env } }) {
+  /** @param {string} action @param {string} done @param {string} effect */
+  function flip(action, done, effect) {
+    const [label, halts] = [capital(action), action === "halt"];
+    async function submit() {
+      announce(done, await write("POST", `${path}/${action}`));
+      refresh();
+    }
+    const dialog = { title: `${label} ${entry.key}?`, action: `${label} in ${env.name}`, submit };
+    const press = () =>
+      formDialog({ ...dialog, body: h("p", "", effect), look: halts ? "danger solid" : lookFor(env) });
+    return button(label, press, halts ? { look: "danger", icon: "halt" } : {});
+  }
+  const [back, kept] = [`The rules will apply again in ${env.name}.`, "The rules are kept for later."];
+  return [
+    entry.archived
+      ? flip("unarchive", "Unarchived", back)
+      : flip("archive", "Archived", `Every user in ${env.name} will get the default. ${kept}`),
+    entry.kind === "flag" &&
+      (entry.halted
+        ? flip("resume", "Resumed", back)
+        : flip("halt", "Halted", `Every user in ${env.name} will get ${whileHalted(entry)} at once. ${kept}`)),
+  ];
+}

@@ -1,0 +1,123 @@
+// The home page: a project's items, with each environment's value side by side.
+
+import { itemHref, keepInAddress } from "../../lib/address.js";
+import { get } from "../../lib/api.js";
+import { hasDraft } from "../../lib/drafts.js";
+import { counted } from "../../lib/format.js";
+import { entryPath, envPath } from "../../lib/paths.js";
+import { can } from "../../lib/session.js";
+import { button } from "../../ui/buttons.js";
+import { fill, h } from "../../ui/dom.js";
+import { choice, searchBox } from "../../ui/fields.js";
+import { icon } from "../../ui/icons.js";
+import { empty, pageHead } from "../../ui/layout.js";
+import { inParts, matcher, table } from "../../ui/lists.js";
+import { badge, chip, envBadge, keyLink, muted, stateBadges, titled } from "../../ui/marks.js";
+import { newItem } from "./new.js";
+
+const MOST_COLUMNS = 4;
+
+/** @type {import("../../ui/fields.js").Options} */
+const KINDS = [
+  ["", "All"],
+  ["flag", "Flags"],
+  ["config", "Configs"],
+  ["module", "Modules"],
+];
+
+/** A module may share its key with a flag or a config. @param {Entry} entry */
+const nameOf = ({ kind, key }) => `${kind}/${key}`;
+
+/** Flags and configs by key, and then the modules. @param {Env} env @returns {Promise<Entry[]>} */
+async function entriesOf(env) {
+  const lists = ["flags", "configs", "modules"].map(async (kinds) => (await get(envPath(env, kinds))).data);
+  const [flags, configs, modules] = await Promise.all(lists);
+  return [...[...flags, ...configs].sort((one, other) => (one.key < other.key ? -1 : 1)), ...modules];
+}
+
+/** @type {Page} */
+export async function itemsPage(place) {
+  const { project, env, query } = place;
+  const entries = await entriesOf(env);
+  const others = project.environments.filter((other) => other !== env).slice(0, MOST_COLUMNS - 1);
+  const columns = [
+    { title: "Item", look: "lead", cell: (/** @type {Entry} */ entry) => nameCell(place, entry) },
+    valueColumn(place, (entry) => valueCell(place, entry)),
+    ...others.map((other) => laterColumn({ ...place, env: other })),
+  ];
+
+  const filter = { q: query.get("q") ?? "", kind: query.get("kind") ?? "" };
+  const [results, count] = [h("div", "stack"), h("span", { class: "muted", role: "status" })];
+  function draw() {
+    const matches = matcher(filter.q);
+    const found = entries.filter(
+      ({ kind, key, description }) => (!filter.kind || kind === filter.kind) && matches(`${key} ${description}`),
+    );
+    fill(count, counted(found.length, "item"));
+    const none = empty("search", "No item matches", "Try fewer words, or another kind.");
+    fill(results, found.length ? inParts(found, table(columns)) : none);
+  }
+  /** @param {Partial<typeof filter>} change */
+  function narrow(change) {
+    keepInAddress(Object.assign(filter, change));
+    draw();
+  }
+  draw();
+
+  const create = can("configs:write") && button("New item", () => newItem(place), { look: "primary", icon: "plus" });
+  const advice = create ? "Make one with New item, and your apps can read it at once." : "An editor can make one.";
+  return [
+    pageHead({ title: "Items", about: "The flags, configs and modules that your apps read.", actions: create }),
+    entries.every(({ kind }) => kind === "module") && empty("flag", "No flags or configs yet", advice),
+    h(
+      "div",
+      "row",
+      searchBox("Search items", filter.q, (q) => narrow({ q })),
+      choice("Kind", "kind", KINDS, filter.kind, (kind) => narrow({ kind })),
+      count,
+    ),
+    results,
+  ];
+}
+
+/** @param {Place} place @param {Entry} entry */
+function nameCell(place, entry) {
+  const name = [
+    keyLink(entry.key, itemHref(place, entry)),
+    h("span", "type", entry.kind === "config" ? entry.type : entry.kind),
+    entry.serverOnly && badge("Server only"),
+  ];
+  return h("div", "item", icon(entry.kind), titled(name, entry.description));
+}
+
+/** @param {Place} place @param {Entry} entry */
+function valueCell(place, entry) {
+  const { defaultValue, rules } = entry;
+  return h(
+    "a",
+    { class: "served-here", href: itemHref(place, entry), tabindex: -1 },
+    chip(defaultValue),
+    rules.length > 0 && muted(counted(rules.length, "rule")),
+    stateBadges(entry),
+    hasDraft(entryPath(place.env, entry)) && badge("Draft", "accent"),
+  );
+}
+
+/** @param {Place} place @param {(entry: Entry) => Child} cell */
+const valueColumn = ({ env }, cell) => ({ title: env.name, head: envBadge(env), look: "values", cell });
+
+/** The column of another environment. The page does not wait for it. @param {Place} place */
+function laterColumn(place) {
+  const byName = entriesOf(place.env).then(
+    (entries) => new Map(entries.map((entry) => [nameOf(entry), entry])),
+    () => null,
+  );
+  return valueColumn(place, (entry) => {
+    const cell = h("div", "", muted("…"));
+    byName.then((found) => {
+      const twin = found?.get(nameOf(entry));
+      fill(cell, twin ? valueCell(place, twin) : muted("Not loaded: reload the page"));
+    });
+    return cell;
+  });
+}

@@ -1,0 +1,93 @@
+// The dialog that makes a flag or a config.
+
+import { itemHref } from "../../lib/address.js";
+import { write } from "../../lib/api.js";
+import { projectPath } from "../../lib/paths.js";
+import { BLANKS, valueEditor } from "../../rules/values.js";
+import { formDialog } from "../../ui/dialogs.js";
+import { h, refill } from "../../ui/dom.js";
+import { checkbox, checkField, choice, field, input, onInput, prose, select } from "../../ui/fields.js";
+import { announce } from "../../ui/toasts.js";
+
+/** @type {Record<string, [ValueType, string][]>} */
+const TYPES = {
+  flag: [
+    ["boolean", "Boolean"],
+    ["string", "Text"],
+  ],
+  config: [
+    ["string", "Text"],
+    ["int", "Whole number"],
+    ["float", "Decimal number"],
+    ["number", "Any number"],
+    ["boolean", "Boolean"],
+    ["json", "JSON"],
+  ],
+};
+/** @type {Record<string, string>} */
+const ABOUT = {
+  flag: "A flag switches a feature, and can be halted for everybody at once.",
+  config: "A config is a setting: a limit, an address, a piece of copy.",
+};
+
+export const SERVER_ONLY_HINT = "Hidden from client keys, which ship inside apps.";
+
+/** @param {Place} place */
+export function newItem(place) {
+  const key = input("key", "", { class: "mono", required: true, placeholder: "checkout.one_page" });
+  const [description, serverOnly, typed] = [prose("description"), checkbox("serverOnly"), h("div", "stack")];
+  /** @type {{kind: string, type: ValueType, defaultValue: Json}} */
+  let chosen;
+
+  /** @param {string} kind @param {number} [typeIndex] */
+  function choose(kind, typeIndex = 0) {
+    const [type] = TYPES[kind][typeIndex];
+    chosen = { kind, type, defaultValue: BLANKS[type] };
+    const types = select("type", TYPES[kind], type);
+    onInput(types, () => choose(kind, types.selectedIndex));
+    const value = valueEditor("Default value", type, "defaultValue", chosen.defaultValue, (defaultValue) =>
+      Object.assign(chosen, { defaultValue }),
+    );
+    refill(typed, [
+      h(
+        "div",
+        "field",
+        choice(
+          "Kind",
+          "kind",
+          [
+            ["flag", "Flag"],
+            ["config", "Config"],
+          ],
+          kind,
+          choose,
+        ),
+        h("p", "hint", ABOUT[kind]),
+      ),
+      field("Type", types, "The type cannot be changed later."),
+      h(
+        "div",
+        "field",
+        h("span", "label", "Default value"),
+        value,
+        h("p", "hint", "Every environment starts with it."),
+      ),
+    ]);
+  }
+  choose("flag");
+
+  async function submit() {
+    const { kind, ...state } = chosen;
+    const body = { key: key.value.trim(), description: description.value, serverOnly: serverOnly.checked, ...state };
+    const reply = await write("POST", projectPath(place.project, `${kind}s`), body);
+    announce("Created", reply);
+    location.hash = itemHref(place, reply.data);
+  }
+  const body = [
+    field("Key", key, "What your code asks for. Letters, digits, dots, dashes and underscores."),
+    field("Description", description),
+    typed,
+    checkField("Server only", serverOnly, SERVER_ONLY_HINT),
+  ];
+  formDialog({ title: "New item", body, action: "Create", submit });
+}

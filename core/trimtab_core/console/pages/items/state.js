@@ -1,0 +1,71 @@
+// An item's default and rules in one environment.
+
+import { ask, get, write } from "../../lib/api.js";
+import { pretty } from "../../lib/json.js";
+import { can } from "../../lib/session.js";
+import { impactOf } from "../../rules/impact.js";
+import { ruleList } from "../../rules/rule-list.js";
+import { twoViews } from "../../rules/two-views.js";
+import { valueEditor } from "../../rules/values.js";
+import { ruleLines, stateLines } from "../../rules/words.js";
+import { lookFor } from "../../ui/buttons.js";
+import { h } from "../../ui/dom.js";
+import { draftForm } from "../../ui/draft-form.js";
+import { card, empty, fold, section, sectionHead } from "../../ui/layout.js";
+import { block, muted, wholeValue } from "../../ui/marks.js";
+
+/** @import { OpenItem } from "./item.js" */
+
+const ABOUT_RULES = "Tried from the top. The first that matches a user gives the value.";
+
+/** @param {Entry} entry @param {Child} value */
+const defaultCard = ({ jsonSchema }, value) =>
+  card(
+    sectionHead("Default value", "What a user gets when no rule matches."),
+    value,
+    jsonSchema !== null && fold(muted("The schema that every value must meet"), () => block(pretty(jsonSchema))),
+  );
+
+/** @param {OpenItem} item */
+export const stateTab = (item) => (can("configs:write") ? editor(item) : reading(item));
+
+/** @param {OpenItem} item */
+function editor({ place: { env }, path, entry, etag, segments }) {
+  const { defaultValue, rules, archived, halted, type } = entry;
+  const rulesSection = twoViews("Rules", Array.isArray);
+  /** @param {State} state */
+  const body = (state) => ({ defaultValue: state.defaultValue, rules: state.rules });
+  return draftForm({
+    id: path,
+    saved: { defaultValue, rules, archived, halted },
+    build(state, redraw) {
+      const value = valueEditor("Default value", type, "defaultValue", state.defaultValue, (changed) => {
+        state.defaultValue = changed;
+      });
+      return [
+        defaultCard(entry, value),
+        rulesSection(state, ABOUT_RULES, () => ruleList(state, type, segments, redraw), redraw),
+      ];
+    },
+    lines: (state) => stateLines(state, segments),
+    check: (state) => ask(`${path}/preview`, { ...body(state), contexts: [] }),
+    lastChange: async () => (await get(`${path}/history`, { limit: 1 })).data[0],
+    review: { title: `Review changes to ${entry.key}`, action: `Save to ${env.name}`, look: lookFor(env) },
+    impact: (state) => impactOf(path, state),
+    save: (state) => write("PUT", `${path}/state`, body(state), etag),
+  });
+}
+
+/** @param {OpenItem} item */
+function reading({ entry, segments }) {
+  const rules = entry.rules.map((rule, n) =>
+    h("div", "rule read", h("span", "ordinal", n + 1), h("pre", "", ruleLines(rule, segments).join("\n"))),
+  );
+  return [
+    defaultCard(entry, wholeValue(entry.defaultValue)),
+    section(
+      sectionHead("Rules", ABOUT_RULES),
+      rules.length ? rules : empty("config", "No rules", "Every user gets the default."),
+    ),
+  ];
+}

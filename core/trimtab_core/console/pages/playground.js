@@ -1,0 +1,117 @@
+// What one user would get, and why.
+
+import { itemHref, keepInAddress } from "../lib/address.js";
+import { ask, get, hasStatus } from "../lib/api.js";
+import { stringify, Typo } from "../lib/json.js";
+import { envPath, userPath } from "../lib/paths.js";
+import { debounced } from "../lib/timing.js";
+import { ATTRIBUTES } from "../rules/notations.js";
+import { readAs } from "../rules/values.js";
+import { button } from "../ui/buttons.js";
+import { fill, h } from "../ui/dom.js";
+import { field, input, searchBox, textarea } from "../ui/fields.js";
+import { checkFields } from "../ui/forms.js";
+import { icon } from "../ui/icons.js";
+import { empty, fold, loader, pageHead } from "../ui/layout.js";
+import { inParts, listOf, matcher } from "../ui/lists.js";
+import { chip, muted, wholeValue } from "../ui/marks.js";
+import { toast } from "../ui/toasts.js";
+
+/** @type {Page} */
+export async function playgroundPage(place) {
+  const { env, query, signal } = place;
+  const id = input("id", query.get("id") ?? "", { class: "mono", placeholder: "user-1" });
+  const attributes = textarea("attributes", query.get("attributes") ?? "", {
+    class: "mono code tall",
+    placeholder: "plan = pro\ncountry = DE\napp_version = 2.4.0",
+  });
+  let [context, search] = [{}, ""];
+  let showFound = () => {};
+
+  /** Takes the context from the fields, if they hold one. */
+  function read() {
+    const typed = readAs(ATTRIBUTES, attributes.value);
+    attributes.setCustomValidity(typed instanceof Typo ? typed.problem : "");
+    if (!checkFields(panel, true)) return false;
+    context = id.value ? { ...typed, id: id.value } : typed;
+    return true;
+  }
+  const evaluateSoon = debounced(300, () => {
+    if (signal.aborted || !read()) return;
+    keepInAddress({ id: id.value, attributes: attributes.value });
+    results.reload();
+  });
+  async function fillFromProfile() {
+    try {
+      if (!id.value) return toast("Type a user's id first.", "warn");
+      attributes.value = ATTRIBUTES.write((await get(userPath(env, id.value))).data.properties);
+      evaluateSoon();
+    } catch (error) {
+      if (!hasStatus(error, 404)) throw error;
+      toast(`${env.name} stores no profile of ${id.value}. Type the attributes instead.`, "warn");
+    }
+  }
+  const panel = h(
+    "div",
+    { class: "card stack", oninput: evaluateSoon },
+    field("User id", id, "It decides rollouts, variants and profile segments."),
+    field("Attributes", attributes, "What the app sends: one name = value a line, or a JSON object."),
+    button("Fill from the stored profile", fillFromProfile),
+  );
+
+  read();
+  const results = loader(async () => {
+    /** @type {[string, Verdict][]} */
+    const verdicts = Object.entries((await ask(envPath(env, "evaluate"), { context })).data);
+    const list = h("div", "stack");
+    showFound = () => {
+      const matches = matcher(search);
+      const found = verdicts.filter(([key]) => matches(key));
+      const shelf = listOf("folds", (/** @type {[string, Verdict]} */ row) => verdictRow(place, ...row));
+      const advice = verdicts.length ? "Try fewer words." : "Flags and configs show here once the project has some.";
+      fill(list, found.length ? inParts(found, shelf) : empty("search", "No item to show", advice));
+    };
+    showFound();
+    return list;
+  });
+  const searching = searchBox("Search keys", "", (text) => {
+    search = text;
+    showFound();
+  });
+  return [
+    pageHead({ title: "Playground", about: `What a user would get from ${env.name}, and why. Nothing is saved.` }),
+    h("div", "beside", panel, h("div", "stack", searching, results.element)),
+  ];
+}
+
+/** @param {Verdict} verdict */
+function reasonWords({ reason, variant, rules }) {
+  const matched = rules.find((step) => step.matched);
+  if (!matched) return reason === "no_rule" ? "Default" : `The item is ${reason}`;
+  return `Rule ${matched.index + 1} · ${variant === undefined ? reason : `variant ${variant}`}`;
+}
+
+/** @param {Place} place @param {string} key @param {Verdict} verdict */
+function verdictRow(place, key, verdict) {
+  const { kind, value, rules } = verdict;
+  const summary = h(
+    "span",
+    "verdict",
+    h("code", "key cut", key),
+    h("span", "cut", chip(value)),
+    h("span", "muted cut", reasonWords(verdict)),
+  );
+  /** @param {Verdict["rules"][number]} step */
+  const stepRow = ({ index, matched, why }) =>
+    h(
+      "li",
+      matched ? "why matched" : "why",
+      icon(matched ? "check" : "close"),
+      h("span", "", h("strong", "", `Rule ${index + 1}: `), why),
+    );
+  return fold(summary, () => [
+    rules.length ? h("ol", "stack tight", rules.map(stepRow)) : muted("It has no rules."),
+    stringify(value).length > 24 && wholeValue(value),
+    h("p", "", h("a", { href: itemHref(place, { kind, key }) }, `Open ${key}`)),
+  ]);
+}

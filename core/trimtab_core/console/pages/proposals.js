@@ -1,0 +1,123 @@
+// Changes that a token has proposed, to review, apply or cancel.
+
+import { href, itemHref, refresh } from "../lib/address.js";
+import { get, write } from "../lib/api.js";
+import { capital } from "../lib/format.js";
+import { pretty, same } from "../lib/json.js";
+import { entryPath, segmentsPath } from "../lib/paths.js";
+import { can } from "../lib/session.js";
+import { impactOf } from "../rules/impact.js";
+import { ruleLines } from "../rules/words.js";
+import { button, lookFor } from "../ui/buttons.js";
+import { formDialog } from "../ui/dialogs.js";
+import { diffView } from "../ui/diff-view.js";
+import { h } from "../ui/dom.js";
+import { card, empty, pageHead, tabs } from "../ui/layout.js";
+import { inPages, listOf } from "../ui/lists.js";
+import { badge, envBadge, keyLink, when } from "../ui/marks.js";
+import { announce, toast } from "../ui/toasts.js";
+
+const PROPOSALS = "/api/v1/proposals";
+
+/** @type {Record<Proposal["status"], Tone>} */
+const TONES = { pending: "accent", applied: "good", cancelled: "", expired: "" };
+
+/** @type {Page} */
+export async function proposalsPage(place) {
+  const wanted = place.query.get("status") ?? "pending";
+  const segments = (await get(segmentsPath(place.project))).data;
+  const here = href(place, "proposals");
+  return [
+    pageHead({ title: "Proposals", about: "Changes that wait for approval, in all of this project's environments." }),
+    tabs(
+      "Status",
+      Object.keys(TONES).map((status) => [capital(status), `${here}?status=${status}`, status === wanted]),
+    ),
+    await inPages(
+      PROPOSALS,
+      { projectId: place.project.id, status: wanted },
+      listOf("stack", (/** @type {Proposal} */ proposal) => proposalCard(place, proposal, segments)),
+      empty(
+        "proposal",
+        `No ${wanted} proposals`,
+        "When a token that requires approval changes an item, it shows here.",
+      ),
+    ),
+  ];
+}
+
+/** @param {Proposal} proposal @param {Segment[]} segments */
+function difference({ diff }, segments) {
+  /** @param {"before" | "after"} side @returns {string[]} */
+  const lines = (side) =>
+    diff.rules
+      ? diff.rules[side].flatMap((/** @type {Rule} */ rule) => ruleLines(rule, segments))
+      : `By default serve ${pretty(diff.defaultValue?.[side])}`.split("\n");
+  return diffView(lines("before"), lines("after"));
+}
+
+/** @param {Place} place @param {Proposal} proposal @param {Segment[]} segments */
+function proposalCard({ project }, proposal, segments) {
+  const { key, status, proposer, decider } = proposal;
+  const env = project.environments.find(({ id }) => id === proposal.envId);
+  const pending = status === "pending";
+  const fate = decider
+    ? [` · ${status} by ${decider.name}`]
+    : [pending ? " · expires " : " · expired ", when(proposal.expiresAt)];
+  return card(
+    h(
+      "div",
+      "stack tight",
+      h(
+        "div",
+        "row",
+        env ? [keyLink(key, itemHref({ project, env }, proposal)), envBadge(env)] : key,
+        badge(capital(status), TONES[status]),
+      ),
+      h("p", "muted", `Proposed by ${proposer.name} `, when(proposal.createdAt), fate),
+    ),
+    difference(proposal, segments),
+    env &&
+      pending &&
+      can("configs:write") &&
+      h(
+        "div",
+        "row",
+        button("Review and apply", () => review(env, proposal, segments), { look: "primary" }),
+        button("Cancel proposal", () => cancel(proposal)),
+      ),
+  );
+}
+
+/** @param {Env} env @param {Proposal} proposal @param {Segment[]} segments */
+async function review(env, proposal, segments) {
+  const path = entryPath(env, proposal);
+  const [[part, { before, after }]] = Object.entries(proposal.diff);
+  const entry = (await get(path)).data;
+  if (!same(entry[part], before)) {
+    return toast(`${proposal.key} has changed since this was proposed, so it can only be cancelled.`, "warn");
+  }
+  async function submit() {
+    announce("Applied", await write("POST", `${PROPOSALS}/${proposal.id}/apply`));
+    refresh();
+  }
+  formDialog({
+    title: `Apply this change to ${proposal.key}?`,
+    body: [difference(proposal, segments), await impactOf(path, { ...entry, [part]: after })],
+    action: `Apply to ${env.name}`,
+    look: lookFor(env),
+    wide: true,
+    submit,
+  });
+}
+
+/** @param {Proposal} proposal */
+function cancel({ id, key, proposer }) {
+  async function submit() {
+    await write("POST", `${PROPOSALS}/${id}/cancel`);
+    toast("The proposal is cancelled.");
+    refresh();
+  }
+  const body = h("p", "", `${key} stays as it is. ${proposer.name} can propose the change again.`);
+  formDialog({ title: "Cancel this proposal?", body, action: "Turn it down", look: "danger solid", submit });
+}

@@ -1,0 +1,62 @@
+// A project's segments.
+
+import { href } from "../../lib/address.js";
+import { get } from "../../lib/api.js";
+import { counted, number } from "../../lib/format.js";
+import { segmentsPath } from "../../lib/paths.js";
+import { can } from "../../lib/session.js";
+import { linkButton } from "../../ui/buttons.js";
+import { fill, h } from "../../ui/dom.js";
+import { searchBox } from "../../ui/fields.js";
+import { empty, pageHead } from "../../ui/layout.js";
+import { inParts, matcher, table } from "../../ui/lists.js";
+import { badge, keyLink, muted, titled } from "../../ui/marks.js";
+
+/** @param {Segment} segment */
+export const segmentBadges = ({ is_system, source }) => [
+  is_system && badge("System"),
+  source === "context" && badge("By request", "accent"),
+];
+
+/** @type {Page} */
+export async function segmentsPage(place) {
+  const { project, env } = place;
+  /** @type {Segment[]} */
+  const segments = (await get(segmentsPath(project))).data;
+  segments.sort((one, other) => Number(one.is_system) - Number(other.is_system));
+  /** @type {import("../../ui/lists.js").Column<Segment>[]} */
+  const columns = [
+    {
+      title: "Segment",
+      look: "lead",
+      cell: (row) => titled([keyLink(row.name, href(place, "segments", row.id)), segmentBadges(row)], row.description),
+    },
+    {
+      title: `Members in ${env.name}`,
+      look: "number",
+      cell: (row) => (row.source === "context" ? muted("Not stored") : number(row.user_counts[env.id] ?? 0)),
+    },
+    {
+      title: "Used by",
+      look: "number",
+      cell: ({ used_by }) =>
+        used_by.length ? counted(new Set(used_by.map(({ key }) => key)).size, "item") : muted("Nothing"),
+    },
+  ];
+  const results = h("div", "stack");
+  function draw(search = "") {
+    const matches = matcher(search);
+    const found = segments.filter(({ name, description }) => matches(`${name} ${description}`));
+    fill(
+      results,
+      found.length ? inParts(found, table(columns)) : empty("search", "No segment matches", "Try fewer words."),
+    );
+  }
+  draw();
+  const create = can("segments:write") && linkButton("New segment", href(place, "segments", "new"), "primary", "plus");
+  return [
+    pageHead({ title: "Segments", about: "Groups of users that any item's rules can name.", actions: create }),
+    searchBox("Search segments", "", draw),
+    results,
+  ];
+}

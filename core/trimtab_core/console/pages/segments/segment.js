@@ -1,0 +1,99 @@
+// One segment: how it stands, what uses it, and its definition.
+
+import { href, itemHref } from "../../lib/address.js";
+import { get, write } from "../../lib/api.js";
+import { dropDraft } from "../../lib/drafts.js";
+import { number } from "../../lib/format.js";
+import { segmentsPath } from "../../lib/paths.js";
+import { can } from "../../lib/session.js";
+import { every } from "../../lib/timing.js";
+import { SEGMENTS } from "../../rules/dialects.js";
+import { conditionWords } from "../../rules/words.js";
+import { button } from "../../ui/buttons.js";
+import { deleteSection } from "../../ui/dialogs.js";
+import { fill, h } from "../../ui/dom.js";
+import { card, figures, pageHead, sectionHead } from "../../ui/layout.js";
+import { block, envBadge, keyLink, when } from "../../ui/marks.js";
+import { toast } from "../../ui/toasts.js";
+import { newSegmentEditor, segmentEditor } from "./editor.js";
+import { segmentBadges } from "./list.js";
+
+/** @type {Page} */
+export async function segmentPage(place) {
+  const [, id] = place.path;
+  /** @type {[string, string]} */
+  const back = ["Segments", href(place, "segments")];
+  if (id === "new" && can("segments:write")) return [pageHead({ title: "New segment", back }), newSegmentEditor(place)];
+
+  const path = segmentsPath(place.project, id);
+  /** @type {{data: Segment, etag: string}} */
+  const { data: segment, etag } = await get(path);
+  const editable = can("segments:write") && !segment.is_system;
+  const standing = segment.source === "profile" ? standingOf(place, path, segment) : null;
+  async function submit() {
+    await write("DELETE", path);
+    dropDraft(path);
+    toast("The segment is deleted.");
+    location.hash = back[1];
+  }
+  const consequence = "No rule uses it, so no user's values change.";
+  return [
+    pageHead({
+      title: segment.name,
+      code: true,
+      about: segment.description,
+      back,
+      marks: segmentBadges(segment),
+      actions: standing && can("segments:write") && button("Evaluate now", standing.evaluate),
+    }),
+    standing?.element,
+    card(sectionHead("Used by", !segment.used_by.length && "No rule names this segment yet."), usesOf(place, segment)),
+    editable
+      ? segmentEditor(place, segment, etag, () => usesOf(place, segment))
+      : card(sectionHead("Members"), block(`Users where ${conditionWords(SEGMENTS, segment.rules, [])}`)),
+    editable && !segment.used_by.length && deleteSection("segment", { name: segment.name, consequence, submit }),
+  ];
+}
+
+/** The member counts, which follow an evaluation until it ends. @param {Place} place @param {string} path @param {Segment} segment */
+function standingOf({ project, signal }, path, segment) {
+  const element = h("div", { role: "status" });
+  let evaluating = false;
+  /** @param {Segment} latest */
+  function show(latest) {
+    evaluating = latest.evaluating;
+    /** @type {[string, Child][]} */
+    const counts = project.environments.map(({ id, name }) => [
+      `Members in ${name}`,
+      number(latest.user_counts[id] ?? 0),
+    ]);
+    fill(
+      element,
+      figures([...counts, ["Last evaluated", evaluating ? "Evaluating…" : when(latest.last_evaluated_at)]]),
+    );
+  }
+  show(segment);
+  every(1000, signal, async () => {
+    if (evaluating)
+      await get(path).then(
+        (reply) => show(reply.data),
+        () => "The next round asks again.",
+      );
+  });
+  async function evaluate() {
+    show((await write("POST", `${path}/evaluate`)).data);
+    toast("The members are being worked out again.");
+  }
+  return { element, evaluate };
+}
+
+/** @param {Place} place @param {Segment} segment */
+function usesOf({ project }, { used_by }) {
+  const rows = project.environments.map((env) => {
+    const links = used_by
+      .filter((use) => use.env_id === env.id)
+      .map((use) => keyLink(use.key, itemHref({ project, env }, use)));
+    return links.length > 0 && h("li", "row", envBadge(env), links);
+  });
+  return used_by.length > 0 && h("ul", "stack tight", rows);
+}

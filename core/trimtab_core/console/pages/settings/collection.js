@@ -1,0 +1,61 @@
+// What the settings tabs share: a list of things, with the buttons that the member's role allows.
+
+import { refresh } from "../../lib/address.js";
+import { getAll, write } from "../../lib/api.js";
+import { capital } from "../../lib/format.js";
+import { changes } from "../../lib/json.js";
+import { can } from "../../lib/session.js";
+import { button } from "../../ui/buttons.js";
+import { formDialog } from "../../ui/dialogs.js";
+import { empty, section, sectionHead } from "../../ui/layout.js";
+import { actionsColumn, table } from "../../ui/lists.js";
+import { toast } from "../../ui/toasts.js";
+
+/**
+ * @template T
+ * @typedef {object} Collection
+ * @property {string} noun
+ * @property {string} about
+ * @property {string} path of the list
+ * @property {string} scope that changing these takes
+ * @property {import("../../ui/lists.js").Column<T>[]} columns
+ * @property {() => unknown} create
+ * @property {(row: T, all: T[]) => Child} actions
+ */
+
+/** @template T @param {Collection<T>} parts */
+export async function collection({ noun, about, path, scope, columns, create, actions }) {
+  const [rows, allowed] = [await getAll(path), can(scope)];
+  const add = allowed && button(`New ${noun}`, create, { look: "primary", icon: "plus" });
+  return section(
+    sectionHead(`${capital(noun)}s`, about, add),
+    rows.length
+      ? table([...columns, allowed && actionsColumn((row) => actions(row, rows))], rows).element
+      : empty("settings", `No ${noun}s yet`, allowed ? `Make the first with New ${noun}.` : "An admin can make one."),
+  );
+}
+
+/** @param {string} name @param {() => unknown} edit */
+export const editButton = (name, edit) => button("Edit", edit, { look: "quiet small", about: name });
+
+/** The dialog that makes a thing, or with `row` changes it. `values` reads the fields of `body`.
+ * @param {{noun: string, path: string, row?: Json, body: Child, values: () => object, done?: (saved: Json) => void}} parts */
+export function saveDialog({ noun, path, row, body, values, done }) {
+  async function submit() {
+    const reply = await (row
+      ? write("PATCH", `${path}/${row.id}`, changes(row, values()))
+      : write("POST", path, values()));
+    toast(`The ${noun} is ${row ? "saved" : "created"}.`);
+    done?.(reply.data);
+    refresh();
+  }
+  formDialog({ title: `${row ? "Edit" : "New"} ${noun}`, body, action: row ? "Save" : "Create", submit });
+}
+
+/** What a confirmed loss does. @param {string} path @param {string} message @param {() => void} [done] */
+export const deleting = (path, message, done) => async () => {
+  await write("DELETE", path);
+  toast(message);
+  done?.();
+  refresh();
+};

@@ -1,0 +1,34 @@
+// Settings, a tab for each kind of thing.
+
+import { href } from "../../lib/address.js";
+import { capital } from "../../lib/format.js";
+import { pageHead, tabs } from "../../ui/layout.js";
+import { environmentsTab } from "./environments.js";
+import { keysTab } from "./keys.js";
+import { membersTab } from "./members.js";
+import { projectsTab } from "./projects.js";
+import { tokensTab } from "./tokens.js";
+import { webhooksTab } from "./webhooks.js";
+
+/** @type {[string, Page][]} */
+const TABS = [
+  ["projects", projectsTab],
+  ["environments", environmentsTab],
+  ["keys", keysTab],
+  ["tokens", tokensTab],
+  ["members", membersTab],
+  ["webhooks", webhooksTab],
+];
+
+/** @type {Page} */
+export async function settingsPage(place) {
+  const [shown, draw] = TABS.find(([name]) => name === place.path[1]) ?? TABS[0];
+  return [
+    pageHead({ title: "Settings" }),
+    tabs(
+      "Settings",
+      TABS.map(([name]) => [capital(name), href(place, "settings", name), name === shown]),
+    ),
+    await draw(place),
+  ];
+}

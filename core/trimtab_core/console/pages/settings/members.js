@@ -1,0 +1,69 @@
+// The people who can log in.
+
+import { capital } from "../../lib/format.js";
+import { orgPath } from "../../lib/paths.js";
+import { me } from "../../lib/session.js";
+import { lossButton } from "../../ui/dialogs.js";
+import { h } from "../../ui/dom.js";
+import { field, input, newPassword, select } from "../../ui/fields.js";
+import { badge, titled, when } from "../../ui/marks.js";
+import { collection, deleting, editButton, saveDialog } from "./collection.js";
+
+/** @type {import("../../ui/fields.js").Options} */
+const ROLES = [
+  ["viewer", "Viewer: reads everything"],
+  ["editor", "Editor: also changes items, segments and users"],
+  ["admin", "Admin: also projects, keys, tokens and webhooks"],
+  ["owner", "Owner: also members"],
+];
+
+/** @type {Page} */
+export function membersTab() {
+  /** @param {Member} row */
+  const nameOf = ({ id, name, email }) =>
+    titled([h("strong", "", name || email), id === me.id && badge("You")], name && email);
+  /** @param {Member} row @param {Member[]} all */
+  const actions = (row, all) => [
+    editButton(row.email, () => edit(row)),
+    all.some(({ id, role }) => role === "owner" && id !== row.id) &&
+      lossButton("Remove", {
+        name: row.email,
+        consequence: "They are logged out at once. What they did stays in the audit log.",
+        submit: deleting(orgPath(`members/${row.id}`), "The member is removed."),
+      }),
+  ];
+  return collection({
+    noun: "member",
+    about: "The people who can log in here. Owners manage them.",
+    path: orgPath("members"),
+    scope: "members:write",
+    columns: [
+      { title: "Member", look: "lead", cell: nameOf },
+      { title: "Role", cell: (row) => capital(row.role) },
+      { title: "Added", cell: (row) => when(row.createdAt) },
+    ],
+    create: edit,
+    actions,
+  });
+}
+
+/** @param {Member} [row] */
+function edit(row) {
+  const email = input("email", row?.email, { inputmode: "email", required: true, readonly: Boolean(row) });
+  const [name, role, password] = [input("name", row?.name), select("role", ROLES, row?.role), newPassword(!row)];
+  const hint = row
+    ? "Leave it empty to keep the present one. A new one logs them out."
+    : "At least 8 characters. Pass it on yourself.";
+  saveDialog({
+    noun: "member",
+    path: orgPath("members"),
+    row,
+    body: [field("Email", email), field("Name", name), field("Role", role), field("Password", password, hint)],
+    values: () => ({
+      email: email.value,
+      role: role.value,
+      name: name.value || undefined,
+      password: password.value || undefined,
+    }),
+  });
+}

@@ -1,0 +1,68 @@
+// Projects.
+
+import { correctAddress, href } from "../../lib/address.js";
+import { number } from "../../lib/format.js";
+import { parse } from "../../lib/json.js";
+import { orgPath } from "../../lib/paths.js";
+import { me } from "../../lib/session.js";
+import { lossButton } from "../../ui/dialogs.js";
+import { h } from "../../ui/dom.js";
+import { field, input, prose, wholeNumber } from "../../ui/fields.js";
+import { muted, titled, when } from "../../ui/marks.js";
+import { collection, deleting, editButton, saveDialog } from "./collection.js";
+
+/** @type {Page} */
+export function projectsTab(place) {
+  /** @param {ProjectRow} row */
+  function actions(row) {
+    const isOpen = row.id === place.project.id;
+    /** @param {Project | undefined} project @param {Env} [env] */
+    const stayIn = (project, env = project?.environments[0]) =>
+      isOpen && correctAddress(project && env ? href({ project, env }, "settings", "projects") : "/");
+    const other = me.projects.find(({ id }) => id !== row.id);
+    return [
+      editButton(row.name, () => editProject(row, ({ name }) => stayIn({ ...place.project, name }, place.env))),
+      lossButton("Delete", {
+        name: row.name,
+        typed: row.name,
+        consequence: "All its environments, items, segments and users go, and its keys stop working.",
+        submit: deleting(orgPath(`projects/${row.id}`), "The project is deleted.", () => stayIn(other)),
+      }),
+    ];
+  }
+  return collection({
+    noun: "project",
+    about: "Each has its own items, segments and environments.",
+    path: orgPath("projects"),
+    scope: "projects:write",
+    columns: [
+      { title: "Project", look: "lead", cell: (row) => titled(h("strong", "", row.name), row.description) },
+      {
+        title: "Monthly quota",
+        cell: ({ handshakeQuota }) => (handshakeQuota === null ? muted("None") : number(handshakeQuota)),
+      },
+      { title: "Created", cell: (row) => when(row.createdAt) },
+    ],
+    create: editProject,
+    actions,
+  });
+}
+
+/** @param {ProjectRow} [row] @param {(saved: ProjectRow) => void} [done] */
+export function editProject(row, done) {
+  const name = input("name", row?.name, { required: true });
+  const description = prose("description", row?.description);
+  const quota = wholeNumber("handshakeQuota", String(row?.handshakeQuota ?? ""), "No limit");
+  saveDialog({
+    noun: "project",
+    path: orgPath("projects"),
+    row,
+    body: [
+      field("Name", name, !row && "It starts with a production and a development environment."),
+      field("Description", description),
+      field("Handshakes a month", quota, "Past this many, a handshake gets no values until the month ends."),
+    ],
+    values: () => ({ name: name.value, description: description.value, handshakeQuota: parse(quota.value || "null") }),
+    done,
+  });
+}

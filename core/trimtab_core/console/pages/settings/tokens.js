@@ -1,0 +1,127 @@
+// Admin tokens, for scripts, and edge tokens, for edges.
+
+import { ApiError } from "../../lib/api.js";
+import { capital } from "../../lib/format.js";
+import { parse } from "../../lib/json.js";
+import { orgPath } from "../../lib/paths.js";
+import { can, envById, me } from "../../lib/session.js";
+import { lossButton } from "../../ui/dialogs.js";
+import { h } from "../../ui/dom.js";
+import { checkbox, checkField, checkGroup, field, input, select, wholeNumber } from "../../ui/fields.js";
+import { badge, envBadge, muted, titled, when } from "../../ui/marks.js";
+import { shellWord, showSecret, snippet } from "../../ui/snippets.js";
+import { collection, deleting, saveDialog } from "./collection.js";
+
+/** @type {Record<string, string[]>} */
+const ACTIONS = { "": [], read: ["read"], write: ["write"], all: ["write", "delete"] };
+/** @type {import("../../ui/fields.js").Options} */
+const LEVELS = [
+  ["", "Nothing"],
+  ["read", "Read"],
+  ["write", "Write"],
+  ["all", "Write, delete"],
+];
+
+/** @type {Page} */
+export function tokensTab() {
+  return Promise.all([
+    tokenList("admin token", "tokens", "For scripts, CI and the command line.", createAdminToken),
+    tokenList("edge token", "edge-tokens", "An edge joins this core with one.", createEdgeToken),
+  ]);
+}
+
+/** @param {string} noun @param {string} route @param {string} about @param {(path: string) => void} create */
+function tokenList(noun, route, about, create) {
+  const path = orgPath(route);
+  /** @param {Token} row */
+  const nameOf = ({ name, scopes, keyPrefixes, requiresApproval }) =>
+    titled(
+      [h("strong", "", name), requiresApproval && badge("Needs approval", "accent")],
+      scopes && scopes.join(", ") + (keyPrefixes ? `, on keys that start with ${keyPrefixes.join(" or ")}` : ""),
+    );
+  /** @param {Token} row */
+  const reachOf = ({ envIds }) => envIds?.map(envById).map((env) => (env ? envBadge(env) : muted("Deleted"))) ?? "All";
+  return collection({
+    noun,
+    about,
+    path,
+    scope: "tokens:write",
+    columns: [
+      { title: "Token", look: "lead", cell: nameOf },
+      { title: "Environments", cell: (row) => h("div", "row tight", reachOf(row)) },
+      { title: "Expires", cell: (row) => when(row.expiresAt) },
+    ],
+    create: () => create(path),
+    actions: (row) =>
+      lossButton("Revoke", {
+        name: row.name,
+        consequence: "Whatever uses this token is cut off from the core at once.",
+        submit: deleting(`${path}/${row.id}`, "The token is revoked."),
+      }),
+  });
+}
+
+/** The fields that both kinds of token have. */
+function commonFields() {
+  const name = input("name", "", { required: true });
+  const expiry = input("expiresAt", "", { type: "date" });
+  /** @type {import("../../ui/fields.js").Options} */
+  const options = me.projects.flatMap((project) =>
+    project.environments.map((env) => [env.id, `${project.name} / ${env.name}`]),
+  );
+  const reach = checkGroup(
+    "Environments",
+    "envIds",
+    options,
+    [],
+    "With none ticked it covers all, and those made later.",
+  );
+  return {
+    body: [h("div", "columns", field("Name", name), field("Expires (optional)", expiry)), reach.element],
+    values: () => ({ name: name.value, expiresAt: expiry.value || null, envIds: reach.chosen() }),
+  };
+}
+
+/** @param {string} path */
+function createEdgeToken(path) {
+  /** @param {string} token */
+  const command = (token) => `trimtab edge --core ${shellWord(location.origin)} --token ${token}`;
+  const done = (/** @type {Json} */ { token }) =>
+    showSecret("Edge token", token, snippet("Start an edge", command(token)));
+  saveDialog({ noun: "edge token", path, ...commonFields(), done });
+}
+
+/** @param {string} path */
+function createAdminToken(path) {
+  const common = commonFields();
+  // Nobody can give a token more than they have, so more is not offered.
+  const grants = [...new Set(me.scopes.map((scope) => scope.split(":")[0]))].map((family) => {
+    const levels = LEVELS.filter(([level]) => ACTIONS[level].every((action) => can(`${family}:${action}`)));
+    return select(family, levels, family === "configs" ? "read" : "");
+  });
+  const prefixes = input("keyPrefixes", "", { class: "mono", placeholder: "Every key" });
+  const [rate, approval] = [wholeNumber("rateLimitPerMinute", "", "600"), checkbox("requiresApproval")];
+  function values() {
+    const scopes = grants.flatMap(({ name, value }) => ACTIONS[value].map((action) => `${name}:${action}`));
+    if (!scopes.length) throw new ApiError(400, "Let the token do at least one thing.", "scopes");
+    return {
+      ...common.values(),
+      scopes,
+      keyPrefixes: prefixes.value.match(/[^\s,]+/g),
+      rateLimitPerMinute: parse(rate.value || "null"),
+      requiresApproval: approval.checked,
+    };
+  }
+  const scopeFields = h(
+    "div",
+    "columns",
+    grants.map((grant) => field(capital(grant.name), grant)),
+  );
+  const body = [
+    common.body,
+    checkField("Require approval", approval, "Its changes to items become proposals, and it can change nothing else."),
+    h("div", "columns", field("Key prefixes", prefixes), field("Requests a minute", rate)),
+    h("fieldset", { class: "field boxed", "data-path": "scopes" }, h("legend", "", "What it may do"), scopeFields),
+  ];
+  saveDialog({ noun: "admin token", path, body, values, done: ({ token }) => showSecret("Admin token", token) });
+}

@@ -1,0 +1,109 @@
+// Webhooks, and what they have been sent.
+
+import { write } from "../../lib/api.js";
+import { capital, counted } from "../../lib/format.js";
+import { orgPath } from "../../lib/paths.js";
+import { button } from "../../ui/buttons.js";
+import { lossButton, showDialog } from "../../ui/dialogs.js";
+import { h } from "../../ui/dom.js";
+import { checkbox, checkField, checkGroup, field, input } from "../../ui/fields.js";
+import { empty, loader } from "../../ui/layout.js";
+import { inPages, table } from "../../ui/lists.js";
+import { badge, titled, when } from "../../ui/marks.js";
+import { showSecret } from "../../ui/snippets.js";
+import { collection, deleting, editButton, saveDialog } from "./collection.js";
+
+const EVENTS = Object.entries({
+  item: ["created", "updated", "deleted"],
+  segment: ["created", "updated", "deleted"],
+  proposal: ["created", "applied", "cancelled"],
+  quota: ["warning", "reached"],
+}).flatMap(([subject, verbs]) => verbs.map((verb) => `${subject}.${verb}`));
+
+/** @type {Record<Delivery["status"], Tone>} */
+const TONES = { pending: "warn", delivered: "good", failed: "bad" };
+
+/** @type {import("../../ui/lists.js").Column<Delivery>[]} */
+const DELIVERIES = [
+  { title: "Event", look: "lead", cell: (row) => titled(h("code", "", row.type), row.lastError ?? row.lastStatus) },
+  { title: "Status", cell: (row) => badge(capital(row.status), TONES[row.status]) },
+  { title: "Attempts", look: "number", cell: (row) => row.attempts },
+  { title: "When", look: "number", cell: (row) => when(row.createdAt) },
+];
+
+/** @param {Webhook} row */
+const nameOf = (row) => row.name || row.url;
+
+/** @param {Webhook} row */
+const pathOf = (row) => orgPath(`webhooks/${row.id}`);
+
+/** @type {Page} */
+export function webhooksTab() {
+  /** @param {Webhook} row */
+  async function ping(row) {
+    await write("POST", `${pathOf(row)}/ping`);
+    showDeliveries(row);
+  }
+  return collection({
+    noun: "webhook",
+    about: "The core tells these addresses about changes, proposals and the quota.",
+    path: orgPath("webhooks"),
+    scope: "webhooks:write",
+    columns: [
+      {
+        title: "Webhook",
+        look: "lead",
+        cell: (row) => titled([h("strong", "", nameOf(row)), !row.enabled && badge("Off")], row.name && row.url),
+      },
+      { title: "Events", cell: ({ events }) => (events ? counted(events.length, "kind") : "All") },
+      {
+        title: "Deliveries",
+        cell: (row) =>
+          button("Show", () => showDeliveries(row), { look: "small", about: `deliveries to ${nameOf(row)}` }),
+      },
+    ],
+    create: edit,
+    actions: (/** @type {Webhook} */ row) => [
+      row.enabled && button("Send a test", () => ping(row), { look: "quiet small", about: `to ${nameOf(row)}` }),
+      editButton(nameOf(row), () => edit(row)),
+      lossButton("Delete", {
+        name: nameOf(row),
+        consequence: "What it has not been sent yet is dropped.",
+        submit: deleting(pathOf(row), "The webhook is deleted."),
+      }),
+    ],
+  });
+}
+
+/** @param {Webhook} row */
+function showDeliveries(row) {
+  const none = empty("clock", "No deliveries", "Nothing has been sent in the last 30 days.");
+  const list = loader(() => inPages(`${pathOf(row)}/deliveries`, {}, table(DELIVERIES), none));
+  showDialog(`Deliveries to ${nameOf(row)}`, [list.element, h("div", "", button("Refresh", list.reload))]);
+}
+
+/** @param {Webhook} [row] */
+function edit(row) {
+  const url = input("url", row?.url, {
+    type: "url",
+    class: "mono",
+    required: true,
+    placeholder: "https://example.com/hook",
+  });
+  const [name, enabled] = [input("name", row?.name), checkbox("enabled", row?.enabled ?? true)];
+  const events = checkGroup(
+    "Events",
+    "events",
+    EVENTS.map((type) => [type, type]),
+    row?.events ?? [],
+    "With none ticked it gets all.",
+  );
+  saveDialog({
+    noun: "webhook",
+    path: orgPath("webhooks"),
+    row,
+    body: [field("Address", url), field("Name", name), events.element, checkField("Send events to it", enabled)],
+    values: () => ({ url: url.value, name: name.value, events: events.chosen(), enabled: enabled.checked }),
+    done: ({ secret }) => secret && showSecret("Signing secret", secret),
+  });
+}

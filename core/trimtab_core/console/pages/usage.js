@@ -1,0 +1,95 @@
+// A month's handshakes against the quota.
+
+import { get } from "../lib/api.js";
+import { number } from "../lib/format.js";
+import { projectPath } from "../lib/paths.js";
+import { h, sized } from "../ui/dom.js";
+import { labelled, onInput, select } from "../ui/fields.js";
+import { card, empty, figures, loader, notice, section, sectionHead } from "../ui/layout.js";
+import { table } from "../ui/lists.js";
+
+const MONTHS_OFFERED = 12;
+const WARNING_SHARE = 0.8;
+
+/** @returns {import("../ui/fields.js").Options} */
+function recentMonths() {
+  const now = new Date();
+  return Array.from({ length: MONTHS_OFFERED }, (_, back) => {
+    const first = new Date(Date.UTC(now.getUTCFullYear(), now.getUTCMonth() - back));
+    return [
+      first.toJSON().slice(0, 7),
+      first.toLocaleDateString("en", { month: "long", year: "numeric", timeZone: "UTC" }),
+    ];
+  });
+}
+
+/** @param {Place} place */
+export function usageSection({ project }) {
+  const month = labelled("Month", select("month", recentMonths()));
+  const usage = loader(async () => report((await get(projectPath(project, "usage"), { month: month.value })).data));
+  const about = `The handshakes of ${project.name} in a calendar month (UTC), over all its environments.`;
+  return section(sectionHead("Usage", about, onInput(month, usage.reload)), usage.element);
+}
+
+/** @param {Usage["requests"]} requests @param {"day" | "route"} by */
+function totals(requests, by) {
+  /** @type {Map<string, number>} */
+  const sums = new Map();
+  for (const row of requests) sums.set(row[by], (sums.get(row[by]) ?? 0) + row.count);
+  return sums;
+}
+
+/** @param {Usage} usage */
+function report(usage) {
+  const { handshakes, rejected, requests } = usage;
+  const quota = usage.quota === null ? null : Number(usage.quota);
+  /** @type {import("../ui/lists.js").Column<[string, number]>[]} */
+  const columns = [
+    { title: "Route", look: "lead", cell: ([route]) => h("code", "", route) },
+    { title: "Requests", look: "number", cell: ([, count]) => number(count) },
+  ];
+  const byRoute = [...totals(requests, "route")].sort(([, one], [, other]) => other - one);
+  return [
+    quota !== null && warning(handshakes, quota),
+    figures([
+      ["Handshakes", number(handshakes)],
+      ["Quota", quota === null ? "None" : number(quota)],
+      ["Turned away", number(rejected)],
+    ]),
+    requests.length
+      ? [card(h("h3", "", "Handshakes so far, day by day"), chart(usage, quota)), table(columns, byRoute).element]
+      : empty("clock", "No requests in this month", "They are counted as soon as an app asks an edge."),
+  ];
+}
+
+/** @param {number} handshakes @param {number} quota */
+function warning(handshakes, quota) {
+  const advice = "An admin can raise it under Settings, Projects.";
+  if (handshakes >= quota)
+    return notice("bad", `The quota is used up, and further handshakes get no values. ${advice}`);
+  const percent = Math.floor((handshakes / quota) * 100);
+  return handshakes >= quota * WARNING_SHARE && notice("warn", `${percent}% of the quota is used. ${advice}`);
+}
+
+/** Running totals, since it is the month's sum that meets the quota. @param {Usage} usage @param {number | null} quota */
+function chart({ month, handshakes, requests }, quota) {
+  const byDay = totals(
+    requests.filter(({ route }) => route === "handshake"),
+    "day",
+  );
+  const [year, monthNumber] = month.split("-").map(Number);
+  const [days, today] = [new Date(Date.UTC(year, monthNumber, 0)).getUTCDate(), new Date().toJSON().slice(0, 10)];
+  const top = Math.max(handshakes, quota ?? 0, 1);
+  let total = 0;
+  const bars = Array.from({ length: days }, (_, n) => {
+    const day = `${month}-${String(n + 1).padStart(2, "0")}`;
+    const count = byDay.get(day) ?? 0;
+    total += count;
+    const title = day <= today && `${day}: ${number(count)} that day, ${number(total)} so far`;
+    return h("div", { class: "day", title, "data-label": n % 7 === 0 && n + 1 }, title && sized(h("div"), total / top));
+  });
+  const line = sized(h("div", quota === null ? "level" : "level quota"), (quota ?? top) / top);
+  line.dataset.label = quota === null ? number(top) : `Quota ${number(quota)}`;
+  const label = `${number(handshakes)} handshakes in ${month}${quota === null ? "" : `, of a quota of ${number(quota)}`}`;
+  return h("div", { class: "chart", role: "img", "aria-label": label }, bars, line);
+}

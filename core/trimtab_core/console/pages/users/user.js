@@ -1,0 +1,104 @@
+// One user: profile, segments and events.
+
+import { href } from "../../lib/address.js";
+import { get, search, write } from "../../lib/api.js";
+import { dropDraft } from "../../lib/drafts.js";
+import { number } from "../../lib/format.js";
+import { pretty } from "../../lib/json.js";
+import { userPath } from "../../lib/paths.js";
+import { can } from "../../lib/session.js";
+import { ATTRIBUTES } from "../../rules/notations.js";
+import { jsonArea } from "../../rules/values.js";
+import { linkButton, lookFor } from "../../ui/buttons.js";
+import { deleteSection } from "../../ui/dialogs.js";
+import { jsonLines } from "../../ui/diff-view.js";
+import { h } from "../../ui/dom.js";
+import { draftForm } from "../../ui/draft-form.js";
+import { labelled } from "../../ui/fields.js";
+import { card, empty, figures, pageHead, section, sectionHead } from "../../ui/layout.js";
+import { table } from "../../ui/lists.js";
+import { block, keyLink, when } from "../../ui/marks.js";
+import { toast } from "../../ui/toasts.js";
+import { propertiesInBrief } from "./list.js";
+
+/** @type {import("../../ui/lists.js").Column<UserDetail["eventTotals"][number]>[]} */
+const TOTALS = [
+  { title: "Event", look: "lead", cell: ({ name }) => h("code", "key", name) },
+  { title: "Count", look: "number", cell: ({ count }) => number(count) },
+  { title: "First", look: "number", cell: ({ firstAt }) => when(firstAt) },
+  { title: "Last", look: "number", cell: ({ lastAt }) => when(lastAt) },
+];
+/** @type {import("../../ui/lists.js").Column<UserDetail["events"][number]>[]} */
+const EVENTS = [
+  { title: "Event", look: "lead narrow", cell: ({ name }) => h("code", "key", name) },
+  { title: "Properties", cell: ({ properties }) => propertiesInBrief(properties) },
+  { title: "When", look: "number", cell: ({ timestamp }) => when(timestamp) },
+];
+
+/** @type {Page} */
+export async function userPage(place) {
+  const [, id] = place.path;
+  const path = userPath(place.env, id);
+  /** @type {{data: UserDetail, etag: string}} */
+  const { data: user, etag } = await get(path);
+  const { properties, segments, events, eventTotals } = user;
+  const playground = href(place, "playground") + search({ id, attributes: ATTRIBUTES.write(properties) });
+  async function submit() {
+    await write("DELETE", path);
+    dropDraft(path);
+    toast("The user is deleted.");
+    location.hash = href(place, "users");
+  }
+  const consequence = "The profile, its events and its segment memberships all go.";
+  return [
+    pageHead({
+      title: id,
+      code: true,
+      back: ["Users", href(place, "users")],
+      actions: linkButton("See what they get", playground, "", "play"),
+    }),
+    figures([
+      ["First seen", when(user.firstSeenAt)],
+      ["Last seen", when(user.lastSeenAt)],
+      ["Profile made", when(user.createdAt)],
+    ]),
+    card(
+      sectionHead("Segments", !segments.length && "This user is in no segment."),
+      segments.length > 0 &&
+        h(
+          "div",
+          "row",
+          segments.map((each) => keyLink(each.name, href(place, "segments", each.id))),
+        ),
+    ),
+    can("users:write") ? editor(place.env, user, etag) : card(sectionHead("Properties"), block(pretty(properties))),
+    section(
+      sectionHead("Events"),
+      eventTotals.length
+        ? table(TOTALS, eventTotals).element
+        : empty("clock", "No events", "Events that apps track show here."),
+    ),
+    events.length > 0 && section(sectionHead("Most recent"), table(EVENTS, events).element),
+    can("users:delete") && deleteSection("user", { name: id, consequence, submit }),
+  ];
+}
+
+/** @param {Env} env @param {UserDetail} user @param {string} etag */
+function editor(env, { id, properties }, etag) {
+  const path = userPath(env, id);
+  return draftForm({
+    id: path,
+    saved: { properties },
+    build(draft) {
+      const area = jsonArea("properties", draft.properties, (changed) => Object.assign(draft, { properties: changed }));
+      return card(
+        sectionHead("Properties"),
+        h("div", { class: "field", "data-path": "properties" }, labelled("Properties", area)),
+      );
+    },
+    lines: (draft) => jsonLines(draft.properties),
+    review: { title: `Review changes to ${id}`, action: `Save to ${env.name}`, look: lookFor(env) },
+    impact: async () => h("p", "", "This user's segments are worked out again from the new properties."),
+    save: (draft) => write("PUT", path, draft, etag),
+  });
+}

@@ -1,0 +1,50 @@
+// Who would get another value if a state were saved.
+
+import { ask } from "../lib/api.js";
+import { counted, number } from "../lib/format.js";
+import { h, sized } from "../ui/dom.js";
+import { icon } from "../ui/icons.js";
+import { notice } from "../ui/layout.js";
+import { chip } from "../ui/marks.js";
+
+const MOVES_SHOWN = 8;
+
+/** @param {string} path of the item in its environment @param {State} state */
+export async function impactOf(path, { defaultValue, rules, halted, archived }) {
+  /** @type {Preview} */
+  const preview = (await ask(`${path}/preview`, { defaultValue, rules })).data;
+  const { evaluated, moves, missingAttributes, pendingSegments } = preview;
+  const cautions = [
+    (halted || archived) && `Its rules do not apply while it is ${halted ? "halted" : "archived"}.`,
+    ...Object.entries(missingAttributes).map(
+      ([name, count]) => `${number(count)} of these profiles have no ${name}. If apps send it, more users may change.`,
+    ),
+    ...pendingSegments.map((name) => `${name} is still being worked out, and counts as empty here.`),
+  ].filter(Boolean);
+  const rows = moves.slice(0, MOVES_SHOWN).map(({ from, to, count }) => {
+    const values = h("div", "row tight", chip(from), icon("right"), h("span", "unseen", "to"), chip(to));
+    return h("li", "move", values, h("div", "meter", sized(h("div"), count / evaluated)), counted(count, "user"));
+  });
+  return h(
+    "div",
+    "stack tight",
+    h("h3", "", "Who is affected"),
+    h("p", "", headline(preview)),
+    rows.length > 0 && h("ul", "stack tight", rows),
+    moves.length > MOVES_SHOWN && h("p", "muted", `And ${counted(moves.length - MOVES_SHOWN, "smaller move")}.`),
+    cautions.length > 0 &&
+      notice(
+        "",
+        cautions.map((text) => h("p", "", text)),
+      ),
+  );
+}
+
+/** @param {Preview} preview */
+function headline({ total, evaluated, sampled, changed }) {
+  if (!total) return "This environment stores no users, so there is nobody to count. Apps still get the change.";
+  const among = sampled
+    ? `a sample of ${number(evaluated)} among ${number(total)} stored users`
+    : counted(total, "stored user");
+  return [h("strong", "", `${number(changed)} of ${among}`), " would get another value."];
+}

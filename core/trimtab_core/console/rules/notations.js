@@ -1,0 +1,110 @@
+// How each kind of value is typed into a field, and read back out of it.
+
+import { messageOf } from "../lib/format.js";
+import { isNumber, isObject, parse, pretty, stringify } from "../lib/json.js";
+
+/** `read` throws advice. `read(write(value))` is `value` whenever the value `fits`.
+ * @typedef {{fits: (value: Json) => boolean, write: (value: Json) => string, read: (text: string) => Json}} Notation */
+
+const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+const LIST_ENTRY = /\s*("(?:[^"\\]|\\.)*"\s*(?=,|$)|[^,]+)/g;
+
+/** @param {RegExp} pattern @param {string} advice @returns {Notation} */
+const numeric = (pattern, advice) => ({
+  fits: (value) => isNumber(value) && pattern.test(String(value)),
+  write: String,
+  read(text) {
+    if (!pattern.test(text.trim())) throw new Error(advice);
+    return parse(text);
+  },
+});
+
+export const INTEGER = numeric(/^-?(0|[1-9]\d*)$/, "Enter a whole number, such as 25.");
+export const DECIMAL = numeric(NUMBER, "Enter a number, such as 2.5.");
+export const WEIGHT = numeric(/^(0|[1-9]\d*)$/, "Enter a whole number, 0 or more.");
+
+/** A text area turns carriage returns into line feeds, so text that has one is edited as JSON. @type {Notation} */
+export const TEXT = {
+  fits: (value) => typeof value === "string" && !value.includes("\r"),
+  write: String,
+  read: String,
+};
+
+/** @type {Notation} */
+export const LINE = { ...TEXT, fits: (value) => TEXT.fits(value) && !value.includes("\n") };
+
+/** @type {Notation} */
+export const JSON_TEXT = {
+  fits: () => true,
+  write: pretty,
+  read(text) {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new Error(`This is not valid JSON. ${messageOf(error)}`);
+    }
+  },
+};
+
+/** JSON, where an empty field is null. @type {Notation} */
+export const OPTIONAL_JSON = {
+  fits: () => true,
+  write: (value) => (value === null ? "" : pretty(value)),
+  read: (text) => (text.trim() ? JSON_TEXT.read(text) : null),
+};
+
+/** 10 is a number, true a boolean, and anything else text. Quotes make text of anything. @type {Notation} */
+export const SCALAR = {
+  fits: (value) => typeof value === "string" || typeof value === "boolean" || isNumber(value),
+  write: (value) =>
+    typeof value === "string" && /^[^",\r\n]+$/.test(value) && SCALAR.read(value) === value ? value : stringify(value),
+  read(typed) {
+    const text = typed.trim();
+    if (!text) throw new Error('Enter a value, or "" for empty text.');
+    return NUMBER.test(text) || /^(true|false|".*)$/s.test(text) ? JSON_TEXT.read(text) : text;
+  },
+};
+
+/** Scalars, with commas between them. @type {Notation} */
+export const LIST = {
+  fits: (value) => Array.isArray(value) && value.every(SCALAR.fits),
+  write: (value) => value.map(SCALAR.write).join(", "),
+  read: (text) =>
+    [...text.matchAll(LIST_ENTRY)]
+      .map(([, entry]) => entry)
+      .filter((entry) => entry.trim())
+      .map(SCALAR.read),
+};
+
+/** Attributes as lines of name = value, or as one JSON object. @param {string} text @returns {Json} */
+function readAttributes(text) {
+  if (text.trim().startsWith("{")) return JSON_TEXT.read(text);
+  const pairs = text
+    .split("\n")
+    .filter((line) => line.trim())
+    .map((line) => {
+      const [, name, value] = /^\s*([^=\s][^=]*?)\s*=\s*(\S.*)$/.exec(line) ?? [];
+      if (!name) throw new Error(`"${line.trim()}" is not of the form name = value.`);
+      return [name, (/^[[{]|^null\s*$/.test(value) ? JSON_TEXT : SCALAR).read(value)];
+    });
+  return Object.fromEntries(pairs);
+}
+
+/** @type {Notation} */
+export const ATTRIBUTES = {
+  fits: isObject,
+  read: readAttributes,
+  write: (attributes) =>
+    Object.entries(attributes)
+      .map(([name, value]) => `${name} = ${stringify(value)}`)
+      .join("\n"),
+};
+
+/** What a scalar was taken for, since that decides how attributes are compared with it. @param {Json} value */
+export function typeWord(value) {
+  const words = [value]
+    .flat()
+    .filter(SCALAR.fits)
+    .map((each) => (isNumber(each) ? "number" : typeof each));
+  return new Set(words).size > 1 ? "mixed" : (words[0]?.replace("string", "text") ?? "");
+}

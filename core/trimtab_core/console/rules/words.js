@@ -1,0 +1,69 @@
+// Rules and segments in words, for diffs and for people who only read. Every field is in them.
+
+import { pretty, stringify } from "../lib/json.js";
+import { hasOnly, membership, RULES, SEGMENTS } from "./dialects.js";
+
+/** @import { Dialect } from "./dialects.js" */
+
+// A longer list gets a line for each entry, so that a diff shows the one that changed.
+const ENTRIES_ON_A_LINE = 12;
+
+/** @param {Json} operand */
+function operandWords(operand) {
+  if (!Array.isArray(operand) || !operand.length) return stringify(operand);
+  return operand.length > ENTRIES_ON_A_LINE ? pretty(operand) : operand.map((entry) => stringify(entry)).join(", ");
+}
+
+/** @param {Dialect} dialect @param {Json} node @param {Segment[]} segments @param {boolean} [nested] @returns {string} */
+export function conditionWords(dialect, node, segments, nested = false) {
+  const [group, leaf, member] = [dialect.group(node), dialect.leaf(node), membership(node)];
+  if (group) {
+    const parts = group.parts.map((part) => conditionWords(dialect, part, segments, true));
+    if (parts.length < 2) return parts[0] ?? (group.any ? "never" : "always");
+    const word = group.any ? "or" : "and";
+    return nested ? `(${parts.join(` ${word} `)})` : parts.join(`\n${word} `);
+  }
+  if (leaf) {
+    const operand = leaf.operand !== undefined && operandWords(leaf.operand);
+    const words = [leaf.field, leaf.window && `over ${leaf.window}`, dialect.operators.get(leaf.op)?.words, operand];
+    return words.filter(Boolean).join(" ");
+  }
+  if (member) {
+    const name = segments.find(({ id }) => id === member.id)?.name ?? member.id;
+    return `the user is ${member.negated ? "not " : ""}in ${name}`;
+  }
+  return hasOnly(node, "$not") && node.$not ? `not (${conditionWords(dialect, node.$not, segments)})` : stringify(node);
+}
+
+/** @param {string} text @param {string} [indent] */
+const lines = (text, indent = "") => text.split("\n").map((line) => indent + line);
+
+/** @param {Rule} rule @param {Segment[]} segments */
+export function ruleLines(rule, segments) {
+  const { if: condition, rolloutPercent, value, variants, ...rest } = rule;
+  const share = rolloutPercent == null ? "" : `to ${rolloutPercent}% of them, `;
+  const served = variants
+    ? variants.map((each) => `variant ${each.name}, weight ${each.weight}: ${pretty(each.value)}`)
+    : [pretty(value)];
+  return [
+    ...lines(condition ? `If ${conditionWords(RULES, condition, segments)}` : "For all users"),
+    ...served.flatMap((text) => lines(`${share}serve ${text}`, "  ")),
+    ...Object.entries(rest).map(([name, text]) => `  ${name}: ${stringify(text)}`),
+  ];
+}
+
+/** @param {State} state @param {Segment[]} segments */
+export const stateLines = (state, segments) => [
+  ...(state.halted ? ["Halted"] : []),
+  ...(state.archived ? ["Archived"] : []),
+  ...state.rules.flatMap((rule) => ruleLines(rule, segments)),
+  ...lines(`By default serve ${pretty(state.defaultValue)}`),
+];
+
+/** @param {SegmentFields} segment */
+export const segmentLines = ({ name, description, source, rules }) => [
+  `Name: ${name}`,
+  ...lines(`Description: ${description}`),
+  `Source: ${source}`,
+  ...lines(`Members if ${conditionWords(SEGMENTS, rules, [])}`),
+];

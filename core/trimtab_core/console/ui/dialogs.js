@@ -1,0 +1,71 @@
+// Modal dialogs. The browser's own element keeps the focus inside, and closes on Escape.
+
+import { button, iconButton, submitButton } from "./buttons.js";
+import { h, newId } from "./dom.js";
+import { field, input, onInput } from "./fields.js";
+import { form } from "./forms.js";
+import { card, sectionHead } from "./layout.js";
+
+/** @param {string} title @param {(close: () => void) => Child} content @param {boolean} wide */
+function open(title, content, wide) {
+  const id = newId();
+  const close = () => dialog.close();
+  /** @type {HTMLDialogElement} */
+  const dialog = h(
+    "dialog",
+    { class: wide ? "wide" : null, "aria-labelledby": id, onclose: () => dialog.remove() },
+    h("div", "dialog-head", h("h2", { id }, title), iconButton("close", "Close", close)),
+    content(close),
+  );
+  document.body.append(dialog);
+  dialog.showModal();
+  dialog.querySelector("form")?.querySelector("input")?.focus();
+}
+
+/** @param {Child} body */
+const bodyOf = (body) => h("div", { class: "dialog-body stack", tabindex: 0 }, body);
+
+/** @param {string} title @param {Child} body */
+export function showDialog(title, body) {
+  open(title, (close) => [bodyOf(body), h("div", "dialog-foot", button("Done", close))], true);
+}
+
+/** Stays open, with the problem in sight, if `submit` throws.
+ * @param {{title: string, body: Child, action: string, look?: string, wide?: boolean, submit: () => unknown}} options */
+export function formDialog({ title, body, action, look, wide = false, submit }) {
+  /** @param {() => void} close */
+  function content(close) {
+    const submitAndClose = async () => {
+      await submit();
+      close();
+    };
+    const foot = h("div", "dialog-foot", button("Cancel", close), submitButton(action, look));
+    return form("", submitAndClose, bodyOf(body), foot);
+  }
+  open(title, content, wide);
+}
+
+/** Something that cannot be undone. With `typed`, that text has to be typed first.
+ * @typedef {{name: string, consequence: string, typed?: string, submit: () => unknown}} Loss */
+
+/** @param {string} action @param {Loss} loss */
+function confirmLoss(action, { name, consequence, typed, submit }) {
+  const proof = input("confirmation", "", { required: true });
+  onInput(proof, (text) => proof.setCustomValidity(text === typed ? "" : "That is not the same."));
+  const body = [h("p", "", `${consequence} This cannot be undone.`), typed && field(`Type ${typed} to confirm`, proof)];
+  formDialog({ title: `${action} ${name}?`, body, action, look: "danger solid", submit });
+}
+
+/** A row's button for a loss. @param {string} action @param {Loss} loss */
+export const lossButton = (action, loss) =>
+  button(action, () => confirmLoss(action, loss), { look: "quiet small danger", about: loss.name });
+
+/** The end of a page, where its subject can be deleted. @param {string} noun @param {Loss} loss */
+export function deleteSection(noun, loss) {
+  const remove = button("Delete", () => confirmLoss("Delete", loss), { look: "danger" });
+  return card(sectionHead(`Delete this ${noun}`, loss.consequence, remove));
+}
+
+export function closeDialogs() {
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+}

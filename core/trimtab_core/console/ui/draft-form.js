@@ -1,0 +1,120 @@
+// The one way that anything is edited: a draft, then a review, then a save that overwrites nobody unseen.
+
+import { refresh } from "../lib/address.js";
+import { hasStatus } from "../lib/api.js";
+import { dropDraft, hasDraft, openDraft } from "../lib/drafts.js";
+import { debounced } from "../lib/timing.js";
+import { button, submitButton } from "./buttons.js";
+import { formDialog } from "./dialogs.js";
+import { diffView } from "./diff-view.js";
+import { fill, h, refill } from "./dom.js";
+import { checkFields, form, showProblem } from "./forms.js";
+import { notice } from "./layout.js";
+import { when } from "./marks.js";
+import { announce, toast } from "./toasts.js";
+
+const TYPING_PAUSE_MS = 400;
+
+/**
+ * @template T
+ * @typedef {object} Editing
+ * @property {string} id names the draft
+ * @property {T} saved
+ * @property {(value: T, redraw: Redraw) => Child} build the fields, which change `value` in place
+ * @property {(value: T) => string[]} lines the value as a diff shows it
+ * @property {(value: T) => Promise<unknown>} [check] throws what a save would, and saves nothing
+ * @property {() => Promise<{actor: Actor, createdAt: string} | undefined>} [lastChange]
+ * @property {{title: string, action: string, look: string}} review
+ * @property {(value: T) => Promise<Child>} impact whom a save would touch
+ * @property {(value: T) => Promise<Reply>} save with If-Match
+ * @property {(reply: Reply) => string} [next] the address to go to after a save, if not this one
+ */
+
+/** @template {object} T @param {Editing<T>} editing */
+export function draftForm(editing) {
+  const { id, saved, build, check } = editing;
+  const { value, overtaken } = openDraft(id, saved);
+  const fields = h("div", "stack loose", build(value, redraw));
+  const bar = h(
+    "div",
+    { class: "save-bar", hidden: !hasDraft(id) },
+    h("strong", "grow", "Unsaved changes"),
+    button("Discard", () => discard(id)),
+    submitButton("Review changes"),
+  );
+  const element = form(
+    "stack loose",
+    () => hasDraft(id) && review(editing, value, element),
+    overtaken && theirChange(editing, overtaken),
+    fields,
+    bar,
+  );
+
+  let edits = 0;
+  const checkSoon = debounced(TYPING_PAUSE_MS, async () => {
+    const checked = edits;
+    if (!element.isConnected || !checkFields(element, true) || !hasDraft(id)) return;
+    await check?.(value).catch((error) => {
+      if (checked !== edits || !hasStatus(error, 400)) return;
+      checkFields(element, true);
+      showProblem(element, error, true);
+    });
+  });
+  function edited() {
+    edits++;
+    bar.hidden = !hasDraft(id);
+    checkSoon();
+  }
+  /** @type {Redraw} */
+  function redraw(focus) {
+    refill(fields, build(value, redraw), focus);
+    edited();
+  }
+  element.addEventListener("input", edited);
+  // From here on the submission says what is wrong, and a check that is still under way must not undo that.
+  element.addEventListener("submit", () => {
+    edits++;
+    checkSoon.cancel();
+  });
+  return element;
+}
+
+/** @param {string} id */
+function discard(id) {
+  dropDraft(id);
+  refresh();
+}
+
+/** @template T @param {Editing<T>} editing @param {T} value @param {HTMLElement} editor */
+async function review({ id, saved, lines, review, impact, save, next }, value, editor) {
+  async function submit() {
+    try {
+      const reply = await save(value);
+      announce("Saved", reply);
+      dropDraft(id);
+      if (next) location.hash = next(reply);
+      else refresh();
+    } catch (error) {
+      if (hasStatus(error, 412)) {
+        toast("Not saved: somebody else changed this first. Your draft is kept.", "warn");
+        scrollTo(0, 0);
+        refresh();
+      } else if (hasStatus(error, 400)) showProblem(editor, error);
+      else throw error;
+    }
+  }
+  // First, because the core's word on a draft that makes no sense is clearer than a diff of it.
+  const affected = await impact(value);
+  formDialog({ ...review, body: [diffView(lines(saved), lines(value)), affected], wide: true, submit });
+}
+
+/** @template T @param {Editing<T>} editing @param {T} earlier */
+function theirChange({ saved, lines, lastChange }, earlier) {
+  const headline = h("strong", "", "Somebody changed this while you were editing");
+  lastChange?.().then(
+    (row) => row && fill(headline, `${row.actor.name} changed this `, when(row.createdAt), ", while you were editing"),
+    () => "The change is shown all the same, without a name.",
+  );
+  const advice = "Your draft is kept below. Where you both edited the same part, saving replaces theirs with yours.";
+  return notice("warn", headline, diffView(lines(earlier), lines(saved)), h("p", "", advice));
+}

@@ -1,0 +1,87 @@
+// Forms, and putting each problem beside the field that it is about.
+
+import { ApiError } from "../lib/api.js";
+import { capital, messageOf } from "../lib/format.js";
+import { whileBusy } from "./buttons.js";
+import { h, newId } from "./dom.js";
+import { notice } from "./layout.js";
+
+const CONTROLS = "input, select, textarea";
+
+/** @param {Element} root */
+const controlsIn = (root) => /** @type {Control[]} */ ([...root.querySelectorAll(CONTROLS)]);
+
+/** A form that checks its fields, runs `submit`, and shows what that throws.
+ * @param {string} className @param {() => unknown} submit @param {Child[]} children */
+export function form(className, submit, ...children) {
+  const element = h("form", { class: className, novalidate: true }, children);
+  element.addEventListener("submit", (event) => {
+    event.preventDefault();
+    whileBusy(event.submitter ?? element, async () => {
+      try {
+        if (checkFields(element)) await submit();
+      } catch (error) {
+        showProblem(element, error);
+      }
+    });
+  });
+  return element;
+}
+
+/** Shows what the browser can tell is wrong, and says whether all is well.
+ * @param {Element} root @param {boolean} [typing] leaves the focus, and fields not yet filled in, in peace */
+export function checkFields(root, typing = false) {
+  clearProblems(root);
+  const invalid = controlsIn(root).filter((control) => !control.validity.valid);
+  for (const control of invalid.filter((control) => !typing || control.value)) {
+    mark(control.closest("[data-path]") ?? root, control, control.validationMessage);
+  }
+  if (!typing) invalid[0]?.focus();
+  return invalid.length === 0;
+}
+
+/** @param {Element} root @param {unknown} error @param {boolean} [typing] */
+export function showProblem(root, error, typing = false) {
+  const path = (error instanceof ApiError && error.path) || "";
+  const holder = [...root.querySelectorAll("[data-path]")]
+    .filter((candidate) => isWithin(path, pathOf(candidate)))
+    .sort((one, other) => pathOf(one).length - pathOf(other).length)
+    .at(-1);
+  if (!holder) {
+    const banner = h("div", { class: "problem", role: "alert" }, notice("bad", messageOf(error)));
+    (root.querySelector(".dialog-body") ?? root).prepend(banner);
+    if (!typing) banner.scrollIntoView({ block: "nearest" });
+    return;
+  }
+  const controls = controlsIn(holder);
+  const control = controls.find(({ name }) => name === path) ?? controls.at(-1);
+  const inner = control?.name === path ? "" : path.slice(pathOf(holder).length).replace(/^\./, "");
+  const problem = messageOf(error).replace(`${path}: `, "");
+  mark(holder, control, inner ? `${inner}: ${problem}` : capital(problem));
+  if (typing) return;
+  holder.closest("details")?.setAttribute("open", "");
+  control?.focus();
+}
+
+/** @param {Element} element */
+const pathOf = (element) => element.getAttribute("data-path") ?? "";
+
+/** @param {string} path @param {string} outer */
+const isWithin = (path, outer) => path === outer || path.startsWith(`${outer}.`) || path.startsWith(`${outer}[`);
+
+/** @param {Element} holder @param {Control | undefined} control @param {string} message */
+function mark(holder, control, message) {
+  const id = newId();
+  holder.append(h("p", { class: "problem", role: "alert", id }, message));
+  control?.setAttribute("aria-invalid", "true");
+  control?.setAttribute("aria-errormessage", id);
+}
+
+/** @param {Element} root */
+function clearProblems(root) {
+  for (const problem of root.querySelectorAll(".problem")) problem.remove();
+  for (const control of root.querySelectorAll("[aria-invalid]")) {
+    control.removeAttribute("aria-invalid");
+    control.removeAttribute("aria-errormessage");
+  }
+}

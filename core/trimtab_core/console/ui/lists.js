@@ -1,0 +1,83 @@
+// Tables, and long lists that are shown a part at a time.
+
+import { get } from "../lib/api.js";
+import { number } from "../lib/format.js";
+import { button } from "./buttons.js";
+import { add, fill, h } from "./dom.js";
+
+const ROWS_AT_ONCE = 100;
+
+/** @template T @typedef {{title: string, head?: Child, look?: string, cell: (row: T) => Child}} Column */
+/** Something that rows can be added to. @template T @typedef {{element: HTMLElement, append: (rows: T[]) => void}} Shelf */
+
+/** On a phone each row becomes a card, and `data-title` labels its cells.
+ * @template T @param {(Column<T> | false)[]} wanted @param {T[]} [first] @returns {Shelf<T>} */
+export function table(wanted, first = []) {
+  const columns = wanted.filter((column) => column !== false);
+  const heads = columns.map(({ title, head, look }) => h("th", { scope: "col", class: look }, head ?? title));
+  const body = h("tbody");
+  /** @param {T} row */
+  const cells = (row) =>
+    columns.map(({ title, look, cell }) => h("td", { class: look, "data-title": title }, cell(row)));
+  /** @param {T[]} rows */
+  const append = (rows) =>
+    add(
+      body,
+      rows.map((row) => h("tr", "", cells(row))),
+    );
+  append(first);
+  return { element: h("div", "table", h("table", "", h("thead", "", h("tr", "", heads)), body)), append };
+}
+
+/** The column of each row's buttons. @template T @param {(row: T) => Child} buttons @returns {Column<T>} */
+export const actionsColumn = (buttons) => ({
+  title: "",
+  head: h("span", "unseen", "Actions"),
+  look: "actions",
+  cell: (row) => h("div", "row tight", buttons(row)),
+});
+
+/** @template T @param {string} className @param {(row: T) => Child} draw @returns {Shelf<T>} */
+export function listOf(className, draw) {
+  const element = h("div", className);
+  return { element, append: (rows) => add(element, rows.map(draw)) };
+}
+
+/** Rows that are all in memory. Drawing only a part keeps thousands as quick as ten.
+ * @template T @param {T[]} rows @param {Shelf<T>} shelf */
+export function inParts(rows, shelf) {
+  const count = h("span", "muted");
+  const foot = h("div", "more", count, button("Show more", showMore));
+  let shown = 0;
+  function showMore() {
+    shelf.append(rows.slice(shown, shown + ROWS_AT_ONCE));
+    shown += ROWS_AT_ONCE;
+    fill(count, `${number(shown)} of ${number(rows.length)}`);
+    foot.hidden = shown >= rows.length;
+  }
+  showMore();
+  return [shelf.element, foot];
+}
+
+/** Rows that the API gives page by page. `hasMore` is for a shelf that has to know the last row.
+ * @template T @param {string} path @param {import("../lib/api.js").Query} query
+ * @param {{element: HTMLElement, append: (rows: T[], hasMore: boolean) => void}} shelf @param {Child} ifNone */
+export async function inPages(path, query, shelf, ifNone) {
+  const foot = h("div", "more", button("Show more", showMore));
+  /** @type {string | null} */
+  let cursor = null;
+  async function showMore() {
+    const page = await get(path, { limit: 50, ...query, cursor });
+    cursor = page.cursor;
+    shelf.append(page.data, cursor !== null);
+    foot.hidden = cursor === null;
+    return page.data.length;
+  }
+  return (await showMore()) ? [shelf.element, foot] : ifNone;
+}
+
+/** Whether a text has every word of a search, in any case. @param {string} search */
+export function matcher(search) {
+  const words = search.toLowerCase().split(/\s+/);
+  return (/** @type {string} */ text) => words.every((word) => text.toLowerCase().includes(word));
+}

@@ -1,0 +1,105 @@
+// What surrounds every page: the navigation, and the project and environment that it is about.
+
+import { href } from "../lib/address.js";
+import { ask } from "../lib/api.js";
+import { capital } from "../lib/format.js";
+import { me } from "../lib/session.js";
+import { button, iconButton } from "./buttons.js";
+import { h, refill } from "./dom.js";
+import { labelled, onInput, select } from "./fields.js";
+import { icon } from "./icons.js";
+import { modeBadge } from "./marks.js";
+import { switchTheme } from "./theme.js";
+
+/** @type {[page: string, label: string, icon: import("./icons.js").IconName][]} */
+const SECTIONS = [
+  ["items", "Items", "flag"],
+  ["segments", "Segments", "segment"],
+  ["users", "Users", "user"],
+  ["playground", "Playground", "play"],
+  ["proposals", "Proposals", "proposal"],
+  ["audit", "Audit log", "clock"],
+  ["fleet", "Fleet", "fleet"],
+  ["settings", "Settings", "settings"],
+];
+
+export const main = h("main", { class: "stack loose", tabindex: -1 });
+const top = h("header", "top");
+const side = h("nav", { class: "side", id: "side", "aria-label": "Main", onclick: () => showMenu(false) });
+const menuButton = iconButton("menu", "Menu", () => showMenu(menuButton.ariaExpanded !== "true"));
+const skip = button("Skip to the page", () => main.focus(), { look: "skip" });
+export const shell = h("div", "shell", top, side, main);
+
+export const brand = () => h("div", "brand", h("img", { src: "/console/icon.svg", alt: "" }), "Trimtab");
+
+/** On a phone the navigation is folded away. @param {boolean} open */
+function showMenu(open) {
+  menuButton.ariaExpanded = String(open);
+  side.classList.toggle("open", open);
+}
+
+/** @param {Place | null} place null while there is no project */
+export function drawShell(place) {
+  shell.dataset.mode = place?.env.mode ?? "";
+  menuButton.classList.add("menu");
+  showMenu(false);
+  refill(top, [skip, menuButton, place && switchers(place)]);
+  refill(side, [brand(), place && links(place), account()]);
+}
+
+/** @param {string[]} path */
+const sectionOf = ([first]) => (SECTIONS.some(([page]) => page === first) ? first : "items");
+
+/** @param {Place} place */
+function links(place) {
+  return SECTIONS.map(([page, label, iconName]) => {
+    const current = page === sectionOf(place.path) && "page";
+    return h("a", { href: href(place, page), "aria-current": current }, icon(iconName), label);
+  });
+}
+
+/** @param {Place} place */
+function switchers({ project, env, path }) {
+  const projects = select(
+    "project",
+    me.projects.map(({ id, name }) => [id, name]),
+    project.id,
+  );
+  onInput(projects, () => {
+    const other = me.projects[projects.selectedIndex];
+    const twin = other.environments.find(({ key }) => key === env.key) ?? other.environments[0];
+    location.hash = href({ project: other, env: twin }, sectionOf(path));
+  });
+  const environments = select(
+    "environment",
+    project.environments.map(({ id, name }) => [id, name]),
+    env.id,
+  );
+  onInput(environments, () => {
+    const [, query] = location.hash.split("?");
+    const other = project.environments[environments.selectedIndex];
+    location.hash = href({ project, env: other }, ...path) + (query ? `?${query}` : "");
+  });
+  return [
+    labelled("Project", projects),
+    h("span", { class: "muted", "aria-hidden": "true" }, "/"),
+    labelled("Environment", environments),
+    modeBadge(env),
+    env.mode === "live" && h("span", "live-note", "Changes here reach real users"),
+  ];
+}
+
+function account() {
+  async function logOut() {
+    await ask("/api/logout");
+    dispatchEvent(new Event("logout"));
+  }
+  return h(
+    "div",
+    "account",
+    h("span", { class: "cut", title: me.name }, me.name),
+    h("span", "muted grow", capital(me.role)),
+    iconButton("theme", "Switch between light and dark", switchTheme),
+    iconButton("leave", "Log out", logOut),
+  );
+}
