@@ -129,7 +129,7 @@ def _accepted(reply: Reply) -> Reply:
     with suppress(ValueError, LookupError, TypeError, RecursionError):
         message += f": {json.loads(reply.body)['error']['message']!r:.300}"
     # Any other status is about the way to the edge: a proxy with no route to it says 404.
-    if reply.status in (400, 401, 403, 413, 414):
+    if reply.status in (400, 401, 403, 413, 414, 431):
         raise Refusal(message)
     raise Outage(message, min(_seconds(reply.headers.get("Retry-After", "")), _LONGEST_RETRY_AFTER))
 
