@@ -48,7 +48,7 @@ async def step(work: Work, env: Environment, cursor: int | None) -> int | None:
         for cohort in current:
             cohort.wanted, cohort.covered = False, True
         await cohorts.put(work.tx, *current)
-    size = max(_STEP_SIZE // max(len(current), 1), 10)
+    size = max(_STEP_SIZE // max(len(current), 1), 2)
     batch = await profiles.from_hash(
         work.tx, env.short_id, profiles.FIRST_HASH if cursor is None else cursor, size + 1
     )

@@ -79,8 +79,7 @@ def switched(work: Work, entry: Entry, switch: Switch) -> State:
 
 async def put(work: Work, env: Environment, entry: Entry, state: State, action: str) -> Entry:
     """Saves a state, and leaves the audit row to the caller."""
-    changed = Entry(entry.item, state)
-    await transitions.save(work, env, action, [Transition(entry, changed)])
+    (changed,) = await transitions.save(work, env, action, [Transition(entry, Entry(entry.item, state))])
     notify(work, env, entry, state, action)
     return changed
 

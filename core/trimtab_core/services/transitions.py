@@ -34,7 +34,7 @@ def state_summary(state: State) -> dict[str, Any]:
     return picked(state, "default_value", "rules", "version", "archived", "halted")
 
 
-async def save(work: Work, env: Environment, action: str, transitions: Sequence[Transition]) -> None:
+async def save(work: Work, env: Environment, action: str, transitions: Sequence[Transition]) -> list[Entry]:
     """Writes the states, which have been checked, with their history, and notes what edges must hear."""
     change = await work.change(env)
     settled = await _holding_back(work, env, transitions)
@@ -63,6 +63,7 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
             change.items[before.item.kind, before.item.key] = None
         elif after is not None and (before is None or encode(before.served) != encode(after.served)):
             change.items[after.item.kind, after.item.key] = after.served
+    return [after for _, after in settled if after]
 
 
 async def release_held(work: Work, env: Environment) -> None:

@@ -63,7 +63,9 @@ def among(column: str, values: Iterable[Any]) -> Clause:
 
 
 def prefixed(column: str, prefixes: Iterable[str]) -> Clause:
-    sql = f"EXISTS (SELECT 1 FROM json_each(?) AS p WHERE substr({column}, 1, length(p.value)) = p.value)"
+    # json_each has a column named `key` of its own, which the inner SELECT keeps out of sight.
+    listed = "SELECT value AS prefix FROM json_each(?)"
+    sql = f"EXISTS (SELECT 1 FROM ({listed}) WHERE substr({column}, 1, length(prefix)) = prefix)"
     return Clause(sql, [as_json(list(prefixes))])
 
 
