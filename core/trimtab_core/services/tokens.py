@@ -65,6 +65,7 @@ async def create(work: Work, new: NewEdgeToken) -> tuple[Token, str]:
     )
     await _check(work, token)
     token = await tokens.add(work.tx, _held_within(work.caller, token))
+    work.effects.coverage |= token.kind == "edge"
     await work.audit(f"{_noun(token)}.create", token.id, None, _summary(token))
     return token, secret
 
@@ -72,7 +73,7 @@ async def create(work: Work, new: NewEdgeToken) -> tuple[Token, str]:
 async def revoke(work: Work, token: Token) -> None:
     work.expect(token.revision)
     await tokens.delete(work.tx, id=token.id)
-    work.effects.coverage = token.kind == "edge"
+    work.effects.coverage |= token.kind == "edge"
     await work.audit(f"{_noun(token)}.revoke", token.id, _summary(token), None)
 
 
