@@ -1,22 +1,34 @@
 """What a column of a table holds, judged by all of its cells."""
 
-import json
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from trimtab_core.cli.files.dates import ORDERS, Order, WrittenDate
 from trimtab_core.cli.files.numbers import MARKS, Mark, as_json_number
 from trimtab_core.cli.files.text import BadFile
-from trimtab_edge.rules.readers import as_boolean
+from trimtab_edge.rules.readers import as_boolean, as_number, as_written_time
 
 C = TypeVar("C", bound=str)
 
-# What exports put in an empty cell. In a column of text they are text: NA is also Namibia.
-_NOTHING = {"n/a", "#n/a", "na", "nan", "null", "none", "-", "\u2013", "\u2014", "\\n"}
-_NAMES_TEXT = re.compile(r"(?i:version|zip|postal|postcode|phone)|(?:_id|[a-z]Id)$")
+# What exports put where there is no value. In a column of text they are text: NA is also Namibia.
+_NOTHING = re.compile(r"|#?n/?a|nan|null|none|[-\u2013\u2014]|\\n|#[a-z/0]+[!?]", re.IGNORECASE)
+_NAMES_TEXT = re.compile(r"(?i:version|zip|postal|postcode|phone|mobile)|(?:_id|[a-z]Id)$")
+_NAMES_DATE = re.compile(
+    r"(?i:(?:^|_)date|birthday|(?:_at|_on|joined|created|sign(?:ed)?_?up|seen)$)|[a-z](?:Date|At$)"
+)
+# Spreadsheets count days from 1900. These are the years 1927 to 2091.
+_DAY_NUMBER = re.compile(r"[1-6][0-9]{4}([.,][0-9]+)?")
 _REMEMBERED_CELLS = 1000
+# With so many more cells of text than of anything else, the rest need not be looked at.
+_CLEARLY_TEXT = 100
+
+
+class Cell(NamedTuple):
+    line: int
+    text: str
 
 
 @dataclass
@@ -25,69 +37,92 @@ class Readings(Generic[C]):
 
     open: tuple[C, ...]
     # The first cell that they read differently, and the one that ruled out the last of them.
-    disputed: tuple[int, str] | None = None
-    broken: tuple[int, str] | None = None
+    disputed: Cell | None = None
+    broken: Cell | None = None
 
-    def see(self, line: int, cell: str, results: dict[C, str | None]) -> None:
+    def see(self, cell: Cell, results: dict[C, str | None]) -> None:
         self.open = tuple(convention for convention in self.open if results[convention] is not None)
         if not self.open:
-            self.broken = self.broken or (line, cell)
+            self.broken = self.broken or cell
         elif len({results[convention] for convention in self.open}) > 1:
-            self.disputed = self.disputed or (line, cell)
+            self.disputed = self.disputed or cell
 
 
-@dataclass
 class Column:
-    name: str
-    # The kinds that every cell so far fits.
-    kinds: set[str] = field(default_factory=lambda: {"boolean", "number", "date"})
-    marks: Readings[Mark] = field(default_factory=lambda: Readings(MARKS))
-    orders: Readings[Order] = field(default_factory=lambda: Readings(ORDERS))
-    short_year: tuple[int, str] | None = None
-    decimal_places: set[int] = field(default_factory=set)
-    trailing_zero: bool = False
-    _seen: set[str] = field(default_factory=set)
+    def __init__(self, name: str, *, as_text: bool, mark: Mark | None, order: Order | None) -> None:
+        self.name = name
+        self.marks: Readings[Mark] = Readings((mark,) if mark else MARKS)
+        self.orders: Readings[Order] = Readings((order,) if order else ORDERS)
+        self._as_text = as_text or bool(_NAMES_TEXT.search(name))
+        self._seen: set[str] = set()
+        self._kinds: Counter[str] = Counter()
+        self._first: dict[str, Cell] = {}
+        # Whether some number or date is written in a way that rules could not read as text.
+        self._respelled = False
+        self._fractions: set[str] = set()
+        self._short_year: Cell | None = None
+        self._only_day_numbers = bool(_NAMES_DATE.search(name))
 
-    def __post_init__(self) -> None:
-        if _NAMES_TEXT.search(self.name):
-            self.kinds.discard("number")
-        if "version" in self.name.lower():
-            self.kinds.clear()
+    def see(self, cell: Cell) -> None:
+        if self._as_text or cell.text in self._seen or _NOTHING.fullmatch(cell.text):
+            return
+        if len(self._seen) < _REMEMBERED_CELLS:
+            self._seen.add(cell.text)
+        kind = self._classify(cell)
+        self._kinds[kind] += 1
+        self._first.setdefault(kind, cell)
+        self._as_text = kind == "text" and 2 * self._kinds[kind] - self._kinds.total() > _CLEARLY_TEXT
+
+    def _classify(self, cell: Cell) -> str:
+        text = cell.text
+        if as_boolean(text) is not None:
+            return "boolean"
+        if any((numbers := {mark: as_json_number(text, mark) for mark in MARKS}).values()):
+            self.marks.see(cell, numbers)
+            self._respelled |= as_number(text) is None
+            self._only_day_numbers &= bool(_DAY_NUMBER.fullmatch(text))
+            self._fractions.update(re.findall(r"\.([0-9][0-9]?)$", text))
+            return "number"
+        if date := WrittenDate.parse(text):
+            self.orders.see(cell, {order: date.iso(order) for order in ORDERS})
+            self._respelled |= as_written_time(text) is None
+            self._short_year = self._short_year or (cell if date.lacks_century else None)
+            return "date"
+        return "text"
 
     @property
     def kind(self) -> str:
-        # 1.9 beside 1.10 may be versions. Rules read such text as a number too, so nothing is lost.
-        uneven = self.trailing_zero and len(self.decimal_places) > 1 and self.marks.open != ("comma",)
-        return next(iter(self.kinds)) if len(self.kinds) == 1 and not uneven else "text"
+        """A mixed column is text where that loses nothing, since rules read numbers and dates from text."""
+        if self._as_text or not self._kinds:
+            return "text"
+        commonest = max(self._kinds, key=lambda kind: (self._kinds[kind], kind != "text"))
+        # 1.9 beside 1.10 may be versions.
+        uneven = any(len(f) == 1 for f in self._fractions) and any(f[1:] == "0" for f in self._fractions)
+        return commonest if self._respelled or not (uneven or len(self._kinds) > 1) else "text"
 
-    def see(self, line: int, cell: str) -> None:
-        if not (self.kinds and cell) or cell in self._seen or cell.lower() in _NOTHING:
-            return
-        if len(self._seen) < _REMEMBERED_CELLS:
-            self._seen.add(cell)
-        if as_boolean(cell) is not None:
-            self.kinds &= {"boolean"}
-        elif "number" in self.kinds and any(
-            (numbers := {m: as_json_number(cell, m) for m in MARKS}).values()
-        ):
-            self.kinds &= {"number"}
-            self.marks.see(line, cell, numbers)
-            if fraction := re.fullmatch(r"\d+\.(\d\d?)", cell):
-                self.decimal_places.add(len(fraction[1]))
-                self.trailing_zero |= fraction[1][1:] == "0"
-        elif date := WrittenDate.parse(cell):
-            self.kinds &= {"date"}
-            self.orders.see(line, cell, {order: date.iso(order) for order in ORDERS})
-            self.short_year = self.short_year or ((line, cell) if date.lacks_century else None)
-        else:
-            self.kinds.clear()
+    def fault(self) -> tuple[Cell, str] | None:
+        """A cell that stands in the way of reading the column as its kind, and what is wrong with it."""
+        kind = self.kind
+        if kind == "text":
+            return None
+        strays = (cell for other, cell in self._first.items() if other != kind)
+        if broken := min(strays, default=None) or self.marks.broken or self.orders.broken:
+            return broken, f"is no {kind}, or is written otherwise than the rest."
+        if self._short_year:
+            return self._short_year, "has no century. Save the dates with four-digit years."
+        if kind == "number" and self._only_day_numbers:
+            return self._first[kind], "looks like a spreadsheet's day number. Format the column as dates."
+        return None
 
 
-def converters(file: str, columns: Sequence[Column], usual_mark: Mark | None) -> list[Callable[[str], Any]]:
+def converters(file: str, columns: Sequence[Column], delimiter: str) -> list[Callable[[str], Any]]:
     """For each column, what turns a cell into its value, or into None for no value."""
-    marks = _settled([c.marks for c in columns if c.kind == "number"]) or usual_mark
-    orders = _settled([c.orders for c in columns if c.kind == "date"])
-    return [_converter(file, column, marks, orders) for column in columns]
+    marks = [column.marks for column in columns if column.kind == "number"]
+    # Where commas part the cells, a point is a decimal point.
+    pointed = delimiter == "," and not any("," in each.disputed.text for each in marks if each.disputed)
+    mark = _settled(marks) or ("point" if pointed else None)
+    order = _settled([column.orders for column in columns if column.kind == "date"])
+    return [_converter(file, column, mark, order) for column in columns]
 
 
 def _settled(readings: list[Readings[C]]) -> C | None:
@@ -97,13 +132,11 @@ def _settled(readings: list[Readings[C]]) -> C | None:
 
 
 def _converter(file: str, column: Column, mark: Mark | None, order: Order | None) -> Callable[[str], Any]:
-    def refuse(where: tuple[int, str], problem: str) -> BadFile:
+    def refuse(cell: Cell, problem: str) -> BadFile:
         advice = f"To keep the column as it is written, give --text {column.name}."
-        return BadFile(file, where[0], f"{where[1]!r} in the column {column.name} {problem} {advice}")
+        return BadFile(file, cell.line, f"{cell.text!r} in the column {column.name} {problem} {advice}")
 
     def choose(readings: Readings[C], usual: C | None, flag: str, doubt: str) -> C:
-        if readings.broken:
-            raise refuse(readings.broken, f"is no {column.kind}, or is written otherwise than the rest.")
         if len(readings.open) == 1 or readings.disputed is None:
             return readings.open[0]
         if usual is None:
@@ -111,18 +144,15 @@ def _converter(file: str, column: Column, mark: Mark | None, order: Order | None
             raise refuse(readings.disputed, f"{doubt} Give {choices}.")
         return usual
 
-    def unless_nothing(convert: Callable[[str], Any]) -> Callable[[str], Any]:
-        return lambda cell: None if not cell or cell.lower() in _NOTHING else convert(cell)
-
+    if fault := column.fault():
+        raise refuse(*fault)
     match column.kind:
         case "boolean":
             return as_boolean
         case "number":
             chosen = choose(column.marks, mark, "--decimal", "may have decimals or thousands.")
-            return unless_nothing(lambda cell: json.loads(as_json_number(cell, chosen) or "null"))
+            return lambda text: as_number(as_json_number(text, chosen))
         case "date":
-            if column.short_year:
-                raise refuse(column.short_year, "has no century. Save the dates with four-digit years.")
             first = choose(column.orders, order, "--dates", "may start with the day or the month.")
-            return unless_nothing(lambda cell: (date := WrittenDate.parse(cell)) and date.iso(first))
-    return lambda cell: cell or None
+            return lambda text: (date := WrittenDate.parse(text)) and date.iso(first)
+    return lambda text: text or None

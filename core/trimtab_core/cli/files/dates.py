@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, get_args
 
+from trimtab_core.cli.files.numbers import narrowed
+
 Order = Literal["day-first", "month-first"]
 ORDERS: tuple[Order, ...] = get_args(Order)
 
@@ -37,7 +39,7 @@ class WrittenDate:
 
     @classmethod
     def parse(cls, text: str) -> "WrittenDate | None":
-        matches = (spelling.fullmatch(text) for spelling in _SPELLINGS)
+        matches = (spelling.fullmatch(narrowed(text)) for spelling in _SPELLINGS)
         return next((cls(match.groupdict("")) for match in matches if match), None)
 
     @property

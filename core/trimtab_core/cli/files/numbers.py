@@ -9,6 +9,13 @@ Mark = Literal["point", "comma"]
 _LONGEST_WHOLE = 15
 # Spaces of three widths, and the Swiss apostrophes.
 _GROUPERS = " \u00a0\u202f'\u2019"
+_IP_ADDRESS = re.compile(r"[12]?\d?\d(\.[12]\d\d){3}")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+
+def narrowed(text: str) -> str:
+    """East Asian keyboards type digits and signs at full width."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 def _pattern(decimal: str, grouper: str) -> re.Pattern[str]:
@@ -24,8 +31,8 @@ MARKS = tuple(_PATTERNS)
 
 def as_json_number(text: str, mark: Mark) -> str | None:
     """The number in JSON's spelling, if the text is one with that decimal mark. 007 and +49 are not."""
-    match = _PATTERNS[mark].fullmatch(text)
-    if match is None:
+    match = _PATTERNS[mark].fullmatch(narrowed(text))
+    if match is None or _IP_ADDRESS.fullmatch(text):
         return None
     sign, whole, fraction, exponent = match.groups("")
     if not whole.isdigit():

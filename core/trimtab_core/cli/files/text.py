@@ -27,8 +27,10 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "is a workbook. Save the sheet as CSV.",
     b"\x1f\x8b": "is compressed. Unpack it first.",
 }
-_UNDECODED = re.compile("[\x00\ud800-\udfff]")
+_UNDECODED = re.compile("[\ud800-\udfff]")
 _BLOCK = 4096
+# A file has more bytes than the request that is made of it: indents, comments, wider encodings.
+_WHOLE_BYTES = 4 * limits.BULK_BODY_BYTES
 
 
 class BadFile(Invalid):
@@ -67,22 +69,24 @@ class TextFile:
                 number += 1
                 if _UNDECODED.search(line):
                     raise self._undecodable(number)
+                if "\0" in line:
+                    raise BadFile(self.name, number, "there is a NUL character here, which text never has.")
                 # Files that were joined have marks further down, and DOS ends a file with Ctrl-Z.
                 yield line.lstrip("\ufeff").removesuffix("\x1a")
         except UnicodeError:
             raise self._undecodable(None) from None
 
     def whole(self) -> str:
-        if self.size > 4 * limits.BULK_BODY_BYTES:
-            raise BadFile(self.name, None, f"is past the limit of {limits.in_words(limits.BULK_BODY_BYTES)}.")
+        if self.size > _WHOLE_BYTES:
+            raise BadFile(self.name, None, f"is past the limit of {limits.in_words(_WHOLE_BYTES)}.")
         return "".join(self.lines())
 
     def _undecodable(self, line: int | None) -> BadFile:
         return BadFile(
             self.name,
             line,
-            f"this is not {self._encoding.upper()} text, and the file does not say which code page it has. "
-            "Name it, as in --encoding cp1252 for Western Windows, or save the file as UTF-8.",
+            f"this is not {self._encoding.upper()} text. Name the file's code page, "
+            "as in --encoding cp1252 for Western Windows, or save the file as UTF-8.",
         )
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
-from trimtab_core.cli.files.columns import Column, converters
+from trimtab_core.cli.files.columns import Cell, Column, converters
 from trimtab_core.cli.files.dates import Order
 from trimtab_core.cli.files.numbers import Mark
 from trimtab_core.cli.files.text import BadFile, TextFile
@@ -47,16 +47,11 @@ class UserTable:
         """Reads every row, to learn what each column holds. `users` relies on it."""
         for line, cells in self._rows():
             for index, column in self._columns.items():
-                column.see(line, cells[index])
+                column.see(Cell(line, cells[index]))
             advance()
 
     def users(self) -> Iterator[User]:
-        # Where commas part the cells, a point is a decimal point.
-        columns = self._columns.values()
-        pointed = self._delimiter == "," and not any(
-            "," in c.marks.disputed[1] for c in columns if c.marks.disputed
-        )
-        converts = converters(self._file.name, list(columns), "point" if pointed else None)
+        converts = converters(self._file.name, list(self._columns.values()), self._delimiter)
         readers = list(zip(self._columns.items(), converts, strict=True))
         for line, cells in self._rows():
             values = ((column.name, convert(cells[index])) for (index, column), convert in readers)
@@ -84,11 +79,8 @@ class UserTable:
             if name:
                 taken.add(name)
             if name and index != self._id_index:
-                column = columns[index] = Column(name)
-                if letters_of(name) in map(letters_of, hints.text):
-                    column.kinds.clear()
-                column.marks.open = (hints.decimal,) if hints.decimal else column.marks.open
-                column.orders.open = (hints.dates,) if hints.dates else column.orders.open
+                as_text = letters_of(name) in map(letters_of, hints.text)
+                columns[index] = Column(name, as_text=as_text, mark=hints.decimal, order=hints.dates)
         for name in hints.text:
             if letters_of(name) not in map(letters_of, taken):
                 raise BadFile(

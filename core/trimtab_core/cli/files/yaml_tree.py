@@ -30,7 +30,7 @@ _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 _DOUBTFUL = re.compile(r"\+.*|0[ox].*|[0-9]+[eE][0-9]+|[0-9]*\.[0-9]+0")
 _TAG = "tag:yaml.org,2002:"
 # Aliases of aliases multiply, so a small file could fill the memory.
-_MOST_COPIES = 500_000
+_MOST_COPIES = 200_000
 
 # What no reader of YAML 1.1 or 1.2 takes for anything but text.
 _NEEDS_NO_QUOTES = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)\Z)[A-Za-z$][\w$./-]*( [\w$./-]+)*")

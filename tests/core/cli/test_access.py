@@ -1,0 +1,92 @@
+"""Finding the core, the token, the project and the environment."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.core.cli.conftest import invoke
+from tests.support.processes import free_port
+from trimtab_core.cli.remote.access import find_access
+from trimtab_edge.errors import SetupError
+
+
+def test_the_data_folder_gives_the_address_and_the_token(core):
+    assert "daily_limit" in invoke("config", "list", "--data", core.data).stdout
+
+
+@pytest.mark.parametrize("address", ["https://core.example.com", "http://127.0.0.1.example.com:8700"])
+def test_the_folders_token_is_not_given_to_another_core(core, address):
+    with pytest.raises(SetupError, match="Give a token"):
+        find_access(address, None, core.data, None, allow_plain_http=True)
+
+
+def test_the_folders_token_goes_to_the_address_that_its_core_wrote(core, tmp_path):
+    (tmp_path / "credentials.json").write_text(json.dumps(core.credentials))
+    (tmp_path / "core.url").write_text("http://core.example.com:8700\n")
+    access = find_access(None, None, tmp_path, None, allow_plain_http=False)
+    assert (access.url.netloc, access.token) == ("core.example.com:8700", core.admin_token)
+
+
+def test_plain_http_to_another_machine_must_be_allowed(tmp_path):
+    with pytest.raises(SetupError, match="--allow-plain-http"):
+        find_access("http://core.example.com", "tt_adm_1", tmp_path, None, allow_plain_http=False)
+    assert (
+        find_access("http://core.example.com", "tt_adm_1", tmp_path, None, allow_plain_http=True).tls is None
+    )
+
+
+@pytest.mark.parametrize("token", ["", "tt_edge_1", "tt_adm_1\nX: y"])
+def test_a_token_that_is_no_admins_never_falls_back_on_the_folders(core, token):
+    result = invoke("config", "list", "--data", core.data, "--token", token)
+    assert (result.exit_code, "needs an admin token" in result.stderr) == (1, True)
+
+
+def test_without_a_folder_or_a_token_the_error_names_both_ways(tmp_path):
+    assert "--data, or give --core and --token" in invoke("config", "list", "--data", tmp_path).stderr
+
+
+def test_an_address_without_a_core_is_one_line(cli, core):
+    assert "Cannot reach the core" in cli.fails("edges", "--core", f"http://127.0.0.1:{free_port()}")
+    assert "is not a core" in cli.fails("edges", "--core", core.edge_url)
+    assert "needs an address" in cli.fails("edges", "--core", "127.0.0.1:x")
+
+
+def test_with_two_projects_nothing_is_guessed_but_the_tokens_default(cli):
+    cli.api.post(f"{cli.org}/projects", {"name": "shop"})
+    assert "default, shop" in cli.fails("export")
+    assert "--project" in cli.fails("config", "list", "--env", "production")
+    assert "--env" in cli.fails("config", "list", "--project", "shop")
+    assert "shop/production" in cli("config", "set", "k", "1", "--project", "shop", "--env", "production")
+    assert cli("config", "list") == "There are no configs in default/production.\n"
+
+
+@pytest.mark.parametrize("name", ["prod", ""])
+def test_an_unknown_environment_is_an_error_that_lists_the_known(cli, name):
+    assert "production, development" in cli.fails("config", "set", "k", "1", "--env", name)
+
+
+def test_the_shell_completes_keys_and_environments_from_the_core(cli):
+    def complete(words):
+        line = {
+            "_TRIMTAB_COMPLETE": "bash_complete",
+            "COMP_WORDS": words,
+            "COMP_CWORD": str(words.count(" ")),
+        }
+        return cli(env=line).split()
+
+    cli("config", "set", "limit", "1")
+    assert complete("trimtab config get li") == ["plain,limit"]
+    assert complete("trimtab flag list --env d") == ["plain,development"]
+    assert "_TRIMTAB_COMPLETE" in cli("completion", "zsh")
+
+
+def test_the_edge_command_loads_neither_the_core_nor_rich():
+    code = "import sys; from trimtab_core.cli.main import main; main.get_command(None, 'edge'); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "trimtab_edge.node.node" in loaded
+    heavy = ("rich", "aiosqlite", "trimtab_core.store", "trimtab_core.services", "trimtab_core.api")
+    assert [name for name in loaded if name.startswith(heavy)] == []
