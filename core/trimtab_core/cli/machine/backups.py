@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from trimtab_core.cli.options import data_option, option
+from trimtab_core.cli.options import data_option, own_option
 from trimtab_core.store import backup as backups
 from trimtab_core.store.folder import DataFolder
 
@@ -21,7 +21,7 @@ def backup(file: Path, data: Path) -> None:
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 @data_option
-@option("--force", is_flag=True, help="Replace the database and the key that the folder holds.")
+@own_option("--force", is_flag=True, help="Replace the database and the key that the folder holds.")
 def restore(file: Path, data: Path, force: bool) -> None:
     """Fill a data folder from a backup. Its core must be stopped."""
     backups.restore(DataFolder(data), file, overwrite=force)

@@ -9,7 +9,7 @@ from typing import TypeVar, get_args
 import click
 import msgspec
 
-from trimtab_core.cli.options import data_option, option
+from trimtab_core.cli.options import data_option, option, own_option
 from trimtab_core.services import founding, passwords, recovery, scopes, tokens
 from trimtab_core.services.caller import Caller
 from trimtab_core.services.core import Core
@@ -44,7 +44,7 @@ def local() -> None:
 @local.command()
 @data_option
 @option("--org", help=_ORG_HELP)
-@option("--name", type=_text, default="Recovery token", help="The token's name.")
+@own_option("--name", type=_text, default="Recovery token", help="The token's name.")
 def token(data: Path, org: str | None, name: str) -> None:
     """Print a new admin token that may do everything."""
     new = convert({"name": name, "scopes": [scopes.EVERYTHING]}, tokens.NewToken)
@@ -63,7 +63,9 @@ def token(data: Path, org: str | None, name: str) -> None:
     confirmation_prompt=True,
     help="Asked for if absent.",
 )
-@option("--role", type=click.Choice(get_args(Role)), help="[default: owner for a new member, else unchanged]")
+@own_option(
+    "--role", type=click.Choice(get_args(Role)), help="[default: owner for a new member, else unchanged]"
+)
 def member(data: Path, org: str | None, email: str, password: str, role: Role | None) -> None:
     """Add a member, or set the password of one who exists."""
     new = convert({"email": email, "password": password, "role": role or "owner"}, NewMember)
@@ -77,7 +79,7 @@ def member(data: Path, org: str | None, email: str, password: str, role: Role | 
 @local.command()
 @click.argument("title", type=_text, metavar="NAME", required=False)
 @data_option
-@option("--name", type=_text, help="The organisation's name, as NAME is.")
+@own_option("--name", type=_text, help="The organisation's name, as NAME is.")
 def org(title: str | None, data: Path, name: str | None) -> None:
     """Add an organisation with a first project, and print its credentials as JSON."""
     if not (title or name):
