@@ -1,8 +1,7 @@
 """The Compose file's services as plain processes, behind a real nginx with the shipped configuration."""
 
-import http.client
 import subprocess
-from contextlib import closing
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
@@ -40,7 +39,10 @@ def test_reads_and_events_pass_nginx_while_an_edge_or_the_core_is_down(processes
     core = machine.core(*service("core"))
     token = edge_token(machine, "Compose").strip()
     hosts = {name: Machine(processes, name) for name in EDGES}
-    edges = {name: host.edge(*service(name), core.url, token) for name, host in hosts.items()}
+    edges = {}
+    for name, host in hosts.items():
+        command, variables = service(name)
+        edges[name] = host.edge([*command, "--max-streams=1"], variables, core.url, token)
     for edge in edges.values():
         edge.wait_until_ready()
     nginx = start_nginx(processes, edges)
@@ -53,11 +55,14 @@ def test_reads_and_events_pass_nginx_while_an_edge_or_the_core_is_down(processes
     assert app.get("/client/config", headers={"If-None-Match": app.get("/client/config").etag}).status == 304
 
     (stream,) = app.post("/ofrep/v1/evaluate/flags", {"context": {}}).json["eventStreams"]
-    with closing(http.client.HTTPConnection("127.0.0.1", nginx.port, timeout=30)) as connection:
-        connection.request("GET", stream["endpoint"]["requestUri"])
-        with connection.getresponse() as events:
-            core.admin.post("/admin/config", {"key": "limit", "value": 2}, wait="fleet")
-            assert any(b"refetchEvaluation" in line for line in events)
+    urlopen = build_opener(ProxyHandler({})).open
+    address = stream["endpoint"]["requestUri"]
+    with urlopen(nginx.url + address, timeout=30) as events, urlopen(nginx.url + address, timeout=30):
+        # Both edges are now out of streams, which must not take them out of service.
+        assert nginx.api.get(address).status == 503
+        assert reads(app) == {1}
+        core.admin.post("/admin/config", {"key": "limit", "value": 2}, wait="fleet")
+        assert any(b"refetchEvaluation" in line for line in events)
 
     core.kill()
     assert {app.post("/client/auth/anonymous").status for _ in range(4)} == {503}
