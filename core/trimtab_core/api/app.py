@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aiohttp import web
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -18,15 +18,20 @@ from trimtab_core.services.caller import Caller
 from trimtab_edge import __version__
 from trimtab_edge.errors import TrimtabError
 from trimtab_edge.serving.answers import error_response, json_response
+from trimtab_edge.serving.health import link_status
 from trimtab_edge.serving.operations import PROBES, Operations
 from trimtab_edge.serving.traffic import Traffic
 from trimtab_edge.wire.messages import FORWARD_PATH, STREAM_PATH
 from trimtab_edge.wire.times import iso
 
+if TYPE_CHECKING:
+    from trimtab_core.fleet.broker.link import BrokerLink
+
 
 class CoreApp:
-    def __init__(self, site: Site, gate: EdgeGate) -> None:
+    def __init__(self, site: Site, gate: EdgeGate, broker: "BrokerLink | None") -> None:
         self.site = site
+        self.broker = broker
         self.draining = False
         self.operations = Operations(self._unready, self._status, self._metrics)
         self._gate = gate
@@ -65,12 +70,14 @@ class CoreApp:
     async def _status(self) -> dict[str, Any]:
         async with self.site.core.read(Caller.system()) as work:
             heads = await environments.heads_in_reach(work)
+        health = self.broker.health if self.broker else None
         return {
             "role": "core",
             "version": __version__,
             "ready": not self.draining,
             "since": iso(self._started_at),
             "edges": len(self.site.hub.presence.nodes(lambda _peer: True)),
+            "nats": health and link_status(health.connected, health.since, health.last_error),
             "environments": [
                 {
                     "id": env.id,
@@ -92,3 +99,14 @@ class CoreApp:
         yield CounterMetricFamily(
             "trimtab_core_edges_dropped", "Streams ended for falling behind", hub.dropped
         )
+        if self.broker:
+            yield GaugeMetricFamily(
+                "trimtab_core_nats_connected",
+                "1 while the broker is kept up to date",
+                self.broker.health.connected,
+            )
+            yield CounterMetricFamily(
+                "trimtab_core_nats_refused_reports",
+                "Reports that were forged, replayed or stale",
+                self.broker.switchboard.refused,
+            )

@@ -20,7 +20,8 @@ from trimtab_core.services.ingestion import Ingestion
 from trimtab_core.services.sweeper import Sweeper
 from trimtab_edge.serving.listener import Timeouts, listening
 from trimtab_edge.serving.process import background
-from trimtab_edge.wire.messages import HEARTBEAT_SECONDS
+from trimtab_edge.wire.broker import NatsSettings
+from trimtab_edge.wire.messages import DEAD_SECONDS, HEARTBEAT_SECONDS
 
 _LOGIN_WINDOW_SECONDS = 300
 
@@ -30,7 +31,9 @@ class CoreSettings:
     max_streams: int = 10_000
     timeouts: Timeouts = field(default_factory=Timeouts)
     heartbeat: float = HEARTBEAT_SECONDS
+    dead: float = DEAD_SECONDS
     fleet_wait: float = 5
+    nats: NatsSettings | None = None
     # Looks up webhooks' names. None is the system's.
     resolver: AbstractResolver | None = None
 
@@ -54,8 +57,14 @@ async def serving(
         fleet_wait_seconds=settings.fleet_wait,
     )
     ingestion, sweeper, dispatcher = Ingestion(core), Sweeper(core), Dispatcher(core, settings.resolver)
-    app = CoreApp(site, EdgeGate(site, ingestion, settings.max_streams))
-    jobs = (ingestion.keep_committing, sweeper.keep_sweeping, sweeper.keep_expiring, dispatcher.keep_sending)
+    jobs = [ingestion.keep_committing, sweeper.keep_sweeping, sweeper.keep_expiring, dispatcher.keep_sending]
+    broker = None
+    if settings.nats:
+        from trimtab_core.fleet.broker.link import BrokerLink  # The NATS client is an extra.
+
+        broker = BrokerLink(hub, settings.nats, settings.dead, settings.max_streams)
+        jobs.append(broker.keep_publishing)
+    app = CoreApp(site, EdgeGate(site, ingestion, settings.max_streams, settings.dead), broker)
     async with hub.running(), background(*jobs), listening(app.handle, sock, settings.timeouts, tls):
         try:
             yield app

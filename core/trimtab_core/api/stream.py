@@ -18,8 +18,8 @@ from trimtab_edge.serving.answers import error_response, json_response, problem_
 from trimtab_edge.serving.requests import bearer, read_body
 from trimtab_edge.wire import chunks, writes
 from trimtab_edge.wire.decoding import decode
-from trimtab_edge.wire.messages import DEAD_SECONDS, FORWARD_PATH, FORWARDED_HEADER, SESSION_HEADER
-from trimtab_edge.wire.transport import LinkDown
+from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, SESSION_HEADER, Report
+from trimtab_edge.wire.transport import LinkDown, read_report
 from trimtab_edge.wire.writes import Batch, BatchResult, Rejection, SessionRequest, Stored, WriteRoute
 
 log = logging.getLogger("trimtab.fleet")
@@ -29,32 +29,37 @@ _CLOSE_SECONDS = 1
 
 
 class _Socket:
-    def __init__(self, socket: web.WebSocketResponse) -> None:
+    def __init__(self, socket: web.WebSocketResponse, dead: float) -> None:
         self._socket = socket
+        self._dead = dead
+        # A receipt must not come between the chunks of a snapshot.
+        self._turn = asyncio.Lock()
 
-    async def send(self, message: bytes) -> None:
+    async def send(self, frame: bytes) -> None:
         try:
-            for chunk in chunks.split(message):
-                await self._socket.send_bytes(chunk)
+            async with self._turn:
+                for chunk in chunks.split(frame):
+                    await self._socket.send_bytes(chunk)
         except ConnectionError:
             raise LinkDown("the link was closed") from None
 
-    async def receive(self) -> bytes:
+    async def receive(self) -> Report:
         try:
-            async with asyncio.timeout(DEAD_SECONDS):
+            async with asyncio.timeout(self._dead):
                 message = await self._socket.receive()
         except TimeoutError:
-            raise LinkDown(f"it was silent for {DEAD_SECONDS:g} s") from None
+            raise LinkDown(f"it was silent for {self._dead:g} s") from None
         if message.type is not WSMsgType.BINARY:
             raise LinkDown("the link was closed")
-        return bytes(message.data)
+        return read_report(message.data)
 
 
 class EdgeGate:
-    def __init__(self, site: Site, ingestion: Ingestion, max_streams: int) -> None:
+    def __init__(self, site: Site, ingestion: Ingestion, max_streams: int, dead: float) -> None:
         self._site = site
         self._ingestion = ingestion
         self._max_streams = max_streams
+        self._dead = dead
         self._streams = 0
 
     async def stream(self, request: web.BaseRequest) -> web.StreamResponse:
@@ -69,7 +74,7 @@ class EdgeGate:
         self._streams += 1
         try:
             await socket.prepare(request)
-            await self._site.hub.serve(token, _Socket(socket))
+            await self._site.hub.serve(token, _Socket(socket, self._dead))
         except (LinkDown, ConnectionError) as fault:
             log.info("An edge with the token %r has left: %s.", token.name, fault)
         finally:

@@ -1,4 +1,4 @@
-"""What is waiting to go to one edge. It is bounded, so that a slow edge costs the core little."""
+"""What is waiting to go to one edge, or to the broker. It is bounded, so that a slow one costs the core little."""
 
 import asyncio
 from dataclasses import dataclass
@@ -22,13 +22,16 @@ class Delta:
 
 @dataclass(frozen=True, slots=True)
 class CatchUp:
-    env_id: str
+    env_ids: frozenset[str]
     # Both parts, whatever the edge holds.
     whole: bool = False
 
 
-# Plain bytes are a catalog or a receipt.
-Entry = Delta | CatchUp | bytes
+class Beat:
+    """Time for a catalog. It is made when its turn comes, so that it tells of all that went before it."""
+
+
+Entry = Delta | CatchUp | Beat
 
 
 class Outbox:

@@ -1,12 +1,12 @@
 """Which edges are there and what each holds, for `/edges` and `?wait=fleet`."""
 
 import asyncio
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from trimtab_core.store.access import Token
-from trimtab_edge.wire.messages import Report, Usage
+from trimtab_edge.wire.messages import Report
 
 # For each environment that a write changed, the stamp that it reached, or None if the write deleted it.
 Marks = Mapping[str, int | None]
@@ -22,8 +22,14 @@ class Peer:
     report: Report
     connected_at: float
     requests_per_second: float = 0
-    _totals: dict[tuple[str, str, str], int] = field(default_factory=dict)
-    _counted_at: float | None = None
+    # Set when the same worker has made a newer link, because it gave this one up first.
+    replaced: asyncio.Event = field(default_factory=asyncio.Event)
+    # The time and the worker's total when the rate was last worked out.
+    _counted: tuple[float, int] | None = None
+
+    @property
+    def name(self) -> tuple[str, str, str]:
+        return self.token.id, self.report.node, self.report.link
 
     def has(self, marks: Marks) -> bool:
         held = self.report.held
@@ -33,23 +39,41 @@ class Peer:
             if self.token.covers(env)
         )
 
-    def count(self, usage: Usage, now: float) -> None:
+    def hear(self, report: Report, now: float) -> None:
         """Keeps a moving average of the request rate."""
-        totals = {(count.day, count.env, count.route): count.total for count in usage.counts}
-        if self._counted_at is not None and now > self._counted_at:
-            rise = sum(total - self._totals.get(name, 0) for name, total in totals.items())
-            elapsed = now - self._counted_at
-            self.requests_per_second += min(elapsed / _RATE_SECONDS, 1) * (
-                rise / elapsed - self.requests_per_second
+        then, total = self._counted = self._counted or (self.connected_at, self.report.requests)
+        self.report = report
+        if now > then:
+            rate, weight = (
+                max(report.requests - total, 0) / (now - then),
+                min((now - then) / _RATE_SECONDS, 1),
             )
-        self._totals |= totals
-        self._counted_at = now
+            self.requests_per_second += weight * (rate - self.requests_per_second)
+            self._counted = now, report.requests
 
 
 class Presence:
     def __init__(self) -> None:
         self.peers: set[Peer] = set()
+        self._newest: dict[tuple[str, str, str], Peer] = {}
         self._waiters: set[asyncio.Event] = set()
+
+    @contextmanager
+    def holding(self, peer: Peer) -> Iterator[None]:
+        name = peer.name
+        if older := self._newest.get(name):
+            older.replaced.set()
+            self.peers.discard(older)
+        self._newest[name] = peer
+        self.peers.add(peer)
+        self.changed()
+        try:
+            yield
+        finally:
+            if not peer.replaced.is_set():
+                del self._newest[name]
+            self.peers.discard(peer)
+            self.changed()
 
     def changed(self) -> None:
         for waiter in self._waiters:
@@ -68,16 +92,19 @@ class Presence:
         def concerned(peer: Peer) -> bool:
             return peer.token.org_id == org_id and (not marks or any(map(peer.token.covers, marks)))
 
-        behind = [peer for peer in self.peers if concerned(peer)]
+        behind = [peer.name for peer in self.peers if concerned(peer)]
         waiter = asyncio.Event()
         self._waiters.add(waiter)
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
-                    while behind := [peer for peer in behind if peer in self.peers and not peer.has(marks)]:
+                    while behind := [name for name in behind if self._lacks(name, marks)]:
                         waiter.clear()
                         await waiter.wait()
         finally:
             self._waiters.discard(waiter)
         nodes = self.nodes(concerned)
         return sum(all(peer.has(marks) for peer in links) for links in nodes), len(nodes)
+
+    def _lacks(self, name: tuple[str, str, str], marks: Marks) -> bool:
+        return name in self._newest and not self._newest[name].has(marks)

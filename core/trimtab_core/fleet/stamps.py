@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from trimtab_core.store import projects
 from trimtab_core.store.database import Database
+from trimtab_edge.wire.messages import State
 
 # An edge that claims a stamp further ahead than this is ignored, so that none can use the numbers up.
 _FURTHEST_AHEAD = projects.stamp_at(100 * 365 * 86_400)
@@ -24,12 +25,24 @@ class Stamps:
         async with self._database.write() as tx:
             await projects.restamp(tx, self.next())
 
-    def overtake(self, held: int) -> None:
-        """For an edge that last heard from a core whose clock was ahead of this one's."""
-        if held < projects.stamp_at(self._clock()) + _FURTHEST_AHEAD:
+    def overtake(self, held: int) -> bool:
+        """For an edge that last heard from a core whose clock was ahead of this one's. False if it is ignored."""
+        credible = held < projects.stamp_at(self._clock()) + _FURTHEST_AHEAD
+        if credible:
             self._last = max(self._last, held)
+        return credible
 
-    async def outdate(self, env_id: str, held: int) -> None:
-        self.overtake(held)
+    async def outdate(self, env_id: str, held: State) -> bool:
+        """Makes the environment count as newer than a state that such an edge holds. Says whether it had to."""
+        async with self._database.read() as tx:
+            head = await projects.heads.find(tx, env_id=env_id)
+        if head is None or not is_foreign(held, head.state) or not self.overtake(held.stamp):
+            return False
         async with self._database.write() as tx:
             await projects.restamp(tx, self.next(), env_id)
+        return True
+
+
+def is_foreign(held: State, latest: State) -> bool:
+    """Whether an edge would refuse the latest state, for holding one that this database never had."""
+    return held != latest and held.stamp >= latest.stamp

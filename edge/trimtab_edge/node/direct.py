@@ -7,12 +7,13 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
 import aiohttp
+import msgspec
 from yarl import URL
 
 from trimtab_edge.errors import SetupError, Unavailable
 from trimtab_edge.wire import chunks
 from trimtab_edge.wire.frames import BadFrame
-from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, STREAM_PATH
+from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, STREAM_PATH, Report
 from trimtab_edge.wire.secrets import EdgeToken
 from trimtab_edge.wire.transport import LinkDown
 
@@ -25,7 +26,7 @@ def core_address(text: str, *, allow_plain_http: bool) -> URL:
         url = URL(text.rstrip("/"))
     except ValueError:
         url = URL()
-    if url.scheme not in ("http", "https") or not url.host:
+    if url.scheme not in ("http", "https") or not url.host or url.user or url.password or url.query_string:
         raise SetupError(
             "--core needs the core's address, such as https://core.example.com or http://127.0.0.1:8700."
         )
@@ -57,10 +58,10 @@ class _Socket:
         self._dead_seconds = dead_seconds
         self._joiner = chunks.Joiner()
 
-    async def send(self, message: bytes) -> None:
-        await self._socket.send_bytes(message)
+    async def send(self, report: Report) -> None:
+        await self._socket.send_bytes(msgspec.msgpack.encode(report))
 
-    async def receive(self) -> bytes:
+    async def receive(self) -> list[bytes]:
         while True:
             async with asyncio.timeout(self._dead_seconds):
                 message = await self._socket.receive()
@@ -70,9 +71,19 @@ class _Socket:
                 )
             try:
                 if (frame := self._joiner.add(message.data)) is not None:
-                    return frame
+                    return [frame]
             except BadFrame as fault:
                 raise LinkDown(f"dropped a frame: {fault}") from None
+
+
+class NoCore:
+    """Stands in for `Direct` on an edge that knows only the broker."""
+
+    async def close(self) -> None:
+        pass
+
+    async def forward(self, path: str, headers: Mapping[str, str], body: bytes) -> tuple[int, bytes]:
+        raise Unavailable("This edge takes no writes, because it was started without --core.", retry_after=60)
 
 
 class Direct:

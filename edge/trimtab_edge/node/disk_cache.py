@@ -9,7 +9,7 @@ import logging
 import os
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,10 +75,13 @@ class DiskCache:
     def distrust(self, name: str) -> None:
         self._tails.pop(name, None)
 
+    def lacks(self, env_id: str) -> bool:
+        return env_id not in self._tails or self._tails[env_id].full
+
     def take_wanted(self) -> set[str]:
         """The environments whose file needs a fresh snapshot. Each is asked for only now and then."""
         now = time.monotonic()
-        stale = {env for env in self._listed or () if env not in self._tails or self._tails[env].full}
+        stale = {env for env in self._listed or () if self.lacks(env)}
         wanted = {env for env in stale if now >= self._asked_at.setdefault(env, now) + 1}
         self._asked_at |= dict.fromkeys(wanted, now + _RETRY_SECONDS)
         return wanted
@@ -93,8 +96,14 @@ class DiskCache:
                 self.distrust(path.stem)
                 _remove(path)
 
-    async def keep_update(self, update: Update, data: bytes) -> None:
-        await self._keep_frame(update.env, data, whole=update.whole)
+    async def keep_updates(self, steps: Sequence[tuple[Update, bytes]]) -> None:
+        try:
+            for update, data in steps:
+                await self._keep_frame(update.env, data, whole=update.whole)
+        except asyncio.CancelledError:
+            # The file may now be ahead of the state held, so that the next delta would not fit its end.
+            self.distrust(steps[0][0].env)
+            raise
 
     async def read_usage(self) -> bytes:
         return await self._read(_USAGE)

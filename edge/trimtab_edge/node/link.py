@@ -6,15 +6,14 @@ import random
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import msgspec
-
 from trimtab_edge import __version__
 from trimtab_edge.node.replica import Replica
 from trimtab_edge.node.usage import Meter
+from trimtab_edge.serving.health import LinkHealth
 from trimtab_edge.serving.process import woken
 from trimtab_edge.wire.frames import BadFrame
-from trimtab_edge.wire.messages import DEAD_SECONDS, Catalog, Receipt, Report, Update, Usage
-from trimtab_edge.wire.transport import Channel, LinkDown, Transport, until_one_ends
+from trimtab_edge.wire.messages import DEAD_SECONDS, Receipt, Report, Usage
+from trimtab_edge.wire.transport import LinkDown, ToCore, Transport, until_one_ends
 
 log = logging.getLogger("trimtab.link")
 
@@ -41,7 +40,7 @@ class Identity:
     region: str
 
 
-class Link:
+class Link(LinkHealth):
     def __init__(
         self,
         transport: Transport,
@@ -51,16 +50,13 @@ class Link:
         pace: Pace,
         clock: Callable[[], float],
     ) -> None:
-        self.connected = False
-        self.since = clock()
-        self.last_error: str | None = None
+        super().__init__("the core", log, clock)
         self.dropped_frames = 0
         self._transport = transport
         self._replica = replica
         self._meter = meter
         self._identity = identity
         self._pace = pace
-        self._clock = clock
         self._hurry = asyncio.Event()
         self._receipt = asyncio.Event()
 
@@ -69,18 +65,12 @@ class Link:
         while True:
             try:
                 async with self._transport.connect() as channel:
-                    self._meter.forget_confirmations()
                     await until_one_ends(self._report_usage(channel), self._take_frames(channel))
             except LinkDown as fault:
-                if str(fault) != self.last_error or self.connected:
-                    log.warning("No link to the core: %s. Retrying.", fault)
-                self.last_error = str(fault)
-            finally:
                 # A link that keeps breaking at once is backed off from like one that cannot be made.
-                failures = (
-                    0 if self.connected and self._clock() - self.since > self._pace.report else failures + 1
-                )
-                self._mark(connected=False)
+                lasted = self.connected and self._clock() - self.since > self._pace.report
+                failures = 0 if lasted else failures + 1
+                self.fail(fault)
             await woken(self._hurry, self._pace.retry_after(failures))
 
     async def flush(self) -> None:
@@ -93,35 +83,32 @@ class Link:
         except TimeoutError:
             log.warning("Stopping with usage counts that the core has not confirmed.")
 
-    async def _report_usage(self, channel: Channel) -> None:
+    async def _report_usage(self, channel: ToCore) -> None:
         while True:
             for usage in self._meter.reports():
                 await self._report(channel, usage)
             await woken(self._hurry, self._pace.report)
 
-    async def _take_frames(self, channel: Channel) -> None:
+    async def _take_frames(self, channel: ToCore) -> None:
         while True:
-            data = await channel.receive()
-            held_before = len(self._replica.environments)
+            frames = await channel.receive()
+            changes_before = self._replica.changes
             try:
-                header = await self._replica.take(data)
+                header = await self._replica.take(*frames)
             except BadFrame as fault:
                 self.dropped_frames += 1
-                self.last_error = f"dropped a frame: {fault}"
-                log.warning("Dropped a frame: %s", fault)
+                if self.last_error != (error := f"dropped a frame: {fault}"):
+                    log.warning("Dropped a frame: %s", fault)
+                self.last_error = error
                 continue
-            match header:
-                case Update():
-                    await self._report(channel, None)
-                case Catalog():
-                    self._mark(connected=True)
-                    if len(self._replica.environments) < held_before:
-                        await self._report(channel, None)
-                case Receipt():
-                    self._meter.take(header)
-                    self._receipt.set()
+            if self._replica.changes != changes_before:
+                await self._report(channel, None)
+            # A broker can keep or replay any other frame. Only this shows that the core is there now.
+            if isinstance(header, Receipt) and self._meter.take(header):
+                self.succeed()
+                self._receipt.set()
 
-    async def _report(self, channel: Channel, usage: Usage | None) -> None:
+    async def _report(self, channel: ToCore, usage: Usage | None) -> None:
         catalog = self._replica.catalog
         report = Report(
             node=self._identity.node,
@@ -133,11 +120,6 @@ class Link:
             catalog=catalog.stamp if catalog else 0,
             wanted=self._replica.take_wanted(),
             usage=usage,
+            requests=self._meter.total(),
         )
-        await channel.send(msgspec.msgpack.encode(report))
-
-    def _mark(self, *, connected: bool) -> None:
-        if connected != self.connected:
-            self.connected, self.since = connected, self._clock()
-            if connected:
-                log.info("Following the core.")
+        await channel.send(report)

@@ -8,17 +8,18 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from trimtab_edge.node.direct import Direct, core_address
+from trimtab_edge.node.direct import Direct, NoCore, core_address
 from trimtab_edge.node.disk_cache import DiskCache
 from trimtab_edge.node.link import Identity, Link
 from trimtab_edge.node.replica import Replica
 from trimtab_edge.node.settings import EdgeSettings
-from trimtab_edge.node.tallies import SharedTally, Tally
+from trimtab_edge.node.tallies import SharedTally
 from trimtab_edge.node.usage import Meter
 from trimtab_edge.node.vitals import EnvironmentVitals, Vitals
 from trimtab_edge.serving.process import background
 from trimtab_edge.serving.traffic import Traffic
 from trimtab_edge.wire.secrets import EdgeToken
+from trimtab_edge.wire.transport import Transport
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Seat:
     # Whether an earlier worker of this node had the slot.
     replacement: bool = False
 
-    def tally(self, name: str) -> Tally:
+    def tally(self, name: str) -> SharedTally:
         return SharedTally(Path(self.shared_folder, name), self.slot, self.workers)
 
 
@@ -45,7 +46,6 @@ class Node:
         self.token = EdgeToken.parse(settings.token)
         self.draining = False
         self.traffic = Traffic()
-        core = core_address(settings.core, allow_plain_http=settings.allow_plain_http)
         identity = Identity(seat.node if seat else secrets.token_hex(12), settings.name, settings.region)
         self._cache = (
             DiskCache(Path(settings.cache_dir, str(seat.slot if seat else 0))) if settings.cache_dir else None
@@ -53,8 +53,12 @@ class Node:
         self._saved_usage = b""
         self.replica = Replica(self.token, clock, self._cache)
         self.meter = Meter(identity.node, seat.tally if seat else None)
-        self.direct = Direct(core, self.token, settings.core_ca, settings.pace.dead)
-        self.link = Link(self.direct, self.replica, self.meter, identity, settings.pace, clock)
+        self._loaded_workers = seat.tally("loaded") if seat else None
+        self.direct: Direct | NoCore = NoCore()
+        if settings.core:
+            core = core_address(settings.core, allow_plain_http=settings.allow_plain_http)
+            self.direct = Direct(core, self.token, settings.core_ca, settings.pace.dead)
+        self.link = Link(self._transport(), self.replica, self.meter, identity, settings.pace, clock)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -63,7 +67,7 @@ class Node:
             await self.replica.restore()
             if self._cache:
                 self.meter.restore(await self._cache.read_usage())
-            async with background(self.link.follow, self._keep_saving_usage):
+            async with background(self.link.follow, self._keep_saving_usage, self._tell_other_workers):
                 yield
                 await self.link.flush()
             await self._save_usage()
@@ -73,9 +77,11 @@ class Node:
     def unready(self) -> str | None:
         if self.draining:
             return "This edge is shutting down."
-        return (
-            None if self.replica.loaded.is_set() else "This edge has not loaded its state from the core yet."
-        )
+        # Any worker may get the request that follows the probe.
+        others_loaded = self._loaded_workers is None or self._loaded_workers.all_have_counted()
+        if not (self.replica.loaded.is_set() and others_loaded):
+            return "This edge has not loaded its state from the core yet."
+        return None
 
     def vitals(self) -> Vitals:
         environments = {
@@ -92,6 +98,19 @@ class Node:
             environments,
             self.traffic,
         )
+
+    def _transport(self) -> Transport:
+        if self.settings.nats is None:
+            assert isinstance(self.direct, Direct)
+            return self.direct
+        from trimtab_edge.node.brokered import Brokered  # The NATS client is an extra.
+
+        return Brokered(self.settings.nats, self.token, self.replica, self.settings.pace.dead)
+
+    async def _tell_other_workers(self) -> None:
+        if self._loaded_workers is not None:
+            await self.replica.loaded.wait()
+            self._loaded_workers.take(None)
 
     async def _keep_saving_usage(self) -> None:
         while self._cache:

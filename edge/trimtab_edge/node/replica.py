@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from trimtab_edge.errors import Unauthorized, Unavailable
 from trimtab_edge.node.disk_cache import DiskCache
@@ -23,6 +23,8 @@ class Replica:
         self.loaded = asyncio.Event()
         # When each environment last changed here.
         self.changed_at: dict[str, float] = {}
+        # Counts every change of what is served.
+        self.changes = 0
         self._token = token
         self._clock = clock
         self._cache = cache
@@ -49,19 +51,30 @@ class Replica:
         wanted, self._wanted = self._wanted | (self._cache.take_wanted() if self._cache else set()), set()
         return sorted(wanted)
 
-    async def take(self, data: bytes, *, keep: bool = True) -> Header:
-        """Verifies a frame and applies it. Raises BadFrame, and changes nothing, when it must be dropped."""
-        frame = unseal(self._token.core_key, data)
-        header = frame.header
-        cache = self._cache if keep else None
-        if isinstance(header, Update):
-            await self._take_update(header, frame, data, cache)
-        elif header.audience != self._token.audience:
-            raise BadFrame("it is meant for another edge token")
-        elif isinstance(header, Catalog):
-            await self._take_catalog(header, data, cache)
-        if self._complete():
-            self.loaded.set()
+    def state_of(self, env_id: str) -> State | None:
+        env = self.environments.get(env_id)
+        return env.state if env else None
+
+    def behind(self) -> set[str]:
+        """The environments of which the catalog says that more was sent than is held."""
+        stamps = self.catalog.stamps if self.catalog else {}
+        return {
+            env_id
+            for env_id, stamp in stamps.items()
+            if (state := self.state_of(env_id)) is None or state.stamp < stamp
+        }
+
+    def cache_lacks(self, env_id: str) -> bool:
+        return self._cache is not None and self._cache.lacks(env_id)
+
+    async def take(self, *frames: bytes) -> Header:
+        """Verifies a frame and applies it. Raises BadFrame, and serves what it did, when it must be dropped.
+
+        Several frames are updates of one environment, and only the state that they end in is served.
+        """
+        header = await self._take(frames, self._cache)
+        if isinstance(header, Catalog):
+            self._wanted |= self.behind()
         return header
 
     async def restore(self) -> None:
@@ -71,10 +84,23 @@ class Replica:
         for name, frames in await self._cache.read():
             try:
                 for data in frames:
-                    await self.take(data, keep=False)
+                    await self._take([data], None)
             except BadFrame as fault:
                 log.warning("Left out a frame of the cached %s: %s", name, fault)
                 self._cache.distrust(name)
+
+    async def _take(self, frames: Sequence[bytes], cache: DiskCache | None) -> Header:
+        verified = [(unseal(self._token.core_key, data), data) for data in frames]
+        header = verified[0][0].header
+        if isinstance(header, Update):
+            await self._take_updates(header.env, verified, cache)
+        elif header.audience != self._token.audience:
+            raise BadFrame("it is meant for another edge token")
+        elif isinstance(header, Catalog):
+            await self._take_catalog(header, frames[0], cache)
+        if self._complete():
+            self.loaded.set()
+        return header
 
     async def _take_catalog(self, catalog: Catalog, data: bytes, cache: DiskCache | None) -> None:
         if self.catalog is not None and catalog.stamp < self.catalog.stamp:
@@ -85,26 +111,36 @@ class Replica:
         for gone in self.environments.keys() - set(catalog.environments):
             self._swap(gone, None)
 
-    async def _take_update(self, update: Update, frame: Frame, data: bytes, cache: DiskCache | None) -> None:
-        if self.catalog is None or update.env not in self.catalog.environments:
+    async def _take_updates(
+        self, env_id: str, verified: Sequence[tuple[Frame, bytes]], cache: DiskCache | None
+    ) -> None:
+        if self.catalog is None or env_id not in self.catalog.environments:
             raise BadFrame("it is for an environment that this edge's token does not cover")
-        held = self.environments.get(update.env)
-        if held and (
-            update.state.stamp < held.state.stamp or (update.state == held.state and not update.whole)
-        ):
+        environment, steps = self.environments.get(env_id), []
+        for frame, data in verified:
+            update = frame.header
+            assert isinstance(update, Update) and update.env == env_id
+            environment = await self._after(environment, update, frame)
+            steps.append((update, data))
+        # The disk goes first, so that a restart never serves an older state than this run did.
+        if cache:
+            await cache.keep_updates(steps)
+        if environment is not self.environments.get(env_id):
+            self._swap(env_id, environment)
+
+    async def _after(self, held: Environment | None, update: Update, frame: Frame) -> Environment:
+        if held and update.state == held.state and update.whole:
+            return held
+        if held and update.state.stamp <= held.state.stamp:
             raise BadFrame("it is no newer than the state held")
         try:
-            environment = held if held and update.state == held.state else await advance(held, update, frame)
+            return await advance(held, update, frame)
         except BadFrame:
             self._wanted.add(update.env)
             raise
-        # The disk goes first, so that a restart never serves an older state than this run did.
-        if cache:
-            await cache.keep_update(update, data)
-        if environment is not held:
-            self._swap(update.env, environment)
 
     def _swap(self, env_id: str, new: Environment | None) -> None:
+        self.changes += 1
         old = self.environments.pop(env_id, None)
         self.changed_at.pop(env_id, None)
         if new is not None:

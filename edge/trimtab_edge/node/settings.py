@@ -11,13 +11,15 @@ from trimtab_edge.node.direct import client_tls, core_address
 from trimtab_edge.node.disk_cache import DiskCache
 from trimtab_edge.node.link import Pace
 from trimtab_edge.serving.listener import Timeouts
+from trimtab_edge.wire.broker import NatsSettings
 from trimtab_edge.wire.secrets import EdgeToken
 
 
 @dataclass(frozen=True)
 class EdgeSettings:
-    core: str
+    core: str | None
     token: str = field(repr=False)
+    nats: NatsSettings | None = None
     core_ca: str | None = None
     allow_plain_http: bool = False
 
@@ -37,7 +39,10 @@ class EdgeSettings:
     def check(self) -> None:
         """Raises SetupError for what would stop a worker, before any is started."""
         EdgeToken.parse(self.token)
-        core_address(self.core, allow_plain_http=self.allow_plain_http)
+        if not (self.core or self.nats):
+            raise SetupError("An edge needs --core with the core's address, or --nats with a broker's.")
+        if self.core:
+            core_address(self.core, allow_plain_http=self.allow_plain_http)
         if self.core_ca:
             client_tls(self.core_ca)
         if self.cache_dir:

@@ -55,5 +55,8 @@ class SharedTally:
     def total(self) -> int:
         return sum(self._cells)
 
+    def all_have_counted(self) -> bool:
+        return all(self._cells)
+
     def __del__(self) -> None:
         os.close(self._descriptor)

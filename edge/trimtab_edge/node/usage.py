@@ -12,6 +12,8 @@ from trimtab_edge.node.tallies import OwnTally, Tallies, Tally
 from trimtab_edge.wire.messages import HANDSHAKE, REJECTED, Count, Handshakes, Receipt, Usage
 
 _DAY_SECONDS = 86_400
+# How many of the latest reports a receipt may answer.
+_AWAITED = 64
 
 
 class _Saved(msgspec.Struct):
@@ -38,7 +40,11 @@ class Meter:
         self._earlier_runs: dict[str, Usage] = {}
         self._number = 0
         self._sent: dict[int, list[Count]] = {}
+        # What the run of the core named `_core` has stored.
         self._confirmed: set[Count] = set()
+        self._core = ""
+        # The requests of days that are no longer kept.
+        self._forgotten = 0
 
     def count(self, env_id: str, route: str, now: float) -> None:
         if not self._day_starts <= now < self._day_ends:
@@ -59,17 +65,20 @@ class Meter:
         """What the core has not confirmed: earlier runs' counts, then this run's."""
         self._number += 1
         counts = self._unconfirmed()
-        self._sent = {number: sent for number, sent in self._sent.items() if number > self._number - 16}
+        self._sent = {number: sent for number, sent in self._sent.items() if number > self._number - _AWAITED}
         self._sent[self._number] = counts
         return [*self._earlier_runs.values(), Usage(self._node, self.run, self._number, counts)]
 
-    def take(self, receipt: Receipt) -> None:
-        if receipt.run != self.run:
+    def take(self, receipt: Receipt) -> bool:
+        """Says whether it answers a report that was waiting for an answer."""
+        if (earlier := self._earlier_runs.get(receipt.run)) and receipt.number == earlier.number:
             if receipt.stored:
-                self._earlier_runs.pop(receipt.run, None)
-            return
-        if receipt.number not in self._sent:
-            return
+                del self._earlier_runs[receipt.run]
+            return True
+        if receipt.run != self.run or receipt.number not in self._sent:
+            return False
+        if receipt.core != self._core:
+            self._core, self._confirmed = receipt.core, set()
         counts = self._sent[receipt.number]
         self._sent = {number: sent for number, sent in self._sent.items() if number > receipt.number}
         self._others = _flat(receipt.others)
@@ -78,7 +87,11 @@ class Meter:
             for day in self._days.keys() - {self._day} - {count.day for count in self._unconfirmed()}:
                 # The day before stays, in case the clock is set back across midnight.
                 if day < max(self._days.keys() - {self._day}):
-                    del self._days[day]
+                    self._forgotten += sum(self._days.pop(day).values())
+        return True
+
+    def total(self) -> int:
+        return self._forgotten + sum(sum(totals.values()) for totals in self._days.values())
 
     @property
     def settled(self) -> bool:
@@ -116,10 +129,6 @@ class Meter:
         self._day_starts = now - now % _DAY_SECONDS
         self._day_ends = self._day_starts + _DAY_SECONDS
         self._today = self._days.setdefault(self._day, defaultdict(int))
-
-    def forget_confirmations(self) -> None:
-        """A new link may lead to a restored core, which has to hear the totals again."""
-        self._confirmed = set()
 
 
 def _flat(handshakes: Handshakes) -> dict[tuple[str, str], int]:

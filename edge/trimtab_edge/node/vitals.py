@@ -8,9 +8,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from trimtab_edge import __version__
 from trimtab_edge.node.settings import EdgeSettings
+from trimtab_edge.serving.health import link_status
 from trimtab_edge.serving.operations import Operations
 from trimtab_edge.serving.traffic import Traffic
-from trimtab_edge.wire.times import iso
 
 
 class EnvironmentVitals(Struct):
@@ -66,7 +66,7 @@ async def _status(settings: EdgeSettings, vitals: Vitals, now: float) -> dict[st
         "version": __version__,
         "ready": vitals.unready is None,
         "workers": vitals.workers,
-        "link": {"connected": vitals.connected, "since": iso(vitals.since), "lastError": vitals.last_error},
+        "link": link_status(vitals.connected, vitals.since, vitals.last_error),
         "environments": [
             {"id": env_id, "key": env.key, "seq": env.seq, "ageSeconds": round(now - env.changed_at, 3)}
             for env_id, env in sorted(vitals.environments.items())

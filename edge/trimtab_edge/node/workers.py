@@ -6,14 +6,16 @@ It writes its vitals to standard output, a line at a time.
 """
 
 import asyncio
+import dataclasses
 import logging
+import os
 import secrets
 import socket
 import sys
 import tempfile
 import time
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
@@ -56,23 +58,19 @@ class Supervisor:
         self._living: dict[int, Vitals] = {}
         self._dead = Vitals("No worker is running.", connected=False, since=time.time())
         self._stopping = False
-        self._has_started = False
 
     def vitals(self) -> Vitals:
         vitals = Vitals.of_all(list(self._living.values()), self._dead)
-        self._has_started |= vitals.unready is None and vitals.workers == len(self._sockets)
         if self._stopping:
             vitals.unready = "This edge is shutting down."
-        elif not self._has_started:
-            vitals.unready = vitals.unready or "The workers are starting."
         elif any(worker.unready is None for worker in self._living.values()):
             vitals.unready = None
         return vitals
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        place = _MEMORY_FOLDER if _MEMORY_FOLDER.is_dir() else None
-        with tempfile.TemporaryDirectory(prefix="trimtab-", dir=place) as folder:
+        place = _MEMORY_FOLDER if os.access(_MEMORY_FOLDER, os.W_OK) else None
+        with tempfile.TemporaryDirectory(prefix="trimtab-", dir=place) as folder, self._fallback_cache():
             tasks = [asyncio.create_task(self._keep(slot, folder)) for slot in range(len(self._sockets))]
             try:
                 yield
@@ -83,6 +81,17 @@ class Supervisor:
                 for listening in self._sockets:
                     listening.close()
                 await asyncio.gather(*tasks)
+
+    @contextmanager
+    def _fallback_cache(self) -> Iterator[None]:
+        """Without a cache, a worker that replaces another while the core is away would have nothing to serve."""
+        with ExitStack() as cleanup:
+            if self._setup.settings.cache_dir is None:
+                with suppress(OSError):  # A read-only machine goes without.
+                    folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-"))
+                    settings = dataclasses.replace(self._setup.settings, cache_dir=folder)
+                    self._setup = msgspec.structs.replace(self._setup, settings=settings)
+            yield
 
     async def _keep(self, slot: int, folder: str) -> None:
         replacement = False

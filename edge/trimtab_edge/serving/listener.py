@@ -21,6 +21,8 @@ Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 log = logging.getLogger("trimtab.http")
 
 _BACKLOG = 2048
+_DRAIN_STEP_SECONDS = 0.01
+_LAST_HEADERS_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Timeouts:
 class _Connection(web.RequestHandler):
     """Ends a connection that is slow to send its headers or to read its answer."""
 
-    __slots__ = ("_header_timer", "_timeouts", "_wire", "_write_timer")
+    __slots__ = ("_header_timer", "_lost", "_timeouts", "_wire", "_write_timer")
 
     def __init__(self, server: web.Server, timeouts: Timeouts) -> None:
         super().__init__(
@@ -49,6 +51,7 @@ class _Connection(web.RequestHandler):
             access_log=None,  # type: ignore[arg-type]
         )
         self._timeouts = timeouts
+        self._lost = False
         self._header_timer: asyncio.TimerHandle | None = None
         self._write_timer: asyncio.TimerHandle | None = None
 
@@ -77,6 +80,7 @@ class _Connection(web.RequestHandler):
             self._write_timer.cancel()
 
     def connection_lost(self, exc: BaseException | None) -> None:
+        self._lost = True
         for timer in (self._header_timer, self._write_timer):
             if timer is not None:
                 timer.cancel()
@@ -101,6 +105,24 @@ class _Connection(web.RequestHandler):
         response = error_response(error)
         response.force_close()
         return response
+
+    @property
+    def is_over(self) -> bool:
+        return self._lost and not self._request_in_progress
+
+    def abort(self) -> None:
+        if not self._lost:
+            self._wire.abort()
+
+    def wind_down(self, *, wait_for_headers: bool) -> None:
+        """Closes if idle, or after the answer under way. A request that is still arriving is left to arrive."""
+        if self._current_request is not None:
+            if self._current_request.content.is_eof() and not self._upgraded:
+                self.close()
+        elif self._waiter is not None and not self._waiter.done():
+            arriving = wait_for_headers and self._header_timer is not None
+            if not arriving:
+                self.force_close()
 
     def _abort_after(self, seconds: float) -> asyncio.TimerHandle:
         return self._loop.call_later(seconds, self._wire.abort)
@@ -164,6 +186,20 @@ async def listening(
         yield
     finally:
         acceptor.close()
-        await asyncio.sleep(0)  # Requests that have already arrived get to start.
-        server.pre_shutdown()
-        await server.shutdown(timeouts.drain)
+        await _drain(server, timeouts.drain)
+
+
+async def _drain(server: web.Server, seconds: float) -> None:
+    """aiohttp's own shutdown stops reading at once, which would strand a request that is still arriving."""
+    clock = asyncio.get_running_loop().time
+    began = clock()
+    await asyncio.sleep(0)  # Requests that have already arrived get to start.
+    while left := [c for c in server.connections if isinstance(c, _Connection) and not c.is_over]:
+        if clock() >= began + seconds:
+            break
+        for connection in left:
+            connection.wind_down(wait_for_headers=clock() < began + _LAST_HEADERS_SECONDS)
+        await asyncio.sleep(_DRAIN_STEP_SECONDS)
+    for connection in left:
+        connection.abort()
+    await server.shutdown(_DRAIN_STEP_SECONDS)

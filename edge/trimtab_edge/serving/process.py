@@ -8,6 +8,8 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
 
+from trimtab_edge.wire.transport import stop_all
+
 T = TypeVar("T")
 
 log = logging.getLogger("trimtab.process")
@@ -46,9 +48,7 @@ async def background(*jobs: Callable[[], Awaitable[None]]) -> AsyncIterator[None
     try:
         yield
     finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await stop_all(tasks)
 
 
 async def _persist(job: Callable[[], Awaitable[None]]) -> None:

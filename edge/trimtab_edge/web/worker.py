@@ -13,6 +13,7 @@ from trimtab_edge.node.workers import Orders
 from trimtab_edge.serving import logs, process
 from trimtab_edge.serving.listener import server_tls
 from trimtab_edge.web.server import serving
+from trimtab_edge.wire.transport import until_one_ends
 
 _VITALS_SECONDS = 0.2
 _CATCH_UP_SECONDS = 5
@@ -42,7 +43,8 @@ async def work(orders: Orders) -> None:
         if orders.seat.replacement:
             # The node is in service, and a client would rather wait a moment than get 503.
             with suppress(TimeoutError):
-                await asyncio.wait_for(node.replica.loaded.wait(), _CATCH_UP_SECONDS)
+                async with asyncio.timeout(_CATCH_UP_SECONDS):
+                    await until_one_ends(node.replica.loaded.wait(), stop.wait())
         async with serving(node, socket.socket(fileno=orders.descriptor), tls):
             await stop.wait()
 

@@ -67,7 +67,8 @@ def seal_update(
     return seal(key, header, *(payload.data for payload in (rules, members) if payload))
 
 
-def unseal(key: Ed25519PublicKey, data: bytes) -> Frame:
+def unseal_head(key: Ed25519PublicKey, data: bytes) -> tuple[Header, memoryview]:
+    """The verified header, and whatever follows its signature."""
     if len(data) > limits.FRAME_BYTES:
         raise BadFrame(f"it is larger than {limits.in_words(limits.FRAME_BYTES)}")
     if len(data) < _PREFIX.size or not data.startswith(_MAGIC):
@@ -78,13 +79,15 @@ def unseal(key: Ed25519PublicKey, data: bytes) -> Frame:
     end = _PREFIX.size + length
     try:
         key.verify(data[end : end + _SIGNATURE_BYTES], data[:end])
-        header = _headers.decode(data[_PREFIX.size : end])
+        return _headers.decode(data[_PREFIX.size : end]), memoryview(data)[end + _SIGNATURE_BYTES :]
     except InvalidSignature:
         raise BadFrame("its signature is not the core's") from None
     except msgspec.DecodeError as error:
         raise BadFrame(f"its header is malformed: {error}") from None
 
-    rest = memoryview(data)[end + _SIGNATURE_BYTES :]
+
+def unseal(key: Ed25519PublicKey, data: bytes) -> Frame:
+    header, rest = unseal_head(key, data)
     payloads: list[memoryview | None] = []
     for section in (header.rules, header.members) if isinstance(header, Update) else ():
         payload = None

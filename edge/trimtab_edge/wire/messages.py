@@ -66,6 +66,11 @@ class Update(Struct, frozen=True, tag="update"):
     def whole(self) -> bool:
         return all(section is not None and section.whole for section in (self.rules, self.members))
 
+    @property
+    def sections(self) -> list[Section]:
+        """In the order of their payloads."""
+        return [section for section in (self.rules, self.members) if section is not None]
+
     def builds_on(self, held: State | None) -> bool:
         for part, section in (("rules", self.rules), ("members", self.members)):
             if section is not None and section.whole:
@@ -82,6 +87,8 @@ class Catalog(Struct, frozen=True, tag="catalog"):
     audience: str
     stamp: int
     environments: list[str]
+    # The stamp of what was last sent of each. An edge that holds less has lost a frame.
+    stamps: dict[str, int] = {}
 
 
 class Receipt(Struct, frozen=True, tag="receipt"):
@@ -95,6 +102,8 @@ class Receipt(Struct, frozen=True, tag="receipt"):
     stored: bool
     # Those of every other node.
     others: Handshakes
+    # Names this run of the core. Another run may have an older database, which must hear the totals again.
+    core: str = ""
 
 
 Header = Update | Catalog | Receipt
@@ -134,3 +143,5 @@ class Report(Struct, frozen=True):
     # Environments to send whole, after a frame that did not fit or to renew the disk cache.
     wanted: list[str] = []
     usage: Usage | None = None
+    # How many requests this link's worker has counted so far.
+    requests: Number = 0

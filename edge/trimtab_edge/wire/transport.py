@@ -1,28 +1,50 @@
 """The small interface between core or edge and whatever carries their messages."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Collection, Coroutine, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import Any, Protocol
+
+import msgspec
+
+from trimtab_edge.wire.messages import Report
+
+_INSIST_SECONDS = 3
+_reports = msgspec.msgpack.Decoder(Report)
 
 
 class LinkDown(Exception):
     """The link could not be made, or broke. The message says why."""
 
 
-class Channel(Protocol):
-    """Frames go one way and reports the other."""
+class ToCore(Protocol):
+    """An edge's end of a link. Both methods raise LinkDown when it is dead, or silent for too long."""
 
-    async def send(self, message: bytes) -> None: ...
+    async def send(self, report: Report) -> None: ...
 
-    async def receive(self) -> bytes:
-        """Raises LinkDown when the link is dead, or silent for too long."""
+    async def receive(self) -> Sequence[bytes]:
+        """One frame, or several updates of one environment of which only the last state may be served."""
+
+
+class ToEdge(Protocol):
+    """The core's end of a link."""
+
+    async def send(self, frame: bytes) -> None: ...
+
+    async def receive(self) -> Report: ...
 
 
 class Transport(Protocol):
-    """How an edge gets a channel."""
+    """How an edge gets a link."""
 
-    def connect(self) -> AbstractAsyncContextManager[Channel]: ...
+    def connect(self) -> AbstractAsyncContextManager[ToCore]: ...
+
+
+def read_report(data: bytes) -> Report:
+    try:
+        return _reports.decode(data)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise LinkDown(f"it sent a malformed report ({error})") from None
 
 
 async def until_one_ends(*sides: Coroutine[Any, Any, object]) -> None:
@@ -32,6 +54,13 @@ async def until_one_ends(*sides: Coroutine[Any, Any, object]) -> None:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()
     finally:
+        await stop_all(tasks)
+
+
+async def stop_all(tasks: Collection[asyncio.Task[Any]]) -> None:
+    """Cancels until each has ended, because `asyncio.wait_for` and the NATS client can swallow a cancellation."""
+    ended = asyncio.gather(*tasks, return_exceptions=True)
+    while not ended.done():
         for task in tasks:
             task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await asyncio.wait([ended], timeout=_INSIST_SECONDS)

@@ -10,9 +10,11 @@ from typing import Any, TypeVar
 import click
 
 from trimtab_core.cli.options import option, together
+from trimtab_edge.errors import SetupError
 from trimtab_edge.serving import logs
 from trimtab_edge.serving.listener import Timeouts, bind, listening
 from trimtab_edge.serving.operations import Operations
+from trimtab_edge.wire.broker import NatsSettings
 
 T = TypeVar("T")
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -92,6 +94,29 @@ core_options: Decorator = together(
         "--allow-private-webhooks", is_flag=True, help="Let webhooks reach private and loopback addresses."
     ),
 )
+
+nats_options: Decorator = together(
+    option(
+        "--nats",
+        metavar="URL",
+        help="Distribute over NATS JetStream. Put commas between a cluster's addresses.",
+    ),
+    option("--nats-creds", metavar="FILE", help="A NATS credentials file."),
+    option("--nats-ca", metavar="FILE", help="Trust this certificate authority for NATS, in PEM."),
+    option("--nats-cert", metavar="FILE", help="Show NATS this client certificate, in PEM."),
+    option("--nats-key", metavar="FILE", help="The client certificate's private key, in PEM."),
+)
+
+
+def nats_settings(given: dict[str, Any]) -> NatsSettings | None:
+    more = {name.removeprefix("nats_"): value for name, value in given.items() if name.startswith("nats_")}
+    if not given["nats"]:
+        if stray := next((name for name, value in more.items() if value), None):
+            raise SetupError(f"--nats-{stray} needs --nats as well.")
+        return None
+    settings = NatsSettings(given["nats"], **more)
+    settings.check()
+    return settings
 
 
 def filled(model: Callable[..., T], given: dict[str, Any], **own: Any) -> T:

@@ -19,6 +19,8 @@ from trimtab_core.cli.servers.common import (
     Process,
     core_options,
     filled,
+    nats_options,
+    nats_settings,
     process_options,
     public_options,
 )
@@ -47,12 +49,20 @@ from trimtab_edge.serving.listener import bind, server_tls, url_of
     help="Edge workers that may follow at once.",
 )
 @core_options
+@nats_options
+@option(
+    "--nats-replicas",
+    type=click.IntRange(1, 5),
+    metavar="N",
+    help="Copies that JetStream keeps.  [default: 3 in a cluster, else 1]",
+)
 @public_options
 @process_options
 def core(data: Path, port: int, **given: Any) -> None:
     """Run the core alone."""
     setup, folder = Process.set_up(given), DataFolder(data)
     tls = server_tls(given["tls_cert"], given["tls_key"])
+    given["nats"] = nats_settings(given)
     with folder.locked():
         process.run(_run(setup, folder, bind(setup.host, port), tls, given))
 

@@ -14,6 +14,8 @@ from trimtab_core.cli.servers.common import (
     Process,
     edge_options,
     filled,
+    nats_options,
+    nats_settings,
     process_options,
     public_options,
 )
@@ -29,7 +31,7 @@ log = logging.getLogger("trimtab.edge")
 
 
 @click.command()
-@option("--core", required=True, metavar="URL", help="The core's address.")
+@option("--core", metavar="URL", help="The core's address. With --nats it is needed only for writes.")
 @option(
     "--token", required=True, help="An edge token. The environment variable keeps it out of process lists."
 )
@@ -55,12 +57,13 @@ log = logging.getLogger("trimtab.edge")
     help="Open event streams for each worker.",
 )
 @edge_options
+@nats_options
 @public_options
 @process_options
 def edge(port: int, workers: int, **given: Any) -> None:
     """Run an edge node, which answers apps."""
     setup = Process.set_up(given)
-    settings = filled(EdgeSettings, given, timeouts=setup.timeouts)
+    settings = filled(EdgeSettings, given, nats=nats_settings(given), timeouts=setup.timeouts)
     settings.check()
     tls = server_tls(given["tls_cert"], given["tls_key"])
     sockets = [bind(setup.host, port)]

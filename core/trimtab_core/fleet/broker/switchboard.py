@@ -1,0 +1,133 @@
+"""Sorting the reports that come through the broker into one link for each edge worker.
+
+Anybody on the broker may send to that subject, and may send again what an edge has sent. So a letter counts
+only if it is signed with the edge token, echoes a recent catalog, and has a higher number than the last.
+"""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from cachetools import TTLCache
+
+from trimtab_core.fleet.follower import Follower
+from trimtab_core.fleet.grants import Grant, Grants
+from trimtab_core.fleet.shared import Shared
+from trimtab_edge.wire.broker import Letter, Names, open_letter
+from trimtab_edge.wire.messages import Report
+from trimtab_edge.wire.transport import LinkDown, stop_all
+
+log = logging.getLogger("trimtab.fleet")
+
+_MOST_WAITING = 64
+
+Publish = Callable[[str, bytes], Awaitable[None]]
+# A token's audience, and a worker's link.
+_Caller = tuple[str, str]
+
+
+class _Line:
+    def __init__(self, publish: Publish, subject: str, dead: float) -> None:
+        self._publish = publish
+        self._subject = subject
+        self._dead = dead
+        self._letters: asyncio.Queue[Letter] = asyncio.Queue(_MOST_WAITING)
+
+    def deliver(self, letter: Letter) -> None:
+        if self._letters.full():
+            self._letters.get_nowait()
+        self._letters.put_nowait(letter)
+
+    async def send(self, frame: bytes) -> None:
+        await self._publish(self._subject, frame)
+
+    async def receive(self) -> Report:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._dead):
+                letter = await self._letters.get()
+            if letter.leaving:
+                raise LinkDown("it has stopped")
+            return letter.report
+        raise LinkDown(f"it was silent for {self._dead:g} s")
+
+
+class Switchboard:
+    """It outlasts the core's connections to the broker, so that edges stay listed while it makes a new one."""
+
+    def __init__(
+        self,
+        shared: Shared,
+        publish: Publish,
+        heard: Callable[[Report, dict[str, str]], None],
+        dead: float,
+        most_lines: int,
+    ) -> None:
+        self.refused = 0
+        self._shared = shared
+        self._publish = publish
+        self._heard = heard
+        self._dead = dead
+        self._most_lines = most_lines
+        self._names = Names(shared.key.public_key())
+        self._grants: Grants = {}
+        # For each recent round of catalogs, when it went out and their stamps.
+        self._beats: deque[tuple[float, set[int]]] = deque()
+        # Kept until the letters that they guard against have become too old anyway.
+        self._numbers: TTLCache[_Caller, int] = TTLCache(4 * most_lines + 1, 4 * dead)
+        self._lines: dict[_Caller, tuple[_Line, Follower, asyncio.Task[None]]] = {}
+
+    def beat(self, grants: Grants, stamps: set[int]) -> None:
+        self._grants = grants
+        self._forget_old_beats()
+        self._beats.append((time.monotonic(), stamps))
+        for (audience, _), (_, follower, task) in self._lines.items():
+            if audience in grants:
+                follower.grant = grants[audience]
+            else:
+                task.cancel()
+
+    def take(self, audience: str, data: bytes) -> None:
+        grant = self._grants.get(audience)
+        letter = open_letter(grant.token.digest, data) if grant else None
+        if grant is None or letter is None:
+            self.refused += 1
+            return
+        caller = audience, letter.report.link
+        # Whatever its age: an edge that is ahead of this core's clock would refuse every catalog.
+        self._shared.stamps.overtake(letter.report.catalog)
+        if not self._is_recent(letter.heard) or letter.number <= self._numbers.get(caller, 0):
+            self.refused += 1
+            return
+        self._numbers[caller] = letter.number
+        if caller in self._lines:
+            self._lines[caller][0].deliver(letter)
+        elif not letter.leaving and len(self._lines) < self._most_lines:
+            self._connect(caller, grant, letter.report)
+
+    async def close(self) -> None:
+        await stop_all([task for _, _, task in self._lines.values()])
+
+    def _forget_old_beats(self) -> None:
+        while self._beats and self._beats[0][0] < time.monotonic() - self._dead:
+            self._beats.popleft()
+
+    def _is_recent(self, heard: int) -> bool:
+        self._forget_old_beats()
+        return any(heard in stamps for _, stamps in self._beats)
+
+    def _connect(self, caller: _Caller, grant: Grant, hello: Report) -> None:
+        line = _Line(self._publish, self._names.receipts(*caller), self._dead)
+        follower = Follower(self._shared, grant, line, hello)
+        task = asyncio.create_task(self._attend(follower))
+        self._lines[caller] = line, follower, task
+        task.add_done_callback(lambda _task: self._lines.pop(caller))
+
+    async def _attend(self, follower: Follower) -> None:
+        try:
+            await follower.greet()
+            await follower.attend(lambda report: self._heard(report, follower.grant.covered))
+        except LinkDown as fault:
+            log.info("An edge with the token %r has left: %s.", follower.grant.token.name, fault)

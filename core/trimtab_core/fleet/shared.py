@@ -1,0 +1,29 @@
+"""What every part of the core's side of the fleet uses."""
+
+import secrets
+from collections.abc import Callable, Mapping
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from trimtab_core.fleet.grants import Grant
+from trimtab_core.fleet.ledger import Ledger
+from trimtab_core.fleet.presence import Presence
+from trimtab_core.fleet.snapshots import Snapshots
+from trimtab_core.fleet.stamps import Stamps
+from trimtab_core.store.database import Database
+from trimtab_edge.wire.messages import Catalog, State
+
+
+class Shared:
+    def __init__(self, database: Database, key: Ed25519PrivateKey, clock: Callable[[], float]) -> None:
+        self.run = secrets.token_hex(8)
+        self.key = key
+        self.clock = clock
+        self.stamps = Stamps(database, clock)
+        self.snapshots = Snapshots(database, key)
+        self.ledger = Ledger(database, clock)
+        self.presence = Presence()
+
+    def catalog(self, grant: Grant, sent: Mapping[str, State]) -> Catalog:
+        stamps = {env_id: sent[env_id].stamp for env_id in grant.covered if env_id in sent}
+        return Catalog(grant.audience, self.stamps.next(), sorted(grant.covered), stamps)

@@ -1,0 +1,97 @@
+"""A TCP relay on loopback that fails on command. It has threads of its own, so any kind of test can use it."""
+
+import socket
+import threading
+from contextlib import suppress
+
+
+class TcpRelay:
+    def __init__(self, target_port):
+        self.target_port = target_port
+        # How many connections have come, whatever was done with them.
+        self.accepted = 0
+        self._listener = socket.create_server(("127.0.0.1", 0), backlog=512)
+        self.port = self._listener.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self.port}"
+        self._refusal = None
+        self._sockets = set()
+        self._up, self._down = threading.Event(), threading.Event()
+        self.mend()
+        self._threads = [threading.Thread(target=self._accept, daemon=True)]
+        self._threads[0].start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.cut()
+        _shut(self._listener)
+        for thread in self._threads:
+            thread.join(10)
+        self._listener.close()
+
+    def mend(self):
+        self._refusal = None
+        self._up.set()
+        self._down.set()
+
+    def cut(self, refusal=b""):
+        """Closes every connection, and each new one after saying `refusal`."""
+        self._refusal = refusal
+        for sock in list(self._sockets):
+            _shut(sock)
+        self._up.set()
+        self._down.set()
+
+    def answer(self, status):
+        """As a proxy would in front of a core that is down."""
+        self.cut(b"HTTP/1.1 %d Nope\r\nContent-Length: 0\r\nConnection: close\r\n\r\n" % status)
+
+    def stall(self, *, answers_only=False):
+        """Stops forwarding, and closes nothing."""
+        self._down.clear()
+        if not answers_only:
+            self._up.clear()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                near, _ = self._listener.accept()
+                self.accepted += 1
+                self._sockets.add(near)
+                thread = threading.Thread(target=self._serve, args=[near], daemon=True)
+                thread.start()
+                self._threads.append(thread)
+
+    def _serve(self, near):
+        with near, suppress(OSError):
+            if (refusal := self._refusal) is None:
+                self._join(near)
+            elif refusal:
+                near.settimeout(5)
+                near.recv(65536)
+                near.sendall(refusal)
+        self._sockets.discard(near)
+
+    def _join(self, near):
+        with socket.create_connection(("127.0.0.1", self.target_port)) as far:
+            for sock in (near, far):
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            answers = threading.Thread(target=_pump, args=[far, near, self._down], daemon=True)
+            answers.start()
+            _pump(near, far, self._up)
+            answers.join()
+
+
+def _pump(source, sink, flowing):
+    with suppress(OSError):
+        while (data := source.recv(65536)) and flowing.wait():
+            sink.sendall(data)
+    flowing.wait()
+    _shut(source)
+    _shut(sink)
+
+
+def _shut(sock):
+    with suppress(OSError):
+        sock.shutdown(socket.SHUT_RDWR)
