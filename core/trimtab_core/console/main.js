@@ -81,9 +81,10 @@ function present(content, arriving) {
   const heading = main.querySelector("h1");
   const { projectName, envKey } = readAddress();
   document.title = [heading?.textContent, envKey, projectName, "Trimtab"].filter(Boolean).join(" · ");
-  if (!arriving) return;
-  scrollTo(0, 0);
-  if (!document.activeElement?.closest(".top select")) heading?.focus({ preventScroll: true });
+  if (arriving) scrollTo(0, 0);
+  const focused = document.activeElement;
+  if (focused === document.body || (arriving && !focused?.matches(".top select")))
+    heading?.focus({ preventScroll: true });
 }
 
 /** @param {BeforeUnloadEvent} event */

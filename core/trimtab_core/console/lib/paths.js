@@ -1,8 +1,18 @@
 // Where the admin API keeps things.
 
+import { ApiError } from "./api.js";
 import { me } from "./session.js";
 
 /** @typedef {{kind: Kind, key: string}} Named */
+
+export const PROPOSALS = "/api/v1/proposals";
+
+/** One step of a path. A browser resolves "." and ".." however they are spelt, which would name something else.
+ * @param {string} name */
+function step(name) {
+  if (/^\.\.?$/.test(name)) throw new ApiError(404, `A browser cannot ask for "${name}". Use the admin API.`);
+  return encodeURIComponent(name);
+}
 
 /** @param {string} rest */
 export const orgPath = (rest) => `/api/orgs/${me.orgId}/${rest}`;
@@ -14,14 +24,13 @@ export const projectPath = (project, rest) => `/api/v1/projects/${project.id}/${
 export const envPath = (env, rest) => `/api/v1/envs/${env.id}${rest ? `/${rest}` : ""}`;
 
 /** What an item's environments share. @param {Project} project @param {Named} item */
-export const itemPath = (project, item) => projectPath(project, `${item.kind}s/${encodeURIComponent(item.key)}`);
+export const itemPath = (project, item) => projectPath(project, `${item.kind}s/${step(item.key)}`);
 
 /** An item in one environment. @param {Env} env @param {Named} item */
-export const entryPath = (env, item) => envPath(env, `${item.kind}s/${encodeURIComponent(item.key)}`);
+export const entryPath = (env, item) => envPath(env, `${item.kind}s/${step(item.key)}`);
 
 /** @param {Project} project @param {string} [id] */
-export const segmentsPath = (project, id) =>
-  `/admin/projects/${project.id}/segments${id ? `/${encodeURIComponent(id)}` : ""}`;
+export const segmentsPath = (project, id) => `/admin/projects/${project.id}/segments${id ? `/${step(id)}` : ""}`;
 
 /** @param {Env} env @param {string} id */
-export const userPath = (env, id) => envPath(env, `users/${encodeURIComponent(id)}`);
+export const userPath = (env, id) => envPath(env, `users/${step(id)}`);

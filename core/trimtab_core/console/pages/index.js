@@ -47,7 +47,12 @@ export function pageAt(place) {
 /** @param {unknown} error */
 export const notFoundPage = (error) => [
   pageHead({ title: "Not found" }),
-  empty("search", "Nothing is here", messageOf(error), linkButton("Go to the items", "#/")),
+  empty(
+    "search",
+    "Nothing is here",
+    messageOf(error),
+    linkButton("Go to the items", location.hash.split("/", 3).join("/")),
+  ),
 ];
 
 export const noProjectPage = () => [

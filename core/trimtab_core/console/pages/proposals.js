@@ -4,7 +4,7 @@ import { href, itemHref, refresh } from "../lib/address.js";
 import { get, write } from "../lib/api.js";
 import { capital } from "../lib/format.js";
 import { pretty, same } from "../lib/json.js";
-import { entryPath, segmentsPath } from "../lib/paths.js";
+import { entryPath, PROPOSALS, segmentsPath } from "../lib/paths.js";
 import { can } from "../lib/session.js";
 import { impactOf } from "../rules/impact.js";
 import { ruleLines } from "../rules/words.js";
@@ -16,8 +16,6 @@ import { card, empty, pageHead, tabs } from "../ui/layout.js";
 import { inPages, listOf } from "../ui/lists.js";
 import { badge, envBadge, keyLink, when } from "../ui/marks.js";
 import { announce, toast } from "../ui/toasts.js";
-
-const PROPOSALS = "/api/v1/proposals";
 
 /** @type {Record<Proposal["status"], Tone>} */
 const TONES = { pending: "accent", applied: "good", cancelled: "", expired: "" };

@@ -43,6 +43,7 @@ export function showable(dialect, { field, op, operand, window }) {
 function carriedOver(from, to, operand) {
   const [old, next] = [TYPED[from], TYPED[to]];
   if (!next) return to === "boolean" ? true : undefined;
+  if (next[0].fits(operand)) return operand;
   return readAs(next[0], operand instanceof Typo ? operand.text : (old?.[0].write(operand) ?? ""));
 }
 

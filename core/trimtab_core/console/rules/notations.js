@@ -57,7 +57,9 @@ export const OPTIONAL_JSON = {
 export const SCALAR = {
   fits: (value) => typeof value === "string" || typeof value === "boolean" || isNumber(value),
   write: (value) =>
-    typeof value === "string" && /^[^",\r\n]+$/.test(value) && SCALAR.read(value) === value ? value : stringify(value),
+    typeof value === "string" && /^(?!\s)[^",\p{C}]+$/u.test(value) && SCALAR.read(value) === value
+      ? value
+      : stringify(value),
   read(typed) {
     const text = typed.trim();
     if (!text) throw new Error('Enter a value, or "" for empty text.');
@@ -83,7 +85,7 @@ function readAttributes(text) {
     .split("\n")
     .filter((line) => line.trim())
     .map((line) => {
-      const [, name, value] = /^\s*([^=\s][^=]*?)\s*=\s*(\S.*)$/.exec(line) ?? [];
+      const [, name, value] = /^\s*([^=\s][^=]*?)\s*=\s*(\S.*)$/s.exec(line) ?? [];
       if (!name) throw new Error(`"${line.trim()}" is not of the form name = value.`);
       return [name, (/^[[{]|^null\s*$/.test(value) ? JSON_TEXT : SCALAR).read(value)];
     });
@@ -94,10 +96,11 @@ function readAttributes(text) {
 export const ATTRIBUTES = {
   fits: isObject,
   read: readAttributes,
-  write: (attributes) =>
-    Object.entries(attributes)
-      .map(([name, value]) => `${name} = ${stringify(value)}`)
-      .join("\n"),
+  write(attributes) {
+    const pairs = Object.entries(attributes);
+    if (!pairs.every(([name]) => /^[\w.$-]+$/.test(name))) return pretty(attributes);
+    return pairs.map(([name, value]) => `${name} = ${stringify(value)}`).join("\n");
+  },
 };
 
 /** What a scalar was taken for, since that decides how attributes are compared with it. @param {Json} value */

@@ -15,6 +15,10 @@ export const BLANKS = { boolean: false, string: "", int: 0, float: 0, number: 0,
 /** @type {Partial<Record<ValueType, Notation>>} */
 const NOTATIONS = { string: TEXT, int: INTEGER, float: DECIMAL, number: DECIMAL };
 
+/** What a user gets when no rule applies. @param {Entry} entry */
+export const fallbackOf = ({ type, defaultValue, halted, archived }) =>
+  halted && !archived && type === "boolean" ? false : defaultValue;
+
 /** @param {Notation} notation @param {Json} value */
 export const canShow = (notation, value) => value instanceof Typo || notation.fits(value);
 

@@ -5,7 +5,7 @@ import { hasStatus } from "../lib/api.js";
 import { dropDraft, hasDraft, openDraft } from "../lib/drafts.js";
 import { debounced } from "../lib/timing.js";
 import { button, submitButton } from "./buttons.js";
-import { formDialog } from "./dialogs.js";
+import { closeDialogs, formDialog } from "./dialogs.js";
 import { diffView } from "./diff-view.js";
 import { fill, h, refill } from "./dom.js";
 import { checkFields, form, showProblem } from "./forms.js";
@@ -35,11 +35,12 @@ export function draftForm(editing) {
   const { id, saved, build, check } = editing;
   const { value, overtaken } = openDraft(id, saved);
   const fields = h("div", "stack loose", build(value, redraw));
+  /** @type {HTMLElement} */
   const bar = h(
     "div",
     { class: "save-bar", hidden: !hasDraft(id) },
     h("strong", "grow", "Unsaved changes"),
-    button("Discard", () => discard(id)),
+    button("Discard", () => finish(id, element)),
     submitButton("Review changes"),
   );
   const element = form(
@@ -79,10 +80,12 @@ export function draftForm(editing) {
   return element;
 }
 
-/** @param {string} id */
-function discard(id) {
+/** @param {string} id @param {HTMLElement} editor @param {string} [next] */
+function finish(id, editor, next) {
   dropDraft(id);
-  refresh();
+  editor.inert = true; // Whatever was typed before the page is drawn again would be lost.
+  if (next) location.hash = next;
+  else refresh();
 }
 
 /** @template T @param {Editing<T>} editing @param {T} value @param {HTMLElement} editor */
@@ -91,20 +94,21 @@ async function review({ id, saved, lines, review, impact, save, next }, value, e
     try {
       const reply = await save(value);
       announce("Saved", reply);
-      dropDraft(id);
-      if (next) location.hash = next(reply);
-      else refresh();
+      finish(id, editor, next?.(reply));
     } catch (error) {
       if (hasStatus(error, 412)) {
         toast("Not saved: somebody else changed this first. Your draft is kept.", "warn");
         scrollTo(0, 0);
         refresh();
-      } else if (hasStatus(error, 400)) showProblem(editor, error);
-      else throw error;
+      } else if (hasStatus(error, 400)) {
+        closeDialogs();
+        showProblem(editor, error);
+      } else throw error;
     }
   }
   // First, because the core's word on a draft that makes no sense is clearer than a diff of it.
   const affected = await impact(value);
+  if (!editor.isConnected) return;
   formDialog({ ...review, body: [diffView(lines(saved), lines(value)), affected], wide: true, submit });
 }
 

@@ -21,6 +21,7 @@ export function form(className, submit, ...children) {
       try {
         if (checkFields(element)) await submit();
       } catch (error) {
+        if (!element.isConnected) throw error; // Its dialog was closed meanwhile, so a toast has to tell.
         showProblem(element, error);
       }
     });

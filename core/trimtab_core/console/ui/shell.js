@@ -1,14 +1,15 @@
 // What surrounds every page: the navigation, and the project and environment that it is about.
 
 import { href } from "../lib/address.js";
-import { ask } from "../lib/api.js";
+import { ask, get } from "../lib/api.js";
 import { capital } from "../lib/format.js";
+import { PROPOSALS } from "../lib/paths.js";
 import { me } from "../lib/session.js";
 import { button, iconButton } from "./buttons.js";
-import { h, refill } from "./dom.js";
+import { fill, h, refill } from "./dom.js";
 import { labelled, onInput, select } from "./fields.js";
 import { icon } from "./icons.js";
-import { modeBadge } from "./marks.js";
+import { badge, modeBadge } from "./marks.js";
 import { switchTheme } from "./theme.js";
 
 /** @type {[page: string, label: string, icon: import("./icons.js").IconName][]} */
@@ -25,8 +26,10 @@ const SECTIONS = [
 
 export const main = h("main", { class: "stack loose", tabindex: -1 });
 const top = h("header", "top");
-const side = h("nav", { class: "side", id: "side", "aria-label": "Main", onclick: () => showMenu(false) });
+const side = h("nav", { class: "side", "aria-label": "Main", onclick: () => showMenu(false) });
 const menuButton = iconButton("menu", "Menu", () => showMenu(menuButton.ariaExpanded !== "true"));
+menuButton.classList.add("menu");
+const waiting = h("span", "waiting");
 const skip = button("Skip to the page", () => main.focus(), { look: "skip" });
 export const shell = h("div", "shell", top, side, main);
 
@@ -41,10 +44,17 @@ function showMenu(open) {
 /** @param {Place | null} place null while there is no project */
 export function drawShell(place) {
   shell.dataset.mode = place?.env.mode ?? "";
-  menuButton.classList.add("menu");
   showMenu(false);
   refill(top, [skip, menuButton, place && switchers(place)]);
   refill(side, [brand(), place && links(place), account()]);
+  if (place) countProposals(place);
+}
+
+/** So that a proposal is noticed from any page. @param {Place} place */
+async function countProposals({ project, signal }) {
+  const page = await get(PROPOSALS, { projectId: project.id, status: "pending", limit: 9 }).catch(() => null);
+  if (signal.aborted) return;
+  fill(waiting, page?.data.length > 0 && badge(`${page?.data.length}${page?.cursor ? "+" : ""}`, "accent"));
 }
 
 /** @param {string[]} path */
@@ -54,7 +64,13 @@ const sectionOf = ([first]) => (SECTIONS.some(([page]) => page === first) ? firs
 function links(place) {
   return SECTIONS.map(([page, label, iconName]) => {
     const current = page === sectionOf(place.path) && "page";
-    return h("a", { href: href(place, page), "aria-current": current }, icon(iconName), label);
+    return h(
+      "a",
+      { href: href(place, page), "aria-current": current },
+      icon(iconName),
+      label,
+      page === "proposals" && waiting,
+    );
   });
 }
 
@@ -98,7 +114,7 @@ function account() {
     "div",
     "account",
     h("span", { class: "cut", title: me.name }, me.name),
-    h("span", "muted grow", capital(me.role)),
+    h("span", "muted", capital(me.role)),
     iconButton("theme", "Switch between light and dark", switchTheme),
     iconButton("leave", "Log out", logOut),
   );

@@ -29,6 +29,7 @@ export function announce(done, reply) {
   const [applied, connected] = (reply.edges ?? "0/0").split("/").map(Number);
   const reach = `live on ${applied} of ${counted(connected, "edge")}`;
   if (reply.data?.awaitingSegments) toast(`${done}. It goes live once its segments are worked out.`, "warn");
+  else if (reply.data?.evaluating) toast(`${done}. Its members are being worked out.`);
   else if (!connected) toast(`${done}. No edge is connected; each will get it when it connects.`, "warn");
   else if (applied < connected) toast(`${done}, and ${reach}. See Fleet for those that lag.`, "warn");
   else toast(`${done}, and ${reach}.`);

@@ -6,6 +6,7 @@ import { capital } from "../../lib/format.js";
 import { stringify } from "../../lib/json.js";
 import { entryPath, segmentsPath } from "../../lib/paths.js";
 import { can } from "../../lib/session.js";
+import { fallbackOf } from "../../rules/values.js";
 import { button, lookFor } from "../../ui/buttons.js";
 import { formDialog } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
@@ -53,7 +54,7 @@ export async function itemPage(place, kind) {
 }
 
 /** @param {Entry} entry */
-const whileHalted = (entry) => stringify(entry.type === "boolean" ? false : entry.defaultValue);
+const whileHalted = (entry) => stringify(fallbackOf({ ...entry, halted: true }));
 
 /** Why edges do not serve what the rules say, if they do not. @param {OpenItem} item */
 function standing({ entry, place: { env } }) {

@@ -6,6 +6,7 @@ import { hasDraft } from "../../lib/drafts.js";
 import { counted } from "../../lib/format.js";
 import { entryPath, envPath } from "../../lib/paths.js";
 import { can } from "../../lib/session.js";
+import { fallbackOf } from "../../rules/values.js";
 import { button } from "../../ui/buttons.js";
 import { fill, h } from "../../ui/dom.js";
 import { choice, searchBox } from "../../ui/fields.js";
@@ -92,12 +93,16 @@ function nameCell(place, entry) {
 
 /** @param {Place} place @param {Entry} entry */
 function valueCell(place, entry) {
-  const { defaultValue, rules } = entry;
+  const { rules, archived, halted } = entry;
   return h(
     "a",
     { class: "served-here", href: itemHref(place, entry), tabindex: -1 },
-    chip(defaultValue),
-    rules.length > 0 && muted(counted(rules.length, "rule")),
+    h(
+      "span",
+      "row tight",
+      chip(fallbackOf(entry)),
+      rules.length > 0 && !archived && !halted && muted(counted(rules.length, "rule")),
+    ),
     stateBadges(entry),
     hasDraft(entryPath(place.env, entry)) && badge("Draft", "accent"),
   );

@@ -93,7 +93,7 @@ function usesOf({ project }, { used_by }) {
     const links = used_by
       .filter((use) => use.env_id === env.id)
       .map((use) => keyLink(use.key, itemHref({ project, env }, use)));
-    return links.length > 0 && h("li", "row", envBadge(env), links);
+    return links.length > 0 && h("li", "row tight pills", envBadge(env), links);
   });
   return used_by.length > 0 && h("ul", "stack tight", rows);
 }

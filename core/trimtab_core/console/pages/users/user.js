@@ -67,7 +67,7 @@ export async function userPage(place) {
       segments.length > 0 &&
         h(
           "div",
-          "row",
+          "row tight pills",
           segments.map((each) => keyLink(each.name, href(place, "segments", each.id))),
         ),
     ),

@@ -1,0 +1,71 @@
+"""Somebody at the console, who finds things as a person does: by their labels and roles."""
+
+from playwright.sync_api import expect
+
+PASSWORD = "long enough to pass"
+PATIENCE_MS = 30_000
+
+
+class Visitor:
+    """`faults` holds every uncaught error and every breach of the page's policy."""
+
+    def __init__(self, context, core):
+        context.set_default_timeout(PATIENCE_MS)
+        self.core, self.page, self.faults = core, context.new_page(), []
+        self.page.on("pageerror", lambda error: self.faults.append(str(error)))
+        self.page.on("console", self._hear)
+        self.main, self.dialog = self.page.get_by_role("main"), self.page.get_by_role("dialog")
+        self.toast = self.page.locator(".toast")
+
+    def _hear(self, message):
+        if message.type == "error" and not message.text.startswith("Failed to load resource"):
+            self.faults.append(message.text)
+
+    def open(self, page, where="default/production"):
+        """Waits until the page, and every part of it, has loaded."""
+        self.page.evaluate("document.querySelector('h1')?.remove()")
+        self.page.goto(f"{self.core.url}/#/{where}/{page}")
+        expect(self.page.locator("h1")).to_be_visible()
+        expect(self.page.get_by_role("progressbar")).to_have_count(0)
+
+    def field(self, label, within=None):
+        return (within or self.page).get_by_label(label, exact=True)
+
+    def fill(self, values, within=None):
+        for label, value in values.items():
+            self.field(label, within).fill(value)
+
+    def press(self, name, within=None):
+        (within or self.page).get_by_role("button", name=name, exact=True).click()
+
+    def follow(self, name):
+        self.page.get_by_role("link", name=name, exact=True).click()
+
+    def choose(self, name, within=None):
+        (within or self.page).get_by_role("radio", name=name, exact=True).click()
+
+    def rule(self, number):
+        return self.page.get_by_role("group", name=f"Rule {number}", exact=True)
+
+    def row(self, text):
+        return self.page.get_by_role("row").filter(has_text=text)
+
+    def confirm(self, action):
+        """Presses the dialog's button, and waits for the dialog to go."""
+        dialog = self.dialog.element_handle()
+        self.press(action, self.dialog)
+        dialog.wait_for_element_state("hidden")
+
+    def save(self, action="Save to Production"):
+        self.press("Review changes")
+        self.confirm(action)
+        expect(self.page.get_by_text("Unsaved changes")).to_be_hidden()
+
+    def log_in(self, email, password=PASSWORD):
+        self.fill({"Email": email, "Password": password})
+        self.press("Log in")
+
+
+def expect_diff(within, removed, added):
+    expect(within.locator("del")).to_have_text(removed)
+    expect(within.locator("ins")).to_have_text(added)
