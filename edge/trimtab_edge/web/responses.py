@@ -12,6 +12,10 @@ from trimtab_edge.web.headers import CORS, accepts_gzip
 Parts = Sequence[bytes | Fixed]
 
 
+def joined(parts: Parts) -> bytes:
+    return b"".join([part.data if isinstance(part, Fixed) else part for part in parts])
+
+
 class Encoded(web.StreamResponse):
     """A response that is already bytes. It skips aiohttp's header model, a quarter of the cost of a request."""
 
@@ -44,7 +48,7 @@ class Responder:
         if parts is None:
             status, start, body = 304, "HTTP/1.1 304 Not Modified\r\n", b""
         else:
-            body = gzip(parts) if zipped else b"".join([p if type(p) is bytes else p.data for p in parts])  # type: ignore[union-attr]
+            body = gzip(parts) if zipped else joined(parts)
             status, start = (
                 200,
                 f"HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: {len(body)}\r\n",

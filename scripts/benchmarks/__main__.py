@@ -1,0 +1,48 @@
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import click
+
+from scripts.benchmarks import changes, fleet, memory, peers, reads, report, segments
+from scripts.benchmarks.rig import Rig
+from tests.support.processes import Processes
+
+SUITES = {
+    "peers": peers.run,
+    "reads": reads.run,
+    "changes": changes.run,
+    "memory": memory.run,
+    "segments": segments.run,
+    "fleet": fleet.run,
+}
+
+
+@click.command()
+@click.argument("suites", nargs=-1, type=click.Choice(list(SUITES)))
+@click.option("--rounds", default=5, show_default=True, help="How often each contender runs, in turn.")
+@click.option("--seconds", default=2, show_default=True, help="The length of one run.")
+@click.option(
+    "--peers",
+    "peer_folder",
+    type=click.Path(path_type=Path),
+    envvar="TRIMTAB_PEERS",
+    help="Where they are installed.",
+)
+@click.option("--write/--no-write", default=True, help="Put the figures into docs/performance.md.")
+def main(suites: tuple[str, ...], rounds: int, seconds: int, peer_folder: Path | None, write: bool) -> None:
+    """Run the named suites, or all of them. It needs Linux, two idle cores, wrk and nginx."""
+    cpus = sorted(os.sched_getaffinity(0))
+    if len(cpus) < 2 or not shutil.which("wrk"):
+        raise click.ClickException("This needs two cores and wrk (`apt-get install wrk`).")
+    for name in suites or SUITES:
+        os.sched_setaffinity(0, cpus[1:2])
+        with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
+            result = SUITES[name](Rig(processes, cpus[0], cpus[1], rounds, seconds, peer_folder))
+        click.echo(f"\n{name}\n\n{result.markdown()}")
+        if write:
+            report.write(name, result, f"{rounds} rounds of {seconds} s")
+
+
+main(prog_name="scripts/bench")
