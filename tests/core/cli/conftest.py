@@ -9,9 +9,12 @@ from contextlib import contextmanager
 import pytest
 from click.testing import CliRunner
 
-from tests.support.processes import TRIMTAB, Processes, clean_environment
+from tests.support.processes import TRIMTAB, clean_environment
+from tests.support.projects import served
 from tests.support.tenant import Tenant
 from trimtab_core.cli.main import main
+
+__all__ = ["served"]
 
 
 def invoke(*arguments, env=None, input=None):
@@ -81,10 +84,9 @@ class Terminal(Tenant):
                 os.close(terminal)
 
 
-@pytest.fixture(scope="package")
-def core(tmp_path_factory):
-    with Processes(tmp_path_factory.mktemp("cli")) as processes:
-        yield processes.serve("--demo")
+@pytest.fixture
+def core(served):
+    return served
 
 
 @pytest.fixture

@@ -7,7 +7,9 @@ import sys
 import pytest
 
 from tests.core.cli.conftest import invoke
-from tests.support.processes import free_port
+from tests.support.certificates import self_signed
+from tests.support.processes import TRIMTAB, free_port
+from tests.support.waiting import wait_for
 from trimtab_core.cli.remote.access import find_access
 from trimtab_edge.errors import SetupError
 
@@ -51,6 +53,15 @@ def test_an_address_without_a_core_is_one_line(cli, core):
     assert "Cannot reach the core" in cli.fails("edges", "--core", f"http://127.0.0.1:{free_port()}")
     assert "is not a core" in cli.fails("edges", "--core", core.edge_url)
     assert "needs an address" in cli.fails("edges", "--core", "127.0.0.1:x")
+
+
+def test_https_needs_a_certificate_that_is_trusted(processes, tmp_path):
+    (certificate, key), data = self_signed(tmp_path), tmp_path / "data"
+    tls = ["--tls-cert", certificate, "--tls-key", key]
+    server = processes.start([TRIMTAB, "core", "--data", data, "--port", free_port(), *tls])
+    wait_for(lambda: "is running" in server.output, 60)
+    assert "certificate verify failed" in invoke("edges", "--data", data).stderr
+    assert invoke("edges", "--data", data, "--core-ca", certificate).stdout == "No edge is connected.\n"
 
 
 def test_with_two_projects_nothing_is_guessed_but_the_tokens_default(cli):

@@ -72,6 +72,11 @@ def test_env_values_are_unquoted_and_never_expanded(cli):
     ]
 
 
+def test_quotes_around_every_env_value_do_not_make_them_all_text(cli, write):
+    cli("import", write(".env", 'A="5"\nB="007"'), "--yes")
+    assert cli.defaults() == {"A": 5, "B": "007"}
+
+
 def test_a_nested_value_is_one_item_unless_flattened_or_already_dotted(cli, write):
     cli("import", write("a.toml", "[hero]\ntitle = 'Hi'"), "--yes")
     cli("import", write("a.toml", "[shop]\nlimit = 1"), "--flatten", "--yes")
@@ -87,6 +92,8 @@ def test_a_nested_value_is_one_item_unless_flattened_or_already_dotted(cli, writ
         ("a.env", 'a=1\nb="open', "quotes"),
         ("a.env", "a=1\nlimit=1,5", "'1,5' will not do"),
         ("a.yaml", "a: 1\nb: 1.10", "would become 1.1"),
+        ("a.yaml", "a: 1\nb: \u00a02", "no-break space"),
+        ("a.yaml", "a: 1\ncolour: #fff", "has no value"),
         ("a.yaml", "a: 1\nbad key: 2", "a key has 1 to 128"),
         ("a.json", '{"a": 1,\n"limit": "5"}', "limit: this item's type is number"),
         ("a.json", '{"a": 1,\n}', "no comma after the last"),

@@ -36,6 +36,7 @@ def test_an_existing_type_decides_how_the_value_is_read(cli):
     cli("config", "set", "label", "10")
     assert "type is int" in cli.fails("config", "set", "limit", "many")
     assert "type is int" in cli.fails("config", "set", "limit", "1.5")
+    assert "Error: rules[0].value" in cli.fails("config", "set", "limit", "--rules", '[{"value": "1"}]')
     assert "never changes" in cli.fails("config", "set", "limit", "2", "--type", "string")
     assert cli.defaults() == {"label": "10", "limit": 1}
 

@@ -59,6 +59,10 @@ def test_an_edge_token_refuses_limits_that_it_would_not_have(cli):
     assert "only --env" in cli.fails("token", "create", "e", "--edge", "--key-prefix", "shop.", code=2)
 
 
+def test_a_project_alone_does_not_pass_for_a_tokens_limit(cli):
+    assert "--env" in cli.fails("token", "create", "t", "--scope", "admin:*", "--project", "default", code=2)
+
+
 def test_variables_of_other_commands_do_not_shape_a_credential(cli):
     others = {"TRIMTAB_NAME": "edge-1", "TRIMTAB_ENV": "development", "TRIMTAB_SCOPE": "admin:*"}
     assert cli.json("key", "create", "client", env=others)["name"] == "Client key"

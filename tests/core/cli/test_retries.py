@@ -78,8 +78,16 @@ def test_setting_a_flag_never_overwrites_rules_that_came_meanwhile(cli, faults):
     cli("flag", "set", "f", "off")
     theirs = {"defaultValue": False, "rules": [{"rolloutPercent": 5, "value": True}]}
     faults.append(lambda: cli.api.put(f"{cli.prod}/flags/f/state", theirs))
-    cli.fails("flag", "set", "f", "on")
+    assert "meanwhile" in cli.fails("flag", "set", "f", "on")
     assert cli.json("flag", "get", "f")["rules"] == theirs["rules"]
+
+
+def test_importing_settings_never_overwrites_rules_that_came_meanwhile(cli, faults, write):
+    cli("config", "set", "k", "1")
+    theirs = {"defaultValue": 1, "rules": [{"rolloutPercent": 5, "value": 9}]}
+    faults.append(lambda: cli.api.put(f"{cli.dev}/configs/k/state", theirs))
+    assert "meanwhile" in cli.fails("import", write("a.env", "k=2"), "--yes")
+    assert cli.json("config", "get", "k", "--env", "development")["rules"] == theirs["rules"]
 
 
 def test_an_import_that_is_cut_short_says_how_far_it_came(cli, faults, write):

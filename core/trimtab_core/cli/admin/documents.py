@@ -27,6 +27,9 @@ def export(session: Session, out: Output, file: Path | None) -> None:
     It is YAML, unless --json is given or FILE ends in .json.
     """
     document = session.core.get(f"{session.project_path}/export").data
+    me = session.me
+    if me.env_ids is not None or me.key_prefixes is not None or "segments:read" not in me.scopes:
+        note("The document holds only the environments, keys and segments that this token may read.")
     is_json = out.is_json or (file is not None and file.suffix.lower() == ".json")
     content = (as_json(document, indent=2) + "\n" if is_json else as_yaml(document)).encode()
     if file is None or str(file) == "-":

@@ -15,7 +15,7 @@ from trimtab_core.cli.options import own_option
 from trimtab_core.cli.remote.connection import part
 from trimtab_core.cli.remote.items import Edit, Item, ItemKind, Outcome
 from trimtab_core.cli.remote.session import Session
-from trimtab_edge.errors import Invalid
+from trimtab_edge.errors import Invalid, TrimtabError
 from trimtab_edge.rules.model import ValueType
 from trimtab_edge.rules.readers import as_number
 
@@ -70,7 +70,11 @@ def _group(kind: ItemKind) -> click.Group:
         item = Item(session, kind, key)
         known = item.current["type"] if item.exists else None
         typed = UNSET if value is None else _value(value, value_type or known, kind)
-        _report(out, item.set(Edit(typed, type=value_type, **more)))
+        try:
+            _report(out, item.set(Edit(typed, type=value_type, **more)))
+        except TrimtabError as error:
+            # The short form, which carries the change, has another word for them.
+            raise Invalid(re.sub(r"^conditions\b", "rules", error.message)) from None
 
     @group.command()
     @key_argument

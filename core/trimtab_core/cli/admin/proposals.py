@@ -64,22 +64,17 @@ def get(session: Session, out: Output, proposal_id: str) -> None:
         show_difference(out, field, *(map(segments.by_name, both) if field == "rules" else both))
 
 
-@proposal.command()
-@_id_argument
-@admin_command("org")
-def apply(session: Session, out: Output, proposal_id: str) -> None:
-    """Approve one, and make its change."""
-    decided = session.core.write("POST", f"{_ALL}/{part(proposal_id)}/apply").data
-    out.done(decided, f"Applied the proposal to {_subject(session, decided)}: {_summary(decided)}.")
+def _add_decision(action: str, done: str, about: str) -> None:
+    @proposal.command(action, help=about)
+    @_id_argument
+    @admin_command("org")
+    def decide(session: Session, out: Output, proposal_id: str) -> None:
+        decided = session.core.write("POST", f"{_ALL}/{part(proposal_id)}/{action}").data
+        out.done(decided, f"{done} the proposal for {_subject(session, decided)}: {_summary(decided)}.")
 
 
-@proposal.command()
-@_id_argument
-@admin_command("org")
-def cancel(session: Session, out: Output, proposal_id: str) -> None:
-    """Turn one down."""
-    decided = session.core.write("POST", f"{_ALL}/{part(proposal_id)}/cancel").data
-    out.done(decided, f"Cancelled the proposal for {_subject(session, decided)}.")
+_add_decision("apply", "Applied", "Approve one, and make its change.")
+_add_decision("cancel", "Cancelled", "Turn one down.")
 
 
 def _subject(session: Session, row: dict[str, Any]) -> str:

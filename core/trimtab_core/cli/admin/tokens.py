@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from trimtab_core.cli.admin.common import admin_command, named, without_asking
 from trimtab_core.cli.admin.output import Output, confirm, moment, note
@@ -72,6 +73,9 @@ def create(session: Session, out: Output, name: str, edge: bool, envs: tuple[str
         raise click.UsageError("An edge token takes only --env and --expires.")
     if not (edge or powers["scopes"]):
         raise click.UsageError("Say what the token may do, as in --scope configs:read, or give --edge.")
+    names_project = click.get_current_context().get_parameter_source("project") is ParameterSource.COMMANDLINE
+    if names_project and not (envs or given["default_env"]):
+        raise click.UsageError("--project does not narrow a token. Name its environments with --env.")
     env_ids = [session.env_named(env).id for env in envs]
     body = {"name": name, "envIds": env_ids or None, "expiresAt": given["expires"]}
     body |= {field: value for field, value in powers.items() if value}

@@ -105,11 +105,11 @@ class Column:
         kind = self.kind
         if kind == "text":
             return None
+        if kind == "date" and self._short_year:
+            return self._short_year, "has no century. Save the dates with four-digit years."
         strays = (cell for other, cell in self._first.items() if other != kind)
         if broken := min(strays, default=None) or self.marks.broken or self.orders.broken:
             return broken, f"is no {kind}, or is written otherwise than the rest."
-        if self._short_year:
-            return self._short_year, "has no century. Save the dates with four-digit years."
         if kind == "number" and self._only_day_numbers:
             return self._first[kind], "looks like a spreadsheet's day number. Format the column as dates."
         return None

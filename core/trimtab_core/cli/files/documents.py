@@ -35,7 +35,8 @@ def read_document(file: TextFile) -> Tree:
 def _takes_only_numbers(tree: Tree, place: Place) -> bool:
     match place:
         case ("items", int(index), *_, "defaultValue" | "value"):
-            return tree.at(("items", index)).get("type") in NUMERIC_TYPES
+            item = tree.at(("items", index))
+            return isinstance(item, dict) and item.get("type") in NUMERIC_TYPES
         case ("segments", *_, "value"):
             return tree.at(place[:-1]).get("op") in _ORDERINGS
     return place[-1] in _NUMERIC_FIELDS

@@ -37,6 +37,9 @@ def parse_dotenv(text: str, name: str) -> Tree:
             else:
                 tree.value[key] = entry["single"] if entry["double"] is None else _unescaped(entry["double"])
         position, line = entry.end(), line + entry[0].count("\n")
+    if not tree.bare:  # Some tools quote every value, and then quotes do not mark text.
+        tree.bare = {(key,): value for key, value in tree.value.items()}
+        tree.value = {key: guessed(value) for key, value in tree.value.items()}
     return tree
 
 

@@ -18,6 +18,9 @@ from trimtab_edge.rules.model import ValueType
 
 PARSERS = {"json": parse_json, "yaml": parse_yaml, "toml": parse_toml, "env": parse_dotenv}
 
+# The types that tell whether 1.10 is text or a number.
+_DECISIVE = ("string", *NUMERIC_TYPES)
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -62,9 +65,11 @@ class SettingsFile:
         value, written = self.tree.at(place), self.tree.bare.get(place)
         if self._format == "env":
             written = value if written is None else written
-        elif (
-            value is None or value_type == "json" or (value_type in NUMERIC_TYPES and type(value) is not str)
-        ):
+        elif written == "":
+            raise self.tree.fault(
+                place, f"{place[-1]} has no value. Quote text that is empty or starts with #."
+            )
+        elif value is None or value_type not in ("string", "boolean"):
             return value
         if value_type is None or written is None:
             return value
@@ -72,10 +77,6 @@ class SettingsFile:
             return as_type(written, value_type)
         except Invalid as error:
             raise self.tree.fault(place, f"{place[-1]}: {error.message}") from None
-
-
-# The types that tell whether 1.10 is text or a number.
-_DECISIVE = ("string", *NUMERIC_TYPES)
 
 
 def _format_of(name: str) -> str:

@@ -79,7 +79,10 @@ class TextFile:
     def whole(self) -> str:
         if self.size > _WHOLE_BYTES:
             raise BadFile(self.name, None, f"is past the limit of {limits.in_words(_WHOLE_BYTES)}.")
-        return "".join(self.lines())
+        text = "".join(self.lines())
+        if not text.strip():
+            raise BadFile(self.name, None, "it is empty.")
+        return text
 
     def _undecodable(self, line: int | None) -> BadFile:
         return BadFile(

@@ -7,7 +7,7 @@ import tomllib
 from typing import Any
 
 from trimtab_core.cli.files.text import BadFile
-from trimtab_core.cli.files.tree import DEEPEST, Place, Tree
+from trimtab_core.cli.files.tree import DEEPEST, Place, Tree, refuse_false_spaces
 
 _NAME = r"""[\w-]+|"[^"]*"|'[^']*'"""
 _DOTTED = rf"(?:{_NAME})(?:\s*\.\s*(?:{_NAME}))*"
@@ -16,6 +16,7 @@ _ERROR = re.compile(r"(.*?)(?: \(at line (\d+), column \d+\))?", re.DOTALL)
 
 
 def parse_toml(text: str, name: str) -> Tree:
+    refuse_false_spaces(text, name)
     tree = Tree(name, lines=_likely_lines(text))
     try:
         tree.value = _as_json(tree, tomllib.loads(text), ())

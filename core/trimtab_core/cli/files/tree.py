@@ -11,6 +11,15 @@ Place = tuple[str | int, ...]
 # Deeper than any document that the core accepts, and well short of Python's stack.
 DEEPEST = 100
 
+_FALSE_SPACE = re.compile(r"^[ -]*(?:[\w$.-]+ *[:=] *)?\u00a0|\u00a0 *$", re.MULTILINE)
+
+
+def refuse_false_spaces(text: str, name: str) -> None:
+    """Web pages leave no-break spaces in what is copied. They look like layout, and parse as text."""
+    if found := _FALSE_SPACE.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise BadFile(name, line, "there is a no-break space (U+00A0) here. Type a plain space in its place.")
+
 
 @dataclass
 class Tree:

@@ -16,7 +16,7 @@ from ruamel.yaml.representer import SafeRepresenter
 
 from trimtab_core.cli.escaping import printable_lines
 from trimtab_core.cli.files.text import BadFile
-from trimtab_core.cli.files.tree import Place, Tree
+from trimtab_core.cli.files.tree import Place, Tree, refuse_false_spaces
 
 _WORDS = {
     spell(word): value
@@ -37,6 +37,7 @@ _NEEDS_NO_QUOTES = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)\Z)[A-Z
 
 
 def parse_yaml(text: str, name: str) -> Tree:
+    refuse_false_spaces(text, name)
     try:
         return _Builder(name, YAML(typ="safe", pure=True).parse(text)).build()
     except MarkedYAMLError as error:

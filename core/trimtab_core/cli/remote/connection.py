@@ -137,6 +137,10 @@ class Connection:
     def _checked(self, reply: Reply, sent: dict[str, str]) -> Reply:
         if "Trimtab-API-Version" not in reply.headers:
             raise self._unreachable(f"what answered with status {reply.status} is not a core", sent)
+        if reply.status == 412 and "If-Match" in sent:
+            raise Refused(
+                412, "Somebody changed this meanwhile, so nothing was saved. Look, and try again.", {}
+            )
         if reply.status >= 400:
             error = json.loads(reply.body)["error"]
             raise Refused(reply.status, error["message"], error.get("details") or {})

@@ -25,6 +25,8 @@ class Project(Struct):
 class Me(Struct, rename="camel"):
     org_id: str
     scopes: list[str]
+    env_ids: list[str] | None
+    key_prefixes: list[str] | None
     default_env_id: str | None
     projects: list[Project]
 
