@@ -11,7 +11,9 @@ _HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"
 _STORED = struct.Struct("<BHH")
 _TRAILER = struct.Struct("<II")
 _LAST_BLOCK = b"\x03\x00"
-# Below this, building Huffman tables costs more time than the bytes saved are worth.
+# isal's level 0 still compresses. It takes half the time of level 1, for a tenth more bytes in all.
+_QUICKEST = 0
+# Below this, starting a compressor costs more time than the bytes saved are worth.
 _WORTH_DEFLATING = 512
 
 
@@ -24,7 +26,7 @@ def gzip(parts: Sequence[bytes | Fixed]) -> bytes:
         elif len(data := part) < _WORTH_DEFLATING:
             pieces += _STORED.pack(0, len(data), len(data) ^ 0xFFFF), data
         else:
-            deflater = isal_zlib.compressobj(1, wbits=-15)
+            deflater = isal_zlib.compressobj(_QUICKEST, wbits=-15)
             pieces += deflater.compress(data), deflater.flush(isal_zlib.Z_FULL_FLUSH)
         checksum = isal_zlib.crc32(data, checksum)
         size += len(data)

@@ -17,8 +17,8 @@ ROUTE = "handshake"
 
 _MODULES = frozenset({"config", "switch", "deploy", "catch", "analytics"})
 _OPENINGS = {
-    "config": b',"config":{"enabled":true,"values":{',
-    "switch": b',"switch":{"enabled":true,"flags":{',
+    "config": b'"config":{"enabled":true,"values":{',
+    "switch": b'"switch":{"enabled":true,"flags":{',
 }
 
 
@@ -29,37 +29,39 @@ async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.
     if not reading.node.meter.admit(visit.env, visit.now):
         etag, over_quota = work_out(visit, query, within_quota=False)
         parts = None if matches(request.headers.get("If-None-Match", ""), etag) else over_quota
-    return reading.responder.respond(request, etag, parts)
+    return reading.responder.respond(request, visit.now, etag, parts)
 
 
 def work_out(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:
     attributes = parse_query(query)
     installed = _installed(attributes.pop("installed", None))
     current_label = take_text(attributes, "current_bundle_label")
-    memberships = _identify(visit, attributes)
+    memberships, showing = _identify(visit, attributes), visit.showing
 
-    # `text` gathers what lies between the fixed parts, and `summary` stands for the body in its ETag.
+    # `text` is what follows the last fixed part, and `comma` is what parts the next module from it.
     parts: list[bytes | Fixed] = []
-    text, summary, etag = b"", b"", ""
+    text, comma = b'{"project_id":"%b","modules":{' % visit.env.settings.project_id.encode(), b""
+    slice_etags = ""
     for name, opening in _OPENINGS.items():
         if name not in installed:
             continue
+        text, comma = text + comma + opening, b","
         if not within_quota:
-            text += opening + b'},"reason":"quota_exceeded"}'
+            text += b'},"reason":"quota_exceeded"}'
             continue
-        view = visit.showing.configs if name == "config" else visit.showing.flags
+        view = showing.configs if name == "config" else showing.flags
         chosen = view.chosen(attributes, memberships, visit.now)
-        etag = xxh3_64_hexdigest(chosen, view.fixed.hash + (name == "switch"))
-        parts += text + opening, view.fixed
+        etag = xxh3_64_hexdigest(chosen, view.fixed.hash ^ (name == "switch"))
+        parts += text, view.fixed
         text = b'%b},"etag":"\\"%b\\""}' % (chosen, etag.encode())
-        summary += etag.encode()
-    others = visit.showing.modules.chosen(attributes, memberships, visit.now, installed, current_label)
-    head = b'{"project_id":"%b","modules":{' % visit.env.settings.project_id.encode()
-    if len(installed) != 1 or not etag:
-        etag = xxh3_64_hexdigest(head + (summary or text) + others)
-    parts.append(text + others + b"}}" if text or others else b",}}")
-    parts[0] = head + parts[0][1:]  # type: ignore[index]
-    return etag, parts
+        slice_etags += etag
+    others = showing.modules.chosen(attributes, memberships, visit.now, installed, current_label)
+    parts.append(b"%b%b}}" % (text, others if comma else others[1:]))
+    if slice_etags and len(installed) == 1:
+        return slice_etags, parts
+    # The slices' own tags stand in for their bytes, which need not be hashed twice.
+    summary = f"{visit.env.settings.project_id}{slice_etags}".encode() if slice_etags else text
+    return xxh3_64_hexdigest(summary + others), parts
 
 
 def _installed(names: str | list[str] | None) -> frozenset[str]:

@@ -14,8 +14,10 @@ PREFLIGHT = CORS | {
 
 def matches(if_none_match: str, etag: str) -> bool:
     """Weak comparison. It forgives what proxies and clients do to a tag: lists, `W/`, lost quotes."""
-    return etag in if_none_match and any(
-        tag.strip().removeprefix("W/").strip('"') == etag for tag in if_none_match.split(",")
+    if etag not in if_none_match:
+        return False
+    return if_none_match.strip('W/"') == etag or any(
+        tag.strip(' \tW/"') == etag for tag in if_none_match.split(",")
     )
 
 

@@ -64,7 +64,7 @@ async def handle_single(reading: Reading, request: web.BaseRequest, _query: str)
         return _refusal(error, key.encode(errors="replace").decode())
     entry = view.fixed.data or view.chosen(attributes, memberships, visit.now)
     reading.node.meter.count(visit.env.id, SINGLE_ROUTE, visit.now)
-    return reading.responder.respond(request, xxh3_64_hexdigest(entry), (entry,))
+    return reading.responder.respond(request, visit.now, xxh3_64_hexdigest(entry), (entry,))
 
 
 async def _receive(reading: Reading, request: web.BaseRequest) -> tuple[Visit, bytes]:

@@ -1,10 +1,11 @@
 """The path that every read shares: key, session, revalidation, the user's attributes, the answer."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from aiohttp import web
 from cachetools import LRUCache
+from msgspec import Struct
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, Unauthorized
@@ -17,6 +18,9 @@ from trimtab_edge.wire import sessions
 from trimtab_edge.wire.payloads import ApiKey
 from trimtab_edge.wire.sessions import Session
 
+K = TypeVar("K")
+V = TypeVar("V")
+
 _SESSION_BYTES = 16 * limits.MIB
 _ETAGS = 16_384
 _LONGEST_REMEMBERED = 1024
@@ -25,23 +29,19 @@ _LONGEST_REMEMBERED = 1024
 Answer = tuple[str, Parts]
 
 
-class Visit:
+class Visit(Struct, gc=False):
     """One read by a caller whose key and session are good."""
 
-    __slots__ = ("country", "env", "key", "now", "request", "session", "showing")
+    request: web.BaseRequest
+    env: Environment
+    key: ApiKey
+    session: Session | None
+    country: str | None
+    now: float
 
-    def __init__(
-        self,
-        request: web.BaseRequest,
-        env: Environment,
-        key: ApiKey,
-        session: Session | None,
-        country: str | None,
-        now: float,
-    ) -> None:
-        self.request, self.env, self.key = request, env, key
-        self.session, self.country, self.now = session, country, now
-        self.showing: Showing = env.rulebook.showing[key.kind]
+    @property
+    def showing(self) -> Showing:
+        return self.env.rulebook.showing[self.key.kind]
 
     def identify(self, attributes: dict[str, Any], claimed_id: str | None) -> str | None:
         """Puts what is trusted over what the caller claims, and gives the user's id."""
@@ -58,14 +58,23 @@ class Visit:
         return user_id
 
 
+class _Cache(LRUCache[K, V | None]):
+    """Gives None for a miss, in one lookup where `get` takes two."""
+
+    def __missing__(self, _key: K) -> None:
+        return None
+
+
 class Reading:
     def __init__(self, node: Node) -> None:
         self.node = node
         self.responder = Responder(node.settings.country_header)
         self._country_header = node.settings.country_header
         # Sized by the token's length and what a decoded session takes beside it.
-        self._sessions: LRUCache[str, tuple[Session, int]] = LRUCache(_SESSION_BYTES, lambda entry: entry[1])
-        self._etags: LRUCache[tuple[object, ...], str] = LRUCache(_ETAGS)
+        self._sessions: _Cache[str, tuple[Session, int]] = _Cache(
+            _SESSION_BYTES, lambda entry: entry[1] if entry else 0
+        )
+        self._etags: _Cache[tuple[object, ...], str] = _Cache(_ETAGS)
 
     def visit(self, request: web.BaseRequest, secret: str | None, session_token: str | None) -> Visit:
         env, key = self.node.replica.open(secret)
@@ -84,10 +93,18 @@ class Reading:
         held = headers.get("If-None-Match")
         if held is None:
             return work_out(visit, asked)
-        # All that an answer depends on. Any change to the environment, its members too, has a new stamp.
-        session_token = headers.get("Authorization", "")
-        question = (work_out, visit.env.state.stamp, visit.key.digest, session_token, visit.country, asked)
-        etag = self._etags.get(question)
+        state, session_token = visit.env.state, headers.get("Authorization", "")
+        # All that an answer depends on, but for the time.
+        question = (
+            work_out,
+            state.rules,
+            state.members,
+            visit.key.digest,
+            session_token,
+            visit.country,
+            asked,
+        )
+        etag = self._etags[question]
         if etag is not None and matches(held, etag):
             return etag, None
         etag, parts = work_out(visit, asked)
@@ -101,10 +118,10 @@ class Reading:
     ) -> Encoded:
         etag, parts = self.answer(visit, asked, work_out)
         self.node.meter.count(visit.env.id, route, visit.now)
-        return self.responder.respond(visit.request, etag, parts)
+        return self.responder.respond(visit.request, visit.now, etag, parts)
 
     def _session(self, token: str, env_id: str, now: float) -> Session:
-        known = self._sessions.get(token)
+        known = self._sessions[token]
         if known is not None and known[0].env == env_id and now < known[0].expires_at:
             return known[0]
         session = sessions.verify(self.node.token.core_key, token, env_id, now)

@@ -1,9 +1,9 @@
 """The answers of the read routes, with their headers encoded beforehand like everything else."""
 
 from collections.abc import Sequence
+from email.utils import formatdate
 
 from aiohttp import HttpVersion11, web
-from aiohttp.helpers import rfc822_formatted_time
 
 from trimtab_edge.node.views import Fixed
 from trimtab_edge.web.gzip import gzip
@@ -11,13 +11,16 @@ from trimtab_edge.web.headers import CORS, accepts_gzip
 
 Parts = Sequence[bytes | Fixed]
 
+_OK = "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\n"
+_OK_ZIPPED = _OK + "Content-Encoding: gzip\r\n"
+
 
 def joined(parts: Parts) -> bytes:
     return b"".join([part.data if isinstance(part, Fixed) else part for part in parts])
 
 
 class Encoded(web.StreamResponse):
-    """A response that is already bytes. It skips aiohttp's header model, a quarter of the cost of a request."""
+    """A response that is already bytes. It skips the building and checking of headers one by one."""
 
     # Plain attributes in place of the base class's properties, whose state is never made.
     status = 200
@@ -36,32 +39,32 @@ class Encoded(web.StreamResponse):
 class Responder:
     def __init__(self, country_header: str | None) -> None:
         vary = ", ".join(filter(None, ["X-Api-Key", "Authorization", "Accept-Encoding", country_header]))
-        shared = CORS | {"Cache-Control": "private, no-cache", "Vary": vary}
-        self._shared = "".join(f"{name}: {value}\r\n" for name, value in shared.items())
+        self._shared = CORS | {"Cache-Control": "private, no-cache", "Vary": vary}
+        # The headers that end every head, as they stand during one second.
+        self._second, self._ending = 0, ""
         # Set while draining, so that clients take their next request elsewhere.
         self.closing = False
 
-    def respond(self, request: web.BaseRequest, etag: str, parts: Parts | None) -> Encoded:
+    def respond(self, request: web.BaseRequest, now: float, etag: str, parts: Parts | None) -> Encoded:
         """200 with the parts as its body, or without any 304."""
         encodings = request.headers.get("Accept-Encoding")
         zipped = encodings is not None and accepts_gzip(encodings)
         if parts is None:
-            status, start, body = 304, "HTTP/1.1 304 Not Modified\r\n", b""
+            status, body, head = 304, b"", "HTTP/1.1 304 Not Modified\r\n"
         else:
-            body = gzip(parts) if zipped else joined(parts)
-            status, start = (
-                200,
-                f"HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: {len(body)}\r\n",
-            )
-            if zipped:
-                start += "Content-Encoding: gzip\r\n"
+            status, body = 200, gzip(parts) if zipped else joined(parts)
+            head = f"{_OK_ZIPPED if zipped else _OK}Content-Length: {len(body)}\r\n"
         keep_alive = request.keep_alive and not self.closing
         if not keep_alive:
-            start += "Connection: close\r\n"
+            head += "Connection: close\r\n"
         elif request.version != HttpVersion11:
-            start += "Connection: keep-alive\r\n"
-        weak = "W/" if zipped else ""
-        head = (
-            f'{start}ETag: {weak}"{etag}"\r\n{self._shared}Date: {rfc822_formatted_time()}\r\n\r\n'.encode()
-        )
-        return Encoded(status, head if request.method == "HEAD" else head + body, keep_alive)
+            head += "Connection: keep-alive\r\n"
+        if not 0 <= now - self._second < 1:
+            self._turn_second(now)
+        message = f'{head}ETag: {"W/" if zipped else ""}"{etag}"{self._ending}'.encode()
+        return Encoded(status, message + body if body and request.method != "HEAD" else message, keep_alive)
+
+    def _turn_second(self, now: float) -> None:
+        headers = self._shared | {"Date": formatdate(now, usegmt=True)}
+        self._second = int(now)
+        self._ending = "".join(f"\r\n{name}: {value}" for name, value in headers.items()) + "\r\n\r\n"
