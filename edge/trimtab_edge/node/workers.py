@@ -14,8 +14,8 @@ import socket
 import sys
 import tempfile
 import time
-from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Sequence
+from contextlib import ExitStack, asynccontextmanager, suppress
 from pathlib import Path
 
 import msgspec
@@ -46,6 +46,8 @@ class Orders(msgspec.Struct, frozen=True):
     setup: Setup
     seat: Seat
     descriptor: int
+    # The supervisor's temporary folders, which its workers remove if it is killed.
+    scratch: list[str]
 
 
 class Supervisor:
@@ -58,6 +60,7 @@ class Supervisor:
         self._living: dict[int, Vitals] = {}
         self._dead = Vitals("No worker is running.", connected=False, since=time.time())
         self._stopping = False
+        self._scratch: list[str] = []
 
     def vitals(self) -> Vitals:
         vitals = Vitals.of_all(list(self._living.values()), self._dead)
@@ -70,7 +73,13 @@ class Supervisor:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         place = _MEMORY_FOLDER if os.access(_MEMORY_FOLDER, os.W_OK) else None
-        with tempfile.TemporaryDirectory(prefix="trimtab-", dir=place) as folder, self._fallback_cache():
+        with ExitStack() as cleanup:
+            folder = self._temporary(cleanup, place)
+            # Without a cache, a worker that replaces another while the core is away would have nothing to serve.
+            if not self._setup.settings.cache_dir:
+                with suppress(OSError):  # A read-only machine goes without.
+                    settings = dataclasses.replace(self._setup.settings, cache_dir=self._temporary(cleanup))
+                    self._setup = msgspec.structs.replace(self._setup, settings=settings)
             tasks = [asyncio.create_task(self._keep(slot, folder)) for slot in range(len(self._sockets))]
             try:
                 yield
@@ -82,16 +91,9 @@ class Supervisor:
                     listening.close()
                 await asyncio.gather(*tasks)
 
-    @contextmanager
-    def _fallback_cache(self) -> Iterator[None]:
-        """Without a cache, a worker that replaces another while the core is away would have nothing to serve."""
-        with ExitStack() as cleanup:
-            if self._setup.settings.cache_dir is None:
-                with suppress(OSError):  # A read-only machine goes without.
-                    folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-"))
-                    settings = dataclasses.replace(self._setup.settings, cache_dir=folder)
-                    self._setup = msgspec.structs.replace(self._setup, settings=settings)
-            yield
+    def _temporary(self, cleanup: ExitStack, place: Path | None = None) -> str:
+        self._scratch.append(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-", dir=place)))
+        return self._scratch[-1]
 
     async def _keep(self, slot: int, folder: str) -> None:
         replacement = False
@@ -113,7 +115,7 @@ class Supervisor:
             limit=limits.REPORT_BYTES,
         )
         assert process.stdin is not None and process.stdout is not None
-        process.stdin.write(msgspec.json.encode(Orders(self._setup, seat, descriptor)) + b"\n")
+        process.stdin.write(msgspec.json.encode(Orders(self._setup, seat, descriptor, self._scratch)) + b"\n")
         if self._stopping:
             _dismiss(process)
         async for line in process.stdout:

@@ -1,6 +1,8 @@
 """One of an edge's worker processes. The supervisor in node/workers.py starts it."""
 
 import asyncio
+import os
+import shutil
 import socket
 import sys
 from contextlib import suppress
@@ -52,4 +54,8 @@ async def work(orders: Orders) -> None:
 if __name__ == "__main__":
     given = msgspec.json.decode(sys.stdin.buffer.readline(), type=Orders)
     logs.configure(given.setup.log_format, given.setup.log_level)
+    supervisor = os.getppid()
     process.run(work(given))
+    if os.getppid() != supervisor:
+        for folder in given.scratch:
+            shutil.rmtree(folder, ignore_errors=True)

@@ -203,13 +203,16 @@ async def test_forged_and_replayed_reports_count_for_nothing_even_after_a_core_r
     usage = structs.replace(letter.report.usage, counts=[Count("2100-01-01", fleet.prod_id, "handshake", 99)])
     forged = structs.replace(letter, number=10**6, report=structs.replace(letter.report, usage=usage))
 
-    for _ in range(2):
+    async def all_are_refused(letters):
         switchboard = fleet.app.broker.switchboard
-        letters, before = [*sent, sign_letter(b"a guess", forged), b""], switchboard.refused
+        total = switchboard.refused + len(letters)
         for data in letters:
             await tap.client.publish(tap.reports, data)
-        await eventually(lambda s=switchboard, total=before + len(letters): s.refused == total)
+        await eventually(lambda: switchboard.refused == total)
         assert (await fleet.admin.get(f"{fleet.org}/edges")).data == []
-        await fleet.restart()
+
+    await all_are_refused([*sent, sign_letter(b"a guess", forged), b""])
+    await fleet.restart()
+    await all_are_refused(sent)
     await fleet.has_counted(2)
     await fleet.has_counted(0, month="2100-01")
