@@ -4,6 +4,7 @@ import re
 from typing import Any, TypeVar
 
 import msgspec
+from msgspec import inspect
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
@@ -19,7 +20,7 @@ def decode(data: bytes | msgspec.Raw, model: type[T]) -> T:
     try:
         return msgspec.json.decode(data, type=model)
     except msgspec.ValidationError as error:
-        raise _explained(error, "") from None
+        raise _explained(error, model, "") from None
     except (msgspec.DecodeError, UnicodeError) as error:
         raise Invalid(
             f"The body is not valid JSON ({error}). Numbers must be finite, not NaN, and text valid Unicode."
@@ -33,10 +34,10 @@ def convert(value: Any, model: type[T], path: str = "", *, from_text: bool = Fal
     try:
         return msgspec.convert(value, model, strict=not from_text)
     except msgspec.ValidationError as error:
-        raise _explained(error, path) from None
+        raise _explained(error, model, path) from None
 
 
-def _explained(error: msgspec.ValidationError, outer: str) -> Invalid:
+def _explained(error: msgspec.ValidationError, model: type, outer: str) -> Invalid:
     place = _PLACE.fullmatch(str(error))
     assert place is not None
     problem, names = place[1], [outer, place[2]]
@@ -45,4 +46,21 @@ def _explained(error: msgspec.ValidationError, outer: str) -> Invalid:
         problem = "unknown field" if about[1] == "contains unknown" else "this field is required"
     elif length := _LENGTH.search(problem):
         problem = f"is longer than the limit of {int(length[1]):,}"
+    elif problem.startswith("Invalid enum value"):
+        problem = f"must be one of {', '.join(map(str, _choices(inspect.type_info(model), place[2] or '')))}"
     return Invalid.at(".".join(filter(None, names)).replace(".[", "["), problem.replace("`", ""))
+
+
+def _choices(info: inspect.Type, path: str) -> list[object]:
+    """The values that a literal at this path may have."""
+    step, rest = re.findall(r"(\[.*?]|[^.[]*)\.?(.*)", path)[0]
+    match info:
+        case inspect.LiteralType(values):
+            return list(values)
+        case inspect.UnionType(types):
+            return [choice for option in types for choice in _choices(option, path)]
+        case inspect.ListType(inner) | inspect.DictType(_, inner):
+            return _choices(inner, rest)
+        case inspect.StructType(_, fields):
+            return [c for field in fields if field.encode_name == step for c in _choices(field.type, rest)]
+    return []

@@ -156,4 +156,6 @@ async def test_one_bad_item_is_named_and_nothing_is_applied(stack, item, path):
 
 
 async def test_a_document_of_another_format_is_refused(stack):
-    assert (await apply(stack, {"version": 2})).message.startswith("version:")
+    assert (await apply(stack, {"version": 2})).message == "version: must be one of 1"
+    item = {"key": "k", "kind": "toggle", "type": "int", "defaultValue": 1}
+    assert (await apply(stack, {"version": 1, "items": [item]})).message.endswith("config, flag, module")

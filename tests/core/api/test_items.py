@@ -26,7 +26,7 @@ BAD_ITEMS = [
     ({"type": "string", "defaultValue": "\ud800"}, "Unicode"),
     ({"type": "json", "defaultValue": nested(33)}, "32 levels"),
     ({"type": "string", "defaultValue": "x" * 2**18}, "256 KiB"),
-    ({"type": "date"}, "type:"),
+    ({"type": "date"}, "type: must be one of boolean, float, int, json, number, string"),
     ({"key": "-x"}, "key:"),
     ({"key": "x\n"}, "key:"),
     ({"key": "x" * 129}, "key:"),

@@ -1,6 +1,7 @@
 """What holds on every route of an edge."""
 
 import asyncio
+import gc
 import gzip
 import tracemalloc
 
@@ -149,6 +150,7 @@ async def test_unknown_keys_cost_no_memory_and_no_call_to_the_core(stack, edge):
                 b"GET /client/config HTTP/1.1\r\nHost: e\r\nX-Api-Key: sk_live_%0900d\r\n\r\n" % number
             )
             assert (await reader.readuntil(b"}}")).startswith(b"HTTP/1.1 401")
+        gc.collect()
         ours = tracemalloc.take_snapshot().filter_traces(
             [tracemalloc.Filter(True, "*/trimtab_edge/*", all_frames=True)]
         )
