@@ -148,6 +148,13 @@ def test_on_a_phone_the_menu_opens_and_leads_to_a_page(core, visit):
     expect(navigation).to_be_hidden()
 
 
+def test_the_chosen_theme_outlives_a_reload(editor):
+    editor.open("items")
+    editor.press("Switch between light and dark")
+    editor.page.reload()
+    expect(editor.page.locator("html")).to_have_css("color-scheme", "dark")
+
+
 def test_the_browser_itself_refuses_text_as_markup(core, visit):
     stranger = visit(core)
     stranger.open("items")

@@ -46,6 +46,10 @@ def test_of_5000_items_a_part_is_drawn_and_all_are_searched(core, editor):
     expect(rows.locator(".chip")).to_have_count(2)
     assert editor.page.url.endswith("items?q=4999+AREA19")
 
+    editor.open("audit?within=project&action=project.apply", "large/production")
+    editor.page.locator("summary").click()
+    expect(editor.main.locator("ins")).to_have_count(1000)
+
 
 def test_the_playground_says_what_a_user_gets_and_why(editor):
     editor.open("playground")

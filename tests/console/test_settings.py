@@ -11,31 +11,21 @@ from tests.console.visitor import PASSWORD
 
 def test_a_project_and_an_environment_are_made_renamed_and_deleted(core, owner):
     owner.open("settings/projects")
-    owner.press("New project")
-    owner.fill({"Name": "shop", "Handshakes a month": "1000"})
-    owner.confirm("Create")
+    owner.submit("New project", {"Name": "shop", "Handshakes a month": "1000"}, "Create")
     owner.field("Project").select_option(label="shop")
     expect(owner.page).to_have_url(re.compile("/#/shop/production/settings$"))
-    owner.press("Edit shop")
-    owner.fill({"Name": "my shop/2"})
-    owner.confirm("Save")
+    owner.submit("Edit shop", {"Name": "my shop/2"}, "Save")
     expect(owner.row("my shop/2")).to_contain_text("1,000")
 
     owner.follow("Environments")
-    owner.press("New environment")
-    owner.fill({"Key": "staging", "Name": "Staging"})
-    owner.confirm("Create")
+    owner.submit("New environment", {"Key": "staging", "Name": "Staging"}, "Create")
     owner.field("Environment").select_option(label="Staging")
     expect(owner.page).to_have_title(re.compile("^Settings · staging · my shop/2"))
-    owner.press("Delete Staging")
-    owner.fill({"Type staging to confirm": "staging"})
-    owner.confirm("Delete")
+    owner.submit("Delete Staging", {"Type staging to confirm": "staging"}, "Delete")
     expect(owner.field("Environment").locator("option")).to_have_text(["Production", "Development"])
 
     owner.follow("Projects")
-    owner.press("Delete my shop/2")
-    owner.fill({"Type my shop/2 to confirm": "my shop/2"})
-    owner.confirm("Delete")
+    owner.submit("Delete my shop/2", {"Type my shop/2 to confirm": "my shop/2"}, "Delete")
     expect(owner.field("Project").locator("option")).to_have_text(["default"])
 
 
@@ -48,9 +38,7 @@ def test_a_new_keys_snippet_runs_until_the_key_is_revoked(core, visit):
         return admin.page.evaluate("navigator.clipboard.readText()")
 
     admin.open("settings/keys", "default/development")
-    admin.press("New key")
-    admin.fill({"Name": "Phone app"})
-    admin.confirm("Create")
+    admin.submit("New key", {"Name": "Phone app"}, "Create")
     admin.fill({"Your edge's address": core.edge_url}, admin.dialog)
     app = core.app.with_key(copy("Key"))
     ran = subprocess.run([sys.executable, "-c", copy("Python")], capture_output=True, text=True, timeout=60)
@@ -79,18 +67,14 @@ def test_a_token_gets_just_what_was_ticked(core, owner):
         True,
     ]
     owner.confirm("Done")
-    owner.press("New edge token")
-    owner.fill({"Name": "frankfurt"})
-    owner.confirm("Create")
+    owner.submit("New edge token", {"Name": "frankfurt"}, "Create")
     expect(owner.dialog).to_contain_text(f"trimtab edge --core {core.url} --token tt_edge_")
 
 
 def test_a_member_is_added_promoted_and_removed(core, owner):
     login = {"email": "new@example.com", "password": PASSWORD}
     owner.open("settings/members")
-    owner.press("New member")
-    owner.fill({"Email": login["email"], "Password": PASSWORD})
-    owner.confirm("Create")
+    owner.submit("New member", {"Email": login["email"], "Password": PASSWORD}, "Create")
     owner.press("Edit new@example.com")
     owner.field("Role").select_option("editor")
     owner.confirm("Save")

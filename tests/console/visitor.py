@@ -56,6 +56,12 @@ class Visitor:
         self.press(action, self.dialog)
         dialog.wait_for_element_state("hidden")
 
+    def submit(self, opener, values, action):
+        """Opens a dialog, fills it in and confirms it."""
+        self.press(opener)
+        self.fill(values, self.dialog)
+        self.confirm(action)
+
     def save(self, action="Save to Production"):
         self.press("Review changes")
         self.confirm(action)

@@ -56,7 +56,7 @@ export async function auditPage({ project, env, query, signal }) {
     pageHead({ title: "Audit log", about: "Every change, newest first. Open a row to see what it changed." }),
     h(
       "div",
-      { class: "columns filters", role: "search", oninput: narrow },
+      { class: "columns", role: "search", oninput: narrow },
       field("Within", controls.within),
       field("Item key", controls.key),
       field("Actor", controls.actor),

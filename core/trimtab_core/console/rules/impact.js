@@ -15,7 +15,7 @@ export async function impactOf(path, { defaultValue, rules, halted, archived }) 
   const preview = (await ask(`${path}/preview`, { defaultValue, rules })).data;
   const { evaluated, moves, missingAttributes, pendingSegments } = preview;
   const cautions = [
-    (halted || archived) && `Its rules do not apply while it is ${halted ? "halted" : "archived"}.`,
+    (halted || archived) && `Its rules do not apply while it is ${archived ? "archived" : "halted"}.`,
     ...Object.entries(missingAttributes).map(
       ([name, count]) => `${number(count)} of these profiles have no ${name}. If apps send it, more users may change.`,
     ),

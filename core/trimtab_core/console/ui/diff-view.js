@@ -4,8 +4,13 @@ import { diffLines } from "../lib/diff.js";
 import { counted } from "../lib/format.js";
 import { pretty } from "../lib/json.js";
 import { h } from "./dom.js";
+import { inParts, listOf } from "./lists.js";
+
+/** @import { DiffLine } from "../lib/diff.js" */
 
 const CONTEXT_LINES = 4;
+// Applying a large document makes an audit row of a hundred thousand lines.
+const LINES_AT_ONCE = 1000;
 const TAGS = /** @type {const} */ ({ same: "div", removed: "del", added: "ins" });
 
 /** @param {Json} value */
@@ -15,17 +20,25 @@ export const jsonLines = (value) => (value == null ? [] : pretty(value).split("\
 export function diffView(before, after) {
   const lines = diffLines(before, after);
   if (lines.every((line) => line.change === "same")) return h("p", "muted", "Nothing differs.");
-  /** @type {Child[]} */
+  const shelf = listOf({ class: "diff", role: "group", "aria-label": "Changes", tabindex: 0 }, drawLine);
+  return inParts(folded(lines), shelf, LINES_AT_ONCE);
+}
+
+/** @param {DiffLine | number} line */
+const drawLine = (line) =>
+  typeof line === "number"
+    ? h("div", "gap", `${counted(line, "line")} unchanged`)
+    : h(TAGS[line.change], "", line.text);
+
+/** Each run of lines that are far from any change becomes its length. @param {DiffLine[]} lines */
+function folded(lines) {
+  /** @type {(DiffLine | number)[]} */
   const shown = [];
-  let skipped = 0;
-  const gap = () => skipped > 0 && h("div", "gap", `${counted(skipped, "line")} unchanged`);
-  for (const [n, { change, text }] of lines.entries()) {
-    const near = lines.slice(Math.max(n - CONTEXT_LINES, 0), n + CONTEXT_LINES + 1);
-    if (near.every((line) => line.change === "same")) skipped++;
-    else {
-      shown.push(gap(), h(TAGS[change], "", text));
-      skipped = 0;
-    }
+  for (const [n, line] of lines.entries()) {
+    const [near, last] = [lines.slice(Math.max(n - CONTEXT_LINES, 0), n + CONTEXT_LINES + 1), shown.at(-1)];
+    if (near.some(({ change }) => change !== "same")) shown.push(line);
+    else if (typeof last === "number") shown[shown.length - 1] = last + 1;
+    else shown.push(1);
   }
-  return h("div", { class: "diff", role: "group", "aria-label": "Changes", tabindex: 0 }, shown, gap());
+  return shown;
 }

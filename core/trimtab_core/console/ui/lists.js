@@ -37,21 +37,25 @@ export const actionsColumn = (buttons) => ({
   cell: (row) => h("div", "row tight", buttons(row)),
 });
 
-/** @template T @param {string} className @param {(row: T) => Child} draw @returns {Shelf<T>} */
-export function listOf(className, draw) {
-  const element = h("div", className);
+/** @template T @param {string | import("./dom.js").Props} props @param {(row: T) => Child} draw @returns {Shelf<T>} */
+export function listOf(props, draw) {
+  const element = h("div", props);
   return { element, append: (rows) => add(element, rows.map(draw)) };
 }
 
 /** Rows that are all in memory. Drawing only a part keeps thousands as quick as ten.
- * @template T @param {T[]} rows @param {Shelf<T>} shelf */
-export function inParts(rows, shelf) {
+ * @template T @param {T[]} rows @param {Shelf<T>} shelf @param {number} [atOnce] */
+export function inParts(rows, shelf, atOnce = ROWS_AT_ONCE) {
+  if (rows.length <= atOnce) {
+    shelf.append(rows);
+    return shelf.element;
+  }
   const count = h("span", "muted");
   const foot = h("div", "more", count, button("Show more", showMore));
   let shown = 0;
   function showMore() {
-    shelf.append(rows.slice(shown, shown + ROWS_AT_ONCE));
-    shown += ROWS_AT_ONCE;
+    shelf.append(rows.slice(shown, shown + atOnce));
+    shown += atOnce;
     fill(count, `${number(shown)} of ${number(rows.length)}`);
     foot.hidden = shown >= rows.length;
   }

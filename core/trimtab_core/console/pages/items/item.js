@@ -79,7 +79,11 @@ function switches({ entry, path, place: { env } }) {
       formDialog({ ...dialog, body: h("p", "", effect), look: halts ? "danger solid" : lookFor(env) });
     return button(label, press, halts ? { look: "danger", icon: "halt" } : {});
   }
-  const [back, kept] = [`The rules will apply again in ${env.name}.`, "The rules are kept for later."];
+  const kept = "The rules are kept for later.";
+  const back =
+    entry.archived && entry.halted
+      ? "The rules will apply again once it is neither halted nor archived."
+      : `The rules will apply again in ${env.name}.`;
   return [
     entry.archived
       ? flip("unarchive", "Unarchived", back)

@@ -78,6 +78,8 @@ export async function itemsPage(place) {
       count,
     ),
     results,
+    project.environments.length > MOST_COLUMNS &&
+      h("p", "hint", "Choose another environment at the top to see its values."),
   ];
 }
 
