@@ -1,9 +1,11 @@
 """Stamps, by which edges tell a new frame from a replayed one. They follow the clock and never go back."""
 
+import sqlite3
 from collections.abc import Callable
 
 from trimtab_core.store import projects
 from trimtab_core.store.database import Database
+from trimtab_edge.errors import SetupError
 from trimtab_edge.wire.messages import State
 
 # An edge that claims a stamp further ahead than this is ignored, so that none can use the numbers up.
@@ -22,8 +24,11 @@ class Stamps:
 
     async def renew_all(self) -> None:
         """At every start, since the database may be a restored one: older than what edges hold, yet the truth."""
-        async with self._database.write() as tx:
-            await projects.restamp(tx, self.next())
+        try:
+            async with self._database.write() as tx:
+                await projects.restamp(tx, self.next())
+        except sqlite3.OperationalError as error:
+            raise SetupError(f"Cannot write to the database: {error}. Is its disk full?") from None
 
     def overtake(self, held: int) -> bool:
         """For an edge that last heard from a core whose clock was ahead of this one's. False if it is ignored."""

@@ -10,14 +10,11 @@ from typing import Any
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from nats.js.errors import NotFoundError
 
-from trimtab_edge import limits
 from trimtab_edge.wire.broker import MOST_DELTAS, Names, object_name
 from trimtab_edge.wire.frames import BadFrame, unseal_head
 from trimtab_edge.wire.messages import Catalog, State, Update
 from trimtab_edge.wire.nats_client import Connection
-from trimtab_edge.wire.transport import LinkDown
-
-_SLOWEST_BYTES_A_SECOND = 128 * limits.KIB
+from trimtab_edge.wire.transport import LinkDown, until_one_ends
 
 
 @dataclass(frozen=True)
@@ -51,9 +48,18 @@ class _Download(io.BytesIO):
             raise LinkDown("the broker holds a payload that is not the core's")
         return super().write(data)
 
+    async def watch(self, seconds: float) -> None:
+        """The client waits for ever for an object that is removed while it is being read."""
+        before = -1
+        while self.tell() > before:
+            before = self.tell()
+            await asyncio.sleep(seconds)
+        raise LinkDown("a download from the broker has stopped")
+
 
 class Archive:
     def __init__(self, connection: Connection, core_key: Ed25519PublicKey, dead: float) -> None:
+        self._connection = connection
         self._streams = connection.streams
         self._core_key = core_key
         self._names = Names(core_key)
@@ -81,8 +87,10 @@ class Archive:
         store, parts = await self._streams.object_store(self._names.bucket), [step.data]
         for section in step.update.sections:
             download = _Download(section.size)
-            async with asyncio.timeout(self._dead + section.size / _SLOWEST_BYTES_A_SECOND):
-                await store.get(object_name(step.update.env, section), writeinto=download)
+            await until_one_ends(
+                store.get(object_name(step.update.env, section), writeinto=download),
+                download.watch(self._connection.patience),
+            )
             parts.append(download.getvalue())
         return b"".join(parts)
 
@@ -99,7 +107,7 @@ class Archive:
             subject, stream=stream, ordered_consumer=True, inactive_threshold=self._dead
         )
         for _ in range(2 * MOST_DELTAS):
-            message = await reader.next_msg(self._dead)
+            message = await reader.next_msg(self._connection.patience)
             steps += self._steps(env_id, message.data)
             if message.metadata.sequence.stream >= (last.seq or 0):
                 break

@@ -1,8 +1,6 @@
 """The direct way to the core: a WebSocket for the stream, and plain requests for forwarded writes."""
 
 import asyncio
-import ipaddress
-import ssl
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
@@ -16,6 +14,7 @@ from trimtab_edge.wire.frames import BadFrame
 from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, STREAM_PATH, Report
 from trimtab_edge.wire.secrets import EdgeToken
 from trimtab_edge.wire.transport import LinkDown
+from trimtab_edge.wire.trust import client_tls, is_loopback
 
 _FORWARD_SECONDS = 10
 _CLOSE_SECONDS = 1
@@ -36,20 +35,6 @@ def core_address(text: str, *, allow_plain_http: bool) -> URL:
             "Use https, or pass --allow-plain-http on a network that you trust."
         )
     return url
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def client_tls(authority: str | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=authority)
-    except OSError as error:
-        raise SetupError(f"Cannot load the certificate authority {authority}: {error}.") from None
 
 
 class _Socket:

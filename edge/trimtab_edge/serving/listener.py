@@ -59,6 +59,8 @@ class _Connection(web.RequestHandler):
         super().connection_made(transport)
         self._wire: asyncio.Transport = transport
         self._header_timer = self._abort_after(self._timeouts.headers)
+        if self._task_handler is not None:
+            self._task_handler.add_done_callback(self._await_last_bytes)
 
     def data_received(self, data: bytes) -> None:
         requests = self._request_count
@@ -126,6 +128,13 @@ class _Connection(web.RequestHandler):
 
     def _abort_after(self, seconds: float) -> asyncio.TimerHandle:
         return self._loop.call_later(seconds, self._wire.abort)
+
+    def _await_last_bytes(self, _task: object) -> None:
+        """Closing waits for what is still unsent, and too little of it pauses nothing."""
+        if not self._lost:
+            if self._write_timer is not None:
+                self._write_timer.cancel()
+            self._write_timer = self._abort_after(self._timeouts.write)
 
     def _watch_reader(self, waiting_before: float) -> None:
         """A large snapshot on a thin link takes long, so a reader may stay while it takes a fair amount."""

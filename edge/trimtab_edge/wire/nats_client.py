@@ -18,9 +18,11 @@ _CLOSE_SECONDS = 1
 
 
 class Connection:
-    def __init__(self, timeout: float) -> None:
+    def __init__(self, patience: float) -> None:
+        # The seconds that any one answer of the broker may take.
+        self.patience = patience
         self.client = Client()
-        self.streams = self.client.jetstream(timeout=timeout)
+        self.streams = self.client.jetstream(timeout=patience)
         self._closed = asyncio.Event()
         self._noted: Exception | None = None
 

@@ -1,8 +1,10 @@
 """A limit on the size of files stands in for a full disk, since it needs no privilege."""
 
 import resource
+from functools import partial
 
 from tests.support.fleet import HANDSHAKE, handshakes, put, values
+from tests.support.processes import run
 from tests.support.waiting import wait_for
 
 
@@ -29,6 +31,13 @@ def test_a_full_disk_fails_the_cores_writes_with_500_and_loses_nothing(processes
     wait_for(lambda: handshakes(core) == 1)
     core.kill()
     assert [row["value"] for row in core.start().wait_until_ready().admin.get("/admin/config").data] == [3]
+
+
+def test_a_core_that_starts_on_a_full_disk_says_so_in_one_line(core):
+    core.kill()
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (64 * 1024, 64 * 1024))
+    result = run("core", "--data", core.data, "--port", 0, preexec_fn=limit)
+    assert result.returncode == 1 and "disk full" in result.stderr and result.stderr.count("\n") == 1
 
 
 def test_a_full_disk_costs_an_edge_only_its_cache(processes, core, tmp_path):

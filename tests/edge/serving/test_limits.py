@@ -22,7 +22,7 @@ LONG = {"headers": 300, "body": 300, "write": 300, "idle": 300, "drain": 300}
 
 
 class Server:
-    """Echoes a body of up to 1 KiB. /large is 32 MiB, /never hangs, and /broken fails."""
+    """Echoes a body of up to 1 KiB. /medium and /large have a size, /never hangs, and /broken fails."""
 
     def __init__(self, timeouts):
         self.timeouts, self.sock, self.running = timeouts, bind("127.0.0.1", 0), AsyncExitStack()
@@ -35,8 +35,8 @@ class Server:
             raise RuntimeError("a private detail")
         if request.path == "/never":
             await asyncio.Event().wait()
-        if request.path == "/large":
-            return web.Response(body=bytes(32 * MIB))
+        if size := {"/medium": 48 * KIB, "/large": 32 * MIB}.get(request.path):
+            return web.Response(body=bytes(size))
         try:
             return web.Response(body=await read_body(request, KIB, self.timeouts.body))
         except TrimtabError as error:
@@ -105,6 +105,16 @@ async def test_a_client_that_does_not_read_is_cut_off(start):
     async with server.client(GET.replace(b"/ ", b"/large ")) as (reader, _):
         await eventually(lambda: server.requests and server.requests[0].transport is None)
         assert len(await rest_of(reader)) < 32 * MIB
+
+
+async def test_a_client_that_leaves_the_end_of_its_last_answer_unread_is_cut_off(start):
+    server = await start(write=0.2)
+    server.sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, KIB)
+    with socket.socket() as client:
+        client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, KIB)
+        client.connect(server.address)
+        client.sendall(b"GET /medium HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n")
+        await eventually(lambda: server.requests and server.requests[0].protocol.is_over)
 
 
 async def test_a_client_that_reads_gets_a_large_answer_whole(start):

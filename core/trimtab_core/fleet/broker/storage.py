@@ -19,6 +19,8 @@ from trimtab_edge.wire.nats_client import Connection
 
 _CLUSTER_REPLICAS = 3
 _NOT_CLUSTERED = 10074
+# An object outlasts its use by so many calls of `keep_only`, for the edges that are still downloading it.
+_SPARED_ROUNDS = 3
 
 # How many messages each subject has.
 _Counts = dict[str, int]
@@ -32,6 +34,7 @@ class Storage:
         self._object_stream = OBJ_STREAM_TEMPLATE.format(bucket=names.bucket)
         self._messages: _Counts = {}
         self._objects: dict[str, _Counts] = {}
+        self._spared: dict[str, int] = {}
 
     @classmethod
     async def open(cls, connection: Connection, names: Names, replicas: int | None) -> "Storage":
@@ -58,6 +61,7 @@ class Storage:
 
     async def put(self, name: str, data: bytes, sha256: bytes) -> None:
         """An object's name stands for its content, so one that is there already is not sent again."""
+        self._spared[name] = _SPARED_ROUNDS
         if name in self._objects:
             return
         info = None
@@ -74,7 +78,9 @@ class Storage:
     async def keep_only(self, subjects: Iterable[str], objects: Iterable[str]) -> bool:
         """Removes all else, whoever left it. Says whether the rest is still as it was written."""
         self._messages = {subject: self._messages[subject] for subject in subjects}
-        self._objects = {name: self._objects[name] for name in objects}
+        self._spared = {name: left - 1 for name, left in self._spared.items() if left}
+        self._spared |= dict.fromkeys(objects, _SPARED_ROUNDS)
+        self._objects = {name: self._objects[name] for name in self._spared}
         in_stream, in_store = await self._count(self._names.stream), await self._count(self._object_stream)
         # A damaged object goes too, or `put` would take it for a whole one.
         whole = [counts for counts in self._objects.values() if counts.items() <= in_store.items()]
