@@ -8,7 +8,7 @@ from urllib.parse import SplitResult, urlsplit
 
 from trimtab_core.store.folder import DataFolder
 from trimtab_edge.errors import SetupError
-from trimtab_edge.node.direct import client_tls, is_loopback
+from trimtab_edge.wire.trust import client_tls, is_loopback
 
 _USUAL_ADDRESS = "http://127.0.0.1:8700"
 
