@@ -95,3 +95,15 @@ def test_a_webhook_is_added_and_its_test_shows_among_the_deliveries(core, owner)
     assert core.admin.get(f"{core.org}/webhooks").data[0]["events"] == ["quota.reached"]
     owner.press("Send a test to Chat")
     expect(owner.dialog.get_by_role("row").last).to_contain_text("ping")
+
+
+def test_a_member_changes_their_own_password_and_stays_logged_in(core, editor):
+    editor.open("items")
+    editor.press("Change your password")
+    editor.fill({"Present password": "a wrong guess", "New password": "another long one"}, editor.dialog)
+    editor.press("Change it")
+    expect(editor.dialog).to_contain_text("wrong")
+    editor.fill({"Present password": PASSWORD}, editor.dialog)
+    editor.confirm("Change it")
+    editor.open("segments")
+    assert core.api.post("/api/login", {"email": editor.email, "password": "another long one"}).status == 200

@@ -4,6 +4,7 @@ from trimtab_core.services import passwords
 from trimtab_core.services.caller import Caller
 from trimtab_core.services.core import Core
 from trimtab_core.services.members import normal_email
+from trimtab_core.services.passwords import Password
 from trimtab_core.services.work import Input, Work
 from trimtab_core.store import access
 from trimtab_core.store.access import Login, Member, Token
@@ -19,6 +20,8 @@ _WRONG = "The email or the password is wrong."
 class LoginRequest(Input):
     email: Name
     password: str
+    # How a member changes their own password. Their other logins end.
+    new_password: Password | None = None
 
 
 async def by_token(core: Core, secret: str) -> Caller | None:
@@ -49,11 +52,17 @@ async def log_in(core: Core, request: LoginRequest) -> tuple[Member, str]:
         or member is None
     ):
         raise Unauthorized(_WRONG)
+    new_hash = request.new_password and await passwords.hashed(request.new_password)
     async with core.write(Caller.of_member(member)) as work:
         # The password may have been changed while it was being checked.
-        if not await access.members.find(work.tx, id=member.id, password_hash=member.password_hash):
+        member = await access.members.find(work.tx, id=member.id, password_hash=member.password_hash)
+        if member is None:
             raise Unauthorized(_WRONG)
-        await work.audit("member.login", member.id)
+        if new_hash:
+            member = member.revised(work.now, password_hash=new_hash)
+            await access.members.put(work.tx, member)
+            await access.logins.delete(work.tx, member_id=member.id)
+        await work.audit("member.password" if new_hash else "member.login", member.id)
         return member, await open_login(work, member)
 
 

@@ -96,6 +96,11 @@ async def recent_deliveries(work: Work, webhook: Webhook, window: Window) -> Pag
     return await deliveries.page(work.tx, window, backwards=True, webhook_id=webhook.id)
 
 
+def shown_url(work: Work, webhook: Webhook) -> str:
+    """The path of such an address is often a secret, so only those who could set it see it."""
+    return webhook.url if "webhooks:write" in work.caller.scopes else f"{URL(webhook.url).origin()}/…"
+
+
 def _check(work: Work, webhook: Webhook) -> None:
     # Deliveries carry items and segments, so choosing where they go is a way of reading those.
     work.caller.require("configs:read", "segments:read")
@@ -103,5 +108,4 @@ def _check(work: Work, webhook: Webhook) -> None:
 
 
 def _summary(webhook: Webhook) -> dict[str, Any]:
-    """Only the host: the path of such an address is often a secret."""
     return picked(webhook, "name", "description", "events", "enabled") | {"host": URL(webhook.url).raw_host}

@@ -111,3 +111,17 @@ async def test_the_setup_link_makes_one_owner_within_its_hour(stack):
     assert [member["role"] for member in (await stack.admin.get(f"{stack.org}/members")).data] == ["owner"]
     await stack.restart()
     assert stack.app.site.invitation is None
+
+
+async def test_a_member_changes_their_own_password_by_logging_in(stack):
+    elsewhere, login = await stack.member("viewer"), {"email": "viewer@example.com", "password": PASSWORD}
+    new = {"newPassword": "another long one"}
+    assert (await stack.anybody.post("/api/login", login | new | {"password": "a guess"})).status == 401
+    assert (await elsewhere.get("/api/me")).status == 200
+    assert (await stack.anybody.post("/api/login", login | new)).status == 200
+    assert (
+        (await elsewhere.get("/api/me")).status
+        == (await stack.anybody.post("/api/login", login)).status
+        == 401
+    )
+    assert (await stack.anybody.post("/api/login", login | {"password": "another long one"})).status == 200

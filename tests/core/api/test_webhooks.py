@@ -147,3 +147,12 @@ def test_only_global_unicast_addresses_are_public():
     disguised = ["::ffff:127.0.0.1", "64:ff9b::10.0.0.1", "2002:7f00:1::", "::127.0.0.1", "127.1"]
     assert [address for address in private + disguised if is_public(address)] == []
     assert all(map(is_public, ["93.184.215.14", "2606:2800:21f::1", "64:ff9b::93.184.215.14"]))
+
+
+async def test_the_path_of_an_address_is_hidden_from_those_who_only_read(stack):
+    path, _ = await add_webhook(stack, "https://hooks.invalid/SECRET?key=SECRET", enabled=False)
+    viewer = await stack.member("viewer")
+    assert (await viewer.get(path)).data["url"] == "https://hooks.invalid/…"
+    for listing in ("webhooks", "audit-log"):
+        assert b"SECRET" not in (await viewer.get(f"{stack.org}/{listing}")).body
+    assert "SECRET" in (await stack.admin.get(path)).data["url"]

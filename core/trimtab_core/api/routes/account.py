@@ -83,7 +83,7 @@ async def describe(call: Call) -> One[Me]:
 
 @routes.add("POST", "/api/login", PUBLIC)
 async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
-    """Log in, and get a cookie"""
+    """Log in and get a cookie, changing the password if a new one is given"""
     site, email, address = call.site, normal_email(body.email), call.request.remote
     allowances = [
         site.login_attempts.allowance((email, address), _FOR_ONE_MEMBER_FROM_ONE_ADDRESS),

@@ -34,6 +34,10 @@ class DeliveryView(RowView, kw_only=True):
     next_attempt_at: str | None
 
 
+def _view(call: Call, webhook: Webhook) -> WebhookView:
+    return WebhookView.of(webhook, url=webhooks.shown_url(call.work, webhook))
+
+
 async def _webhook(call: Call) -> Webhook:
     return await webhooks.get(call.work, call.path["webhookId"])
 
@@ -41,7 +45,7 @@ async def _webhook(call: Call) -> Webhook:
 @routes.add("GET", _ALL, "webhooks:read")
 async def list_all(call: Call) -> Many[WebhookView]:
     """List webhooks"""
-    return call.many(await webhooks.listed(call.work, call.window()), WebhookView.of)
+    return call.many(await webhooks.listed(call.work, call.window()), lambda row: _view(call, row))
 
 
 @routes.add("POST", _ALL, "webhooks:write", status=201)
@@ -59,14 +63,14 @@ async def create(call: Call, body: NewWebhook) -> One[WebhookWithSecret]:
 async def get(call: Call) -> One[WebhookView]:
     """Get a webhook"""
     webhook = await _webhook(call)
-    return One(WebhookView.of(webhook), webhook.revision)
+    return One(_view(call, webhook), webhook.revision)
 
 
 @routes.add("PATCH", _ONE, "webhooks:write")
 async def update(call: Call, body: WebhookPatch) -> One[WebhookView]:
     """Change a webhook"""
     webhook = await webhooks.update(call.work, await _webhook(call), body)
-    return One(WebhookView.of(webhook), webhook.revision)
+    return One(_view(call, webhook), webhook.revision)
 
 
 @routes.add("DELETE", _ONE, "webhooks:delete")

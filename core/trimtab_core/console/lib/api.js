@@ -41,7 +41,7 @@ async function call(method, url, body, headers = {}) {
   } catch {
     throw new ApiError(0, "The core did not answer. Check your connection and that it runs, then try again.");
   }
-  if (response.status === 401) dispatchEvent(new Event("unauthorized"));
+  if (response.status === 401 && url !== "/api/login") dispatchEvent(new Event("unauthorized"));
   if (!response.ok) {
     const { message = `The core answered ${response.status}. Try again.`, details } = answer.error ?? {};
     throw new ApiError(response.status, message, details?.path);

@@ -1,16 +1,15 @@
 // What surrounds every page: the navigation, and the project and environment that it is about.
 
 import { href } from "../lib/address.js";
-import { ask, get } from "../lib/api.js";
-import { capital } from "../lib/format.js";
+import { get } from "../lib/api.js";
 import { PROPOSALS } from "../lib/paths.js";
 import { me } from "../lib/session.js";
+import { account } from "./account.js";
 import { button, iconButton } from "./buttons.js";
 import { fill, h, refill } from "./dom.js";
 import { labelled, onInput, select } from "./fields.js";
 import { icon } from "./icons.js";
 import { badge, modeBadge } from "./marks.js";
-import { switchTheme } from "./theme.js";
 
 /** @type {[page: string, label: string, icon: import("./icons.js").IconName][]} */
 const SECTIONS = [
@@ -103,19 +102,4 @@ function switchers({ project, env, path }) {
     modeBadge(env),
     env.mode === "live" && h("span", "live-note", "Changes here reach real users"),
   ];
-}
-
-function account() {
-  async function logOut() {
-    await ask("/api/logout");
-    dispatchEvent(new Event("logout"));
-  }
-  return h(
-    "div",
-    "account",
-    h("span", { class: "cut", title: me.name }, me.name),
-    h("span", "muted", capital(me.role)),
-    iconButton("theme", "Switch between light and dark", switchTheme),
-    iconButton("leave", "Log out", logOut),
-  );
 }

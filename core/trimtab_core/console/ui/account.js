@@ -1,0 +1,39 @@
+// The corner of the navigation that is about the member who is logged in.
+
+import { ask } from "../lib/api.js";
+import { capital } from "../lib/format.js";
+import { me } from "../lib/session.js";
+import { iconButton } from "./buttons.js";
+import { formDialog } from "./dialogs.js";
+import { h } from "./dom.js";
+import { field, input, newPassword } from "./fields.js";
+import { switchTheme } from "./theme.js";
+import { toast } from "./toasts.js";
+
+export const account = () =>
+  h(
+    "div",
+    "account",
+    h("span", { class: "cut", title: me.name }, me.name),
+    h("span", "muted", capital(me.role)),
+    iconButton("lock", "Change your password", changePassword),
+    iconButton("theme", "Switch between light and dark", switchTheme),
+    iconButton("leave", "Log out", logOut),
+  );
+
+function changePassword() {
+  const present = input("present", "", { type: "password", autocomplete: "current-password", required: true });
+  const next = newPassword(true);
+  const hint = "At least 8 characters. Your logins in other browsers end.";
+  async function submit() {
+    await ask("/api/login", { email: me.name, password: present.value, newPassword: next.value });
+    toast("Your password is changed.");
+  }
+  const body = [field("Present password", present), field("New password", next, hint)];
+  formDialog({ title: "Change your password", body, action: "Change it", submit });
+}
+
+async function logOut() {
+  await ask("/api/logout");
+  dispatchEvent(new Event("logout"));
+}
