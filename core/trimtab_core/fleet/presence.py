@@ -1,7 +1,7 @@
 """Which edges are there and what each holds, for `/edges` and `?wait=fleet`."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
@@ -54,25 +54,25 @@ class Peer:
 
 class Presence:
     def __init__(self) -> None:
-        self.peers: set[Peer] = set()
         self._newest: dict[tuple[str, str, str], Peer] = {}
         self._waiters: set[asyncio.Event] = set()
+
+    @property
+    def peers(self) -> Collection[Peer]:
+        return self._newest.values()
 
     @contextmanager
     def holding(self, peer: Peer) -> Iterator[None]:
         name = peer.name
         if older := self._newest.get(name):
             older.replaced.set()
-            self.peers.discard(older)
         self._newest[name] = peer
-        self.peers.add(peer)
         self.changed()
         try:
             yield
         finally:
             if not peer.replaced.is_set():
                 del self._newest[name]
-            self.peers.discard(peer)
             self.changed()
 
     def changed(self) -> None:

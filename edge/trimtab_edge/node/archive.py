@@ -58,12 +58,11 @@ class _Download(io.BytesIO):
 
 
 class Archive:
-    def __init__(self, connection: Connection, core_key: Ed25519PublicKey, dead: float) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, core_key: Ed25519PublicKey) -> None:
+        self._patience = connection.patience
         self._streams = connection.streams
         self._core_key = core_key
         self._names = Names(core_key)
-        self._dead = dead
 
     async def catalog(self, audience: str) -> tuple[bytes, int]:
         """The frame, and its stamp."""
@@ -89,7 +88,7 @@ class Archive:
             download = _Download(section.size)
             await until_one_ends(
                 store.get(object_name(step.update.env, section), writeinto=download),
-                download.watch(self._connection.patience),
+                download.watch(self._patience),
             )
             parts.append(download.getvalue())
         return b"".join(parts)
@@ -104,10 +103,10 @@ class Archive:
             return []
         steps: list[Step] = []
         reader = await self._streams.subscribe(
-            subject, stream=stream, ordered_consumer=True, inactive_threshold=self._dead
+            subject, stream=stream, ordered_consumer=True, inactive_threshold=self._patience
         )
         for _ in range(2 * MOST_DELTAS):
-            message = await reader.next_msg(self._connection.patience)
+            message = await reader.next_msg(self._patience)
             steps += self._steps(env_id, message.data)
             if message.metadata.sequence.stream >= (last.seq or 0):
                 break

@@ -4,6 +4,7 @@ import secrets
 from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
+from typing import Literal
 
 import msgspec
 
@@ -23,6 +24,8 @@ class _Saved(msgspec.Struct):
     unconfirmed: list[Usage]
     others: Handshakes
     own: Handshakes
+    # A file of any other format is left unread.
+    format: Literal[1] = 1
 
 
 class Meter:

@@ -12,6 +12,8 @@ from tests.support.fleet import admitted, comes_to_serve
 from tests.support.stack import QUICK
 from tests.support.waiting import eventually
 from trimtab_core.fleet.broker import publisher
+from trimtab_edge.node import disk_cache
+from trimtab_edge.node.inbox import Inbox
 from trimtab_edge.wire.broker import Names, open_letter, sign_letter
 from trimtab_edge.wire.frames import seal, unseal_head
 from trimtab_edge.wire.messages import Count
@@ -122,6 +124,27 @@ async def test_the_broker_keeps_one_snapshot_and_a_bounded_tail(fleet, tap, monk
 
     await eventually(is_tidy)
     assert await edge.values() == await (await fleet.start_edge()).values() == {"limit": 30}
+
+
+async def test_an_edge_that_misses_live_updates_fetches_them_at_the_next_heartbeat(fleet, monkeypatch):
+    async def lose(_inbox, _message):
+        pass
+
+    monkeypatch.setattr(Inbox, "put_update", lose)
+    edge = await fleet.start_edge()
+    await fleet.add_item("limit", 1)
+    assert await edge.values() == {"limit": 1}
+
+
+async def test_a_cache_that_has_grown_long_is_renewed_from_the_next_snapshot(fleet, tmp_path, monkeypatch):
+    monkeypatch.setattr(publisher, "MOST_DELTAS", 5)
+    monkeypatch.setattr(disk_cache, "_MOST_DELTAS", 3)
+    edge = await fleet.start_edge(cache_dir=str(tmp_path / "cache"))
+    for _ in range(4):
+        await fleet.add_key()
+    assert edge.node.replica.cache_lacks(fleet.prod_id)
+    await fleet.add_key()
+    await eventually(lambda: not edge.node.replica.cache_lacks(fleet.prod_id))
 
 
 async def test_a_restarted_core_makes_no_running_edge_load_anything(fleet):

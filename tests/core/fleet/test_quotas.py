@@ -34,6 +34,17 @@ async def test_a_304_counts_and_a_refused_request_does_not(fleet):
     await fleet.has_counted(2)
 
 
+async def test_an_edge_cannot_count_against_an_environment_that_its_token_does_not_cover(fleet):
+    body = {"name": "development", "envIds": [fleet.dev_id]}
+    edge = await fleet.start_edge(
+        token=(await fleet.admin.post(f"{fleet.org}/edge-tokens", body)).data["token"]
+    )
+    for env_id in (fleet.prod_id, fleet.prod_id, fleet.dev_id):
+        edge.node.meter.count(env_id, "handshake", fleet.clock())
+    await eventually(lambda: edge.node.meter.settled)
+    await fleet.has_counted(1)
+
+
 async def test_a_new_node_knows_what_is_used_before_it_serves(fleet):
     await fleet.set_quota(5)
     assert await admitted(await fleet.start_edge(), 4) == 4

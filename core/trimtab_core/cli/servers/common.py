@@ -30,6 +30,10 @@ def _timeout(name: str, about: str) -> Decorator:
     )
 
 
+def max_streams_option(about: str) -> Decorator:
+    return option("--max-streams", type=click.IntRange(0), metavar="N", default=10_000, help=about)
+
+
 process_options: Decorator = together(
     option("--host", default="127.0.0.1", help="The address to listen on."),
     option("--ops-port", type=PORT, metavar="PORT", help="Serve /status and /metrics on this port."),

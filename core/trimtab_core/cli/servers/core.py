@@ -19,6 +19,7 @@ from trimtab_core.cli.servers.common import (
     Process,
     core_options,
     filled,
+    max_streams_option,
     nats_options,
     nats_settings,
     process_options,
@@ -41,13 +42,7 @@ from trimtab_edge.serving.listener import bind, server_tls, url_of
     default=8700,
     help="The port of the admin API, the console and the stream.",
 )
-@option(
-    "--max-streams",
-    type=click.IntRange(0),
-    metavar="N",
-    default=10_000,
-    help="Edge workers that may follow at once.",
-)
+@max_streams_option("Edge workers that may follow at once.")
 @core_options
 @nats_options
 @option(

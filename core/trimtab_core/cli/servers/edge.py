@@ -14,6 +14,7 @@ from trimtab_core.cli.servers.common import (
     Process,
     edge_options,
     filled,
+    max_streams_option,
     nats_options,
     nats_settings,
     process_options,
@@ -49,13 +50,7 @@ log = logging.getLogger("trimtab.edge")
 @option("--region", default="", show_default=False, help="Where the node is, as the fleet shows it.")
 @option("--core-ca", metavar="FILE", help="Trust this certificate authority for the core, in PEM.")
 @option("--allow-plain-http", is_flag=True, help="Send the token without TLS, even beyond loopback.")
-@option(
-    "--max-streams",
-    type=click.IntRange(0),
-    metavar="N",
-    default=10_000,
-    help="Open event streams for each worker.",
-)
+@max_streams_option("Open event streams for each worker.")
 @edge_options
 @nats_options
 @public_options
