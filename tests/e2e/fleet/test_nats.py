@@ -46,6 +46,10 @@ def test_edges_follow_through_the_death_of_a_server_and_the_loss_of_the_whole_cl
     core.kill()
     edges.append(start_edge(processes, core, *nats).wait_until_ready())
     wait_for(lambda: values(edges[-1]) == {"limit": 3})
+    # Together, since each waits a while for the dead core to take its counts.
+    for edge in edges:
+        edge.popen.terminate()
+    assert [edge.popen.wait(30) for edge in edges] == [0, 0, 0]
 
 
 def test_a_password_and_mutual_tls_let_in_only_who_has_both_and_no_log_holds_the_password(
