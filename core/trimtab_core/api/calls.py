@@ -43,6 +43,12 @@ class Site:
     by_minute: Throttle
     login_attempts: Throttle
     fleet_wait_seconds: float
+    address_header: str | None
+
+    def address_of(self, request: web.BaseRequest) -> str | None:
+        """In a list such as X-Forwarded-For only the last entry is the proxy's own: a caller can write the rest."""
+        listed = request.headers.getall(self.address_header, ()) if self.address_header else ()
+        return listed[-1].rpartition(",")[2].strip() if listed else request.remote
 
 
 @dataclass

@@ -55,7 +55,7 @@ class AdminApi:
         """Gives the route's name too, for metrics."""
         path, _, query = request.raw_path.encode(errors="replace").decode().partition("?")
         path = path.removeprefix("/v1") if path.startswith("/v1/admin/") else path
-        strangers = self._site.by_minute.allowance(request.remote, _FAILURES_A_MINUTE)
+        strangers = self._site.by_minute.allowance(self._site.address_of(request), _FAILURES_A_MINUTE)
         exchange = _Exchange(request, path, dict(parse_qsl(query, keep_blank_values=True)), strangers)
         try:
             answer = await self._answer(exchange)

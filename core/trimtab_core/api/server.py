@@ -29,6 +29,7 @@ _LOGIN_WINDOW_SECONDS = 300
 @dataclass(frozen=True)
 class CoreSettings:
     max_streams: int = 10_000
+    address_header: str | None = None
     timeouts: Timeouts = field(default_factory=Timeouts)
     heartbeat: float = HEARTBEAT_SECONDS
     dead: float = DEAD_SECONDS
@@ -55,6 +56,7 @@ async def serving(
         by_minute=Throttle(60, core.clock),
         login_attempts=Throttle(_LOGIN_WINDOW_SECONDS, core.clock),
         fleet_wait_seconds=settings.fleet_wait,
+        address_header=settings.address_header,
     )
     ingestion, sweeper, dispatcher = Ingestion(core), Sweeper(core), Dispatcher(core, settings.resolver)
     jobs = [ingestion.keep_committing, sweeper.keep_sweeping, sweeper.keep_expiring, dispatcher.keep_sending]

@@ -38,7 +38,9 @@ class NatsSettings:
 
     def check(self) -> None:
         if not all(map(find_spec, ["nats", "nkeys"] if self.creds else ["nats"])):
-            raise SetupError("--nats needs the NATS client. Install it with: pip install 'trimtab[nats]'")
+            raise SetupError(
+                "--nats needs the extra trimtab[nats]. In your clone, run: pip install '.[nats]'"
+            )
         self.servers()
         self.tls()
         try:

@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from tests.support.stack import PASSWORD
+from trimtab_core.api.server import CoreSettings
 
 
 async def member_path(stack, role):
@@ -125,3 +126,17 @@ async def test_a_member_changes_their_own_password_by_logging_in(stack):
         == 401
     )
     assert (await stack.anybody.post("/api/login", login | {"password": "another long one"})).status == 200
+
+
+@pytest.mark.parametrize(("trusted", "status"), [("X-Forwarded-For", 200), (None, 429)])
+async def test_behind_a_trusted_proxy_one_address_does_not_lock_out_another(stack, trusted, status):
+    await stack.restart(CoreSettings(address_header=trusted))
+    await stack.member("owner")
+
+    def attempt(password, addresses):
+        login = {"email": "owner@example.com", "password": password}
+        return stack.anybody.post("/api/login", login, headers={"X-Forwarded-For": addresses})
+
+    guesses = [(await attempt("a guess", f"made-up-{n}, 192.0.2.1")).status for n in range(6)]
+    assert guesses == [401] * 5 + [429]
+    assert (await attempt(PASSWORD, "192.0.2.2")).status == status

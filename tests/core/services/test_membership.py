@@ -103,7 +103,7 @@ async def test_totals_and_first_times_outlive_the_events(stack, edge):
         ("events.never.count", "eq", 0),
         ("events.never.last_at", "not_exists"),
     )
-    await becomes(edge, "u", "cohort:chosen")
+    assert await reason(await stack.start_edge(), "u") == "cohort:chosen"
     too_long = all_of(("events.purchase.count", "gte", 1, "6d"))
     assert (
         "at most 5 days" in (await stack.admin.post(stack.segments, {"name": "s", "rules": too_long})).message

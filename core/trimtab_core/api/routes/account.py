@@ -84,7 +84,7 @@ async def describe(call: Call) -> One[Me]:
 @routes.add("POST", "/api/login", PUBLIC)
 async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
     """Log in and get a cookie, changing the password if a new one is given"""
-    site, email, address = call.site, normal_email(body.email), call.request.remote
+    site, email, address = call.site, normal_email(body.email), call.site.address_of(call.request)
     allowances = [
         site.login_attempts.allowance((email, address), _FOR_ONE_MEMBER_FROM_ONE_ADDRESS),
         site.login_attempts.allowance((None, address), _FROM_ONE_ADDRESS),

@@ -18,7 +18,7 @@ def mcp(session: Session) -> None:
     The assistant may do what the token may. --project and --env apply when it names none.
     """
     if find_spec("mcp") is None:
-        raise SetupError("trimtab mcp needs an extra. Install it with: pip install 'trimtab[mcp]'")
+        raise SetupError("This needs the extra trimtab[mcp]. In your clone, run: pip install '.[mcp]'")
     from trimtab_core.cli.mcp.server import serve
 
     asyncio.run(serve(session))

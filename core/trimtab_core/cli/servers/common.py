@@ -81,6 +81,11 @@ edge_options: Decorator = together(
 
 core_options: Decorator = together(
     option(
+        "--address-header",
+        metavar="NAME",
+        help="Take a caller's address, for the limits on failed logins, from this header of a trusted proxy.",
+    ),
+    option(
         "--event-retention-days",
         type=click.IntRange(1, 36_500),
         metavar="DAYS",
