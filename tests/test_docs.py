@@ -26,7 +26,8 @@ def test_a_walk_through_prints_what_it_says(processes, page):
     script = "\n".join([variables, *shell_blocks(page)])
     script = script.replace("http://127.0.0.1:8700", both.url).replace("http://127.0.0.1:8701", both.edge_url)
     # An event's answer comes a moment before the edge has its effect, so the last read waits for the fleet.
-    settle = 'curl -s "$CORE/admin/config?wait=fleet" -H "Authorization: Bearer $ADMIN_TOKEN" -d \'{"key":"x","value":1}\''
+    settle = """curl "$CORE/admin/config?wait=fleet" -H "Authorization: Bearer $ADMIN_TOKEN" """
+    settle += """-d '{"key": "settled", "value": 1}'"""
     script = script.replace("\ndone\n", f"\ndone\n{settle}\n")
     done = subprocess.run(
         ["sh", "-ec", script], cwd=processes.folder, capture_output=True, text=True, env=clean_environment()

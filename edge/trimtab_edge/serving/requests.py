@@ -11,8 +11,17 @@ from trimtab_edge.errors import Invalid, RequestTimeout, TooLarge
 
 
 def bearer(request: web.BaseRequest) -> str | None:
-    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-    return token.strip() if scheme.lower() == "bearer" else None
+    value = request.headers.get("Authorization")
+    return value[7:].strip() if value is not None and value[:7].lower() in ("bearer ", "bearer") else None
+
+
+def arrived_body(request: web.BaseRequest, most_bytes: int) -> bytes | None:
+    """The body, in the usual case that it is plain and came with the headers. Otherwise use `read_body`."""
+    content = request.content
+    usual = (
+        content.is_eof() and content.total_bytes <= most_bytes and "Content-Encoding" not in request.headers
+    )
+    return content.read_nowait() if usual else None
 
 
 async def read_body(request: web.BaseRequest, most_bytes: int, seconds: float) -> bytes:

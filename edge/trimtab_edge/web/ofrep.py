@@ -1,7 +1,6 @@
 """The OpenFeature Remote Evaluation Protocol: one flag, or all of them."""
 
 from typing import Any
-from urllib.parse import unquote
 
 import msgspec
 from aiohttp import web
@@ -10,7 +9,7 @@ from xxhash import xxh3_64_hexdigest
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, NotFound, TrimtabError
 from trimtab_edge.serving.answers import error_response, problem_of
-from trimtab_edge.serving.requests import bearer, read_body
+from trimtab_edge.serving.requests import arrived_body, bearer, read_body
 from trimtab_edge.web import events
 from trimtab_edge.web.headers import UNCACHED
 from trimtab_edge.web.query import take_id
@@ -20,6 +19,8 @@ from trimtab_edge.wire.members import SegmentSet
 PATH = "/ofrep/v1/evaluate/flags"
 BULK_ROUTE = "ofrep_bulk"
 SINGLE_ROUTE = "ofrep_single"
+
+_KEY_STARTS = len(PATH) + 1
 
 
 class Evaluation(msgspec.Struct):
@@ -46,16 +47,17 @@ _CODES: dict[type[TrimtabError], str] = {
 
 async def handle_bulk(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
     try:
-        visit, body = await _receive(reading, request)
-        return reading.serve(visit, BULK_ROUTE, body, _work_out_all)
+        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await _late_body(reading, request)
+        return reading.serve(reading.visit(request, *_credentials(request)), BULK_ROUTE, body, _work_out_all)
     except TrimtabError as error:
         return _refusal(error, None)
 
 
 async def handle_single(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
-    key = unquote(request.raw_path.partition("?")[0][len(PATH) + 1 :])
+    key = request.path[_KEY_STARTS:]
     try:
-        visit, body = await _receive(reading, request)
+        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await _late_body(reading, request)
+        visit = reading.visit(request, *_credentials(request))
         attributes, memberships = _context(visit, body)
         view = visit.showing.single(key)
         if view is None:
@@ -67,12 +69,9 @@ async def handle_single(reading: Reading, request: web.BaseRequest, _query: str)
     return reading.responder.respond(request, visit.now, xxh3_64_hexdigest(entry), (entry,))
 
 
-async def _receive(reading: Reading, request: web.BaseRequest) -> tuple[Visit, bytes]:
-    secret, session_token = _credentials(request)
-    if not request.content.is_eof():
-        reading.node.replica.open(secret)  # Only a caller with a key is waited for.
-    body = await read_body(request, limits.CLIENT_BODY_BYTES, reading.node.settings.timeouts.body)
-    return reading.visit(request, secret, session_token), body
+async def _late_body(reading: Reading, request: web.BaseRequest) -> bytes:
+    reading.node.replica.open(_credentials(request)[0])  # Only a caller with a key is waited for.
+    return await read_body(request, limits.CLIENT_BODY_BYTES, reading.node.settings.timeouts.body)
 
 
 def _credentials(request: web.BaseRequest) -> tuple[str | None, str | None]:

@@ -30,7 +30,12 @@ class Encoded(web.StreamResponse):
         self.status, self._message, self.keep_alive = status, message, keep_alive
 
     async def prepare(self, request: web.BaseRequest) -> None:
-        await request.writer.write(self._message)
+        connection = request.protocol
+        if connection.transport is None or connection.transport.is_closing():
+            raise ConnectionResetError("The client has gone")
+        connection.transport.write(self._message)
+        if connection.writing_paused:
+            await request.writer.drain()
 
     async def write_eof(self, data: bytes = b"") -> None:
         """`prepare` has sent it all."""

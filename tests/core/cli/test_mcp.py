@@ -99,5 +99,6 @@ async def test_with_a_gated_token_an_assistant_can_only_propose(shop):
 def test_without_the_extra_one_line_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "mcp", None)
     assert (
-        cli.fails("mcp") == "Error: trimtab mcp needs an extra. Install it with: pip install 'trimtab[mcp]'\n"
+        cli.fails("mcp")
+        == "Error: This needs the extra trimtab[mcp]. In your clone, run: pip install '.[mcp]'\n"
     )
