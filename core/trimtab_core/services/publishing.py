@@ -53,7 +53,7 @@ async def _step(tx: Transaction, change: Change, now: float) -> Publication | No
 async def _rules(tx: Transaction, change: Change) -> Rules | None:
     if not (change.items or change.settings or change.segments):
         return None
-    put = [item for item in change.items.values() if item is not None]
+    put = [item for place in sorted(change.items) if (item := change.items[place])]
     named = conditions.segment_ids(rule for item in put for rule in item.rules)
     used = await segments.for_edges(tx, change.head.segment_ids if change.segments else named)
     encoded = []

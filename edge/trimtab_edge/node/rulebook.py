@@ -1,15 +1,16 @@
 """The rules part of an environment, compiled. It never changes: a delta makes a new one that shares most of it."""
 
-import asyncio
 from collections.abc import Mapping
 from functools import cached_property
 
-from trimtab_edge.node.blocks import Block
+from msgspec import Raw
+
+from trimtab_edge.node.blocks import Block, Packed
 from trimtab_edge.node.modules import Modules
 from trimtab_edge.node.shelves import Shelf
 from trimtab_edge.node.spellings import Spelling
 from trimtab_edge.node.views import View
-from trimtab_edge.rules.model import Item, Kind, Segments
+from trimtab_edge.rules.model import Kind, Segments
 from trimtab_edge.wire.payloads import Rules, decode_item
 
 # A shelf for each kind, and for whether its items are for servers only.
@@ -18,7 +19,7 @@ Shelves = Mapping[tuple[Kind, bool], Shelf]
 _PLACES: tuple[tuple[Kind, bool], ...] = tuple(
     (kind, server_only) for kind in ("config", "flag", "module") for server_only in (False, True)
 )
-_ITEMS_BETWEEN_PAUSES = 1000
+_ITEMS_AT_ONCE = 1000
 
 
 class Showing:
@@ -48,7 +49,8 @@ class Showing:
     @cached_property
     def modules(self) -> Modules:
         return Modules(
-            (item for block in self._blocks("module") for item in block.items.values()), self._segments
+            (item.unpacked() for block in self._blocks("module") for item in block.items().values()),
+            self._segments,
         )
 
     def single(self, key: str) -> View | None:
@@ -56,8 +58,10 @@ class Showing:
         view = self._singles.get(key)
         if view is None:
             for (kind, _), shelf in self._shelves.items():
-                if kind != "module" and (item := shelf.get(key)):
-                    view = self._singles[key] = View([Block.build([item], self._segments)], Spelling.OFREP)
+                if kind != "module" and key in shelf:
+                    view = self._singles[key] = View(
+                        [Block.build([shelf[key]], self._segments)], Spelling.OFREP
+                    )
         return view
 
     def _blocks(self, *kinds: Kind) -> list[Block]:
@@ -81,18 +85,23 @@ class Rulebook:
         # Compared as text, because Python takes a condition on true for one on 1.
         edited = {s.id for s in delta.segments or () if repr(s) != repr(self._segments.get(s.id, s))}
 
-        changes: dict[tuple[Kind, bool], dict[str, Item | None]] = {place: {} for place in _PLACES}
-        for kind, key in delta.removed:
-            changes[kind, False][key] = changes[kind, True][key] = None
-        for count, encoded in enumerate(delta.items, 1):
-            item = decode_item(encoded)
-            changes[item.kind, item.server_only][item.key] = item
-            changes[item.kind, not item.server_only][item.key] = None
-            if count % _ITEMS_BETWEEN_PAUSES == 0:
-                await asyncio.sleep(0)
-
-        shelves = {
-            place: await shelf.changed(changes[place], segments, edited)
-            for place, shelf in self._shelves.items()
-        }
+        # On the way, a block may still hold an item whose segment this delta retires.
+        either = {**self._segments, **segments}
+        # Some at a time, so that a snapshot's items never all exist as objects. The core sends them in key order.
+        shelves = await _with(self._shelves, delta.removed, [], either, edited)
+        for start in range(0, len(delta.items), _ITEMS_AT_ONCE):
+            shelves = await _with(shelves, [], delta.items[start : start + _ITEMS_AT_ONCE], either, set())
         return Rulebook(shelves, segments)
+
+
+async def _with(
+    shelves: Shelves, removed: list[tuple[Kind, str]], put: list[Raw], segments: Segments, edited: set[str]
+) -> Shelves:
+    changes: dict[tuple[Kind, bool], dict[str, Packed | None]] = {place: {} for place in _PLACES}
+    for kind, key in removed:
+        changes[kind, False][key] = changes[kind, True][key] = None
+    for encoded in put:
+        item = decode_item(encoded)
+        changes[item.kind, item.server_only][item.key] = Packed.of(item, bytes(encoded))
+        changes[item.kind, not item.server_only][item.key] = None
+    return {place: await shelf.changed(changes[place], segments, edited) for place, shelf in shelves.items()}

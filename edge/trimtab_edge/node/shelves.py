@@ -4,39 +4,42 @@ import asyncio
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence, Set
 
-from trimtab_edge.node.blocks import Block, runs
-from trimtab_edge.rules.model import Item, Segments
+from trimtab_edge.node.blocks import Block, Packed, runs
+from trimtab_edge.rules.model import Segments
 
 
 class Shelf:
     def __init__(self, blocks: Sequence[Block] = ()) -> None:
         self.blocks = blocks
-        self._first_keys = [block.first_key for block in blocks]
+        self._first_keys = [block.keys[0] for block in blocks]
 
-    def get(self, key: str) -> Item | None:
-        return self.blocks[self._position(key)].items.get(key) if self.blocks else None
+    def __contains__(self, key: str) -> bool:
+        return bool(self.blocks) and key in self.blocks[self._position(key)].keys
+
+    def __getitem__(self, key: str) -> Packed:
+        return self.blocks[self._position(key)].items()[key]
 
     async def changed(
-        self, changes: Mapping[str, Item | None], segments: Segments, edited: Set[str]
+        self, changes: Mapping[str, Packed | None], segments: Segments, edited: Set[str]
     ) -> "Shelf":
         """A shelf with items put or (None) removed, and the users of `edited` segments compiled again.
 
         It gives way to requests between blocks, so that a large snapshot stalls none of them.
         """
-        touched: dict[int, dict[str, Item | None]] = {
+        touched: dict[int, dict[str, Packed | None]] = {
             position: {}
             for position, block in enumerate(self.blocks)
             if edited and edited & block.segment_ids
         }
         for key, item in changes.items():
-            if item is not None or self.get(key) is not None:
+            if item is not None or key in self:
                 touched.setdefault(self._position(key), {})[key] = item
         if not touched:
             return self
 
         blocks = list(self.blocks)
         for position in sorted(touched, reverse=True):
-            merged = {**(blocks[position].items if self.blocks else {}), **touched[position]}
+            merged = {**(blocks[position].items() if self.blocks else {}), **touched[position]}
             rebuilt = []
             for run in runs([item for key in sorted(merged) if (item := merged[key])]):
                 await asyncio.sleep(0)

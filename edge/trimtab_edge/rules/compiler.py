@@ -66,9 +66,8 @@ def compile_items(items: Sequence[Item], segments: Segments) -> Program:
     source = "\n".join([head, *writer.prelude(), "    return (", *choices, "    )"])
     namespace = _HELPERS | writer.constants
     exec(_code(source), namespace)
-    time_bound = any(facts.time_bound for _, facts in writer.facts.values())
     # Taken out of its own globals, the function is in no cycle, and is freed the moment it is replaced.
-    return Program(writer.outcomes, namespace.pop("choose"), time_bound)
+    return Program(writer.outcomes, namespace.pop("choose"), writer.time_bound)
 
 
 @lru_cache(maxsize=32)
@@ -83,7 +82,9 @@ class _Writer:
     def __init__(self, segments: Segments) -> None:
         self.outcomes: list[tuple[Item, Outcome]] = []
         self.constants: dict[str, Any] = {}
-        self.facts: dict[str, tuple[str, Facts]] = {}
+        self.time_bound = False
+        # For each attribute: the name of its verdicts, and each leaf's place among them.
+        self._fields: dict[str, tuple[str, dict[Leaf, int]]] = {}
         self._segments = segments
         self._units: dict[str, str] = {}
         self._segment_names: dict[str, str] = {}
@@ -95,7 +96,9 @@ class _Writer:
 
     def prelude(self) -> list[str]:
         lines = []
-        for field, (name, facts) in self.facts.items():
+        for field, (name, leaves) in self._fields.items():
+            facts = Facts(leaves)
+            self.time_bound |= facts.time_bound
             known, work_out = self._constant(facts.known), self._constant(facts.work_out)
             lines.append(f"value = {self._attribute(field)}")
             lines.append(f"{name} = (type(value) is str and {known}.get(value)) or {work_out}(value, now)")
@@ -120,10 +123,8 @@ class _Writer:
     def _condition(self, condition: Condition) -> str:
         match condition:
             case Leaf(field):
-                if field not in self.facts:
-                    self.facts[field] = f"facts{len(self.facts)}", Facts()
-                name, facts = self.facts[field]
-                return f"{name}[{facts.position(condition)}]"
+                name, leaves = self._fields.setdefault(field, (f"facts{len(self._fields)}", {}))
+                return f"{name}[{leaves.setdefault(condition, len(leaves))}]"
             case Not(part):
                 return f"(not {self._condition(part)})"
             case AllOf(parts):

@@ -1,8 +1,12 @@
 """Conditions, parsed from JSON into a tree whose leaves are ready to test."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
+
+import msgspec
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
@@ -14,8 +18,10 @@ from trimtab_edge.rules.operators import OPERATORS, BadOperand, Test
 class Leaf:
     field: str
     operator: str
-    operand: Any
-    test: Test
+    # Leaves are equal when their operands' JSON is. Python's own comparison takes true for 1.
+    spelled: bytes
+    operand: Any = dataclasses.field(compare=False)
+    test: Test = dataclasses.field(compare=False)
 
     def holds(self, value: Any, now: float) -> bool:
         if value is None:
@@ -45,6 +51,7 @@ class InSegment:
 
 Condition = Leaf | AllOf | AnyOf | Not | InSegment
 
+_SHARED_BYTES = 200
 _COMBINERS = ("$and", "$or", "$not", "$segment")
 
 
@@ -87,9 +94,21 @@ def _parse_leaf(raw: dict[str, Any], path: str) -> Leaf:
     if name not in OPERATORS:
         raise Invalid.at(path, f"unknown operator {name}; use one of {', '.join(OPERATORS)}")
     try:
-        return Leaf(field, name, raw[name], OPERATORS[name](raw[name]))
+        operand = msgspec.json.encode(raw[name])
+        return (_shared_leaf if len(operand) <= _SHARED_BYTES else _leaf)(field, name, operand)
     except BadOperand as need:
         raise Invalid.at(path, f"{name} needs {need}") from None
+    except RecursionError:
+        raise Invalid.at(path, f"the operand nests past the limit of {limits.VALUE_DEPTH} levels") from None
+
+
+def _leaf(field: str, name: str, spelled: bytes) -> Leaf:
+    operand = msgspec.json.decode(spelled)
+    return Leaf(field, name, spelled, operand, OPERATORS[name](operand))
+
+
+# Rules repeat their small leaves a great deal.
+_shared_leaf = lru_cache(maxsize=4096)(_leaf)
 
 
 def walk(condition: Condition) -> Iterator[Condition]:

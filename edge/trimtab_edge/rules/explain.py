@@ -74,7 +74,7 @@ def _try_rule(item: Item, rule: Rule, segments: Segments, subject: Subject) -> t
 def judge(condition: Condition, segments: Segments, subject: Subject) -> tuple[bool, str]:
     """Whether a condition holds, and the facts that decided it."""
     match condition:
-        case Leaf(field, operator, operand):
+        case Leaf(field, operator, operand=operand):
             value = look_up(subject.attributes, field)
             held = condition.holds(value, subject.now)
             fact = f"{field} is {'missing' if value is None else _shown(value)}"

@@ -1,5 +1,6 @@
 """All the leaves that ask about one attribute, answered together and remembered by value."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from trimtab_edge.rules.conditions import Leaf
@@ -12,22 +13,15 @@ _REMEMBERED_CHARS = 64
 
 
 class Facts:
-    def __init__(self) -> None:
+    __slots__ = ("_leaves", "_shared", "known", "time_bound")
+
+    def __init__(self, leaves: Iterable[Leaf]) -> None:
+        self._leaves = tuple(leaves)
+        self._shared: dict[Verdicts, Verdicts] = {}
+        self.time_bound = any(leaf.operator in TIME_BOUND for leaf in self._leaves)
         # Generated code reads this dict itself. Its keys are text, integers and None only:
         # Python takes True and 1.0 for 1, and the rules do not.
         self.known: dict[str | int | None, Verdicts] = {}
-        self.time_bound = False
-        self._leaves: list[Leaf] = []
-        self._positions: dict[tuple[str, str], int] = {}
-        self._shared: dict[Verdicts, Verdicts] = {}
-
-    def position(self, leaf: Leaf) -> int:
-        """Where the leaf's verdict will stand. Equal leaves share a place."""
-        position = self._positions.setdefault((leaf.operator, repr(leaf.operand)), len(self._leaves))
-        if position == len(self._leaves):
-            self._leaves.append(leaf)
-            self.time_bound |= leaf.operator in TIME_BOUND
-        return position
 
     def work_out(self, value: Any, now: float) -> Verdicts:
         small = type(value) is str and len(value) <= _REMEMBERED_CHARS

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import re2
@@ -94,7 +94,6 @@ def _matches(operand: Any) -> Test:
     return _comparing(readers.as_utf8, lambda text, regex: bool(regex.fullmatch(text)), _regex(operand))
 
 
-@lru_cache(maxsize=256)
 def _regex(pattern: str) -> Any:
     options = re2.Options()
     options.log_errors = False

@@ -1,6 +1,7 @@
 """Running a server process: the event loop, the stop signal, and tasks that outlive their errors."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -18,6 +19,7 @@ _RESTART_SECONDS = 1.0
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
+    gc.freeze()  # What was imported lives for good, and no collection need pause the loop to look at it.
     if sys.platform == "win32":
         return asyncio.run(main)
     import uvloop

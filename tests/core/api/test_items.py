@@ -260,3 +260,11 @@ async def test_a_change_that_an_edge_could_not_compile_is_not_committed(stack, m
     monkeypatch.setattr("trimtab_core.services.publishing.compile_items", broken)
     assert (await stack.admin.patch("/admin/config/limit", {"value": 2})).refusal == (500, "UPDATE_FAILED")
     assert len((await stack.admin.get(f"{stack.prod}/configs/limit/history")).data) == 1
+
+
+async def test_nesting_just_short_of_what_python_can_parse_gets_400_too(stack):
+    for levels in range(900, 1000, 3):
+        deep = "[" * levels + "]" * levels
+        for rule in (f'{{"value": {deep}}}', f'{{"if": {{"field": "a", "$in": {deep}}}, "value": 1}}'):
+            body = f'{{"key": "k", "type": "json", "defaultValue": 1, "rules": [{rule}]}}'.encode()
+            assert (await stack.admin.post(f"{stack.project}/configs", body)).status == 400
