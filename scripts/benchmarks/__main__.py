@@ -21,8 +21,8 @@ SUITES = {
 
 @click.command()
 @click.argument("suites", nargs=-1, type=click.Choice(list(SUITES)))
-@click.option("--rounds", default=5, show_default=True, help="How often each contender runs, in turn.")
-@click.option("--seconds", default=2, show_default=True, help="The length of one run.")
+@click.option("--rounds", default=15, show_default=True, help="How often each contender runs, in turn.")
+@click.option("--seconds", default=1, show_default=True, help="The length of one run.")
 @click.option(
     "--peers",
     "peer_folder",
@@ -42,7 +42,7 @@ def main(suites: tuple[str, ...], rounds: int, seconds: int, peer_folder: Path |
             result = SUITES[name](Rig(processes, cpus[0], cpus[1], rounds, seconds, peer_folder))
         click.echo(f"\n{name}\n\n{result.markdown()}")
         if write:
-            report.write(name, result, f"{rounds} rounds of {seconds} s")
+            report.write(name, result, f"with {rounds} rounds of {seconds} s for each rate")
 
 
 main(prog_name="scripts/bench")

@@ -15,7 +15,8 @@ from tests.support.processes import CoreProcess, free_port
 from tests.support.waiting import wait_for
 
 _WRITES = 200
-_LOAD_SECONDS = 6
+_LOADS = 5
+_LOAD_SECONDS = 8
 
 
 def run(rig: Rig) -> Result:
@@ -61,7 +62,7 @@ def _stalls(rig: Rig, core: CoreProcess, prober: Prober) -> list[float]:
         [sys.executable, HERE / "stall_probe.py", core.url, core.edge_token, port, control_port], port
     )
     load, app, stalls = Contender(edge, handshakes(key)), edge.api.with_key(core.client_key), []
-    for _ in range(rig.rounds):
+    for _ in range(_LOADS):
         control.get("/cut")
         wait_for(lambda: not core.admin.get(f"{core.org}/edges").data)
         prober.write()

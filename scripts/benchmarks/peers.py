@@ -54,7 +54,7 @@ def _race(rig: Rig, document: dict[str, Any]) -> dict[str, Contender]:
     comparable = [
         item for item in items if not any(rule.variants or rule.rollout_percent for rule in item.rules)
     ]
-    for name, peer in filter(None, (start(rig, features) for start in (unleash.edge, unleash.proxy))):
+    for name, peer in unleash.servers(rig, features):
         field[name] = check(peer, comparable, unleash.values)
     field[_BARE] = Contender(rig.bare(ours.sample), ours.requests)
     field[_NGINX] = Contender(rig.nginx(ours.sample), ours.requests)

@@ -2,7 +2,8 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
@@ -80,39 +81,44 @@ def _requests(path: str) -> list[Request]:
     return [Request(f"{path}?userId={NEW_USER}&{query}", {"Authorization": _TOKEN}) for query in queries]
 
 
-def edge(rig: Rig, content: bytes) -> tuple[str, Contender] | None:
-    program = rig.peer_folder and rig.peer_folder / "bin" / "unleash-edge"
-    if not program or not program.exists():
-        return None
-    port, file = free_port(), rig.file(content, ".json")
-    offline = [
+def servers(rig: Rig, content: bytes) -> Iterator[tuple[str, Contender]]:
+    """Whatever is installed in the peers' folder, each with its name and version."""
+    if rig.peer_folder is None:
+        return
+    file = rig.file(content, ".json")
+    for root in sorted(rig.peer_folder.glob("edge*")):
+        installed = next(iter(json.loads((root / ".crates2.json").read_text())["installs"]))
+        yield f"Unleash Edge {installed.split()[1]}", _edge(rig, root / "bin" / "unleash-edge", file)
+    for package in rig.peer_folder.glob("node_modules/@unleash/proxy"):
+        version = json.loads((package / "package.json").read_text())["version"]
+        yield f"Unleash Proxy {version}", _proxy(rig, package, file)
+
+
+def _edge(rig: Rig, program: Path, file: Path) -> Contender:
+    port, tokens = free_port(), ["--frontend-tokens", _TOKEN, "--client-tokens", f"{_TOKEN}2"]
+    command = [
+        program,
+        "--interface",
+        "127.0.0.1",
+        "--port",
+        port,
         "offline",
         "--bootstrap-file",
         file,
-        "--frontend-tokens",
-        _TOKEN,
-        "--client-tokens",
-        f"{_TOKEN}2",
+        *tokens,
     ]
-    command = [program, "--interface", "127.0.0.1", "--port", port, *offline]
-    environment = clean_environment(WORKERS="1", TOKIO_WORKER_THREADS="1", RUST_LOG="error")
-    server = rig.server(command, port, "/internal-backstage/health", env=environment)
-    listed = json.loads((program.parents[1] / ".crates2.json").read_text())["installs"]
-    return f"Unleash Edge {next(iter(listed)).split()[1]}", Contender(server, _requests("/api/frontend"))
+    environment = clean_environment(
+        WORKERS="1", TOKIO_WORKER_THREADS="1", RUST_LOG="error", RUST_BACKTRACE="0"
+    )
+    return Contender(
+        rig.server(command, port, "/internal-backstage/health", env=environment), _requests("/api/frontend")
+    )
 
 
-def proxy(rig: Rig, content: bytes) -> tuple[str, Contender] | None:
-    package = rig.peer_folder and rig.peer_folder / "node_modules" / "@unleash" / "proxy"
-    if not package or not package.exists():
-        return None
-    port = free_port()
-    command = ["node", HERE / "proxy.cjs", package, rig.file(content), port, _TOKEN]
-    server = rig.server(
-        command,
-        port,
-        "/proxy/health",
-        env=clean_environment(NODE_ENV="production", TMPDIR=str(rig.processes.folder)),
+def _proxy(rig: Rig, package: Path, file: Path) -> Contender:
+    port, environment = (
+        free_port(),
+        clean_environment(NODE_ENV="production", TMPDIR=str(rig.processes.folder)),
     )
-    return f"Unleash Proxy {json.loads((package / 'package.json').read_text())['version']}", Contender(
-        server, _requests("/proxy")
-    )
+    command = ["node", HERE / "proxy.cjs", package.resolve(), file, port, _TOKEN]
+    return Contender(rig.server(command, port, "/proxy/health", env=environment), _requests("/proxy"))

@@ -25,10 +25,11 @@ def member_hash(key: bytes, user_id: str) -> int:
 class Members(Struct, frozen=True):
     """The members part of a frame: 12 bytes a user. In a delta each user's set replaces the one held."""
 
-    sets: list[list[str]] = []
+    sets: list[list[str]]
     # Ascending 64-bit hashes, and for each a 32-bit position in `sets`. Both are little-endian.
-    hashes: bytes = b""
-    refs: bytes = b""
+    # As views they are decoded without a copy.
+    hashes: memoryview
+    refs: memoryview
     # Segments that no rule uses any more. They leave every set before the rest applies.
     retired: list[str] = []
 
@@ -47,7 +48,8 @@ class MembersPacker:
 
     def packed(self, retired: Iterable[str] = ()) -> Members:
         sets = [sorted(segments) for segments in self._positions]
-        return Members(sets, _little(self._hashes).tobytes(), _little(self._refs).tobytes(), sorted(retired))
+        hashes, refs = (memoryview(_little(numbers).tobytes()) for numbers in (self._hashes, self._refs))
+        return Members(sets, hashes, refs, sorted(retired))
 
 
 def _little(numbers: "array[int]") -> "array[int]":
@@ -70,7 +72,10 @@ class MemberIndex:
     @classmethod
     def load(cls, members: Members) -> "MemberIndex":
         sets = [frozenset(map(sys.intern, segments)) for segments in members.sets]
-        return cls(sets, _little(array("q", members.hashes)), _little(array("I", members.refs)))
+        hashes, refs = array("q"), array("I")
+        hashes.frombytes(members.hashes)
+        refs.frombytes(members.refs)
+        return cls(sets, _little(hashes), _little(refs))
 
     def segments_of(self, user: int) -> SegmentSet:
         ref = self.overlay.get(user)
