@@ -20,16 +20,7 @@ Every command and option of `trimtab`. [The command line](cli.md) shows how they
 This page is generated: after changing a command, run `.venv/bin/python scripts/cli_reference.py`.
 """
 _SHARED = "Admin options"
-_SHARED_FLAGS = (
-    "--env",
-    "--project",
-    "--json",
-    "--core",
-    "--token",
-    "--data",
-    "--core-ca",
-    "--allow-plain-http",
-)
+_SHARED_FLAGS = ("--env", "--project", "--json", "--core", "--token", "--data", "--core-ca", "--allow-plain-http")
 
 
 def page() -> str:

@@ -24,11 +24,7 @@ SUITES = {
 @click.option("--rounds", default=15, show_default=True, help="How often each contender runs, in turn.")
 @click.option("--seconds", default=1, show_default=True, help="The length of one run.")
 @click.option(
-    "--peers",
-    "peer_folder",
-    type=click.Path(path_type=Path),
-    envvar="TRIMTAB_PEERS",
-    help="Where they are installed.",
+    "--peers", "peer_folder", type=click.Path(path_type=Path), envvar="TRIMTAB_PEERS", help="Where they are installed."
 )
 @click.option("--write/--no-write", default=True, help="Put the figures into docs/performance.md.")
 def main(suites: tuple[str, ...], rounds: int, seconds: int, peer_folder: Path | None, write: bool) -> None:

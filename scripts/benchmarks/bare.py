@@ -12,9 +12,7 @@ async def main(port: int, status: int, etag: str, body: bytes) -> None:
     headers = {"ETag": etag, "Content-Type": "application/json"}
 
     async def answer(request: web.BaseRequest) -> web.Response:
-        return web.Response(
-            status=200 if request.raw_path == "/readyz" else status, body=body, headers=headers
-        )
+        return web.Response(status=200 if request.raw_path == "/readyz" else status, body=body, headers=headers)
 
     await asyncio.get_running_loop().create_server(web.Server(answer, access_log=None), "127.0.0.1", port)
     await asyncio.Event().wait()

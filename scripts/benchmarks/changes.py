@@ -24,9 +24,7 @@ def run(rig: Rig) -> Result:
     cores = [rig.core(workload.project(items - 1)) for items in (350, 20_000)]
     edges = [rig.edge(core) for core in cores]
     probers = [Prober(core, [edge]) for core, edge in zip(cores, edges, strict=True)]
-    turns = [
-        [milliseconds(prober.write, prober.wait_until_served) for prober in probers] for _ in range(_WRITES)
-    ]
+    turns = [[milliseconds(prober.write, prober.wait_until_served) for prober in probers] for _ in range(_WRITES)]
     small, large = map(statistics.median, zip(*turns, strict=True))
     for edge in edges:
         edge.stop()
@@ -58,9 +56,7 @@ def _stalls(rig: Rig, core: CoreProcess, prober: Prober) -> list[float]:
     env_id = core.admin.get(f"{busy}/environments").data[0]["id"]
     key = core.admin.post(f"/api/v1/envs/{env_id}/keys", {"kind": "client"}).data["key"]
     port, control = free_port(), BlockingApi(f"http://127.0.0.1:{(control_port := free_port())}")
-    edge = rig.server(
-        [sys.executable, HERE / "stall_probe.py", core.url, core.edge_token, port, control_port], port
-    )
+    edge = rig.server([sys.executable, HERE / "stall_probe.py", core.url, core.edge_token, port, control_port], port)
     load, app, stalls = Contender(edge, handshakes(key)), edge.api.with_key(core.client_key), []
     for _ in range(_LOADS):
         control.get("/cut")

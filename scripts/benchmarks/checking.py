@@ -19,13 +19,7 @@ _USERS_CHECKED = 20
 
 def items_of(document: Json) -> list[Item]:
     return [
-        Item(
-            i["key"],
-            i.get("kind", "config"),
-            i["type"],
-            i["defaultValue"],
-            msgspec.convert(i["rules"], list[Rule]),
-        )
+        Item(i["key"], i.get("kind", "config"), i["type"], i["defaultValue"], msgspec.convert(i["rules"], list[Rule]))
         for i in document["items"]
     ]
 
@@ -39,22 +33,13 @@ def trimtab_values(answer: Json) -> Json:
     return {entry["key"]: entry["value"] for entry in answer.get("flags", [answer])}
 
 
-def check(
-    contender: Contender, items: Iterable[Item], values: Callable[[Json], Json] = trimtab_values
-) -> Contender:
+def check(contender: Contender, items: Iterable[Item], values: Callable[[Json], Json] = trimtab_values) -> Contender:
     """The contender's requests are those of USERS, in order."""
     listed = list(items)
     for request, user in zip(contender.requests[:_USERS_CHECKED], USERS, strict=False):
         reply = request.send(contender.server, user["id"])
-        served = values(
-            json.loads(gzip.decompress(reply.body) if "Content-Encoding" in reply.headers else reply.body)
-        )
+        served = values(json.loads(gzip.decompress(reply.body) if "Content-Encoding" in reply.headers else reply.body))
         for item in listed:
             expected = explain(item, {}, Subject(user))[0].value
-            assert canonical(served[item.key]) == canonical(expected), (
-                item.key,
-                user,
-                served[item.key],
-                expected,
-            )
+            assert canonical(served[item.key]) == canonical(expected), (item.key, user, served[item.key], expected)
     return contender

@@ -26,9 +26,7 @@ def run(rig: Rig) -> Result:
     for _ in range(500):
         prober.write()
         waits.append(milliseconds(prober.wait_until_served))
-    result.at_most(
-        "From a write's acknowledgement until 4 edges serve it, p99", _median(waits), p99(waits), 20, " ms"
-    )
+    result.at_most("From a write's acknowledgement until 4 edges serve it, p99", _median(waits), p99(waits), 20, " ms")
 
     core.admin.patch(f"{core.org}/projects/{core.project_id}", {"handshakeQuota": _QUOTA}, wait="fleet")
     with ThreadPoolExecutor(len(edges)) as pool:
@@ -48,11 +46,7 @@ def run(rig: Rig) -> Result:
 
     waits = asyncio.run(_with_followers(core, Prober(core)))
     result.at_most(
-        "From an acknowledgement until 500 simulated edges have it, p99",
-        _median(waits),
-        p99(waits),
-        250,
-        " ms",
+        "From an acknowledgement until 500 simulated edges have it, p99", _median(waits), p99(waits), 250, " ms"
     )
     return result
 

@@ -64,13 +64,9 @@ async def following(core: CoreProcess, count: int) -> AsyncIterator[list[Followe
         tasks = []
         for follower in followers:
             tasks.append(group.create_task(follower.follow()))
-            await asyncio.sleep(
-                1 / count
-            )  # So that their reports are spread over the second, as a real fleet's are.
+            await asyncio.sleep(1 / count)  # So that their reports are spread over the second, as a real fleet's are.
         async with asyncio.timeout(120):
-            while not all(
-                core.prod_id in follower.held and core.dev_id in follower.held for follower in followers
-            ):
+            while not all(core.prod_id in follower.held and core.dev_id in follower.held for follower in followers):
                 await asyncio.sleep(0.05)
         yield followers
         for task in tasks:

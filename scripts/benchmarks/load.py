@@ -38,9 +38,7 @@ class Request:
     def send(self, server: Process, user_id: str = "user-0000000000") -> Reply:
         body = None if self.body is None else json.dumps(self.body).replace(NEW_USER, user_id).encode()
         target = self.target.replace(NEW_USER, user_id)
-        reply: Reply = BlockingApi(server.url).call(
-            "POST" if body else "GET", target, body, dict(self.headers)
-        )
+        reply: Reply = BlockingApi(server.url).call("POST" if body else "GET", target, body, dict(self.headers))
         return reply
 
 
@@ -79,16 +77,7 @@ class Contender:
 
     def start(self, rig: Rig, seconds: int) -> "subprocess.Popen[str]":
         requests = rig.file(b"\0".join(request.raw() for request in self.requests))
-        command = [
-            "wrk",
-            "-t1",
-            f"-c{CONNECTIONS}",
-            f"-d{seconds}s",
-            "--timeout",
-            "10s",
-            "-s",
-            HERE / "load.lua",
-        ]
+        command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "10s", "-s", HERE / "load.lua"]
         arguments = [self.server.url, "--", requests, next(_first_numbers), self.users]
         return subprocess.Popen([*map(str, command + arguments)], stdout=subprocess.PIPE, text=True)
 

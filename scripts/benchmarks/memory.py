@@ -19,9 +19,7 @@ def run(rig: Rig) -> Result:
         after.append(resident_mb(edge))
 
     result = Result()
-    result.at_most(
-        "An idle edge, above bare aiohttp", f"{idle:.1f} MB against {bare:.1f} MB", idle - bare, 30, " MB"
-    )
+    result.at_most("An idle edge, above bare aiohttp", f"{idle:.1f} MB against {bare:.1f} MB", idle - bare, 30, " MB")
     result.at_most(
         "Growth from the first million users to the second",
         f"{after[0]:.1f} MB, then {after[1]:.1f} MB",

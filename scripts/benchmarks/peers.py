@@ -27,12 +27,9 @@ def run(rig: Rig) -> Result:
         for name in reference
     ]
     absent = [name for name in _TARGETS if not any(found.startswith(name) for found in reference)]
-    result.tables.append(
-        [["Server", *cases], *rows, *([name, *["not installed"] * len(cases)] for name in absent)]
-    )
+    result.tables.append([["Server", *cases], *rows, *([name, *["not installed"] * len(cases)] for name in absent)])
     result.bars = {
-        name: contender.rate
-        for name, contender in sorted(reference.items(), key=lambda entry: -entry[1].rate)
+        name: contender.rate for name, contender in sorted(reference.items(), key=lambda entry: -entry[1].rate)
     }
     for case, field in fields.items():
         for peer, target in _TARGETS.items():
@@ -51,9 +48,7 @@ def _race(rig: Rig, document: dict[str, Any]) -> dict[str, Contender]:
     field = {"Trimtab": ours}
     features = unleash.features(items, payloads=items[0].kind == "config")
     # Unleash hashes users in its own way, so only items without a rollout or variants can be compared.
-    comparable = [
-        item for item in items if not any(rule.variants or rule.rollout_percent for rule in item.rules)
-    ]
+    comparable = [item for item in items if not any(rule.variants or rule.rollout_percent for rule in item.rules)]
     for name, peer in unleash.servers(rig, features):
         field[name] = check(peer, comparable, unleash.values)
     field[_BARE] = Contender(rig.bare(ours.sample), ours.requests)

@@ -56,9 +56,7 @@ def run(rig: Rig) -> Result:
 
     sizes = f"{len(c['gzip'].sample.body) / 1000:.1f} kB for {len(c['plain'].sample.body) / 1000:.1f} kB"
     result.at_least(f"Handshake with gzip ({sizes}), against without", *compared("gzip", "plain"), 0.8)
-    result.at_least(
-        "`/client/config` with a known session, against the handshake", *compared("session", "plain"), 0.85
-    )
+    result.at_least("`/client/config` with a known session, against the handshake", *compared("session", "plain"), 0.85)
     result.note("The same, with every session's signature still to verify", *compared("new session", "plain"))
     result.at_least("OFREP bulk, against the handshake", *compared("bulk", "plain"), 0.85)
     for name, case in (("304", "A repeat that ends in 304"), ("flag", "One OFREP flag")):
@@ -104,9 +102,7 @@ async def _in_process(core: CoreProcess) -> tuple[float, float]:
     node = Node(EdgeSettings(core=core.url, token=core.edge_token))
     async with node.running():
         await node.replica.loaded.wait()
-        visit = Visit(
-            cast(web.BaseRequest, None), *node.replica.open(core.client_key), None, None, time.time()
-        )
+        visit = Visit(cast(web.BaseRequest, None), *node.replica.open(core.client_key), None, None, time.time())
     queries = [urlencode({"distinct_id": user["id"], **attributes(user)}) for user in USERS]
     answers: list[Any] = [json.loads(joined(handshake.work_out(visit, query)[1])) for query in queries[:100]]
     ours, dumps = [], []

@@ -34,9 +34,7 @@ class Result:
     def markdown(self) -> str:
         tables = [*self.tables, [["Case", "Measured", "Result", "Target"], *self.targets]]
         lines = [[f"| {' | '.join(row)} |" for row in table] for table in tables]
-        return "\n\n".join(
-            "\n".join([head, "|---" * (head.count("|") - 1) + "|", *rows]) for head, *rows in lines
-        )
+        return "\n\n".join("\n".join([head, "|---" * (head.count("|") - 1) + "|", *rows]) for head, *rows in lines)
 
     def _add(self, case: str, measured: str, figure: float, unit: str, target: str, met: bool) -> None:
         shown = f"{figure:,.0f}" if figure >= 100 else f"{figure:.1f}" if figure >= 10 else f"{figure:.2f}"

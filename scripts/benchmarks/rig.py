@@ -48,26 +48,20 @@ class Rig:
         return edge
 
     def server(self, command: list[Any], port: int, ready: str = "/readyz", **options: Any) -> Process:
-        server: Process = self.processes.start(
-            command, port, preexec_fn=self.pin, **options
-        ).wait_until_ready(ready)
+        server: Process = self.processes.start(command, port, preexec_fn=self.pin, **options).wait_until_ready(ready)
         return server
 
     def bare(self, like: Reply) -> Process:
         """aiohttp doing nothing but send this answer."""
         port = free_port()
-        return self.server(
-            [sys.executable, HERE / "bare.py", port, like.status, like.etag, self.file(like.body)], port
-        )
+        return self.server([sys.executable, HERE / "bare.py", port, like.status, like.etag, self.file(like.body)], port)
 
     def nginx(self, like: Reply) -> Process:
         """nginx sending this answer from a constant. One parameter holds 4 KB at most, so it is set in pieces."""
         port, text = free_port(), like.body.decode().replace("\\", "\\\\")
         pieces = re.findall(r".{1,3000}(?<!\\)", text)
         names = "".join(f"geo $p{n} {{ default '{piece}'; }}\n" for n, piece in enumerate(pieces))
-        folders = "".join(
-            f"{kind}_temp_path .; " for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-        )
+        folders = "".join(f"{kind}_temp_path .; " for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
         config = f"""
             daemon off; master_process off; pid nginx.pid; error_log stderr; events {{}}
             http {{

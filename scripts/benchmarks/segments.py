@@ -40,10 +40,7 @@ def run(rig: Rig) -> Result:
     turns = [[_sweep(core, lambda: time.sleep(0.05)) for core in (small, large)] for _ in range(3)]
     quick, slow = map(statistics.median, zip(*turns, strict=True))
     result.at_most(
-        "A sweep of 1,000,000 profiles, against 100,000",
-        f"{slow:.1f} s against {quick:.1f} s",
-        slow / quick,
-        12,
+        "A sweep of 1,000,000 profiles, against 100,000", f"{slow:.1f} s against {quick:.1f} s", slow / quick, 12
     )
 
     prober, during = Prober(large), list[float]()
@@ -69,15 +66,10 @@ def run(rig: Rig) -> Result:
     edges = [rig.edge(core) for core in (large, empty)]
     extra = resident_mb(edges[0]) - resident_mb(edges[1])
     result.at_most(
-        "An edge's memory for each of 1,000,000 members",
-        f"{extra:.1f} MB more than with none",
-        extra,
-        24,
-        " bytes",
+        "An edge's memory for each of 1,000,000 members", f"{extra:.1f} MB more than with none", extra, 24, " bytes"
     )
     full, none = (
-        Contender(edge, handshakes(core.client_key), _MILLION)
-        for edge, core in zip(edges, (large, empty), strict=True)
+        Contender(edge, handshakes(core.client_key), _MILLION) for edge, core in zip(edges, (large, empty), strict=True)
     )
     assert b"cohort:" in full.sample.body and b"cohort:" not in none.sample.body
     race(rig, [full, none])
@@ -99,15 +91,11 @@ def _filled(rig: Rig, profiles: int) -> CoreProcess:
     for n, conditions in enumerate(_SEGMENTS):
         document["segments"].append({"name": f"s{n}", "rules": all_of(*conditions)})
         rules = [{"if": {"$segment": f"s{n}"}, "value": True}]
-        document["items"].append(
-            {"key": f"for-s{n}", "type": "boolean", "defaultValue": False, "rules": rules}
-        )
+        document["items"].append({"key": f"for-s{n}", "type": "boolean", "defaultValue": False, "rules": rules})
     core = rig.core(document, "--segment-interval", "86400", preexec_fn=rig.pin)
     kinds = workload.users(_IMPORT_ROWS)
     for start in range(0, profiles, _IMPORT_ROWS):
-        users = [
-            {"id": f"user-{n:010}", "properties": user | {"id": None}} for n, user in enumerate(kinds, start)
-        ]
+        users = [{"id": f"user-{n:010}", "properties": user | {"id": None}} for n, user in enumerate(kinds, start)]
         assert core.admin.post(f"{core.prod}/users/import", {"users": users}).data["created"] == _IMPORT_ROWS
     edge = rig.edge(core)
     _track(core, edge.url, [n for n in range(0, profiles, 20) for _ in range(2)], 1000)
@@ -118,13 +106,10 @@ def _filled(rig: Rig, profiles: int) -> CoreProcess:
 def _track(core: CoreProcess, edge_url: str, users: list[int], batch: int) -> None:
     backend = Connection(edge_url, {"X-Api-Key": core.server_key})
     operations = [
-        {"type": "track", "payload": {"distinct_id": f"user-{n:010}", "event_name": "purchase"}}
-        for n in users
+        {"type": "track", "payload": {"distinct_id": f"user-{n:010}", "event_name": "purchase"}} for n in users
     ]
     for start in range(0, len(operations), batch):
-        assert not backend.call("POST", "/api/v1/batch", {"operations": operations[start : start + batch]})[
-            "rejected"
-        ]
+        assert not backend.call("POST", "/api/v1/batch", {"operations": operations[start : start + batch]})["rejected"]
 
 
 def _events_per_second(core: CoreProcess, edge: Any) -> float:
@@ -135,10 +120,7 @@ def _events_per_second(core: CoreProcess, edge: Any) -> float:
 def _sweep(core: CoreProcess, meanwhile: Callable[[], object]) -> float:
     """The seconds that one sweep of every profile takes."""
     admin = Connection(core.url, core.admin.headers)
-    path, started = (
-        f"{core.segments}/{admin.call('GET', core.segments)['data'][-1]['id']}",
-        time.perf_counter(),
-    )
+    path, started = (f"{core.segments}/{admin.call('GET', core.segments)['data'][-1]['id']}", time.perf_counter())
     admin.call("POST", f"{path}/evaluate")
     while admin.call("GET", path)["data"]["evaluating"]:
         meanwhile()

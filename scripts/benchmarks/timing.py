@@ -19,9 +19,7 @@ class Connection:
         self._headers = headers
 
     def call(self, method: str, path: str, body: Any = None) -> Any:
-        self._connection.request(
-            method, path, None if body is None else json.dumps(body).encode(), self._headers
-        )
+        self._connection.request(method, path, None if body is None else json.dumps(body).encode(), self._headers)
         answer = self._connection.getresponse()
         content = answer.read()
         assert answer.status < 300, content

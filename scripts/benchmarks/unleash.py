@@ -25,20 +25,14 @@ def features(items: Iterable[Item], *, payloads: bool) -> bytes:
 def _feature(item: Item, payloads: bool) -> Json:
     feature = {"name": item.key, "project": "default", "enabled": True, "strategies": []}
     if item.type == "boolean" and not item.rules:
-        return feature | {
-            "enabled": item.default
-        }  # The cheapest spelling: no payload, and left out when off.
+        return feature | {"enabled": item.default}  # The cheapest spelling: no payload, and left out when off.
     rules = [*item.rules, Rule(value=item.default)] if payloads else item.rules
     return feature | {"strategies": [_strategy(item.key, rule, payloads) for rule in rules]}
 
 
 def _strategy(key: str, rule: Rule, payloads: bool) -> Json:
     leaves = rule.when.get("$and", [rule.when]) if rule.when else []
-    strategy: Json = {
-        "name": "default",
-        "parameters": {},
-        "constraints": [_constraint(leaf) for leaf in leaves],
-    }
+    strategy: Json = {"name": "default", "parameters": {}, "constraints": [_constraint(leaf) for leaf in leaves]}
     if rule.rollout_percent is not None or rule.variants:
         parameters = {"rollout": str(rule.rollout_percent or 100), "stickiness": "userId", "groupId": key}
         strategy |= {"name": "flexibleRollout", "parameters": parameters}
@@ -96,29 +90,14 @@ def servers(rig: Rig, content: bytes) -> Iterator[tuple[str, Contender]]:
 
 def _edge(rig: Rig, program: Path, file: Path) -> Contender:
     port, tokens = free_port(), ["--frontend-tokens", _TOKEN, "--client-tokens", f"{_TOKEN}2"]
-    command = [
-        program,
-        "--interface",
-        "127.0.0.1",
-        "--port",
-        port,
-        "offline",
-        "--bootstrap-file",
-        file,
-        *tokens,
-    ]
-    environment = clean_environment(
-        WORKERS="1", TOKIO_WORKER_THREADS="1", RUST_LOG="error", RUST_BACKTRACE="0"
-    )
+    command = [program, "--interface", "127.0.0.1", "--port", port, "offline", "--bootstrap-file", file, *tokens]
+    environment = clean_environment(WORKERS="1", TOKIO_WORKER_THREADS="1", RUST_LOG="error", RUST_BACKTRACE="0")
     return Contender(
         rig.server(command, port, "/internal-backstage/health", env=environment), _requests("/api/frontend")
     )
 
 
 def _proxy(rig: Rig, package: Path, file: Path) -> Contender:
-    port, environment = (
-        free_port(),
-        clean_environment(NODE_ENV="production", TMPDIR=str(rig.processes.folder)),
-    )
+    port, environment = (free_port(), clean_environment(NODE_ENV="production", TMPDIR=str(rig.processes.folder)))
     command = ["node", HERE / "proxy.cjs", package.resolve(), file, port, _TOKEN]
     return Contender(rig.server(command, port, "/proxy/health", env=environment), _requests("/proxy"))

@@ -41,9 +41,7 @@ def through_python(url, headers, questions):
             attributes = dict(context)
             context = EvaluationContext(attributes.pop("targetingKey", None), attributes)
             found = getattr(api.get_client(), f"get_{type}_details")(key, fallback, context)
-            answers.append(
-                [found.value, found.error_code or found.reason, found.variant, found.flag_metadata]
-            )
+            answers.append([found.value, found.error_code or found.reason, found.variant, found.flag_metadata])
     api.clear_providers()
     return json.loads(json.dumps(answers, default=lambda member: member.value))
 
@@ -81,9 +79,7 @@ def test_variants_and_halts_are_understood_with_the_key_as_a_bearer_token(projec
 
 def test_an_error_gives_the_fallback_and_its_code(project, ask):
     project.add("limit", 10)
-    answers = ask(
-        ("string", "missing", {}), ("string", "limit", {}), ("integer", "limit", {"targetingKey": "x" * 300})
-    )
+    answers = ask(("string", "missing", {}), ("string", "limit", {}), ("integer", "limit", {"targetingKey": "x" * 300}))
     assert [answer[:2] for answer in answers] == [
         ["fallback", "FLAG_NOT_FOUND"],
         ["fallback", "TYPE_MISMATCH"],

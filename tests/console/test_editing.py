@@ -31,10 +31,7 @@ def test_the_builder_makes_conditions_segments_and_variants_in_the_order_chosen(
     editor.save()
 
     even = [{"name": name, "weight": 50, "value": "plain"} for name in ("control", "treatment")]
-    either = [
-        {"field": "tier", "$in": ["gold", 7, "7", "a, b"]},
-        {"$not": {"$segment": segment_id(core, "churning")}},
-    ]
+    either = [{"field": "tier", "$in": ["gold", 7, "7", "a, b"]}, {"$not": {"$segment": segment_id(core, "churning")}}]
     assert core.admin.get(path).data["rules"] == [
         {"variants": [*even, {"name": "bold", "weight": 100, "value": "loud"}]},
         {"if": {"$or": either}, "rolloutPercent": 12.5, "value": "fancy", "description": "Gold first"},
@@ -46,11 +43,7 @@ def test_big_integers_floats_and_what_the_builder_cannot_show_survive_a_save(cor
     rules = [
         {"if": {"$not": {"field": "n", "$in": [2**53 + 1, 1.0]}}, "rolloutPercent": 100.0, "value": None},
         {"if": {"$or": [{"field": "a", "$startsWith": "x\ny"}]}, "value": value, "salt": "s"},
-        {
-            "if": {"$or": []},
-            "variants": [{"name": "v", "weight": 2**53, "value": 2.0}],
-            "description": "a\nb",
-        },
+        {"if": {"$or": []}, "variants": [{"name": "v", "weight": 2**53, "value": 2.0}], "description": "a\nb"},
     ]
     path = make_item(core, "exact", "json", value, rules)
     before = core.admin.get(path).data["rules"]
@@ -151,11 +144,7 @@ def test_a_segment_is_built_counted_evaluated_and_found_on_a_users_page(core, ed
         {"operator": "OR", "conditions": [bought]},
     ]
     editor.press("Evaluate now")
-    wait_for(
-        lambda: (
-            core.admin.get(f"{core.segments}/{id_}").data["last_evaluated_at"] > segment["last_evaluated_at"]
-        )
-    )
+    wait_for(lambda: core.admin.get(f"{core.segments}/{id_}").data["last_evaluated_at"] > segment["last_evaluated_at"])
 
     make_item(core, "for_teams", "int", 1, [{"if": {"$segment": id_}, "value": 2}])
     editor.open("users?q=user-9")

@@ -28,9 +28,7 @@ def marked_up(core):
         admin.post(f"{core.project}/environments", {"key": "marked", "name": MARKUP}),
         admin.post(f"{core.prod}/keys", {"kind": "client", "name": MARKUP}),
         admin.post(f"{org}/webhooks", {"url": core.url, "name": MARKUP, "enabled": False}),
-        admin.post(
-            f"{org}/members", {"email": "m@example.com", "name": MARKUP, "password": MARKUP, "role": "viewer"}
-        ),
+        admin.post(f"{org}/members", {"email": "m@example.com", "name": MARKUP, "password": MARKUP, "role": "viewer"}),
         core.app.post("/api/v1/track", {"distinct_id": MARKUP, "event_name": MARKUP}),
     ]
     assert [reply.status for reply in made if reply.status >= 300] == []
@@ -52,35 +50,18 @@ def test_markup_shows_as_text(core, owner):
 def test_a_viewer_sees_no_control_that_changes_anything(core, visit):
     viewer = visit(core, "viewer")
     reading = ("Copy", "Show", "Show more", "Fill from the stored profile")
-    filtering = {
-        "q",
-        "kind",
-        "id",
-        "attributes",
-        "within",
-        "key",
-        "actor",
-        "action",
-        "from",
-        "to",
-        "month",
-        "edge",
-    }
+    filtering = {"q", "kind", "id", "attributes", "within", "key", "actor", "action", "from", "to", "month", "edge"}
     for address in pages_of(core):
         viewer.open(address)
         assert set(viewer.main.locator(".button").all_text_contents()) - {"See what they get"} <= set(reading)
-        fields = viewer.main.locator("input, select, textarea").evaluate_all(
-            "all => all.map(({ name }) => name)"
-        )
+        fields = viewer.main.locator("input, select, textarea").evaluate_all("all => all.map(({ name }) => name)")
         assert set(fields) <= filtering, address
     viewer.open("configs/daily_limit")
     expect(viewer.main).to_contain_text('If plan is one of "pro", "team"')
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{"color_scheme": "light"}, {"color_scheme": "dark", "viewport": PHONE}],
-    ids=["desktop", "phone"],
+    "options", [{"color_scheme": "light"}, {"color_scheme": "dark", "viewport": PHONE}], ids=["desktop", "phone"]
 )
 def test_axe_finds_nothing_serious_and_nothing_is_wider_than_the_screen(core, visit, options):
     axe = (node_package("axe-core") / "axe.min.js").read_text()
@@ -158,9 +139,7 @@ def test_the_chosen_theme_outlives_a_reload(editor):
 def test_the_browser_itself_refuses_text_as_markup(core, visit):
     stranger = visit(core)
     stranger.open("items")
-    refusal = stranger.page.evaluate(
-        "() => { try { document.body.innerHTML = '<b>' } catch (e) { return e.name } }"
-    )
+    refusal = stranger.page.evaluate("() => { try { document.body.innerHTML = '<b>' } catch (e) { return e.name } }")
     assert refusal == "TypeError"
     stranger.faults.clear()
 

@@ -9,9 +9,7 @@ from hypothesis import strategies as st
 texts = st.text(max_size=6) | st.text(' ",\\\n=1.e{true', max_size=6) | st.sampled_from(["true", "10", "1.0"])
 numbers = st.integers(-(2**63), 2**64 - 1) | st.floats(allow_nan=False, allow_infinity=False)
 scalars = texts | numbers | st.booleans()
-values = st.recursive(
-    scalars | st.none(), lambda inner: st.lists(inner) | st.dictionaries(texts, inner), max_leaves=6
-)
+values = st.recursive(scalars | st.none(), lambda inner: st.lists(inner) | st.dictionaries(texts, inner), max_leaves=6)
 
 THROUGH_A_FIELD = """async ([name, text]) => {
     const { parse, stringify } = await import("/console/lib/json.js");

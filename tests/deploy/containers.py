@@ -8,17 +8,13 @@ from tests.support.deployment import DEPLOY, blocks, documents
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 SERVICES = documents("compose.yaml")[0]["services"]
 EDGES = ("edge-1", "edge-2")
-CORE, EDGE = (
-    {each["kind"]: each for each in documents(f"kubernetes/{name}.yaml")} for name in ("core", "edge")
-)
+CORE, EDGE = ({each["kind"]: each for each in documents(f"kubernetes/{name}.yaml")} for name in ("core", "edge"))
 CORE_POD, EDGE_POD = CORE["StatefulSet"]["spec"]["template"], EDGE["Deployment"]["spec"]["template"]
 
 
 def _in_image(arguments, variables):
     """The command and the variables, with the image's own."""
-    return ["/opt/trimtab/bin/trimtab", *arguments], dict(
-        re.findall(r"(TRIMTAB_\w+)=(\S+)", DOCKERFILE)
-    ) | variables
+    return ["/opt/trimtab/bin/trimtab", *arguments], dict(re.findall(r"(TRIMTAB_\w+)=(\S+)", DOCKERFILE)) | variables
 
 
 def edge_token(machine, heading):
@@ -41,6 +37,4 @@ def ports(pod):
 
 
 def process(pod):
-    return _in_image(
-        container(pod)["args"], {v["name"]: v["value"] for v in container(pod)["env"] if "value" in v}
-    )
+    return _in_image(container(pod)["args"], {v["name"]: v["value"] for v in container(pod)["env"] if "value" in v})

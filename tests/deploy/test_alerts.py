@@ -21,11 +21,7 @@ def test_promtool_passes(command):
 
 def test_every_alert_is_documented_and_seen_both_silent_and_firing():
     names = {rule["alert"] for rule in RULES}
-    cases = [
-        case
-        for test in documents("prometheus/alerts.test.yml")[0]["tests"]
-        for case in test["alert_rule_test"]
-    ]
+    cases = [case for test in documents("prometheus/alerts.test.yml")[0]["tests"] for case in test["alert_rule_test"]]
     seen = {(case["alertname"], bool(case["exp_alerts"])) for case in cases}
     assert seen == {(name, firing) for name in names for firing in (True, False)}
     assert set(re.findall(r"`(Trimtab[A-Z]\w+)`", (DEPLOY / "README.md").read_text())) == names
@@ -47,9 +43,7 @@ def test_every_metric_label_and_route_that_an_alert_names_is_exported(processes)
         (metric,) = set(re.findall(r"\btrimtab_\w+", expression))
         exported = [sample.labels for sample in samples if sample.name == metric]
         assert exported, metric
-        labels = re.findall(r'(\w+)="', expression) + re.findall(
-            r"\$labels\.(\w+)", rule["annotations"]["summary"]
-        )
+        labels = re.findall(r'(\w+)="', expression) + re.findall(r"\$labels\.(\w+)", rule["annotations"]["summary"])
         labels += " ".join(re.findall(r"\b(?:by|on) \((.*?)\)", expression)).replace(",", " ").split()
         assert set(labels) <= {"instance", *exported[0]}, metric
         assert set(re.findall(r'route="(\w+)"', expression)) <= {each.get("route") for each in exported}

@@ -23,9 +23,7 @@ def test_services_budget_and_autoscaler_find_their_own_pods_and_no_others():
         (EDGE["Deployment"]["spec"]["selector"]["matchLabels"], EDGE_POD),
         (EDGE["PodDisruptionBudget"]["spec"]["selector"]["matchLabels"], EDGE_POD),
     ]:
-        assert [p for p in (CORE_POD, EDGE_POD) if selector.items() <= p["metadata"]["labels"].items()] == [
-            pod
-        ]
+        assert [p for p in (CORE_POD, EDGE_POD) if selector.items() <= p["metadata"]["labels"].items()] == [pod]
     scaled = EDGE["HorizontalPodAutoscaler"]["spec"]["scaleTargetRef"]
     assert scaled["name"] == EDGE[scaled["kind"]]["metadata"]["name"]
     assert CORE["StatefulSet"]["spec"]["replicas"] == 1

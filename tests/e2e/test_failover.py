@@ -18,9 +18,7 @@ class CoreMachine(Machine):
     def __init__(self, processes, name):
         super().__init__(processes, name)
         self._replica = f"file://{processes.folder / 'replica'}"
-        self.path("/etc/trimtab/litestream.yml").write_text(
-            self.moved((DEPLOY / "litestream.yml").read_text())
-        )
+        self.path("/etc/trimtab/litestream.yml").write_text(self.moved((DEPLOY / "litestream.yml").read_text()))
         self.path("/etc/trimtab/litestream.env").write_text(f'REPLICA_URL="{self._replica}"\n')
 
     def boot(self):

@@ -33,9 +33,7 @@ def source(tmp_path):
 
 
 def wheel_of(source):
-    subprocess.run(
-        [*PIP, "wheel", "--no-index", "--no-deps", "--no-build-isolation", "."], cwd=source, check=True
-    )
+    subprocess.run([*PIP, "wheel", "--no-index", "--no-deps", "--no-build-isolation", "."], cwd=source, check=True)
     (wheel,) = source.glob("*.whl")
     with zipfile.ZipFile(wheel) as opened:
         packed = {name for name in opened.namelist() if ".dist-info/" not in name}
@@ -45,13 +43,7 @@ def wheel_of(source):
 
 
 def git_address_of(source):
-    git = [
-        tool("git", "run `apt-get install git`"),
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@example.com",
-    ]
+    git = [tool("git", "run `apt-get install git`"), "-c", "user.name=test", "-c", "user.email=test@example.com"]
     shutil.copy(ROOT / ".gitignore", source)
     for arguments in ("init --quiet", "add .", "commit --quiet --no-gpg-sign --no-verify --message=All"):
         subprocess.run([*git, *arguments.split()], cwd=source, check=True)
@@ -73,9 +65,7 @@ def test_an_installed_copy_serves_the_demo_and_the_console(processes, tmp_path, 
     installed = tmp_path / "installed"
     install(packaged(source), installed)
     shutil.rmtree(source)
-    where = (
-        "import trimtab_core, trimtab_edge; print(trimtab_core.__file__, trimtab_edge.__file__, sep='\\n')"
-    )
+    where = "import trimtab_core, trimtab_edge; print(trimtab_core.__file__, trimtab_edge.__file__, sep='\\n')"
     places = subprocess.check_output([installed / "bin" / "python", "-c", where], text=True, cwd=tmp_path)
     assert [Path(place).is_relative_to(installed) for place in places.splitlines()] == [True, True]
 

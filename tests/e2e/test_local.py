@@ -51,10 +51,7 @@ async def test_a_token_a_member_and_an_organisation_made_locally_all_work(stack,
     assert {row["action"] for row in audit.data[:3]} >= {"token.create", "member.create"}
 
     second = Tenant(json.loads(org.stdout))
-    edge, theirs = (
-        await stack.start_edge(token=second.edge_token),
-        stack.anybody.with_token(second.admin_token),
-    )
+    edge, theirs = (await stack.start_edge(token=second.edge_token), stack.anybody.with_token(second.admin_token))
     assert (await theirs.post("/admin/config", {"key": "own", "value": 2}, wait="fleet")).status == 201
     assert (await edge.api.with_key(second.client_key).get("/client/config")).data == {"own": 2}
     assert (await theirs.get(f"{stack.org}/projects")).status == 404
@@ -86,10 +83,7 @@ async def test_a_name_that_two_organisations_share_is_refused_and_an_id_chooses(
         (["token", "--org", "absent"], "no such organisation. Give --org one of these ids: 'default'"),
         (["member", "--email", "ops@example.com", "--password", "short"], "password"),
         (["member", "--email", "ops", "--password", PASSWORD], "needs an email address"),
-        (
-            ["member", "--email", "owner@example.com", "--password", PASSWORD, "--role", "viewer"],
-            "last owner",
-        ),
+        (["member", "--email", "owner@example.com", "--password", PASSWORD, "--role", "viewer"], "last owner"),
         (["org", "caf\udce9"], "not valid UTF-8"),
     ],
 )

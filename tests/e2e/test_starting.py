@@ -35,12 +35,7 @@ def group_is_gone(process):
 def test_serve_prints_its_real_addresses_and_a_curl_line_that_works(processes, tmp_path):
     both = processes.start([TRIMTAB, "serve", "--demo", *ANY_PORTS["serve"]], cwd=tmp_path)
     assert run_printed_curl(both)["daily_limit"] == 100
-    assert (
-        BlockingApi(printed(both, "Console and admin API"))
-        .get("/")
-        .headers["Content-Type"]
-        .startswith("text/html")
-    )
+    assert BlockingApi(printed(both, "Console and admin API")).get("/").headers["Content-Type"].startswith("text/html")
     assert BlockingApi(printed(both, "Edge, for apps")).get("/readyz").status == 200
     assert (tmp_path / printed(both, "Credentials")).samefile(tmp_path / "trimtab-data" / "credentials.json")
     assert not re.search("tt_(adm|edge|srv)_[0-9a-f]", both.output)
@@ -65,9 +60,7 @@ def test_the_first_credentials_are_private_well_formed_and_all_work(processes):
     assert credentials["edgeToken"].startswith("tt_edge_")
     assert both.admin.get(f"{both.org}/projects/{both.project_id}").data["name"] == "default"
     assert list(credentials["environments"]) == ["production", "development"]
-    for (name, env), prefix in zip(
-        credentials["environments"].items(), ("sk_live_", "sk_test_"), strict=True
-    ):
+    for (name, env), prefix in zip(credentials["environments"].items(), ("sk_live_", "sk_test_"), strict=True):
         assert list(env) == ["id", "clientKey", "serverKey"]
         assert (env["clientKey"][:8], env["serverKey"][:7]) == (prefix, "tt_srv_")
         assert both.admin.get(f"/api/v1/envs/{env['id']}").data["key"] == name

@@ -14,19 +14,12 @@ def self_signed(folder, name="tls"):
     subject = x509.Name.from_rfc4514_string(f"CN={name}")
     certificate = (
         x509.CertificateBuilder(
-            subject,
-            subject,
-            key.public_key(),
-            x509.random_serial_number(),
-            now - timedelta(1),
-            now + timedelta(1),
+            subject, subject, key.public_key(), x509.random_serial_number(), now - timedelta(1), now + timedelta(1)
         )
         .add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), critical=False)
         .sign(key, hashes.SHA256())
     )
     pem, paths = serialization.Encoding.PEM, (folder / f"{name}.crt", folder / f"{name}.key")
     paths[0].write_bytes(certificate.public_bytes(pem))
-    paths[1].write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
+    paths[1].write_bytes(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
     return paths

@@ -26,10 +26,7 @@ def unprivileged():
     """What to put before a command so that file modes bind it, even when the tests run as root."""
     if os.geteuid():
         return []
-    return [
-        tool("setpriv", "run `apt-get install util-linux`"),
-        "--bounding-set=-dac_override,-dac_read_search",
-    ]
+    return [tool("setpriv", "run `apt-get install util-linux`"), "--bounding-set=-dac_override,-dac_read_search"]
 
 
 def complaint(result):

@@ -59,9 +59,7 @@ class _Client:
     def call(self, method, path, body=None, headers=None, **query):
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
         target = f"{path}?{urlencode(query, doseq=True)}" if query else path
-        return self._send(
-            method, target, data, {"Accept-Encoding": "identity"} | self.headers | (headers or {})
-        )
+        return self._send(method, target, data, {"Accept-Encoding": "identity"} | self.headers | (headers or {}))
 
     def get(self, path, **options):
         return self.call("GET", path, **options)
@@ -85,9 +83,7 @@ class Api(_Client):
     async def _send(self, method, target, data, headers):
         async with (
             aiohttp.ClientSession(auto_decompress=False) as session,
-            session.request(
-                method, self.url + target, data=data and io.BytesIO(data), headers=headers
-            ) as answer,
+            session.request(method, self.url + target, data=data and io.BytesIO(data), headers=headers) as answer,
         ):
             return Reply(answer.status, CIMultiDict(answer.headers), await answer.read())
 

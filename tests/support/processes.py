@@ -63,12 +63,7 @@ class Process:
     def start(self):
         with self.log.open("ab") as log:
             self.popen = subprocess.Popen(
-                self.command,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-                **self._options,
+                self.command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True, **self._options
             )
         return self
 
@@ -104,12 +99,7 @@ class CoreProcess(Process, Tenant):
 
     def sign_in(self):
         Tenant.__init__(self, json.loads((self.data / "credentials.json").read_text()))
-        body = {
-            "name": "tests",
-            "scopes": ["admin:*"],
-            "defaultEnvId": self.prod_id,
-            "rateLimitPerMinute": 10**6,
-        }
+        body = {"name": "tests", "scopes": ["admin:*"], "defaultEnvId": self.prod_id, "rateLimitPerMinute": 10**6}
         made = self.api.with_token(self.admin_token).post(f"{self.org}/tokens", body).data
         self.admin = self.api.with_token(made["token"])
         return self
@@ -133,9 +123,7 @@ class Processes:
                 process.kill()
 
     def start(self, command, port=None, *more, kind=Process, **options):
-        self._started.append(
-            kind(command, self.folder / f"process-{len(self._started)}.log", port, *more, **options)
-        )
+        self._started.append(kind(command, self.folder / f"process-{len(self._started)}.log", port, *more, **options))
         return self._started[-1]
 
     def core(self, *arguments, data=None, port=None, **options):
@@ -146,17 +134,7 @@ class Processes:
     def serve(self, *arguments, program=TRIMTAB, **options):
         """The edge's address is `edge_url`, and `app` calls it with production's client key."""
         data, port, edge_port = self.folder / "data", free_port(), free_port()
-        command = [
-            program,
-            "serve",
-            "--data",
-            data,
-            "--core-port",
-            port,
-            "--edge-port",
-            edge_port,
-            *arguments,
-        ]
+        command = [program, "serve", "--data", data, "--core-port", port, "--edge-port", edge_port, *arguments]
         both = self.start(command, port, data, kind=CoreProcess, **options).wait_until_ready().sign_in()
         wait_for(lambda: "curl" in both.output)
         both.edge_url = f"http://127.0.0.1:{edge_port}"
@@ -166,17 +144,7 @@ class Processes:
     def edge(self, core, *arguments, url=None, ready=True, **options):
         """`app` calls it with production's client key. `url` is a way to the core other than the direct one."""
         port = free_port()
-        command = [
-            TRIMTAB,
-            "edge",
-            "--core",
-            url or core.url,
-            "--token",
-            core.edge_token,
-            "--port",
-            port,
-            *arguments,
-        ]
+        command = [TRIMTAB, "edge", "--core", url or core.url, "--token", core.edge_token, "--port", port, *arguments]
         edge = self.start(command, port, **options)
         edge.app = edge.api.with_key(core.client_key)
         return edge.wait_until_ready("/readyz" if ready else "/healthz")

@@ -9,9 +9,7 @@ def start_nginx(processes, edges, directives=""):
     folder = processes.folder / f"nginx-{port}"
     folder.mkdir()
     servers = " ".join(f"server 127.0.0.1:{edge.port} max_fails=0;" for edge in edges)
-    temporary = " ".join(
-        f"{kind}_temp_path {folder};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-    )
+    temporary = " ".join(f"{kind}_temp_path {folder};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     (folder / "nginx.conf").write_text(f"""
         daemon off; master_process off; pid {folder}/pid;
         events {{}}

@@ -93,15 +93,11 @@ class Stack(Tenant):
 
     async def start_edge(self, *, ready=True, **settings):
         node = Node(
-            EdgeSettings(**{"core": self.url, "token": self.edge_token, "pace": QUICK} | settings),
-            None,
-            self.clock,
+            EdgeSettings(**{"core": self.url, "token": self.edge_token, "pace": QUICK} | settings), None, self.clock
         )
         sock, running = bind("127.0.0.1", 0), AsyncExitStack()
         api = Api(url_of(sock))
-        self._edges.append(
-            Edge(node, api, api.with_key(self.client_key), api.with_key(self.server_key), running)
-        )
+        self._edges.append(Edge(node, api, api.with_key(self.client_key), api.with_key(self.server_key), running))
         await running.enter_async_context(node.running())
         await running.enter_async_context(edge_server.serving(node, sock))
         if ready:
@@ -110,9 +106,7 @@ class Stack(Tenant):
 
     async def add_item(self, key, default, rules=(), *, kind="config", type=None, **fields):
         """Makes an item, and returns once the edges serve it."""
-        type = type or {bool: "boolean", int: "int", float: "float", str: "string"}.get(
-            default.__class__, "json"
-        )
+        type = type or {bool: "boolean", int: "int", float: "float", str: "string"}.get(default.__class__, "json")
         body = {"key": key, "type": type, "defaultValue": default, "rules": list(rules), **fields}
         return (await self.admin.post(f"{self.project}/{kind}s", body, wait="fleet")).data
 

@@ -92,18 +92,12 @@ class CoreApp:
     def _metrics(self) -> Iterator[Metric]:
         hub = self.site.hub
         yield from self._traffic.metrics("trimtab_core")
-        yield GaugeMetricFamily(
-            "trimtab_core_edges", "Edges that follow", len(hub.presence.nodes(lambda _peer: True))
-        )
+        yield GaugeMetricFamily("trimtab_core_edges", "Edges that follow", len(hub.presence.nodes(lambda _peer: True)))
         yield CounterMetricFamily("trimtab_core_snapshots_built", "Snapshot parts built", hub.snapshots.built)
-        yield CounterMetricFamily(
-            "trimtab_core_edges_dropped", "Streams ended for falling behind", hub.dropped
-        )
+        yield CounterMetricFamily("trimtab_core_edges_dropped", "Streams ended for falling behind", hub.dropped)
         if self.broker:
             yield GaugeMetricFamily(
-                "trimtab_core_nats_connected",
-                "1 while the broker is kept up to date",
-                self.broker.health.connected,
+                "trimtab_core_nats_connected", "1 while the broker is kept up to date", self.broker.health.connected
             )
             yield CounterMetricFamily(
                 "trimtab_core_nats_refused_reports",

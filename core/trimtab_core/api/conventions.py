@@ -93,15 +93,11 @@ class AdminApi:
         if model := route.models.get("body"):
             arguments["body"] = decode(await read_body(request, route.body_bytes, site.timeouts.body), model)
         paging = convert(exchange.query, Paging, from_text=True) if route.is_list else Paging()
-        call = Call(
-            site, request, path, route.kind, paging, f"{exchange.path}?{exchange.query.get('env', '')}"
-        )
+        call = Call(site, request, path, route.kind, paging, f"{exchange.path}?{exchange.query.get('env', '')}")
 
         answer = await performing.perform(call, route, caller, arguments)
         if waiting and caller is not None:
-            applied, connected = await site.hub.presence.wait_for(
-                caller.org_id, answer.marks, site.fleet_wait_seconds
-            )
+            applied, connected = await site.hub.presence.wait_for(caller.org_id, answer.marks, site.fleet_wait_seconds)
             exchange.headers["Trimtab-Edges-Applied"] = f"{applied}/{connected}"
         return answer
 
@@ -110,27 +106,21 @@ class AdminApi:
         site = self._site
         caller, now = await credentials.caller_of(site.core, exchange.request), site.core.clock()
         if caller is None:
-            exchange.allowance.take(
-                now, "Too many requests with bad credentials have come from this address."
-            )
+            exchange.allowance.take(now, "Too many requests with bad credentials have come from this address.")
             raise Unauthorized(
                 "Send a valid admin token as Authorization: Bearer tt_adm_…, or log in. "
                 "What was sent is missing, unknown, expired or revoked."
             )
         limit = caller.rate_limit_per_minute or DEFAULT_RATE_LIMIT
         exchange.allowance = site.by_minute.allowance((caller.actor.id, route.family), limit)
-        exchange.allowance.take(
-            now, f"That is past the limit of {limit} requests a minute. Wait for Retry-After."
-        )
+        exchange.allowance.take(now, f"That is past the limit of {limit} requests a minute. Wait for Retry-After.")
         return caller
 
 
 def _pin_version(exchange: _Exchange) -> None:
     version = exchange.request.headers.get(VERSION_HEADER, VERSIONS[-1])
     if version not in VERSIONS:
-        raise Invalid(
-            f"{VERSION_HEADER} is unknown. The known ones are {', '.join(VERSIONS)}.", known=VERSIONS
-        )
+        raise Invalid(f"{VERSION_HEADER} is unknown. The known ones are {', '.join(VERSIONS)}.", known=VERSIONS)
     exchange.headers[VERSION_HEADER] = version
 
 

@@ -35,6 +35,4 @@ def login_cookie(request: web.BaseRequest, secret: str | None) -> str:
     """The Set-Cookie value that starts a login, or with None ends it."""
     https = request.secure or request.headers.get("X-Forwarded-Proto") == "https"
     seconds = logins.LOGIN_SECONDS if secret else 0
-    return (
-        f"{COOKIE}={secret or ''}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Strict" + "; Secure" * https
-    )
+    return f"{COOKIE}={secret or ''}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Strict" + "; Secure" * https

@@ -29,9 +29,7 @@ def decode(listing: str, text: str) -> int | str:
         )
         check, _, value = cursor.sort_value.partition(":")
         position: int | str = msgspec.json.decode(value, type=int | str)
-        if check == _check(listing, cursor.id, value) and (
-            isinstance(position, str) or 0 <= position < 2**63
-        ):
+        if check == _check(listing, cursor.id, value) and (isinstance(position, str) or 0 <= position < 2**63):
             return position
     except (ValueError, msgspec.DecodeError):
         pass

@@ -17,10 +17,7 @@ from trimtab_edge import limits
 from trimtab_edge.serving.openapi import Json, Operation, Parameter, build, probe_operations
 from trimtab_edge.wire.writes import Failure
 
-_SCHEMES = {
-    "token": {"type": "http", "scheme": "bearer"},
-    "login": {"type": "apiKey", "in": "cookie", "name": COOKIE},
-}
+_SCHEMES = {"token": {"type": "http", "scheme": "bearer"}, "login": {"type": "apiKey", "in": "cookie", "name": COOKIE}}
 _IDEMPOTENCY_KEY = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.IDEMPOTENCY_KEY_CHARS)]
 _REFUSALS = (400, 401, 403, 404, 429, 500)
 _REFUSALS_OF_WRITES = (408, 409, 410, 412, 413)
@@ -52,9 +49,7 @@ def _answers(route: Route) -> dict[int, Any]:
         return {204: None, 200: None, **refusals}
     if route.is_list:
         return {200: reply, **refusals}
-    usual, *proposed = [
-        get_args(one)[0] for one in ([reply] if get_origin(reply) is One else get_args(reply))
-    ]
+    usual, *proposed = [get_args(one)[0] for one in ([reply] if get_origin(reply) is One else get_args(reply))]
     data: Any = Data
     # A replay has status 200, whichever answer it repeats.
     answers = {route.status: data[usual], 200: (data[usual], *(data[model] for model in proposed))}

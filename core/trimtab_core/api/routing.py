@@ -61,27 +61,18 @@ class Route:
         return get_origin(self.models["return"]) is Many
 
     def writes(self, query: Any) -> bool:
-        return self.method != "GET" and not (
-            self.reads_only(query) if callable(self.reads_only) else self.reads_only
-        )
+        return self.method != "GET" and not (self.reads_only(query) if callable(self.reads_only) else self.reads_only)
 
 
 class Routes(list[Route]):
     def add(
-        self,
-        method: str,
-        path: str,
-        scope: str,
-        kinds: Iterable[Kind] = ("config",),
-        **traits: Unpack[Traits],
+        self, method: str, path: str, scope: str, kinds: Iterable[Kind] = ("config",), **traits: Unpack[Traits]
     ) -> Callable[[H], H]:
         """`{kinds}` in a path stands for `configs`, `flags` or `modules`: one route for each of `kinds`."""
 
         def register(handler: H) -> H:
             for kind in kinds:
-                self.append(
-                    Route(method, path.replace("{kinds}", f"{kind}s"), scope, handler, kind, **traits)
-                )
+                self.append(Route(method, path.replace("{kinds}", f"{kind}s"), scope, handler, kind, **traits))
             return handler
 
         return register

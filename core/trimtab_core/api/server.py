@@ -45,9 +45,7 @@ async def serving(
 ) -> AsyncIterator[CoreApp]:
     """When the block ends, readiness falls, streams end, and requests under way finish."""
     hub = Hub(core.database, core.vault.signing_key, core.clock, settings.heartbeat)
-    core.listeners.append(
-        lambda done: hub.announce(done.publications, done.gone, coverage_changed=done.coverage)
-    )
+    core.listeners.append(lambda done: hub.announce(done.publications, done.gone, coverage_changed=done.coverage))
     site = Site(
         core=core,
         hub=hub,

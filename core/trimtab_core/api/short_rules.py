@@ -22,9 +22,7 @@ def _as_rule(raw: dict[str, Any], path: str) -> Rule:
     if "segment_id" not in raw and "percentage" not in raw:
         return convert(raw, Rule, path)
     short = convert(raw, _Condition, path)
-    return Rule(
-        None if short.segment_id is None else {"$segment": short.segment_id}, short.percentage, short.value
-    )
+    return Rule(None if short.segment_id is None else {"$segment": short.segment_id}, short.percentage, short.value)
 
 
 def as_condition(rule: Rule) -> dict[str, Any]:

@@ -66,9 +66,7 @@ class EdgeGate:
         token = await self._edge_token(request)
         if self._streams >= self._max_streams:
             raise Unavailable(f"The core is at its limit of {self._max_streams} streams.", 10)
-        socket = web.WebSocketResponse(
-            timeout=_CLOSE_SECONDS, max_msg_size=limits.REPORT_BYTES, compress=False
-        )
+        socket = web.WebSocketResponse(timeout=_CLOSE_SECONDS, max_msg_size=limits.REPORT_BYTES, compress=False)
         if not socket.can_prepare(request):
             raise Invalid("This is the edges' stream, and speaks WebSocket only.")
         self._streams += 1

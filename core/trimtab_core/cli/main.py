@@ -54,9 +54,7 @@ class _Trimtab(click.Group):
             raise click.ClickException(printable(error.message)) from None
 
 
-@click.group(
-    "trimtab", cls=_Trimtab, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
-)
+@click.group("trimtab", cls=_Trimtab, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(__version__, prog_name="trimtab")
 def main() -> None:
     """Self-hosted remote config and feature flags.

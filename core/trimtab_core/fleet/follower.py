@@ -29,9 +29,7 @@ class Follower:
     async def attend(self, heard: Callable[[Report], None]) -> None:
         """Returns when a newer link of the same worker takes this one's place."""
         with self._shared.presence.holding(self.peer):
-            await until_one_ends(
-                self._keep_listening(heard), self._keep_counting(), self.peer.replaced.wait()
-            )
+            await until_one_ends(self._keep_listening(heard), self._keep_counting(), self.peer.replaced.wait())
 
     async def _keep_listening(self, heard: Callable[[Report], None]) -> None:
         while True:

@@ -26,9 +26,7 @@ async def read_grants(tx: Transaction, now: float) -> Grants:
     grants = {}
     for token in await access.tokens.all(tx, kind="edge"):
         if token.id in live:
-            covered = {
-                e.id: e.project_id for e in every_env if e.org_id == token.org_id and token.covers(e.id)
-            }
+            covered = {e.id: e.project_id for e in every_env if e.org_id == token.org_id and token.covers(e.id)}
             audience = audience_of(token.digest)
             grants[audience] = Grant(token, audience, covered)
     return grants

@@ -62,9 +62,7 @@ class Hub:
     def close(self) -> None:
         self._closed.set()
 
-    def announce(
-        self, publications: Iterable[Publication], gone: Iterable[str], *, coverage_changed: bool
-    ) -> None:
+    def announce(self, publications: Iterable[Publication], gone: Iterable[str], *, coverage_changed: bool) -> None:
         for step in publications:
             if outlets := [outlet for outlet in self._outlets if outlet.covers(step.env_id)]:
                 delta = Delta(step.env_id, step.base, step.state, self._seal(step) if step.is_delta else None)
@@ -108,9 +106,7 @@ class Hub:
             return await read_grants(tx, self.shared.clock())
 
     def _seal(self, step: Publication) -> bytes:
-        payloads = (
-            None if part is None else Payload.of(part, whole=False) for part in (step.rules, step.members)
-        )
+        payloads = (None if part is None else Payload.of(part, whole=False) for part in (step.rules, step.members))
         return seal_update(self.shared.key, step.env_id, step.base, step.state, *payloads)
 
     async def _keep_beating(self) -> None:

@@ -30,11 +30,7 @@ class Entry:
     covered: dict[str, str]
 
     def counts(self) -> list[Count]:
-        return [
-            count
-            for count in self.usage.counts
-            if count.env in self.covered and count.total <= _LARGEST_TOTAL
-        ]
+        return [count for count in self.usage.counts if count.env in self.covered and count.total <= _LARGEST_TOTAL]
 
 
 class Ledger:
@@ -55,9 +51,7 @@ class Ledger:
             if reported := [(entry, count) for entry in entries for count in entry.counts()]:
                 async with self._database.write(patient=True) as tx:
                     await stored.raise_totals(tx, ((entry.usage, count) for entry, count in reported))
-                    gated = {
-                        entry.covered[c.env] for entry, c in reported if c.route in (HANDSHAKE, REJECTED)
-                    }
+                    gated = {entry.covered[c.env] for entry, c in reported if c.route in (HANDSHAKE, REJECTED)}
                     await _alert(tx, gated, last_month, now)
         except sqlite3.OperationalError as error:
             log.warning("Cannot store usage counts, so edges keep them: %s", error)
@@ -65,10 +59,7 @@ class Ledger:
         async with self._database.read() as tx:
             totals = await stored.handshakes(tx, last_month)
             by_node = await stored.handshakes_by_node(tx, {entry.usage.node for entry in entries}, last_month)
-        return [
-            (is_stored, _others(totals, by_node.get(e.usage.node, {}), set(e.covered.values())))
-            for e in entries
-        ]
+        return [(is_stored, _others(totals, by_node.get(e.usage.node, {}), set(e.covered.values()))) for e in entries]
 
 
 def _others(totals: stored.Totals, own: stored.Totals, project_ids: Set[str]) -> Handshakes:
@@ -87,14 +78,6 @@ async def _alert(tx: Transaction, project_ids: Set[str], since_month: str, now: 
     for project in limited:
         quota, used = project.handshake_quota or 0, totals.get((project.id, month), 0)
         for percent, event in _LEVELS.items():
-            if used * 100 >= quota * percent and await stored.first_alert(
-                tx, project.id, month, quota, percent
-            ):
-                data = {
-                    "projectId": project.id,
-                    "month": month,
-                    "percent": percent,
-                    "handshakes": used,
-                    "quota": quota,
-                }
+            if used * 100 >= quota * percent and await stored.first_alert(tx, project.id, month, quota, percent):
+                data = {"projectId": project.id, "month": month, "percent": percent, "handshakes": used, "quota": quota}
                 await webhooks.enqueue(tx, project.org_id, [Notice(event, data)], now)

@@ -44,10 +44,7 @@ class Peer:
         then, total = self._counted = self._counted or (self.connected_at, self.report.requests)
         self.report = report
         if now > then:
-            rate, weight = (
-                max(report.requests - total, 0) / (now - then),
-                min((now - then) / _RATE_SECONDS, 1),
-            )
+            rate, weight = (max(report.requests - total, 0) / (now - then), min((now - then) / _RATE_SECONDS, 1))
             self.requests_per_second += weight * (rate - self.requests_per_second)
             self._counted = now, report.requests
 

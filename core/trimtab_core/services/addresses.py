@@ -19,11 +19,7 @@ def is_public(text: str) -> bool:
     except ValueError:
         return False
     if isinstance(address, IPv6Address):
-        inner = (
-            IPv4Address(address.packed[-4:])
-            if address in _NAT64
-            else address.ipv4_mapped or address.sixtofour
-        )
+        inner = IPv4Address(address.packed[-4:]) if address in _NAT64 else address.ipv4_mapped or address.sixtofour
         if inner is None and address not in _GLOBAL_UNICAST:
             return False
         address = inner or address

@@ -26,9 +26,7 @@ async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[AuditR
     clauses.append(made_between(_moment(wanted.since, "since"), _moment(wanted.until, "until")))
     if wanted.actor:
         clauses.append(by_actor(wanted.actor))
-    equal = {
-        name: value for name in ("project_id", "env_id", "key", "action") if (value := getattr(wanted, name))
-    }
+    equal = {name: value for name in ("project_id", "env_id", "key", "action") if (value := getattr(wanted, name))}
     return await audit_log.page(work.tx, window, *clauses, backwards=True, org_id=work.caller.org_id, **equal)
 
 

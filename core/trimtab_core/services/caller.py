@@ -37,12 +37,7 @@ class Caller:
 
     @classmethod
     def of_member(cls, member: Member) -> "Caller":
-        return cls(
-            member.org_id,
-            Actor("member", member.id, member.email),
-            scopes.ROLES[member.role],
-            role=member.role,
-        )
+        return cls(member.org_id, Actor("member", member.id, member.email), scopes.ROLES[member.role], role=member.role)
 
     @classmethod
     def system(cls, org_id: str = "") -> "Caller":
@@ -71,9 +66,7 @@ class Caller:
 
     def require_every_env(self, environments: Iterable[Environment]) -> None:
         if not all(self.covers_env(env.id) for env in environments):
-            raise ScopeMissing(
-                "This change reaches every environment, so it needs a token that covers them all."
-            )
+            raise ScopeMissing("This change reaches every environment, so it needs a token that covers them all.")
 
     def require_every_key(self) -> None:
         if self.reach.key_prefixes is not None:

@@ -26,8 +26,7 @@ class _Plans:
         self.fields = ProfileFields()
         whens = [segment_trees.translate(msgspec.json.decode(plan.rules), self.fields) for plan in plans]
         items = [
-            Item("", "config", "int", 0, [Rule(when, value=1 << p.slot)])
-            for p, when in zip(plans, whens, strict=True)
+            Item("", "config", "int", 0, [Rule(when, value=1 << p.slot)]) for p, when in zip(plans, whens, strict=True)
         ]
         program = compile_items(items, {})
         self._choose, self._table = program.choose, [outcome.value for _, outcome in program.outcomes]
@@ -74,9 +73,7 @@ class Classifier:
                 flipped ^= 1 << slot
         await profiles.add_to_slot_counts(self._work.tx, self._env.short_id, rises)
         sent = (await self._work.head(self._env)).segment_ids
-        watched = sum(
-            1 << cohort.live.slot for cohort in self._cohorts if cohort.live and cohort.segment_id in sent
-        )
+        watched = sum(1 << cohort.live.slot for cohort in self._cohorts if cohort.live and cohort.segment_id in sent)
         if masks := {user: mask_of(new) for user, old, new in moves if (old ^ new) & watched}:
             (await self._work.change(self._env)).move(masks)
 
@@ -95,15 +92,11 @@ class Classifier:
             for profile in batch
         }
         if fields.totals:
-            for total in await events.totals.all(
-                tx, among("hash", found), among("name", fields.totals), env=env
-            ):
+            for total in await events.totals.all(tx, among("hash", found), among("name", fields.totals), env=env):
                 found[total.hash][f"events.{total.name}.count"] = total.total
                 found[total.hash][f"events.{total.name}.first_at"] = total.first_at
                 found[total.hash][f"events.{total.name}.last_at"] = total.last_at
         for attribute, (name, seconds) in fields.windows.items():
-            for user, count in (
-                await events.counts_since(tx, env, found, name, self._work.now - seconds)
-            ).items():
+            for user, count in (await events.counts_since(tx, env, found, name, self._work.now - seconds)).items():
                 found[user][attribute] = count
         return list(found.values())

@@ -32,9 +32,7 @@ async def identify(core: Core, edge: Token, api_key: str, session_token: str | N
         key = await projects.keys.find(tx, digest=digest(api_key))
         env = await projects.environments.find(tx, id=key.env_id, org_id=edge.org_id) if key else None
     if key is None or env is None or not edge.covers(env.id):
-        raise Unauthorized(
-            "Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked."
-        )
+        raise Unauthorized("Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked.")
     return Client(env, key.for_edges, session_token)
 
 
@@ -52,9 +50,7 @@ def start_session(core: Core, client: Client, request: SessionRequest) -> Grante
 
 def start_anonymous(core: Core, client: Client, user_id: str | None = None) -> Granted:
     user_id = user_id or ANONYMOUS_PREFIX + secrets.token_hex(16)
-    return _grant(
-        core, Session(user_id, client.env.id, int(core.clock()) + _ANONYMOUS_SECONDS, anonymous=True)
-    )
+    return _grant(core, Session(user_id, client.env.id, int(core.clock()) + _ANONYMOUS_SECONDS, anonymous=True))
 
 
 def refresh(core: Core, client: Client) -> Granted:
@@ -65,6 +61,4 @@ def refresh(core: Core, client: Client) -> Granted:
 
 
 def _grant(core: Core, session: Session) -> Granted:
-    return Granted(
-        Grant(sessions.mint(core.vault.signing_key, session), session.user_id, iso(session.expires_at))
-    )
+    return Granted(Grant(sessions.mint(core.vault.signing_key, session), session.user_id, iso(session.expires_at)))

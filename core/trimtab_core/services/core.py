@@ -41,9 +41,7 @@ class Core:
                 if known is None:
                     await access.set_public_key(tx, vault.public_key.public_bytes_raw())
                 elif known != vault.public_key.public_bytes_raw():
-                    raise SetupError(
-                        f"{folder.signing_key} belongs to another database. Restore this one's key."
-                    )
+                    raise SetupError(f"{folder.signing_key} belongs to another database. Restore this one's key.")
             yield cls(database, vault, options or Options(), clock)
 
     @asynccontextmanager

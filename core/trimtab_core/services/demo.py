@@ -23,9 +23,7 @@ async def load(core: Core) -> bool:
     """Fills the first project, unless it has ever held an item. Says whether it did."""
     async with core.write(Caller.system()) as work:
         for project in await projects.all(work.tx, order="short_id", limit=1):
-            if project.item_count or await audit_log.find(
-                work.tx, project_id=project.id, action="project.apply"
-            ):
+            if project.item_count or await audit_log.find(work.tx, project_id=project.id, action="project.apply"):
                 break
             work.caller = Caller.system(project.org_id)
             document = decode((resources.files(__package__) / "demo.json").read_bytes(), Document)
@@ -42,7 +40,5 @@ async def _add_users(work: Work, env: Environment) -> None:
         roster.merge(user_id, {"plan": _PLANS[n % len(_PLANS)], "country": _COUNTRIES[n % len(_COUNTRIES)]})
         roster.track(Track(user_id, "app_opened", timestamp=work.now - n % 21 * 86_400))
         for purchase in range(n * 3 % 7):
-            roster.track(
-                Track(user_id, "purchase", {"amount": 9 + n}, work.now - (n % 21 + purchase) * 86_400)
-            )
+            roster.track(Track(user_id, "purchase", {"amount": 9 + n}, work.now - (n % 21 + purchase) * 86_400))
     await roster.save()

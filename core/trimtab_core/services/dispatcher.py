@@ -40,9 +40,7 @@ class Dispatcher:
         timeout = aiohttp.ClientTimeout(total=_ATTEMPT_SECONDS)
         sending: dict[str, asyncio.Task[None]] = {}
         async with (
-            aiohttp.ClientSession(
-                connector=connector, timeout=timeout, cookie_jar=aiohttp.DummyCookieJar()
-            ) as session,
+            aiohttp.ClientSession(connector=connector, timeout=timeout, cookie_jar=aiohttp.DummyCookieJar()) as session,
             asyncio.TaskGroup() as tasks,
         ):
             while True:
@@ -72,9 +70,7 @@ class Dispatcher:
         delivery.last_status = delivery.last_error = None
         try:
             headers = self._signed(webhook, delivery)
-            async with session.post(
-                webhook.url, data=delivery.body, headers=headers, allow_redirects=False
-            ) as answer:
+            async with session.post(webhook.url, data=delivery.body, headers=headers, allow_redirects=False) as answer:
                 delivery.last_status = answer.status
                 if not 200 <= answer.status < 300:
                     delivery.last_error = f"The receiver answered {answer.status}."
@@ -88,9 +84,7 @@ class Dispatcher:
             delivery.status, delivery.next_attempt_at = "delivered", None
         elif now - delivery.created_at > _GIVE_UP_SECONDS:
             delivery.status, delivery.next_attempt_at = "failed", None
-            log.warning(
-                "Gave up on delivery %s to webhook %s: %s", delivery.id, webhook.id, delivery.last_error
-            )
+            log.warning("Gave up on delivery %s to webhook %s: %s", delivery.id, webhook.id, delivery.last_error)
         else:
             delivery.next_attempt_at = now + min(2**delivery.attempts, _LONGEST_WAIT) * random.uniform(0.5, 1)
 
@@ -110,9 +104,7 @@ class Dispatcher:
         """Judges the very address that is about to be dialled, so no second answer from DNS can slip past."""
         family, kind, protocol, _, (host, *_) = resolved
         if not self._core.options.allow_private_webhooks and not addresses.is_public(host):
-            raise OSError(
-                errno.EACCES, f"The name leads to a private or loopback address. {addresses.ADVICE}."
-            )
+            raise OSError(errno.EACCES, f"The name leads to a private or loopback address. {addresses.ADVICE}.")
         return socket.socket(family, kind, protocol)
 
     def _hear(self, effects: Effects) -> None:

@@ -19,9 +19,7 @@ async def submit(
     describes = description is not None and description != item.description
     if work.caller.requires_approval:
         if describes:
-            raise ApprovalNotSupported(
-                "A token that requires approval cannot change a description. Send it as it is."
-            )
+            raise ApprovalNotSupported("A token that requires approval cannot change a description. Send it as it is.")
         return await proposals.propose(work, env, entry, state)
     before: dict[str, Any] = state_summary(entry.state)
     after: dict[str, Any] = state_summary(state)

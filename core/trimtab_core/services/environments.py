@@ -13,16 +13,7 @@ from trimtab_core.services.transitions import Transition
 from trimtab_core.services.work import Input, Work, picked
 from trimtab_core.store import items, segments
 from trimtab_core.store.items import Entry
-from trimtab_core.store.projects import (
-    Environment,
-    Head,
-    Mode,
-    Project,
-    environments,
-    environments_of,
-    heads,
-    stamp_at,
-)
+from trimtab_core.store.projects import Environment, Head, Mode, Project, environments, environments_of, heads, stamp_at
 from trimtab_core.store.tables import Page, Window, new_revision
 from trimtab_edge import limits
 from trimtab_edge.errors import InUse, Invalid, KeyCollision
@@ -44,24 +35,17 @@ class EnvironmentPatch(Input):
     mode: Mode | UnsetType = UNSET
 
 
-FIRST_ENVIRONMENTS = (
-    NewEnvironment("production", "Production", "live"),
-    NewEnvironment("development", "Development"),
-)
+FIRST_ENVIRONMENTS = (NewEnvironment("production", "Production", "live"), NewEnvironment("development", "Development"))
 
 
 async def listed(work: Work, project: Project, window: Window) -> Page[Environment]:
-    return await environments.page(
-        work.tx, window, *work.caller.reach.clauses("id", None), project_id=project.id
-    )
+    return await environments.page(work.tx, window, *work.caller.reach.clauses("id", None), project_id=project.id)
 
 
 async def heads_in_reach(work: Work) -> list[tuple[Environment, Head]]:
     """Where each environment that the caller may see stands. The core itself sees every organisation's."""
     own = {"org_id": work.caller.org_id} if work.caller.org_id else {}
-    rows = await environments.all(
-        work.tx, *work.caller.reach.clauses("id", None), order="short_id", limit=None, **own
-    )
+    rows = await environments.all(work.tx, *work.caller.reach.clauses("id", None), order="short_id", limit=None, **own)
     return [(env, await work.head(env)) for env in rows]
 
 
@@ -113,9 +97,7 @@ async def add(work: Work, project: Project, new: NewEnvironment) -> Environment:
     )
     env = await environments.add(work.tx, env)
     await heads.put(work.tx, Head(env.id, stamp=stamp_at(work.now)))
-    await membership.recompute(
-        work, env, await segments.segments.all(work.tx, project_id=project.id, source="profile")
-    )
+    await membership.recompute(work, env, await segments.segments.all(work.tx, project_id=project.id, source="profile"))
     work.effects.coverage = True
     return env
 

@@ -49,9 +49,7 @@ async def evaluate(work: Work, env: Environment, question: Question) -> dict[str
     for key in question.keys or ():
         lookup.found(served.get(key), "item", key)
 
-    used = await segments.for_edges(
-        work.tx, segment_ids(rule for item in served.values() for rule in item.rules)
-    )
+    used = await segments.for_edges(work.tx, segment_ids(rule for item in served.values() for rule in item.rules))
     (memberships,) = await memberships_of(work, env, [question.context])
     subject = Subject(question.context, memberships, work.now)
     verdicts = {}
@@ -76,8 +74,6 @@ async def memberships_of(work: Work, env: Environment, contexts: list[dict[str, 
     if any(len(user_id or "") > limits.USER_ID_CHARS for user_id in ids):
         raise Invalid.at("context.id", f"is longer than the limit of {limits.USER_ID_CHARS} characters")
     hashes = [member_hash(env.member_key, user_id) for user_id in ids if user_id]
-    masks = {
-        profile.user_id: profile.mask for profile in await profiles.with_hashes(work.tx, env.short_id, hashes)
-    }
+    masks = {profile.user_id: profile.mask for profile in await profiles.with_hashes(work.tx, env.short_id, hashes)}
     reader = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))
     return [reader[masks[user_id]] if user_id in masks else NO_SEGMENTS for user_id in ids]

@@ -23,15 +23,11 @@ async def recall(work: Work, attempt: Attempt) -> bytes | None:
     if replay is None or replay.expires_at <= work.now:
         return None
     if replay.fingerprint != work.vault.fingerprint(attempt.request):
-        raise IdempotencyConflict(
-            "This Idempotency-Key was used for another request. Give each request its own."
-        )
+        raise IdempotencyConflict("This Idempotency-Key was used for another request. Give each request its own.")
     return work.vault.unseal(replay.sealed, actor_id)
 
 
 async def remember(work: Work, attempt: Attempt, answer: bytes) -> None:
     actor_id, vault = work.caller.actor.id, work.vault
     fingerprint, sealed = vault.fingerprint(attempt.request), vault.seal(answer, actor_id)
-    await replays.put(
-        work.tx, Replay(actor_id, digest(attempt.key), fingerprint, sealed, work.now + _KEPT_SECONDS)
-    )
+    await replays.put(work.tx, Replay(actor_id, digest(attempt.key), fingerprint, sealed, work.now + _KEPT_SECONDS))

@@ -79,9 +79,7 @@ async def _store(work: Work, env_id: str, jobs: Sequence[_Job]) -> None:
     env = await projects.environments.find(work.tx, id=env_id)
     if env is None:
         for job in jobs:
-            job.rejected |= dict.fromkeys(
-                job.writes, Unauthorized("This key's environment has been deleted.")
-            )
+            job.rejected |= dict.fromkeys(job.writes, Unauthorized("This key's environment has been deleted."))
         return
     writes = [write for job in jobs for write in job.writes.values()]
     user_ids = [w.distinct_id for w in writes] + [w.alias_id for w in writes if isinstance(w, Alias)]

@@ -47,12 +47,7 @@ def notify(work: Work, event: EventType, item: Item, **details: Any) -> None:
 
 def first_state(work: Work, env_id: str, item: Item, default: Any, rules: list[Rule]) -> State:
     return State(
-        env_id=env_id,
-        item_id=item.id,
-        default_value=default,
-        rules=rules,
-        updated_at=work.now,
-        revision=new_revision(),
+        env_id=env_id, item_id=item.id, default_value=default, rules=rules, updated_at=work.now, revision=new_revision()
     )
 
 
@@ -67,9 +62,7 @@ async def get(work: Work, project_id: str, kind: Kind, key: str) -> Item:
 
 async def create(work: Work, project_id: str, kind: Kind, new: NewItem, paths: Paths = PLAIN) -> Item:
     if work.caller.requires_approval:
-        raise ApprovalNotSupported(
-            "A token that requires approval cannot make an item. Ask somebody to make it."
-        )
+        raise ApprovalNotSupported("A token that requires approval cannot make an item. Ask somebody to make it.")
     work.caller.require_key(new.key)
     environments = await lookup.every_environment(work, project_id)
     item = Item(
@@ -86,9 +79,7 @@ async def create(work: Work, project_id: str, kind: Kind, new: NewItem, paths: P
     checks.check_item(item)
     checks.check_state(item, new.default_value, new.rules, await segments.ids_in(work.tx, project_id), paths)
     if taken := await items.items.find(work.tx, items.NOT_MODULE, project_id=project_id, key=item.key):
-        raise KeyCollision(
-            f"This project already has a {taken.kind} {item.key!r}. Choose another key, or update it."
-        )
+        raise KeyCollision(f"This project already has a {taken.kind} {item.key!r}. Choose another key, or update it.")
     await count_items(work, project_id, +1)
     item = await items.items.add(work.tx, item)
     for env in environments:
@@ -121,14 +112,7 @@ async def describe(work: Work, item: Item, fields: Mapping[str, Any]) -> Item:
             stored = Paths.under(f"environments.{env.key}.")
             checks.check_values(changed, entry.state.default_value, entry.state.rules, stored)
         await transitions.save(work, env, "update", [Transition(entry, Entry(changed, entry.state))])
-    notify(
-        work,
-        "item.updated",
-        changed,
-        action="describe",
-        before=item_summary(item),
-        after=item_summary(changed),
-    )
+    notify(work, "item.updated", changed, action="describe", before=item_summary(item), after=item_summary(changed))
     return changed
 
 
@@ -161,6 +145,4 @@ async def count_items(work: Work, project_id: str, more: int) -> None:
 
 def check_item_count(count: int) -> None:
     if count > limits.ITEMS_PER_PROJECT:
-        raise Invalid(
-            f"The project would pass the limit of {limits.ITEMS_PER_PROJECT:,} items. Delete some first."
-        )
+        raise Invalid(f"The project would pass the limit of {limits.ITEMS_PER_PROJECT:,} items. Delete some first.")

@@ -47,10 +47,7 @@ async def log_in(core: Core, request: LoginRequest) -> tuple[Member, str]:
     """Gives the member, and the secret for their cookie."""
     async with core.database.read() as tx:
         member = await access.members.find(tx, email=normal_email(request.email))
-    if (
-        not await passwords.matches(request.password, member.password_hash if member else None)
-        or member is None
-    ):
+    if not await passwords.matches(request.password, member.password_hash if member else None) or member is None:
         raise Unauthorized(_WRONG)
     new_hash = request.new_password and await passwords.hashed(request.new_password)
     async with core.write(Caller.of_member(member)) as work:

@@ -17,9 +17,7 @@ def found(row: T | None, what: str, reference: str) -> T:
 
 
 async def project(work: Work, reference: str) -> Project:
-    row = found(
-        await projects.projects.named(work.tx, reference, org_id=work.caller.org_id), "project", reference
-    )
+    row = found(await projects.projects.named(work.tx, reference, org_id=work.caller.org_id), "project", reference)
     if work.caller.reach.env_ids is not None and not await visible_environments(work, row):
         raise ScopeMissing("This token's envIds cover no environment of that project. Use one that does.")
     return row
@@ -39,9 +37,7 @@ async def implied_environment(work: Work, reference: str | None) -> Environment:
     within = work.caller.reach.clauses("id", None)
     covered = await projects.environments.all(work.tx, *within, org_id=work.caller.org_id, limit=2)
     if len(covered) != 1:
-        raise Invalid.at(
-            "env", "name an environment with ?env=<envId>, or use a token that has a defaultEnvId"
-        )
+        raise Invalid.at("env", "name an environment with ?env=<envId>, or use a token that has a defaultEnvId")
     return covered[0]
 
 

@@ -40,9 +40,7 @@ async def listed(work: Work, window: Window) -> Page[Member]:
 
 async def get(work: Work, reference: str) -> Member:
     work.caller.require_whole_org()
-    return lookup.found(
-        await members.named(work.tx, reference, org_id=work.caller.org_id), "member", reference
-    )
+    return lookup.found(await members.named(work.tx, reference, org_id=work.caller.org_id), "member", reference)
 
 
 async def create(work: Work, new: NewMember, password_hash: str) -> Member:

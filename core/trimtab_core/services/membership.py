@@ -49,9 +49,7 @@ async def step(work: Work, env: Environment, cursor: int | None) -> int | None:
             cohort.wanted, cohort.covered = False, True
         await cohorts.put(work.tx, *current)
     size = max(_STEP_SIZE // max(len(current), 1), 2)
-    batch = await profiles.from_hash(
-        work.tx, env.short_id, profiles.FIRST_HASH if cursor is None else cursor, size + 1
-    )
+    batch = await profiles.from_hash(work.tx, env.short_id, profiles.FIRST_HASH if cursor is None else cursor, size + 1)
     await profiles.put_masks(work.tx, await Classifier(work, env, current).classify(batch[:size]))
     if len(batch) > size:
         return batch[size].hash

@@ -27,13 +27,9 @@ _RELEASE = _object(
 )
 
 MODULES = {
-    "deploy": Module(
-        "The release that apps should update to, or null", None, _RELEASE | {"type": ["object", "null"]}
-    ),
+    "deploy": Module("The release that apps should update to, or null", None, _RELEASE | {"type": ["object", "null"]}),
     "catch": Module(
-        "Whether apps report errors",
-        {"enabled": True},
-        _object(["enabled"], enabled=_BOOLEAN, error_sample_rate=_RATE),
+        "Whether apps report errors", {"enabled": True}, _object(["enabled"], enabled=_BOOLEAN, error_sample_rate=_RATE)
     ),
     "analytics": Module(
         "Whether apps send analytics, replays and heatmaps",

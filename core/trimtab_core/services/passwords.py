@@ -23,9 +23,7 @@ def _hashers() -> ThreadPoolExecutor:
 async def hashed(password: str) -> str:
     # OWASP's least for Argon2id. A stored hash names its own costs, so these can rise later.
     argon2 = Argon2id(salt=os.urandom(16), length=32, iterations=2, lanes=1, memory_cost=19 * 1024)
-    return await asyncio.get_running_loop().run_in_executor(
-        _hashers(), argon2.derive_phc_encoded, _bytes(password)
-    )
+    return await asyncio.get_running_loop().run_in_executor(_hashers(), argon2.derive_phc_encoded, _bytes(password))
 
 
 async def matches(password: str, stored: str | None) -> bool:

@@ -61,10 +61,7 @@ async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> P
     reader = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))
     if draft.contexts is None:
         work.caller.require("users:read")  # Counts under chosen rules would tell what profiles hold.
-        users, total = (
-            await _sample(work, env, reader),
-            await profiles.profiles.count(work.tx, env=env.short_id),
-        )
+        users, total = (await _sample(work, env, reader), await profiles.profiles.count(work.tx, env=env.short_id))
     else:
         users = list(zip(draft.contexts, await memberships_of(work, env, draft.contexts), strict=True))
         total = len(users)
@@ -75,9 +72,7 @@ async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> P
     for start in range(0, len(users), _USERS_AT_ONCE):
         some = users[start : start + _USERS_AT_ONCE]
         pairs.update((before(user), after(user)) for user in some)
-        missing.update(
-            field for field in fields for attributes, _ in some if look_up(attributes, field) is None
-        )
+        missing.update(field for field in fields for attributes, _ in some if look_up(attributes, field) is None)
         await asyncio.sleep(0)
     moves = [Move(Raw(one), Raw(other), count) for (one, other), count in pairs.most_common() if one != other]
     pending = [s.name for s in used.values() if s.condition is None and s.id not in reader.slots]
@@ -89,9 +84,7 @@ async def _sample(work: Work, env: Environment, reader: MaskReader) -> list[_Use
     """Profiles are ordered by a keyed hash, so the first so many are a fair sample."""
     users: list[_User] = []
     least = profiles.FIRST_HASH
-    while len(users) < _SAMPLE and (
-        some := await profiles.from_hash(work.tx, env.short_id, least, _USERS_AT_ONCE)
-    ):
+    while len(users) < _SAMPLE and (some := await profiles.from_hash(work.tx, env.short_id, least, _USERS_AT_ONCE)):
         users += [(profile.properties | {"id": profile.user_id}, reader[profile.mask]) for profile in some]
         least = some[-1].hash + 1
     return users
@@ -104,11 +97,7 @@ def _valuer(item: Item, used: Segments, now: float) -> Callable[[_User], bytes]:
 
 
 def _fields(item: Item, used: Segments) -> set[str]:
-    raws = [rule.when for rule in item.rules] + [
-        used[named].condition for named in conditions.segment_ids(item.rules)
-    ]
+    raws = [rule.when for rule in item.rules] + [used[named].condition for named in conditions.segment_ids(item.rules)]
     parts = (part for raw in raws if raw is not None for part in conditions.walk(conditions.parse(raw)))
-    units = {
-        rule.bucket_by or "id" for rule in item.rules if rule.variants or rule.rollout_percent is not None
-    }
+    units = {rule.bucket_by or "id" for rule in item.rules if rule.variants or rule.rollout_percent is not None}
     return {part.field for part in parts if isinstance(part, conditions.Leaf)} | units

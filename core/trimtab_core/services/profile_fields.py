@@ -42,7 +42,5 @@ class ProfileFields:
         if seconds is None:
             raise BadOperand('a window such as "30d"')
         if self.retention_days is not None and seconds > self.retention_days * 86_400:
-            raise BadOperand(
-                f"a window of at most {self.retention_days} days, which is how long events are kept"
-            )
+            raise BadOperand(f"a window of at most {self.retention_days} days, which is how long events are kept")
         return seconds

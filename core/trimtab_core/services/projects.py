@@ -32,9 +32,7 @@ class ProjectPatch(Input):
 
 
 async def listed(work: Work, window: Window) -> Page[Project]:
-    return await projects.page(
-        work.tx, window, *projects_within(work.caller.reach), org_id=work.caller.org_id
-    )
+    return await projects.page(work.tx, window, *projects_within(work.caller.reach), org_id=work.caller.org_id)
 
 
 async def create(work: Work, new: NewProject) -> Project:
@@ -45,26 +43,14 @@ async def create(work: Work, new: NewProject) -> Project:
     project = await projects.add(work.tx, project)
     system_segments = [
         Segment(
-            **stamps,
-            project_id=project.id,
-            name=name,
-            description=about,
-            source="profile",
-            rules=rules,
-            is_system=True,
+            **stamps, project_id=project.id, name=name, description=about, source="profile", rules=rules, is_system=True
         )
         for name, (about, rules) in segments.SYSTEM.items()
     ]
     await stored_segments.add_many(work.tx, system_segments)
     modules = [
         Item(
-            **stamps,
-            project_id=project.id,
-            kind="module",
-            key=key,
-            type="json",
-            description=about,
-            json_schema=schema,
+            **stamps, project_id=project.id, kind="module", key=key, type="json", description=about, json_schema=schema
         )
         for key, (about, _, schema) in MODULES.items()
     ]
@@ -72,8 +58,7 @@ async def create(work: Work, new: NewProject) -> Project:
     for first in FIRST_ENVIRONMENTS:
         env = await environments.add(work, project, first)
         entries = [
-            Entry(item, items.first_state(work, env.id, item, MODULES[item.key].default, []))
-            for item in modules
+            Entry(item, items.first_state(work, env.id, item, MODULES[item.key].default, [])) for item in modules
         ]
         await transitions.save(work, env, "create", [Transition(None, entry) for entry in entries])
     await work.audit("project.create", project.id, None, _summary(project), project_id=project.id)
@@ -90,9 +75,7 @@ async def update(work: Work, project: Project, patch: ProjectPatch) -> Project:
     if changed.handshake_quota != project.handshake_quota:
         for env in reached:
             (await work.change(env)).settings = True
-    await work.audit(
-        "project.update", project.id, _summary(project), _summary(changed), project_id=project.id
-    )
+    await work.audit("project.update", project.id, _summary(project), _summary(changed), project_id=project.id)
     return changed
 
 

@@ -51,9 +51,7 @@ async def propose(work: Work, env: Environment, entry: Entry, wanted: State) -> 
 
 
 async def get(work: Work, reference: str) -> Proposal:
-    proposal = lookup.found(
-        await proposals.named(work.tx, reference, org_id=work.caller.org_id), "proposal", reference
-    )
+    proposal = lookup.found(await proposals.named(work.tx, reference, org_id=work.caller.org_id), "proposal", reference)
     work.caller.require_env(proposal.env_id)
     work.caller.require_key(proposal.key)
     return proposal
@@ -71,9 +69,7 @@ async def apply(work: Work, proposal: Proposal) -> Proposal:
     item = await items.items.find(work.tx, id=proposal.item_id)
     entry = (await items.entries(work.tx, env.id, [item]))[0] if item else None
     if entry is None or entry.state.revision != proposal.base_revision:
-        raise ProposalStale(
-            f"{proposal.key} has changed since this was proposed. Cancel it, and propose again."
-        )
+        raise ProposalStale(f"{proposal.key} has changed since this was proposed. Cancel it, and propose again.")
     changes = (
         {"rules": msgspec.convert(proposal.after, list[Rule])}
         if proposal.field == "rules"
@@ -85,9 +81,7 @@ async def apply(work: Work, proposal: Proposal) -> Proposal:
 
 async def cancel(work: Work, proposal: Proposal) -> Proposal:
     env = await _open_for_decision(work, proposal)
-    return await _record(
-        work, env, await _decide(work, proposal, "cancelled"), "cancel", "proposal.cancelled"
-    )
+    return await _record(work, env, await _decide(work, proposal, "cancelled"), "cancel", "proposal.cancelled")
 
 
 async def _open_for_decision(work: Work, proposal: Proposal) -> Environment:
@@ -103,9 +97,7 @@ async def _decide(work: Work, proposal: Proposal, status: Status) -> Proposal:
     return decided
 
 
-async def _record(
-    work: Work, env: Environment, proposal: Proposal, action: str, event: EventType
-) -> Proposal:
+async def _record(work: Work, env: Environment, proposal: Proposal, action: str, event: EventType) -> Proposal:
     before, after = {proposal.field: proposal.before}, {proposal.field: proposal.after}
     await work.audit(f"proposal.{action}", proposal.id, before, after, env=env, key=proposal.key)
     data = picked(proposal, "id", "project_id", "env_id", "kind", "key", "status", "proposer")

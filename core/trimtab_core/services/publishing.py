@@ -86,9 +86,7 @@ async def _members(tx: Transaction, change: Change) -> Members | None:
     for segment_id in reader.slots.keys() - sent_before:
         if change.masks is not None:
             having = profiles.having_slot(reader.slots[segment_id])
-            change.move(
-                await profiles.masks_where(tx, change.env.short_id, having, MOST_MEMBERS_IN_DELTA + 1)
-            )
+            change.move(await profiles.masks_where(tx, change.env.short_id, having, MOST_MEMBERS_IN_DELTA + 1))
     retired = sent_before.difference(head.segment_ids)
     if change.masks is None or not (change.masks or retired):
         return None

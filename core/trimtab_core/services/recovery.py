@@ -22,16 +22,12 @@ async def admin_token(work: Work, org: str | None, new: tokens.NewToken) -> str:
     return secret
 
 
-async def member(
-    work: Work, org: str | None, new: NewMember, password_hash: str, *, keep_role: bool
-) -> Member:
+async def member(work: Work, org: str | None, new: NewMember, password_hash: str, *, keep_role: bool) -> Member:
     known = await access.members.find(work.tx, email=members.normal_email(new.email))
     await _enter(work, org or (known.org_id if known else None))
     if known is None or known.org_id != work.caller.org_id:
         return await members.create(work, new, password_hash)
-    return await members.update(
-        work, known, MemberPatch(role=known.role if keep_role else new.role), password_hash
-    )
+    return await members.update(work, known, MemberPatch(role=known.role if keep_role else new.role), password_hash)
 
 
 async def edge_token(core: Core, known: str | None) -> str:
@@ -40,9 +36,7 @@ async def edge_token(core: Core, known: str | None) -> str:
         return known
     async with core.write(Caller.system()) as work:
         await _enter(work, None)
-        for earlier in await access.tokens.all(
-            work.tx, org_id=work.caller.org_id, kind="edge", name=_SERVE_TOKEN
-        ):
+        for earlier in await access.tokens.all(work.tx, org_id=work.caller.org_id, kind="edge", name=_SERVE_TOKEN):
             await tokens.revoke(work, earlier)
         _, secret = await tokens.create(work, tokens.NewEdgeToken(_SERVE_TOKEN))
         return secret
@@ -53,9 +47,7 @@ async def _enter(work: Work, reference: str | None) -> None:
     chosen = every[:1] if reference is None else [org for org in every if reference in (org.id, org.name)]
     if len(chosen) != 1:
         # Nothing else lists organisations, and whoever is locked out cannot ask the API.
-        listed = (
-            ", ".join(f"{org.name!r} ({org.id})" for org in chosen or every) or "none yet; start the core"
-        )
+        listed = ", ".join(f"{org.name!r} ({org.id})" for org in chosen or every) or "none yet; start the core"
         problem = "More than one organisation has that name" if chosen else "There is no such organisation"
         raise SetupError(f"{problem}. Give --org one of these ids: {listed}.")
     work.caller = Caller.system(chosen[0].id)

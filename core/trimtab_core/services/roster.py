@@ -21,9 +21,7 @@ from trimtab_edge.wire.writes import Track
 class Roster:
     """Each method changes all that it means to, or raises and changes nothing."""
 
-    def __init__(
-        self, work: Work, env: Environment, hashes: dict[str, int], stored: Iterable[Profile]
-    ) -> None:
+    def __init__(self, work: Work, env: Environment, hashes: dict[str, int], stored: Iterable[Profile]) -> None:
         self._work, self._env, self._hashes = work, env, hashes
         self._profiles = {profile.hash: profile for profile in stored}
         self._touched: set[int] = set()
@@ -38,9 +36,7 @@ class Roster:
     def get(self, user_id: str) -> Profile | None:
         profile = self._profiles.get(self._hashes[user_id])
         if profile is not None and profile.user_id != user_id:
-            raise KeyCollision(
-                "This id has the same 64-bit hash as another user's. Give the user another id."
-            )
+            raise KeyCollision("This id has the same 64-bit hash as another user's. Give the user another id.")
         return profile
 
     def put(self, user_id: str, properties: Mapping[str, Any], path: str = "properties") -> Profile:
@@ -59,9 +55,7 @@ class Roster:
     def track(self, event: Track) -> None:
         at = self._work.now if event.timestamp is None else as_timestamp(event.timestamp)
         if at is None or at < 0:
-            raise Invalid.at(
-                "timestamp", "needs RFC 3339, a date, or Unix seconds or milliseconds, from 1970 on"
-            )
+            raise Invalid.at("timestamp", "needs RFC 3339, a date, or Unix seconds or milliseconds, from 1970 on")
         check_json(event.properties, "properties", limits.PROFILE_BYTES)
         # A device's clock may be ahead, and would keep its user "active" until that day came.
         at = min(at, self._work.now)
@@ -94,9 +88,7 @@ class Roster:
     async def save(self) -> None:
         tx, env = self._work.tx, self._env
         await self._save_events()
-        classifier = Classifier(
-            self._work, env, await segments.cohorts.all(tx, env_id=env.id, order="segment_id")
-        )
+        classifier = Classifier(self._work, env, await segments.cohorts.all(tx, env_id=env.id, order="segment_id"))
         if self._gone:
             await classifier.forget(self._gone)
             await profiles.profiles.delete(

@@ -5,18 +5,7 @@ from itertools import product
 
 from trimtab_core.store.access import Role
 
-FAMILIES = (
-    "configs",
-    "segments",
-    "users",
-    "projects",
-    "keys",
-    "tokens",
-    "members",
-    "webhooks",
-    "audit",
-    "edges",
-)
+FAMILIES = ("configs", "segments", "users", "projects", "keys", "tokens", "members", "webhooks", "audit", "edges")
 EVERYTHING = "admin:*"
 
 
@@ -29,12 +18,7 @@ ALL_SCOPES = _all_of(*FAMILIES)
 _VIEWER = frozenset(f"{family}:read" for family in FAMILIES)
 _EDITOR = _VIEWER | _all_of("configs", "segments", "users")
 _ADMIN = _EDITOR | _all_of("projects", "keys", "tokens", "webhooks")
-ROLES: dict[Role, frozenset[str]] = {
-    "viewer": _VIEWER,
-    "editor": _EDITOR,
-    "admin": _ADMIN,
-    "owner": ALL_SCOPES,
-}
+ROLES: dict[Role, frozenset[str]] = {"viewer": _VIEWER, "editor": _EDITOR, "admin": _ADMIN, "owner": ALL_SCOPES}
 
 
 def granted_by(scopes: Iterable[str]) -> frozenset[str]:

@@ -131,8 +131,7 @@ async def save(
     to_compute = [
         new
         for old, new in edits
-        if new.source == "profile"
-        and (old is None or (old.source, repr(old.rules)) != (new.source, repr(new.rules)))
+        if new.source == "profile" and (old is None or (old.source, repr(old.rules)) != (new.source, repr(new.rules)))
     ]
     respelled = {new.id for old, new in edits if old and repr(old.for_edges) != repr(new.for_edges)}
     for env in environments:
@@ -154,9 +153,7 @@ async def require_unused(work: Work, segment: Segment, purpose: str) -> None:
         work.tx, proposals.with_status("pending", work.now), project_id=segment.project_id
     )
     pending = [proposal for proposal in pending if segment.id in proposal.segment_ids]
-    users = [f"{use.key} in {use.env_key}" for use in uses] + [
-        f"proposal {p.id} for {p.key}" for p in pending
-    ]
+    users = [f"{use.key} in {use.env_key}" for use in uses] + [f"proposal {p.id} for {p.key}" for p in pending]
     if users:
         more = f" and {len(users) - _NAMED_IN_ERROR} more" if len(users) > _NAMED_IN_ERROR else ""
         raise InUse(

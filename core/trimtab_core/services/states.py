@@ -38,18 +38,14 @@ async def get(work: Work, env: Environment, kind: Kind, key: str) -> Entry:
     return entry
 
 
-async def listed(
-    work: Work, env: Environment, kind: Kind, window: Window, *, active: bool = False
-) -> Page[Entry]:
+async def listed(work: Work, env: Environment, kind: Kind, window: Window, *, active: bool = False) -> Page[Entry]:
     clauses = work.caller.reach.clauses(None, "key") + ([stored.active_in(env.id)] if active else [])
     page = await stored.items.page(work.tx, window, *clauses, by="key", project_id=env.project_id, kind=kind)
     return Page(await stored.entries(work.tx, env.id, page.rows), page.last)
 
 
 async def history(work: Work, entry: Entry, window: Window) -> Page[HistoryRow]:
-    return await stored.history.page(
-        work.tx, window, backwards=True, env_id=entry.state.env_id, item_id=entry.item.id
-    )
+    return await stored.history.page(work.tx, window, backwards=True, env_id=entry.state.env_id, item_id=entry.item.id)
 
 
 async def checked(work: Work, entry: Entry, changes: dict[str, Any], paths: Paths = PLAIN) -> State:
@@ -62,9 +58,7 @@ async def checked(work: Work, entry: Entry, changes: dict[str, Any], paths: Path
 
 async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
     """The whole of an earlier state, held to today's schema and segments."""
-    found = await stored.history.find(
-        work.tx, id=rollback.history_id, env_id=entry.state.env_id, item_id=entry.item.id
-    )
+    found = await stored.history.find(work.tx, id=rollback.history_id, env_id=entry.state.env_id, item_id=entry.item.id)
     row = lookup.found(found, "history row", rollback.history_id)
     earlier = {name: getattr(row, name) for name in ("default_value", "rules", "archived", "halted")}
     try:

@@ -38,9 +38,7 @@ class NewToken(NewEdgeToken, kw_only=True):
 
 
 async def listed(work: Work, kind: TokenKind, window: Window) -> Page[Token]:
-    return await tokens.page(
-        work.tx, window, *tokens_within(work.caller.reach), org_id=work.caller.org_id, kind=kind
-    )
+    return await tokens.page(work.tx, window, *tokens_within(work.caller.reach), org_id=work.caller.org_id, kind=kind)
 
 
 async def get(work: Work, kind: TokenKind, reference: str) -> Token:
@@ -87,17 +85,13 @@ def _expiry(text: str | None, now: float) -> float | None:
 async def _check(work: Work, token: Token) -> None:
     for n, scope in enumerate(token.scopes):
         if scope != scopes.EVERYTHING and scope not in scopes.ALL_SCOPES:
-            hint = (
-                f"use admin:*, or <family>:read, :write or :delete with one of {', '.join(scopes.FAMILIES)}"
-            )
+            hint = f"use admin:*, or <family>:read, :write or :delete with one of {', '.join(scopes.FAMILIES)}"
             raise Invalid.at(f"scopes[{n}]", f"unknown scope; {hint}")
     known = {env.id for env in await environments.all(work.tx, org_id=token.org_id)}
     for n, env_id in enumerate(token.env_ids or ()):
         if env_id not in known:
             raise Invalid.at(f"envIds[{n}]", "this organisation has no environment with that id")
-    if token.default_env_id is not None and not (
-        token.default_env_id in known and token.covers(token.default_env_id)
-    ):
+    if token.default_env_id is not None and not (token.default_env_id in known and token.covers(token.default_env_id)):
         raise Invalid.at("defaultEnvId", "needs the id of an environment that the token covers")
 
 
@@ -131,7 +125,5 @@ def _noun(token: Token) -> str:
 
 
 def _summary(token: Token) -> dict[str, Any]:
-    shown = picked(
-        token, "name", "scopes", "env_ids", "key_prefixes", "requires_approval", "rate_limit_per_minute"
-    )
+    shown = picked(token, "name", "scopes", "env_ids", "key_prefixes", "requires_approval", "rate_limit_per_minute")
     return shown | {"expiresAt": token.expires_at and iso(token.expires_at)}

@@ -42,8 +42,7 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
     rows = [
         HistoryRow(
             **{
-                name: getattr(after.state, name)
-                for name in ("default_value", "rules", "version", "archived", "halted")
+                name: getattr(after.state, name) for name in ("default_value", "rules", "version", "archived", "halted")
             },
             env_id=env.id,
             item_id=after.item.id,
@@ -93,9 +92,7 @@ async def _track_uses(work: Work, change: Change, transitions: Sequence[Transiti
     old = {use for before, _ in transitions if before for use in _uses(before)}
     new = {use for _, after in transitions if after for use in _uses(after)}
     if old != new:
-        await segments.uses.delete(
-            work.tx, among("item_id", {use.item_id for use in old}), env_id=change.env.id
-        )
+        await segments.uses.delete(work.tx, among("item_id", {use.item_id for use in old}), env_id=change.env.id)
         await segments.uses.add_many(work.tx, new)
         change.segments |= any(
             use.served and (use in old or use.segment_id not in change.head.segment_ids) for use in old ^ new
@@ -116,8 +113,6 @@ def _account(change: Change, entry: Entry | None, sign: int) -> None:
     head = change.head
     head.size += sign * len(encode([item.key, state.default_value, state.rules]))
     if not state.archived:
-        content = canonical(
-            [item.kind, item.key, state.default_value, state.version, state.rules, item.description]
-        )
+        content = canonical([item.kind, item.key, state.default_value, state.version, state.rules, item.description])
         total = int.from_bytes(head.item_sum) + sign * int.from_bytes(sha256(content).digest())
         head.item_sum = (total % 2**256).to_bytes(32)

@@ -33,9 +33,7 @@ class MonthlyUsage(Struct):
 async def in_month(work: Work, project: Project, month: str | None) -> MonthlyUsage:
     """Of the environments that the caller covers."""
     month = month or iso(work.now)[:7]
-    rows = [
-        row for row in await usage.in_month(work.tx, project.id, month) if work.caller.covers_env(row.env_id)
-    ]
+    rows = [row for row in await usage.in_month(work.tx, project.id, month) if work.caller.covers_env(row.env_id)]
     return MonthlyUsage(
         month=month,
         handshakes=sum(row.total for row in rows if row.route == HANDSHAKE),

@@ -15,9 +15,7 @@ class Vault:
     def __init__(self, signing_key: Ed25519PrivateKey) -> None:
         self.signing_key = signing_key
         self.public_key = signing_key.public_key()
-        derived = HKDF(SHA256(), 64, salt=None, info=b"trimtab at rest").derive(
-            signing_key.private_bytes_raw()
-        )
+        derived = HKDF(SHA256(), 64, salt=None, info=b"trimtab at rest").derive(signing_key.private_bytes_raw())
         self._cipher, self._fingerprint_key = AESGCM(derived[:32]), derived[32:]
 
     def seal(self, plain: bytes, owner: str) -> bytes:

@@ -42,9 +42,7 @@ async def listed(work: Work, window: Window) -> Page[Webhook]:
 
 async def get(work: Work, reference: str) -> Webhook:
     work.caller.require_whole_org()
-    return lookup.found(
-        await webhooks.named(work.tx, reference, org_id=work.caller.org_id), "webhook", reference
-    )
+    return lookup.found(await webhooks.named(work.tx, reference, org_id=work.caller.org_id), "webhook", reference)
 
 
 async def create(work: Work, new: NewWebhook) -> tuple[Webhook, str]:
@@ -84,9 +82,7 @@ async def delete(work: Work, webhook: Webhook) -> None:
 async def ping(work: Work, webhook: Webhook) -> Delivery:
     if not webhook.enabled:
         raise Invalid("This webhook is disabled. Enable it, and ping it again.")
-    delivery = await deliveries.add(
-        work.tx, Delivery.of(webhook, Notice("ping", {"webhookId": webhook.id}), work.now)
-    )
+    delivery = await deliveries.add(work.tx, Delivery.of(webhook, Notice("ping", {"webhookId": webhook.id}), work.now))
     work.effects.deliveries = True
     await work.audit("webhook.ping", webhook.id)
     return delivery

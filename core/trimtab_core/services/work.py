@@ -84,9 +84,7 @@ class Work:
     def expect(self, revision: str | None) -> None:
         """Holds the write to If-Match. `revision` is None for something that does not exist."""
         if self.expected is not None and (revision is None or not {revision, "*"} & set(self.expected)):
-            raise PreconditionFailed(
-                "It has changed since you read it. Read it again, and retry with its new ETag."
-            )
+            raise PreconditionFailed("It has changed since you read it. Read it again, and retry with its new ETag.")
 
     async def head(self, env: Environment) -> Head:
         change = self.changes.get(env.id)

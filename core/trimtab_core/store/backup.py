@@ -93,8 +93,6 @@ def _check(database: Path, key_folder: DataFolder, origin: Path) -> None:
     except sqlite3.Error as error:
         verdict = str(error)
     if verdict != "ok":
-        raise SetupError(
-            f"The database in {origin} is damaged, or not Trimtab's: {verdict.splitlines()[-1]}."
-        )
+        raise SetupError(f"The database in {origin} is damaged, or not Trimtab's: {verdict.splitlines()[-1]}.")
     if known != [(public_key,)]:
         raise SetupError(f"The signing key in {origin} belongs to another database.")

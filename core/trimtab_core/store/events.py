@@ -47,9 +47,7 @@ async def known_ids(tx: Transaction, env: int, event_ids: Sequence[str]) -> set[
     return {event_id for (event_id,) in await tx.run(sql, env, *event_ids)} if event_ids else set()
 
 
-async def counts_since(
-    tx: Transaction, env: int, hashes: Iterable[int], name: str, since: float
-) -> dict[int, int]:
+async def counts_since(tx: Transaction, env: int, hashes: Iterable[int], name: str, since: float) -> dict[int, int]:
     users = among("hash", hashes)
     sql = f"""
         SELECT hash, count(*) FROM events INDEXED BY events_by_user

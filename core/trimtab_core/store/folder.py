@@ -59,16 +59,12 @@ class DataFolder:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise SetupError(
-                    f"Another core is already using the data folder {self.path}. Stop it first."
-                ) from None
+                raise SetupError(f"Another core is already using the data folder {self.path}. Stop it first.") from None
             yield
 
     def require_database(self) -> None:
         if not self._has_database():
-            raise SetupError(
-                f"There is no Trimtab database in {self.path}. Name the data folder with --data."
-            )
+            raise SetupError(f"There is no Trimtab database in {self.path}. Name the data folder with --data.")
 
     def refuse_if_database_is_lost(self) -> None:
         """A new database here would overwrite the credentials, and be replicated in the real one's place."""

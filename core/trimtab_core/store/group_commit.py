@@ -14,9 +14,7 @@ _GROUPS_WAITING = 100
 
 
 class GroupCommit(Generic[Job, Result]):
-    def __init__(
-        self, commit: Callable[[Sequence[Job]], Awaitable[Sequence[Result]]], group_weight: int
-    ) -> None:
+    def __init__(self, commit: Callable[[Sequence[Job]], Awaitable[Sequence[Result]]], group_weight: int) -> None:
         self._commit = commit
         self._group_weight = group_weight
         self._waiting: deque[tuple[Job, int, asyncio.Future[Result]]] = deque()

@@ -54,9 +54,15 @@ class Entry(NamedTuple):
         item, state = self
         shown = state.held or state
         return model.Item(
-            *(item.key, item.kind, item.type),
-            *(shown.default_value, shown.rules, shown.version),
-            *(state.archived, state.halted, item.server_only),
+            key=item.key,
+            kind=item.kind,
+            type=item.type,
+            default=shown.default_value,
+            rules=shown.rules,
+            version=shown.version,
+            archived=state.archived,
+            halted=state.halted,
+            server_only=item.server_only,
         )
 
 

@@ -14,9 +14,7 @@ _OLDEST_SQLITE = (3, 37)
 
 def scripts() -> list[str]:
     files = (resources.files("trimtab_core.store") / "migrations").iterdir()
-    return [
-        file.read_text("utf-8") for file in sorted(files, key=lambda f: f.name) if file.name.endswith(".sql")
-    ]
+    return [file.read_text("utf-8") for file in sorted(files, key=lambda f: f.name) if file.name.endswith(".sql")]
 
 
 def version_of(path: Path, newest: int | None = None) -> int:

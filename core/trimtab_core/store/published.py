@@ -27,10 +27,7 @@ class Publication:
 
     @property
     def is_delta(self) -> bool:
-        same_rules, same_members = (
-            self.base.rules == self.state.rules,
-            self.base.members == self.state.members,
-        )
+        same_rules, same_members = (self.base.rules == self.state.rules, self.base.members == self.state.members)
         return (same_rules or self.rules is not None) and (same_members or self.members is not None)
 
 
@@ -42,9 +39,7 @@ class MaskReader(dict[bytes, SegmentSet]):
 
     def __missing__(self, mask: bytes) -> SegmentSet:
         bits = profiles.bits_of(mask)
-        return self.setdefault(
-            mask, frozenset(segment for segment, slot in self.slots.items() if bits >> slot & 1)
-        )
+        return self.setdefault(mask, frozenset(segment for segment, slot in self.slots.items() if bits >> slot & 1))
 
 
 async def mask_reader(tx: Transaction, head: Head) -> MaskReader:

@@ -80,10 +80,7 @@ sweeps = Table("sweeps", Sweep, key=["env_id"])
 
 
 async def ids_in(tx: Transaction, project_id: str) -> set[str]:
-    return {
-        segment_id
-        for (segment_id,) in await tx.run("SELECT id FROM segments WHERE project_id = ?", project_id)
-    }
+    return {segment_id for (segment_id,) in await tx.run("SELECT id FROM segments WHERE project_id = ?", project_id)}
 
 
 async def served_ids(tx: Transaction, env_id: str) -> list[str]:

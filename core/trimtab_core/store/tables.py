@@ -116,9 +116,7 @@ class Table(Generic[R]):
         self._readers |= {f.name: msgspec.json.Decoder(f.type).decode for f in fields if f.name in self._json}
         self._written = [column for column in self._columns if column != "short_id"]
         self._key = key
-        self._insert = (
-            f"INSERT INTO {name} ({', '.join(self._written)}) VALUES ({', '.join('?' * len(self._written))})"
-        )
+        self._insert = f"INSERT INTO {name} ({', '.join(self._written)}) VALUES ({', '.join('?' * len(self._written))})"
 
     async def find(self, tx: Transaction, *clauses: Clause, **equal: Any) -> R | None:
         rows = await self.all(tx, *clauses, limit=1, **equal)
@@ -136,12 +134,7 @@ class Table(Generic[R]):
         return await self.find(tx, id=reference, **equal)
 
     async def all(
-        self,
-        tx: Transaction,
-        *clauses: Clause,
-        order: str | None = None,
-        limit: int | None = None,
-        **equal: Any,
+        self, tx: Transaction, *clauses: Clause, order: str | None = None, limit: int | None = None, **equal: Any
     ) -> list[R]:
         where, values = _where(clauses, equal)
         ordered = f"ORDER BY {order}" if order else ""
@@ -161,9 +154,7 @@ class Table(Generic[R]):
         if window.after is not None:
             clauses = (*clauses, Clause(f"{by} {'<' if backwards else '>'} ?", [window.after]))
         limit = window.limit
-        rows = await self.all(
-            tx, *clauses, order=f"{by} DESC" if backwards else by, limit=limit and limit + 1, **equal
-        )
+        rows = await self.all(tx, *clauses, order=f"{by} DESC" if backwards else by, limit=limit and limit + 1, **equal)
         if limit is None or len(rows) <= limit:
             return Page(rows)
         position = getattr(rows[limit - 1], by)
@@ -183,9 +174,7 @@ class Table(Generic[R]):
 
     async def put(self, tx: Transaction, *rows: R) -> None:
         """Inserts or overwrites."""
-        changes = ", ".join(
-            f"{column} = excluded.{column}" for column in self._written if column not in self._key
-        )
+        changes = ", ".join(f"{column} = excluded.{column}" for column in self._written if column not in self._key)
         sql = f"{self._insert} ON CONFLICT ({', '.join(self._key)}) DO UPDATE SET {changes}"
         await tx.run_many(sql, map(self._values, rows))
 
@@ -208,9 +197,7 @@ class Table(Generic[R]):
 
 def _is_native(annotation: Any) -> bool:
     info = inspect.type_info(annotation)
-    return all(
-        isinstance(part, _NATIVE) for part in (info.types if isinstance(info, inspect.UnionType) else [info])
-    )
+    return all(isinstance(part, _NATIVE) for part in (info.types if isinstance(info, inspect.UnionType) else [info]))
 
 
 def _where(clauses: Sequence[Clause], equal: dict[str, Any]) -> tuple[str, list[Any]]:

@@ -69,17 +69,13 @@ deliveries = Table("deliveries", Delivery)
 async def enqueue(tx: Transaction, org_id: str, notices: Sequence[Notice], now: float) -> bool:
     """Puts the notices in the outbox of every webhook that wants them, and says whether any did."""
     listening = await webhooks.all(tx, org_id=org_id, enabled=True) if notices else []
-    made = [
-        Delivery.of(w, n, now) for w in listening for n in notices if w.events is None or n.type in w.events
-    ]
+    made = [Delivery.of(w, n, now) for w in listening for n in notices if w.events is None or n.type in w.events]
     await deliveries.add_many(tx, made)
     return bool(made)
 
 
 async def with_due_deliveries(tx: Transaction, now: float) -> list[Webhook]:
-    due = Clause(
-        "EXISTS (SELECT 1 FROM deliveries WHERE webhook_id = webhooks.id AND next_attempt_at <= ?)", [now]
-    )
+    due = Clause("EXISTS (SELECT 1 FROM deliveries WHERE webhook_id = webhooks.id AND next_attempt_at <= ?)", [now])
     return await webhooks.all(tx, due, enabled=True)
 
 

@@ -31,9 +31,7 @@ class Crowd(PerProcess):
 
     def is_due(self, slot: Slot) -> bool:
         # A slot is put off a moment before it gets its first answer, so a request under way counts too.
-        return not self._handshakes.seconds_until_due(slot) or (
-            slot.answer is NO_ANSWER and slot.asking.locked()
-        )
+        return not self._handshakes.seconds_until_due(slot) or (slot.answer is NO_ANSWER and slot.asking.locked())
 
     def renew(self, slot: Slot) -> None:
         """One caller asks. Others take the last answer meanwhile, and wait only if there is none."""

@@ -50,9 +50,7 @@ class Follower(PerProcess):
     def wait_until_ready(self, seconds: float) -> bool:
         self.start()
         with self._changing:
-            self._changing.wait_for(
-                lambda: self._slot.answer.source == "edge" or self._worker.stopped, seconds
-            )
+            self._changing.wait_for(lambda: self._slot.answer.source == "edge" or self._worker.stopped, seconds)
             return self._slot.answer.source == "edge"
 
     def observe(self, observer: Observer) -> Callable[[], None]:

@@ -39,18 +39,12 @@ class Transport(PerProcess):
         # Encoding the name here also loads its codec, which a thread must not be doing when the process forks.
         host = url.hostname.encode("idna").decode()
         self._connect: partial[HTTPConnection] = (
-            partial(
-                HTTPSConnection, host, url.port or 443, timeout=timeout, context=ssl.create_default_context()
-            )
+            partial(HTTPSConnection, host, url.port or 443, timeout=timeout, context=ssl.create_default_context())
             if url.scheme == "https"
             else partial(HTTPConnection, host, url.port or 80, timeout=timeout)
         )
         self._prefix = quote(url.path.rstrip("/"), safe="/%")
-        self._headers = {
-            "X-Api-Key": api_key,
-            "Accept-Encoding": "gzip",
-            "User-Agent": f"trimtab-python/{__version__}",
-        }
+        self._headers = {"X-Api-Key": api_key, "Accept-Encoding": "gzip", "User-Agent": f"trimtab-python/{__version__}"}
         self.timeout = timeout
         self.closed = False
         self._idle: deque[tuple[HTTPConnection, float]] = deque()
@@ -90,9 +84,7 @@ class Transport(PerProcess):
                 connection.close()
         return None
 
-    def _exchange(
-        self, target: str, headers: dict[str, str], body: bytes | None, connection: HTTPConnection
-    ) -> Reply:
+    def _exchange(self, target: str, headers: dict[str, str], body: bytes | None, connection: HTTPConnection) -> Reply:
         deadline, received = monotonic() + self.timeout, bytearray()
         try:
             connection.request("GET" if body is None else "POST", target, body, headers)

@@ -39,22 +39,16 @@ def describe(who: Who, session_token: str | None) -> User:
     }
     attributes = _flattened(given)
     if taken := _ROUTES_OWN.intersection(attributes):
-        raise ValueError(
-            f"{min(taken)!r} is a parameter of the handshake, so no attribute can have that name."
-        )
+        raise ValueError(f"{min(taken)!r} is a parameter of the handshake, so no attribute can have that name.")
     if len(attributes) > limits.ATTRIBUTES_PER_REQUEST:
         raise ValueError(f"The user is past the limit of {limits.ATTRIBUTES_PER_REQUEST} attributes.")
     query = urlencode(sorted((attributes | ids).items()), doseq=True)
     if len(query) > _QUERY_CHARS:
-        raise ValueError(
-            f"The user's attributes are past the limit of {_QUERY_CHARS:,} characters in a query."
-        )
+        raise ValueError(f"The user's attributes are past the limit of {_QUERY_CHARS:,} characters in a query.")
     if session_token is None:
         return User(ids.get("distinct_id") or ids.get("anon_id"), query, None, query)
     user_id, signed_attributes = _claims(session_token)
-    return User(
-        user_id, query, session_token, json.dumps([query, user_id, signed_attributes], sort_keys=True)
-    )
+    return User(user_id, query, session_token, json.dumps([query, user_id, signed_attributes], sort_keys=True))
 
 
 def _id(name: str, value: object) -> str:

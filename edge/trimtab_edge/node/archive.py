@@ -87,8 +87,7 @@ class Archive:
         for section in step.update.sections:
             download = _Download(section.size)
             await until_one_ends(
-                store.get(object_name(step.update.env, section), writeinto=download),
-                download.watch(self._patience),
+                store.get(object_name(step.update.env, section), writeinto=download), download.watch(self._patience)
             )
             parts.append(download.getvalue())
         return b"".join(parts)

@@ -132,9 +132,7 @@ class _Channel:
         for env_id in self._followed.keys() - set(catalog.environments):
             await self._followed.pop(env_id).unsubscribe()
         for env_id in set(catalog.environments) - self._followed.keys():
-            self._followed[env_id] = await self._client.subscribe(
-                self._names.env(env_id), cb=self._inbox.put_update
-            )
+            self._followed[env_id] = await self._client.subscribe(self._names.env(env_id), cb=self._inbox.put_update)
             self._due.add(env_id)
         self._catalog = catalog
         self._due |= self._replica.behind()

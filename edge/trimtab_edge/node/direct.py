@@ -26,9 +26,7 @@ def core_address(text: str, *, allow_plain_http: bool) -> URL:
     except ValueError:
         url = URL()
     if url.scheme not in ("http", "https") or not url.host or url.user or url.password or url.query_string:
-        raise SetupError(
-            "--core needs the core's address, such as https://core.example.com or http://127.0.0.1:8700."
-        )
+        raise SetupError("--core needs the core's address, such as https://core.example.com or http://127.0.0.1:8700.")
     if url.scheme == "http" and not allow_plain_http and not is_loopback(url.host):
         raise SetupError(
             f"Refusing to send the edge token to {url.host} over plain HTTP. "
@@ -51,9 +49,7 @@ class _Socket:
             async with asyncio.timeout(self._dead_seconds):
                 message = await self._socket.receive()
             if message.type is not aiohttp.WSMsgType.BINARY:
-                raise LinkDown(
-                    str(message.data) if message.type is aiohttp.WSMsgType.ERROR else "the link was closed"
-                )
+                raise LinkDown(str(message.data) if message.type is aiohttp.WSMsgType.ERROR else "the link was closed")
             try:
                 if (frame := self._joiner.add(message.data)) is not None:
                     return [frame]
@@ -118,6 +114,4 @@ class Direct:
                     return answer.status, await answer.read()
         except (aiohttp.ClientError, OSError):
             pass
-        raise Unavailable(
-            "The core cannot take writes now. Reads go on; send this again shortly.", retry_after=5
-        )
+        raise Unavailable("The core cannot take writes now. Reads go on; send this again shortly.", retry_after=5)

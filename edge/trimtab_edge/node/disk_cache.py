@@ -59,9 +59,7 @@ class DiskCache:
 
     async def read(self) -> list[tuple[str, list[bytes]]]:
         """Each file's name and frames, the catalog first."""
-        names = sorted(
-            (path.stem for path in self._folder.glob(f"*{_SUFFIX}")), key=lambda name: name != _CATALOG
-        )
+        names = sorted((path.stem for path in self._folder.glob(f"*{_SUFFIX}")), key=lambda name: name != _CATALOG)
         found = []
         for name in names:
             frames = list(_frames_in(await self._read(name + _SUFFIX)))
@@ -114,8 +112,7 @@ class DiskCache:
     async def _keep_frame(self, name: str, data: bytes, *, whole: bool) -> None:
         path = self._folder / (name + _SUFFIX)
         if not (
-            (whole or name in self._tails)
-            and await self._write(path, _LENGTH.pack(len(data)) + data, whole=whole)
+            (whole or name in self._tails) and await self._write(path, _LENGTH.pack(len(data)) + data, whole=whole)
         ):
             # A file that has fallen behind could bring back a revoked key, so it goes.
             self.distrust(name)
@@ -137,9 +134,7 @@ class DiskCache:
             await asyncio.to_thread(_replace if whole else _append, path, data)
         except OSError as error:
             if not self._failing:
-                log.warning(
-                    "Cannot write to the cache folder (%s). Serving goes on without it.", error.strerror
-                )
+                log.warning("Cannot write to the cache folder (%s). Serving goes on without it.", error.strerror)
             self._failing = True
             return False
         self._failing &= path.name == _USAGE

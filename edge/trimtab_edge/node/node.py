@@ -47,9 +47,7 @@ class Node:
         self.draining = False
         self.traffic = Traffic()
         identity = Identity(seat.node if seat else secrets.token_hex(12), settings.name, settings.region)
-        self._cache = (
-            DiskCache(Path(settings.cache_dir, str(seat.slot if seat else 0))) if settings.cache_dir else None
-        )
+        self._cache = DiskCache(Path(settings.cache_dir, str(seat.slot if seat else 0))) if settings.cache_dir else None
         self._saved_usage = b""
         self.replica = Replica(self.token, clock, self._cache)
         self.meter = Meter(identity.node, seat.tally if seat else None)
@@ -90,13 +88,7 @@ class Node:
         }
         link = self.link
         return Vitals(
-            self.unready(),
-            link.connected,
-            link.since,
-            link.last_error,
-            link.dropped_frames,
-            environments,
-            self.traffic,
+            self.unready(), link.connected, link.since, link.last_error, link.dropped_frames, environments, self.traffic
         )
 
     def _transport(self) -> Transport:

@@ -39,9 +39,7 @@ class Replica:
         # Clients give up for good on a 401, so it is said only when the key could not be on its way.
         if self.catalog is None or (secret and not self._complete()):
             raise Unavailable("This edge has not loaded its state from the core yet. Try again shortly.")
-        raise Unauthorized(
-            "Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked."
-        )
+        raise Unauthorized("Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked.")
 
     def held(self) -> dict[str, State]:
         return {env.id: env.state for env in self.environments.values()}

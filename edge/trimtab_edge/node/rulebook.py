@@ -49,8 +49,7 @@ class Showing:
     @cached_property
     def modules(self) -> Modules:
         return Modules(
-            (item.unpacked() for block in self._blocks("module") for item in block.items().values()),
-            self._segments,
+            (item.unpacked() for block in self._blocks("module") for item in block.items().values()), self._segments
         )
 
     def single(self, key: str) -> View | None:
@@ -59,15 +58,11 @@ class Showing:
         if view is None:
             for (kind, _), shelf in self._shelves.items():
                 if kind != "module" and key in shelf:
-                    view = self._singles[key] = View(
-                        [Block.build([shelf[key]], self._segments)], Spelling.OFREP
-                    )
+                    view = self._singles[key] = View([Block.build([shelf[key]], self._segments)], Spelling.OFREP)
         return view
 
     def _blocks(self, *kinds: Kind) -> list[Block]:
-        return [
-            block for (kind, _), shelf in self._shelves.items() if kind in kinds for block in shelf.blocks
-        ]
+        return [block for (kind, _), shelf in self._shelves.items() if kind in kinds for block in shelf.blocks]
 
 
 class Rulebook:

@@ -19,17 +19,13 @@ class Shelf:
     def __getitem__(self, key: str) -> Packed:
         return self.blocks[self._position(key)].items()[key]
 
-    async def changed(
-        self, changes: Mapping[str, Packed | None], segments: Segments, edited: Set[str]
-    ) -> "Shelf":
+    async def changed(self, changes: Mapping[str, Packed | None], segments: Segments, edited: Set[str]) -> "Shelf":
         """A shelf with items put or (None) removed, and the users of `edited` segments compiled again.
 
         It gives way to requests between blocks, so that a large snapshot stalls none of them.
         """
         touched: dict[int, dict[str, Packed | None]] = {
-            position: {}
-            for position, block in enumerate(self.blocks)
-            if edited and edited & block.segment_ids
+            position: {} for position, block in enumerate(self.blocks) if edited and edited & block.segment_ids
         }
         for key, item in changes.items():
             if item is not None or key in self:

@@ -44,9 +44,7 @@ class OfrepEntry(Struct):
 
 def _handshake(item: Item, outcome: Outcome) -> bytes:
     kind = _HANDSHAKE_TYPES.get(item.type, item.type) if item.kind == "config" else None
-    entry = Entry(
-        value=outcome.value, type=kind, version=item.version, variant=outcome.variant, reason=outcome.reason
-    )
+    entry = Entry(value=outcome.value, type=kind, version=item.version, variant=outcome.variant, reason=outcome.reason)
     return b",%b:%b" % (encode(item.key), encode(entry))
 
 

@@ -102,10 +102,7 @@ class Meter:
 
     def saved(self) -> bytes:
         counts = self._unconfirmed()
-        unconfirmed = [
-            *self._earlier_runs.values(),
-            *([Usage(self._node, self.run, 0, counts)] if counts else []),
-        ]
+        unconfirmed = [*self._earlier_runs.values(), *([Usage(self._node, self.run, 0, counts)] if counts else [])]
         own = {account: tally.total() for account, tally in self._own.items()}
         return msgspec.json.encode(_Saved(self._node, unconfirmed, _nested(self._others), _nested(own)))
 
@@ -119,9 +116,7 @@ class Meter:
                     self._others[account] = self._others.get(account, 0) + total
 
     def _counts(self) -> list[Count]:
-        return [
-            Count(day, *key, total) for day, totals in self._days.items() for key, total in totals.items()
-        ]
+        return [Count(day, *key, total) for day, totals in self._days.items() for key, total in totals.items()]
 
     def _unconfirmed(self) -> list[Count]:
         return [count for count in self._counts() if count not in self._confirmed]
@@ -135,9 +130,7 @@ class Meter:
 
 
 def _flat(handshakes: Handshakes) -> dict[tuple[str, str], int]:
-    return {
-        (project, month): total for project, months in handshakes.items() for month, total in months.items()
-    }
+    return {(project, month): total for project, months in handshakes.items() for month, total in months.items()}
 
 
 def _nested(totals: dict[tuple[str, str], int]) -> Handshakes:

@@ -32,9 +32,7 @@ class Fixed:
 class View:
     def __init__(self, blocks: Sequence[Block], spelling: Spelling) -> None:
         self.fixed = Fixed(b"".join([block.fixed[spelling] for block in blocks])[1:])
-        self._choosers = [
-            (block.choose, block.tables[spelling]) for block in blocks if block.tables[spelling]
-        ]
+        self._choosers = [(block.choose, block.tables[spelling]) for block in blocks if block.tables[spelling]]
 
     def chosen(self, attributes: Attributes, memberships: Container[str], now: float) -> bytes:
         """The entries that follow `fixed` for this user."""

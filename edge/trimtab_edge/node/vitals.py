@@ -48,9 +48,7 @@ class Vitals(Struct):
         )
 
 
-def operations(
-    settings: EdgeSettings, vitals: Callable[[], Vitals], clock: Callable[[], float]
-) -> Operations:
+def operations(settings: EdgeSettings, vitals: Callable[[], Vitals], clock: Callable[[], float]) -> Operations:
     return Operations(
         unready=lambda: vitals().unready,
         status=lambda: _status(settings, vitals(), clock()),
@@ -76,22 +74,12 @@ async def _status(settings: EdgeSettings, vitals: Vitals, now: float) -> dict[st
 
 def _metrics(vitals: Vitals, now: float) -> Iterator[Metric]:
     yield from vitals.traffic.metrics("trimtab_edge")
-    yield GaugeMetricFamily(
-        "trimtab_edge_ready", "1 while the node should get traffic", vitals.unready is None
-    )
-    yield GaugeMetricFamily(
-        "trimtab_edge_connected", "1 while every worker follows the core", vitals.connected
-    )
+    yield GaugeMetricFamily("trimtab_edge_ready", "1 while the node should get traffic", vitals.unready is None)
+    yield GaugeMetricFamily("trimtab_edge_connected", "1 while every worker follows the core", vitals.connected)
     yield GaugeMetricFamily("trimtab_edge_workers", "Workers that are running", vitals.workers)
-    yield CounterMetricFamily(
-        "trimtab_edge_dropped_frames", "Frames that were refused", vitals.dropped_frames
-    )
-    seq = GaugeMetricFamily(
-        "trimtab_edge_environment_seq", "The sequence number served", labels=["env", "key"]
-    )
-    age = GaugeMetricFamily(
-        "trimtab_edge_environment_age_seconds", "Time since it changed", labels=["env", "key"]
-    )
+    yield CounterMetricFamily("trimtab_edge_dropped_frames", "Frames that were refused", vitals.dropped_frames)
+    seq = GaugeMetricFamily("trimtab_edge_environment_seq", "The sequence number served", labels=["env", "key"])
+    age = GaugeMetricFamily("trimtab_edge_environment_age_seconds", "Time since it changed", labels=["env", "key"])
     for env_id, env in vitals.environments.items():
         seq.add_metric([env_id, env.key], env.seq)
         age.add_metric([env_id, env.key], now - env.changed_at)

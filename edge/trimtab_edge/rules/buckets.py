@@ -26,6 +26,4 @@ def variant_index(salt: str, unit: bytes, weights: Sequence[int]) -> int:
 def variant_boundaries(weights: Sequence[int]) -> tuple[bytes, ...]:
     """The least digest of each later variant, so that bisecting a digest gives its `variant_index`."""
     total = sum(weights)
-    return tuple(
-        (-(-running * 2**64 // total)).to_bytes(8) for running in accumulate(weights) if running < total
-    )
+    return tuple((-(-running * 2**64 // total)).to_bytes(8) for running in accumulate(weights) if running < total)

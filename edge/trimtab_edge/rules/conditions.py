@@ -64,9 +64,7 @@ def parse(raw: Any, path: str = "if", depth: int = 1) -> Condition:
     if "field" in raw:
         return _parse_leaf(raw, path)
     if len(raw) != 1 or next(iter(raw)) not in _COMBINERS:
-        raise Invalid.at(
-            path, f'a condition has "field" and an operator, or just one of {", ".join(_COMBINERS)}'
-        )
+        raise Invalid.at(path, f'a condition has "field" and an operator, or just one of {", ".join(_COMBINERS)}')
     ((name, inner),) = raw.items()
     path = f"{path}.{name}"
     if name == "$not":
@@ -87,9 +85,7 @@ def _parse_leaf(raw: dict[str, Any], path: str) -> Leaf:
         raise Invalid.at(f"{path}.field", "needs an attribute's name as text")
     names = [name for name in raw if name != "field"]
     if len(names) != 1:
-        raise Invalid.at(
-            path, f"a leaf has exactly one operator, not {len(names)}; combine several with $and"
-        )
+        raise Invalid.at(path, f"a leaf has exactly one operator, not {len(names)}; combine several with $and")
     (name,) = names
     if name not in OPERATORS:
         raise Invalid.at(path, f"unknown operator {name}; use one of {', '.join(OPERATORS)}")

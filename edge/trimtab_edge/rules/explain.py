@@ -87,9 +87,7 @@ def judge(condition: Condition, segments: Segments, subject: Subject) -> tuple[b
             held, why = segment_id in subject.memberships, ""
             if segment.condition is not None:
                 held, why = judge(conditions.parse(segment.condition), segments, subject)
-            return held, f"the user is {'' if held else 'not '}in segment {segment.name}" + (
-                why and f" ({why})"
-            )
+            return held, f"the user is {'' if held else 'not '}in segment {segment.name}" + (why and f" ({why})")
         case AllOf(parts) | AnyOf(parts):
             decisive = isinstance(condition, AnyOf)
             verdicts = [judge(part, segments, subject) for part in parts]

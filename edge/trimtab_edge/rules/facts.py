@@ -25,9 +25,7 @@ class Facts:
 
     def work_out(self, value: Any, now: float) -> Verdicts:
         small = type(value) is str and len(value) <= _REMEMBERED_CHARS
-        memorable = not self.time_bound and (
-            small or value is None or (type(value) is int and abs(value) < 2**64)
-        )
+        memorable = not self.time_bound and (small or value is None or (type(value) is int and abs(value) < 2**64))
         if memorable and value in self.known:
             return self.known[value]
         verdicts = tuple([leaf.holds(value, now) for leaf in self._leaves])

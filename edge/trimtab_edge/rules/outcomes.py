@@ -35,9 +35,7 @@ def fallback(item: Item) -> Outcome:
 def of_rule(rule: Rule, segments: Segments) -> list[Outcome]:
     """One outcome, or one for each variant."""
     if rule.variants is not None:
-        return [
-            Outcome(variant.value, "variant_assigned", "SPLIT", variant.name) for variant in rule.variants
-        ]
+        return [Outcome(variant.value, "variant_assigned", "SPLIT", variant.name) for variant in rule.variants]
     cause: Cause = "SPLIT" if admitted_buckets(rule.rollout_percent) < BUCKETS else "TARGETING_MATCH"
     return [Outcome(rule.value, rule.reason or _cohort(rule, segments) or "rollout", cause)]
 

@@ -61,9 +61,7 @@ def _group(group: Any, name_field: FieldNamer, path: str, level: int) -> dict[st
     for n, part in enumerate(group["conditions"]):
         here = f"{path}.conditions[{n}]"
         is_comparison = type(part) is dict and "conditions" not in part
-        parts.append(
-            _leaf(part, name_field, here) if is_comparison else _group(part, name_field, here, level + 1)
-        )
+        parts.append(_leaf(part, name_field, here) if is_comparison else _group(part, name_field, here, level + 1))
     return {_GROUPS[group["operator"]]: parts}
 
 

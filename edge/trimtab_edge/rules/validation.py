@@ -15,9 +15,7 @@ from trimtab_edge.rules.values import check_json
 def check_rules(rules: Sequence[Rule], known_segments: Container[str], path: str = "rules") -> None:
     """Checks all of the rules but their values, which `values_of` lists."""
     if len(rules) > limits.RULES_PER_ITEM:
-        raise Invalid.at(
-            path, f"{len(rules)} rules are past the limit of {limits.RULES_PER_ITEM} for one item"
-        )
+        raise Invalid.at(path, f"{len(rules)} rules are past the limit of {limits.RULES_PER_ITEM} for one item")
     parts = 0
     for n, rule in enumerate(rules):
         here = f"{path}[{n}]"

@@ -89,18 +89,12 @@ class _Connection(web.RequestHandler):
         super().connection_lost(exc)
 
     def handle_error(
-        self,
-        request: web.BaseRequest,
-        status: int = 500,
-        exc: BaseException | None = None,
-        message: str | None = None,
+        self, request: web.BaseRequest, status: int = 500, exc: BaseException | None = None, message: str | None = None
     ) -> web.StreamResponse:
         """JSON like every other error, and without the parser's message, which may quote a key."""
         if request.writer.output_size > 0:
             raise ConnectionError("The answer had begun when its handler failed")
-        error: TrimtabError = Invalid(
-            "The request is malformed HTTP, or a line of it is past the limit of 8 KiB."
-        )
+        error: TrimtabError = Invalid("The request is malformed HTTP, or a line of it is past the limit of 8 KiB.")
         if status >= 500:
             log.error("A request failed", exc_info=exc)
             error = TrimtabError("The server failed. It is safe to try again.")
@@ -152,9 +146,7 @@ def bind(host: str, port: int, *, share: bool = False) -> socket.socket:
         return socket.create_server((host, port), family=family, backlog=_BACKLOG, reuse_port=share)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
-            raise SetupError(
-                f"Port {port} on {host} is already in use. Free it, or choose another."
-            ) from None
+            raise SetupError(f"Port {port} on {host} is already in use. Free it, or choose another.") from None
         raise SetupError(f"Cannot listen on {host} port {port}: {error.strerror}.") from None
 
 

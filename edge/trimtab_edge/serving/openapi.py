@@ -85,7 +85,5 @@ def build(title: str, description: str, schemes: Json, operations: Iterable[Oper
 def probe_operations(failure: Any) -> list[Operation]:
     return [
         Operation("GET", "/healthz", "Whether the process lives", "Operations", {200: dict[str, str]}),
-        Operation(
-            "GET", "/readyz", "Whether to send traffic", "Operations", {200: dict[str, str], 503: failure}
-        ),
+        Operation("GET", "/readyz", "Whether to send traffic", "Operations", {200: dict[str, str], 503: failure}),
     ]

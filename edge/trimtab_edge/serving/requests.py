@@ -18,9 +18,7 @@ def bearer(request: web.BaseRequest) -> str | None:
 def arrived_body(request: web.BaseRequest, most_bytes: int) -> bytes | None:
     """The body, in the usual case that it is plain and came with the headers. Otherwise use `read_body`."""
     content = request.content
-    usual = (
-        content.is_eof() and content.total_bytes <= most_bytes and "Content-Encoding" not in request.headers
-    )
+    usual = content.is_eof() and content.total_bytes <= most_bytes and "Content-Encoding" not in request.headers
     return content.read_nowait() if usual else None
 
 

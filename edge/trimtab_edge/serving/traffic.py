@@ -39,9 +39,7 @@ class Traffic(Struct):
 
     def metrics(self, prefix: str) -> Iterator[Metric]:
         requests = CounterMetricFamily(f"{prefix}_requests", "Requests answered", labels=["route", "status"])
-        durations = HistogramMetricFamily(
-            f"{prefix}_request_seconds", "Time in the handler", labels=["route"]
-        )
+        durations = HistogramMetricFamily(f"{prefix}_request_seconds", "Time in the handler", labels=["route"])
         for route, counts in self.routes.items():
             for status, count in counts.statuses.items():
                 requests.add_metric([route, str(status)], count)

@@ -45,9 +45,7 @@ class EdgeApp:
             **{path: _Route("probe", _GET, self._probe) for path in PROBES},
             **{r.path: _Route(route_name(r), _POST, partial(forwarding.handle, r)) for r in WRITE_ROUTES},
         }
-        self._routes |= {
-            f"/v1{path}": route for path, route in self._routes.items() if path.startswith("/client/")
-        }
+        self._routes |= {f"/v1{path}": route for path, route in self._routes.items() if path.startswith("/client/")}
 
     def begin_draining(self) -> None:
         self._node.draining = self._reading.responder.closing = True
@@ -63,9 +61,7 @@ class EdgeApp:
                 response = _unrouted(request, route)
         except TrimtabError as error:
             response = error_response(error, UNCACHED)
-        self._node.traffic.record(
-            route.name if route else "unknown", response.status, perf_counter() - started
-        )
+        self._node.traffic.record(route.name if route else "unknown", response.status, perf_counter() - started)
         return response
 
     async def _probe(self, request: web.BaseRequest, _query: str) -> web.Response:

@@ -57,17 +57,13 @@ class EventStreams:
         self._open = 0
 
     async def handle(self, request: web.BaseRequest, query: str) -> web.StreamResponse:
-        env, key = self._node.replica.open(
-            take_text(parse_query(query), "key") or request.headers.get("X-Api-Key")
-        )
+        env, key = self._node.replica.open(take_text(parse_query(query), "key") or request.headers.get("X-Api-Key"))
         if key.kind != "client":
             raise Forbidden("Event streams are for client keys. With a server key, poll with If-None-Match.")
         if self._node.draining:
             raise Unavailable("This edge is shutting down. Connect again.")
         if self._open >= self._node.settings.max_streams:
-            raise Unavailable(
-                f"This edge is at its limit of {self._node.settings.max_streams} event streams.", 10
-            )
+            raise Unavailable(f"This edge is at its limit of {self._node.settings.max_streams} event streams.", 10)
         self._node.meter.count(env.id, ROUTE, self._node.clock())
         response = web.StreamResponse(headers=_HEADERS)
         response.force_close()
@@ -102,10 +98,7 @@ class EventStreams:
 
     async def _send_events(self, response: web.StreamResponse, listener: _Listener, env: Environment) -> None:
         told = listener.request.headers.get("Last-Event-ID")
-        if (
-            told is None
-            and self._node.clock() - self._node.replica.changed_at.get(env.id, 0) > _RECENT_SECONDS
-        ):
+        if told is None and self._node.clock() - self._node.replica.changed_at.get(env.id, 0) > _RECENT_SECONDS:
             told = _event_id(env)
         await response.write(b"retry: %d\n\n" % random.randrange(1000, 5000))
         while (current := self._current(env.id, listener)) is not None:

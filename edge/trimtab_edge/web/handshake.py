@@ -16,10 +16,7 @@ from trimtab_edge.wire.sessions import ANONYMOUS_PREFIX
 ROUTE = "handshake"
 
 _MODULES = frozenset({"config", "switch", "deploy", "catch", "analytics"})
-_OPENINGS = {
-    "config": b'"config":{"enabled":true,"values":{',
-    "switch": b'"switch":{"enabled":true,"flags":{',
-}
+_OPENINGS = {"config": b'"config":{"enabled":true,"values":{', "switch": b'"switch":{"enabled":true,"flags":{'}
 
 
 async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.StreamResponse:
@@ -67,9 +64,7 @@ def work_out(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:
 def _installed(names: str | list[str] | None) -> frozenset[str]:
     if names is None:
         return _MODULES
-    return _MODULES.intersection(
-        (names if isinstance(names, str) else ",".join(names)).replace(" ", "").split(",")
-    )
+    return _MODULES.intersection((names if isinstance(names, str) else ",".join(names)).replace(" ", "").split(","))
 
 
 def _identify(visit: Visit, attributes: dict[str, Any]) -> SegmentSet:
@@ -77,10 +72,6 @@ def _identify(visit: Visit, attributes: dict[str, Any]) -> SegmentSet:
     user_id = visit.identify(attributes, distinct_id or anon_id)
     memberships = visit.env.segments_of(user_id)
     # Where ids are not taken on trust, only an id that the core made up can lend its segments.
-    if (
-        anon_id
-        and anon_id != user_id
-        and (not visit.key.require_session or anon_id.startswith(ANONYMOUS_PREFIX))
-    ):
+    if anon_id and anon_id != user_id and (not visit.key.require_session or anon_id.startswith(ANONYMOUS_PREFIX)):
         return memberships | visit.env.segments_of(anon_id)
     return memberships

@@ -16,9 +16,7 @@ def matches(if_none_match: str, etag: str) -> bool:
     """Weak comparison. It forgives what proxies and clients do to a tag: lists, `W/`, lost quotes."""
     if etag not in if_none_match:
         return False
-    return if_none_match.strip('W/"') == etag or any(
-        tag.strip(' \tW/"') == etag for tag in if_none_match.split(",")
-    )
+    return if_none_match.strip('W/"') == etag or any(tag.strip(' \tW/"') == etag for tag in if_none_match.split(","))
 
 
 @lru_cache(maxsize=64)

@@ -106,7 +106,5 @@ def _work_out_all(visit: Visit, body: bytes) -> Answer:
 def _refusal(error: TrimtabError, key: str | None) -> web.Response:
     response = error_response(error, UNCACHED)
     code = _CODES.get(type(error), "GENERAL")
-    response.body = msgspec.json.encode(
-        OfrepError(key=key, error_code=code, error_details=problem_of(error).message)
-    )
+    response.body = msgspec.json.encode(OfrepError(key=key, error_code=code, error_details=problem_of(error).message))
     return response

@@ -69,43 +69,53 @@ def document() -> Json:
     not_evaluated = dict.fromkeys((400, 401, 408, 413, 503), ofrep.OfrepError)
     operations = [
         Operation(
-            *("GET", "/client/config", "The resolved configs", "Reads"),
+            "GET",
+            "/client/config",
+            "The resolved configs",
+            "Reads",
             answers={200: Configs, 304: None, **refused},
             parameters=[_USER, _REVALIDATE],
             security=_KEY,
         ),
         Operation(
-            *("GET", "/api/v1/handshake", "Configs, flags and modules in one call", "Reads"),
+            "GET",
+            "/api/v1/handshake",
+            "Configs, flags and modules in one call",
+            "Reads",
             answers={200: Handshake, 304: None, **refused},
             parameters=[_USER, *_HANDSHAKE, _REVALIDATE],
             security=_KEY,
         ),
         Operation(
-            *("POST", ofrep.PATH, "Evaluate every flag and config", "OFREP"),
+            "POST",
+            ofrep.PATH,
+            "Evaluate every flag and config",
+            "OFREP",
             answers={200: OfrepBulk, 304: None, **not_evaluated},
             body=ofrep.Evaluation,
             parameters=[_REVALIDATE],
             security=_KEY,
         ),
         Operation(
-            *("POST", ofrep.PATH + "/{key}", "Evaluate one flag or config", "OFREP"),
+            "POST",
+            ofrep.PATH + "/{key}",
+            "Evaluate one flag or config",
+            "OFREP",
             answers={200: OfrepEntry, 404: ofrep.OfrepError, **not_evaluated},
             body=ofrep.Evaluation,
             parameters=[Parameter("key", "path")],
             security=_KEY,
         ),
         Operation(
-            *("GET", events.PATH, "Events that say when to evaluate again", "OFREP"),
+            "GET",
+            events.PATH,
+            "Events that say when to evaluate again",
+            "OFREP",
             answers={200: "text/event-stream", 403: Failure, **refused},
-            parameters=[
-                Parameter("key", "query", description="A client key"),
-                Parameter("Last-Event-ID", "header"),
-            ],
+            parameters=[Parameter("key", "query", description="A client key"), Parameter("Last-Event-ID", "header")],
         ),
         *(
-            Operation(
-                "POST", r.path, r.summary, "Writes", {r.status: r.answer, **not_stored}, r.body, security=_KEY
-            )
+            Operation("POST", r.path, r.summary, "Writes", {r.status: r.answer, **not_stored}, r.body, security=_KEY)
             for r in WRITE_ROUTES
         ),
         *probe_operations(Failure),

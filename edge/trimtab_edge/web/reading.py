@@ -95,15 +95,7 @@ class Reading:
             return work_out(visit, asked)
         state, session_token = visit.env.state, headers.get("Authorization", "")
         # All that an answer depends on, but for the time.
-        question = (
-            work_out,
-            state.rules,
-            state.members,
-            visit.key.digest,
-            session_token,
-            visit.country,
-            asked,
-        )
+        question = (work_out, state.rules, state.members, visit.key.digest, session_token, visit.country, asked)
         etag = self._etags[question]
         if etag is not None and matches(held, etag):
             return etag, None
@@ -113,9 +105,7 @@ class Reading:
             self._etags[question] = etag
         return etag, None if matches(held, etag) else parts
 
-    def serve(
-        self, visit: Visit, route: str, asked: str | bytes, work_out: Callable[[Visit, Any], Answer]
-    ) -> Encoded:
+    def serve(self, visit: Visit, route: str, asked: str | bytes, work_out: Callable[[Visit, Any], Answer]) -> Encoded:
         etag, parts = self.answer(visit, asked, work_out)
         self.node.meter.count(visit.env.id, route, visit.now)
         return self.responder.respond(visit.request, visit.now, etag, parts)

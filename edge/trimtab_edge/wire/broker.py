@@ -38,9 +38,7 @@ class NatsSettings:
 
     def check(self) -> None:
         if not all(map(find_spec, ["nats", "nkeys"] if self.creds else ["nats"])):
-            raise SetupError(
-                "--nats needs the extra trimtab[nats]. In your clone, run: pip install '.[nats]'"
-            )
+            raise SetupError("--nats needs the extra trimtab[nats]. In your clone, run: pip install '.[nats]'")
         self.servers()
         self.tls()
         try:

@@ -56,12 +56,7 @@ def seal(key: Ed25519PrivateKey, header: Header, *payloads: bytes) -> bytes:
 
 
 def seal_update(
-    key: Ed25519PrivateKey,
-    env: str,
-    base: State | None,
-    state: State,
-    rules: Payload | None,
-    members: Payload | None,
+    key: Ed25519PrivateKey, env: str, base: State | None, state: State, rules: Payload | None, members: Payload | None
 ) -> bytes:
     header = Update(env, base, state, rules.section if rules else None, members.section if members else None)
     return seal(key, header, *(payload.data for payload in (rules, members) if payload))

@@ -32,10 +32,7 @@ class Connection:
         """Whatever goes wrong with the broker inside the block comes out as LinkDown."""
         patience = dead / 3
         connection = cls(patience)
-        options: dict[str, Any] = settings.login() | {
-            "connect_timeout": patience,
-            "ping_interval": patience,
-        }
+        options: dict[str, Any] = settings.login() | {"connect_timeout": patience, "ping_interval": patience}
         try:
             await connection.client.connect(
                 settings.servers(),

@@ -32,9 +32,7 @@ def verify(key: Ed25519PublicKey, token: str, env: str, now: float) -> Session:
     try:
         session = msgspec.convert(jwt.decode(token, key, [_ALGORITHM], _CHECKS, audience=env), Session)
     except (jwt.PyJWTError, msgspec.ValidationError, UnicodeError, RecursionError):
-        raise Unauthorized(
-            "The session token is not valid for this environment. Ask for a new one."
-        ) from None
+        raise Unauthorized("The session token is not valid for this environment. Ask for a new one.") from None
     if now >= session.expires_at:
         raise Unauthorized("The session token has expired. Ask for a new one.")
     return session

@@ -41,9 +41,7 @@ async def test_nobody_mints_what_may_do_more_than_they_may(stack):
         "expiresAt": iso(stack.clock() + 1000),
         "rateLimitPerMinute": 100,
     }
-    minter = await stack.token(
-        "tokens:write", "configs:write", "keys:write", "members:write", "webhooks:write", **own
-    )
+    minter = await stack.token("tokens:write", "configs:write", "keys:write", "members:write", "webhooks:write", **own)
     equal = {"name": "t", "scopes": ["configs:read"], **own}
     wider = [
         {"scopes": ["configs:delete"]},
@@ -83,9 +81,7 @@ async def test_a_narrowed_token_reads_nothing_beyond_its_reach(stack):
     await stack.admin.put(f"{stack.prod}/users/HIDDEN", {"properties": {}})
     await stack.admin.post(f"{stack.org}/projects", {"name": "HIDDEN"})
     gated = await stack.token(requiresApproval=True)
-    proposal = (await gated.put(f"{stack.dev}/configs/pay.HIDDEN/state", {"defaultValue": "HIDDEN"})).data[
-        "id"
-    ]
+    proposal = (await gated.put(f"{stack.dev}/configs/pay.HIDDEN/state", {"defaultValue": "HIDDEN"})).data["id"]
     production_row = (await stack.admin.get(f"{stack.prod}/configs/web.open/history")).data[0]["id"]
     narrow = await stack.token(envIds=[stack.dev_id], keyPrefixes=["web."])
     document = {"version": 1, "items": [{"key": "web.open", "type": "string", "defaultValue": "x"}]}
@@ -118,19 +114,11 @@ async def test_a_narrowed_token_reads_nothing_beyond_its_reach(stack):
     assert sum(b"web.open" in reply.body for reply in allowed) == 6
     assert {reply.status for reply in refused} == {403}
     assert not [
-        reply.body
-        for reply in allowed + refused
-        if b"HIDDEN" in reply.body or stack.prod_id.encode() in reply.body
+        reply.body for reply in allowed + refused if b"HIDDEN" in reply.body or stack.prod_id.encode() in reply.body
     ]
-    assert [row["after"]["defaultValue"] for row in (await narrow.get(f"{stack.org}/audit-log")).data] == [
-        "seen"
-    ]
-    assert (
-        await narrow.post(f"{stack.dev}/configs/web.open/rollback", {"historyId": production_row})
-    ).status == 404
-    existing, absent = [
-        await narrow.get(f"{stack.dev}/configs/{key}") for key in ("pay.HIDDEN", "pay.absent")
-    ]
+    assert [row["after"]["defaultValue"] for row in (await narrow.get(f"{stack.org}/audit-log")).data] == ["seen"]
+    assert (await narrow.post(f"{stack.dev}/configs/web.open/rollback", {"historyId": production_row})).status == 404
+    existing, absent = [await narrow.get(f"{stack.dev}/configs/{key}") for key in ("pay.HIDDEN", "pay.absent")]
     assert (existing.refusal, existing.body) == ((403, "scope_denied"), absent.body)
 
 
@@ -176,9 +164,7 @@ def test_no_secret_is_in_the_database_the_logs_or_the_audit_log(processes):
         make(f"{core.prod}/keys", {"kind": "server"})["key"],
         make(f"{core.org}/webhooks", {"url": "https://hooks.invalid", "enabled": False})["secret"],
         core.api.post("/api/login", login).headers["Set-Cookie"].partition(";")[0].partition("=")[2],
-        edge.api.with_key(core.server_key)
-        .post("/client/auth/session", {"user_id": "u"})
-        .data["session_token"],
+        edge.api.with_key(core.server_key).post("/client/auth/session", {"user_id": "u"}).data["session_token"],
     ]
     assert core.api.with_token(core.server_key).get("/api/me").status == 401
     audit = json.dumps(core.admin.get(f"{core.org}/audit-log").data)
@@ -188,9 +174,7 @@ def test_no_secret_is_in_the_database_the_logs_or_the_audit_log(processes):
     everything = audit.encode() + b"".join(path.read_bytes() for path in files)
     assert b"owner@example.com" in everything
     assert [
-        secret
-        for secret in secrets
-        if secret[-20:].encode() in everything or secret[:30].encode() in everything
+        secret for secret in secrets if secret[-20:].encode() in everything or secret[:30].encode() in everything
     ] == []
     with closing(sqlite3.connect(core.data / "trimtab.db")) as database:
         assert database.execute("SELECT password_hash FROM members").fetchone()[0].startswith("$argon2id$")

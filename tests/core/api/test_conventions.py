@@ -13,14 +13,10 @@ def once(key="once"):
 
 async def test_twelve_concurrent_requests_with_one_key_make_one_effect(stack):
     body = {"name": "deploys", "scopes": ["configs:read"]}
-    replies = await asyncio.gather(
-        *(stack.admin.post(f"{stack.org}/tokens", body, headers=once()) for _ in range(12))
-    )
+    replies = await asyncio.gather(*(stack.admin.post(f"{stack.org}/tokens", body, headers=once()) for _ in range(12)))
     assert sorted(reply.status for reply in replies) == [200] * 11 + [201]
     assert len({reply.body for reply in replies}) == 1
-    assert [token["name"] for token in (await stack.admin.get(f"{stack.org}/tokens")).data].count(
-        "deploys"
-    ) == 1
+    assert [token["name"] for token in (await stack.admin.get(f"{stack.org}/tokens")).data].count("deploys") == 1
 
 
 def test_a_replay_survives_a_kill(processes):
@@ -37,14 +33,9 @@ async def test_a_key_belongs_to_one_token_and_one_request_for_a_day(stack):
     path = f"{stack.project}/configs"
     assert (await stack.admin.post(path, ITEM | {"defaultValue": "bad"}, headers=once())).status == 400
     assert (await stack.admin.post(path, ITEM, headers=once())).status == 201
-    assert (
-        await stack.admin.post(path, dict(reversed(ITEM.items())), headers=once(), wait="fleet")
-    ).status == 200
+    assert (await stack.admin.post(path, dict(reversed(ITEM.items())), headers=once(), wait="fleet")).status == 200
     for other_path, other in ((path, ITEM | {"defaultValue": 2}), (f"{stack.project}/flags", ITEM)):
-        assert (await stack.admin.post(other_path, other, headers=once())).refusal == (
-            409,
-            "idempotency_conflict",
-        )
+        assert (await stack.admin.post(other_path, other, headers=once())).refusal == (409, "idempotency_conflict")
     assert (await (await stack.token()).post(path, ITEM, headers=once())).refusal == (409, "key_collision")
     stack.clock.advance(86_401)
     assert (await stack.admin.post(path, ITEM, headers=once())).refusal == (409, "key_collision")
@@ -69,9 +60,7 @@ async def test_every_resource_holds_its_writes_to_if_match(stack):
     await stack.admin.put(f"{stack.prod}/users/u", {"properties": {}})
     await stack.member("viewer")
     (member,) = (await stack.admin.get(f"{stack.org}/members")).data
-    hook = (
-        await stack.admin.post(f"{stack.org}/webhooks", {"url": "https://hooks.invalid", "enabled": False})
-    ).data
+    hook = (await stack.admin.post(f"{stack.org}/webhooks", {"url": "https://hooks.invalid", "enabled": False})).data
     writes = [
         ("PATCH", f"{stack.project}/configs/limit", {"description": "d"}),
         ("PATCH", "/admin/config/limit", {"description": "e"}),
@@ -84,9 +73,7 @@ async def test_every_resource_holds_its_writes_to_if_match(stack):
     ]
     for method, path, body in writes:
         held = {"If-Match": (await stack.admin.get(path)).etag}
-        assert [(await stack.admin.call(method, path, body, held)).status for _ in range(2)] == [200, 412], (
-            path
-        )
+        assert [(await stack.admin.call(method, path, body, held)).status for _ in range(2)] == [200, 412], path
         assert (await stack.admin.delete(path, headers=held)).status == 412
         assert (await stack.admin.call(method, path, body, {"If-Match": "*"})).status == 200
 
@@ -94,16 +81,9 @@ async def test_every_resource_holds_its_writes_to_if_match(stack):
 async def test_limits_are_per_token_and_family_and_end_with_their_window(stack):
     one, other = [await stack.token(rateLimitPerMinute=2) for _ in range(2)]
     replies = [await one.get(f"{stack.prod}/configs") for _ in range(3)]
-    assert [(r.status, r.headers["X-RateLimit-Remaining"]) for r in replies] == [
-        (200, "1"),
-        (200, "0"),
-        (429, "0"),
-    ]
+    assert [(r.status, r.headers["X-RateLimit-Remaining"]) for r in replies] == [(200, "1"), (200, "0"), (429, "0")]
     assert (
-        0
-        < int(replies[2].headers["X-RateLimit-Reset"]) - stack.clock()
-        <= int(replies[2].headers["Retry-After"])
-        <= 60
+        0 < int(replies[2].headers["X-RateLimit-Reset"]) - stack.clock() <= int(replies[2].headers["Retry-After"]) <= 60
     )
     assert (await one.get(stack.segments)).status == (await other.get(f"{stack.prod}/configs")).status == 200
     stack.clock.advance(60)
@@ -134,15 +114,8 @@ async def test_a_foreign_or_damaged_cursor_is_refused(stack):
     fields = json.loads(base64.urlsafe_b64decode(cursor + "=="))
     assert set(fields) == {"id", "sortValue", "schemaVersion"}
     edited = [fields | {"schemaVersion": 2}, fields | {"sortValue": fields["sortValue"] + "0"}, []]
-    for bad in [
-        "é",
-        cursor[:-3],
-        *(base64.urlsafe_b64encode(json.dumps(e).encode()).decode() for e in edited),
-    ]:
-        assert (await stack.admin.get(f"{stack.org}/audit-log", cursor=bad)).refusal == (
-            400,
-            "cursor_invalid",
-        )
+    for bad in ["é", cursor[:-3], *(base64.urlsafe_b64encode(json.dumps(e).encode()).decode() for e in edited)]:
+        assert (await stack.admin.get(f"{stack.org}/audit-log", cursor=bad)).refusal == (400, "cursor_invalid")
     assert (await stack.admin.get(f"{stack.org}/tokens", cursor=cursor)).refusal == (400, "cursor_invalid")
 
 
@@ -150,10 +123,7 @@ async def test_items_come_whole_and_other_lists_by_the_hundred(stack):
     items = [{"key": f"k{n}", "type": "int", "defaultValue": n} for n in range(101)]
     await stack.admin.post(f"{stack.project}/apply", {"version": 1, "items": items})
     await stack.admin.post(f"{stack.prod}/users/import", {"users": [{"id": f"u{n}"} for n in range(101)]})
-    assert [len((await stack.admin.get(f"{stack.prod}/{name}")).data) for name in ("configs", "users")] == [
-        101,
-        100,
-    ]
+    assert [len((await stack.admin.get(f"{stack.prod}/{name}")).data) for name in ("configs", "users")] == [101, 100]
     for limit in (0, 1001, "many"):
         assert (await stack.admin.get(f"{stack.prod}/users", limit=limit)).message.startswith("limit:")
 
@@ -161,10 +131,7 @@ async def test_items_come_whole_and_other_lists_by_the_hundred(stack):
 async def test_paths_take_short_ids_and_answers_give_canonical_ones(stack):
     project = (await stack.admin.get(f"{stack.org}/projects")).data[0]
     made = await stack.admin.post(f"/api/v1/projects/{project['shortId']}/environments", {"key": "staging"})
-    assert (made.headers["Location"], made.data["projectId"]) == (
-        f"/api/v1/envs/{made.data['id']}",
-        project["id"],
-    )
+    assert (made.headers["Location"], made.data["projectId"]) == (f"/api/v1/envs/{made.data['id']}", project["id"])
     assert (await stack.admin.get(f"/api/v1/envs/{made.data['shortId']}")).body == made.body
     for path in ("/api/orgs/1/projects", f"/api/v1/envs/{'9' * 30}"):
         assert (await stack.admin.get(path)).status == 404

@@ -13,18 +13,10 @@ DOCUMENT = {
             "key": "limit",
             "type": "int",
             "defaultValue": 100,
-            "rules": [
-                {"if": {"$and": [{"$segment": "beta"}, {"$not": {"$segment": "churning"}}]}, "value": 250}
-            ],
+            "rules": [{"if": {"$and": [{"$segment": "beta"}, {"$not": {"$segment": "churning"}}]}, "value": 250}],
             "environments": {"development": {"defaultValue": 5, "rules": []}, "staging": {"archived": True}},
         },
-        {
-            "key": "test",
-            "kind": "flag",
-            "type": "string",
-            "defaultValue": "a",
-            "rules": [{"variants": VARIANTS}],
-        },
+        {"key": "test", "kind": "flag", "type": "string", "defaultValue": "a", "rules": [{"variants": VARIANTS}]},
         {
             "key": "hero",
             "type": "json",
@@ -49,17 +41,10 @@ async def export(stack, project=None):
 
 async def test_a_document_is_one_change_at_the_edges(stack, edge):
     seq = (await stack.admin.get(stack.prod)).data["seq"]
-    assert (await apply(stack, DOCUMENT, wait="fleet")).data["summary"] == {
-        "create": 6,
-        "update": 3,
-        "delete": 0,
-    }
+    assert (await apply(stack, DOCUMENT, wait="fleet")).data["summary"] == {"create": 6, "update": 3, "delete": 0}
     assert (await stack.admin.get(stack.prod)).data["seq"] == seq + 1
     modules = await edge.modules(plan="pro")
-    assert (modules["config"]["values"]["limit"]["reason"], modules["catch"]) == (
-        "cohort:beta",
-        {"enabled": False},
-    )
+    assert (modules["config"]["values"]["limit"]["reason"], modules["catch"]) == ("cohort:beta", {"enabled": False})
     assert (await edge.api.with_key(stack.dev_key).get("/client/config", plan="pro")).data == {"limit": 5}
 
 
@@ -70,17 +55,14 @@ async def test_an_export_changes_nothing_here_and_makes_the_same_project_elsewhe
     assert (await apply(stack, exported, prune="true")).data["summary"] == NOTHING
     assert (await stack.admin.get(stack.prod)).data == before
 
-    twin = (
-        f"/api/v1/projects/{(await stack.admin.post(f'{stack.org}/projects', {'name': 'twin'})).data['id']}"
-    )
+    twin = f"/api/v1/projects/{(await stack.admin.post(f'{stack.org}/projects', {'name': 'twin'})).data['id']}"
     await apply(stack, exported, twin)
     assert await export(stack, twin) == exported
     twin_dev = f"/api/v1/envs/{(await stack.admin.get(f'{twin}/environments')).data[1]['id']}"
     await stack.restart()
     for user in ("José", "用户", "user-1", "user-2"):
         here, there = [
-            await stack.admin.post(f"{env}/evaluate", {"context": {"id": user}})
-            for env in (stack.dev, twin_dev)
+            await stack.admin.post(f"{env}/evaluate", {"context": {"id": user}}) for env in (stack.dev, twin_dev)
         ]
         assert here.data["test"] == there.data["test"]
 
@@ -96,12 +78,7 @@ async def test_a_dry_run_only_plans_and_its_plan_is_applied_exactly_or_not_at_al
     document = {
         "version": 1,
         "items": [
-            {
-                "key": "limit",
-                "type": "int",
-                "defaultValue": 2,
-                "environments": {"development": {"defaultValue": 1}},
-            }
+            {"key": "limit", "type": "int", "defaultValue": 2, "environments": {"development": {"defaultValue": 1}}}
         ],
     }
     plan = (await apply(stack, document, dryRun="true")).data
@@ -139,18 +116,13 @@ async def test_what_a_document_lacks_stays_unless_pruned(stack):
         ({"halted": True}, "items[1].halted"),
         ({"rules": [{"if": {"$segment": "nowhere"}, "value": 1}]}, "items[1].rules[0].if"),
         ({"environments": {"qa": {}}}, "items[1].environments.qa"),
-        (
-            {"environments": {"development": {"defaultValue": None}}},
-            "items[1].environments.development.defaultValue",
-        ),
+        ({"environments": {"development": {"defaultValue": None}}}, "items[1].environments.development.defaultValue"),
     ],
 )
 async def test_one_bad_item_is_named_and_nothing_is_applied(stack, item, path):
     await stack.add_item("held", 1)
     before, good = await export(stack), {"key": "good", "type": "int", "defaultValue": 1}
-    reply = await apply(
-        stack, {"version": 1, "segments": [BETA], "items": [good, good | {"key": "bad"} | item]}
-    )
+    reply = await apply(stack, {"version": 1, "segments": [BETA], "items": [good, good | {"key": "bad"} | item]})
     assert reply.json["error"]["details"] == {"path": path}
     assert await export(stack) == before
 

@@ -14,12 +14,7 @@ OPEN_TO_ANYBODY = {"/api/login", "/api/setup"}
 OPEN_TO_ANY_CALLER = {"/api/me", "/api/logout"}
 POSTS_THAT_ONLY_READ = ("/preview", "/envs/{envId}/evaluate")
 ROLE_BELOW = {"configs": "viewer", "segments": "viewer", "users": "viewer", "members": "admin"}
-CONVENTION_HEADERS = {
-    "X-RateLimit-Limit",
-    "X-RateLimit-Remaining",
-    "X-RateLimit-Reset",
-    "Trimtab-API-Version",
-}
+CONVENTION_HEADERS = {"X-RateLimit-Limit", "X-RateLimit-Remaining", "X-RateLimit-Reset", "Trimtab-API-Version"}
 
 GUARDED = [route for route in ROUTES if route.scope != PUBLIC]
 VALUES = {"config": 2, "flag": False, "module": {"enabled": False}}
@@ -76,19 +71,13 @@ async def furnish(stack, route, receiver):
         "envId": stack.prod_id,
         "key": KEYS[route.kind],
         "userId": "u",
-        "historyId": (await admin.get(f"{stack.prod}/{route.kind}s/{KEYS[route.kind]}/history")).data[0][
-            "id"
-        ],
-        "proposalId": (await gated.put(f"{stack.prod}/configs/proposed/state", {"defaultValue": 2})).data[
-            "id"
-        ],
+        "historyId": (await admin.get(f"{stack.prod}/{route.kind}s/{KEYS[route.kind]}/history")).data[0]["id"],
+        "proposalId": (await gated.put(f"{stack.prod}/configs/proposed/state", {"defaultValue": 2})).data["id"],
         "segmentId": await stack.add_segment("unused"),
         "keyId": await made(f"{stack.prod}/keys", {"kind": "server"}),
         "tokenId": await made(f"{org}/tokens", {"name": "t", "scopes": ["audit:read"]}),
         "edgeTokenId": await made(f"{org}/edge-tokens", {"name": "e"}),
-        "memberId": await made(
-            f"{org}/members", {"email": "m@example.com", "password": PASSWORD, "role": "viewer"}
-        ),
+        "memberId": await made(f"{org}/members", {"email": "m@example.com", "password": PASSWORD, "role": "viewer"}),
         "webhookId": await made(f"{org}/webhooks", {"url": receiver.url, "events": []}),
     }, gated
 
@@ -118,17 +107,12 @@ async def test_the_route_keeps_every_convention(stack, route, receiver):
     async def audit_rows():
         return (await stack.sql("SELECT count(*) FROM audit_log"))[0][0]
 
-    refusals = [
-        (stack.anybody, 401, "unauthorized"),
-        (stack.anybody.with_token(stack.edge_token), 401, "unauthorized"),
-    ]
+    refusals = [(stack.anybody, 401, "unauthorized"), (stack.anybody.with_token(stack.edge_token), 401, "unauthorized")]
     if route.scope != ANY_CALLER:
         family, action = route.scope.split(":")
         assert action == ("delete" if route.method == "DELETE" else "write" if writes else "read")
         denied = "scope_denied" if family == "configs" else "scope_missing"
-        lacking = await stack.token(
-            *(scope for scope in ALL_SCOPES if route.scope not in granted_by([scope]))
-        )
+        lacking = await stack.token(*(scope for scope in ALL_SCOPES if route.scope not in granted_by([scope])))
         assert (await call(lacking)).json["error"]["details"] == {"missingScope": route.scope}
         refusals.append((lacking, 403, denied))
         if writes:

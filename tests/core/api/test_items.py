@@ -55,10 +55,7 @@ BAD_ITEMS = [
         "rules[0].variants[0].value",
     ),
     ({"type": "json", "jsonSchema": {"type": "nonsense"}}, "jsonSchema"),
-    (
-        {"type": "json", "jsonSchema": {"pattern": "(a+)+$"}, "defaultValue": "a" * 50_000 + "!"},
-        "defaultValue: fails",
-    ),
+    ({"type": "json", "jsonSchema": {"pattern": "(a+)+$"}, "defaultValue": "a" * 50_000 + "!"}, "defaultValue: fails"),
 ]
 
 
@@ -84,19 +81,14 @@ async def test_a_bad_item_is_refused_by_name_and_changes_nothing(stack):
 
 async def test_a_schema_causes_no_fetch_and_no_file_read(stack, receiver, tmp_path):
     (tmp_path / "schema.json").write_text("{}")
-    for schema in (
-        {"$ref": receiver.url},
-        {"$ref": (tmp_path / "schema.json").as_uri()},
-        {"$schema": receiver.url},
-    ):
+    for schema in ({"$ref": receiver.url}, {"$ref": (tmp_path / "schema.json").as_uri()}, {"$schema": receiver.url}):
         body = {"key": "k", "type": "json", "defaultValue": 1, "jsonSchema": schema}
         assert (await stack.admin.post(f"{stack.project}/configs", body)).message.startswith("jsonSchema:")
     assert receiver.requests == []
 
 
 @pytest.mark.parametrize(
-    "schema",
-    [{"$ref": "#"}, {"allOf": [{"$ref": "#"}]}, {"$defs": {"a": {"$ref": "#/$defs/a"}}, "$ref": "#/$defs/a"}],
+    "schema", [{"$ref": "#"}, {"allOf": [{"$ref": "#"}]}, {"$defs": {"a": {"$ref": "#/$defs/a"}}, "$ref": "#/$defs/a"}]
 )
 def test_a_schema_that_refers_to_itself_for_ever_leaves_the_core_standing(processes, schema):
     core = processes.core()
@@ -106,30 +98,15 @@ def test_a_schema_that_refers_to_itself_for_ever_leaves_the_core_standing(proces
 
 async def test_a_new_item_is_in_every_environment_with_the_joined_view(stack):
     value = {"title": "é\u0000", "big": 2**64 - 1, "whole": 1.0, "deep": nested(31)}
-    await stack.add_item(
-        "hero", value, [{"if": PRO, "value": {"title": "Pro"}}], jsonSchema=SCHEMA, description="d"
-    )
+    await stack.add_item("hero", value, [{"if": PRO, "value": {"title": "Pro"}}], jsonSchema=SCHEMA, description="d")
     for env in (stack.prod, stack.dev):
         view = (await stack.admin.get(f"{env}/configs/hero")).data
         assert json.dumps(view["defaultValue"]) == json.dumps(value)
-        assert (view["version"], view["archived"], view["serverOnly"], view["jsonSchema"]) == (
-            1,
-            False,
-            False,
-            SCHEMA,
-        )
+        assert (view["version"], view["archived"], view["serverOnly"], view["jsonSchema"]) == (1, False, False, SCHEMA)
         assert view["rules"] == [{"if": PRO, "value": {"title": "Pro"}}]
-        assert {
-            "id",
-            "shortId",
-            "projectId",
-            "envId",
-            "key",
-            "type",
-            "description",
-            "createdAt",
-            "updatedAt",
-        } < set(view)
+        assert {"id", "shortId", "projectId", "envId", "key", "type", "description", "createdAt", "updatedAt"} < set(
+            view
+        )
 
 
 async def test_configs_and_flags_share_keys_but_not_routes(stack):
@@ -188,9 +165,7 @@ async def test_history_has_every_change_and_a_rollback_restores_the_whole_state(
         "reason": "rollout",
     }
     assert (await stack.admin.get(f"{path}/history")).data[0]["action"] == "rollback"
-    assert (
-        await stack.admin.post(f"{stack.dev}/flags/on/rollback", {"historyId": rows[0]["id"]})
-    ).status == 404
+    assert (await stack.admin.post(f"{stack.dev}/flags/on/rollback", {"historyId": rows[0]["id"]})).status == 404
 
 
 async def test_a_rollback_is_held_to_todays_schema(stack):
@@ -208,19 +183,14 @@ async def test_a_new_environment_copies_states_and_is_served_at_once(stack, edge
     await stack.set_state("limit", 2, env=stack.dev)
     for key, copy_from, value in (("a", None, 1), ("b", stack.dev_id, 2)):
         env = (
-            await stack.admin.post(
-                f"{stack.project}/environments", {"key": key, "mode": "live", "copyFrom": copy_from}
-            )
+            await stack.admin.post(f"{stack.project}/environments", {"key": key, "mode": "live", "copyFrom": copy_from})
         ).data
-        secret = (
-            await stack.admin.post(f"/api/v1/envs/{env['id']}/keys", {"kind": "client"}, wait="fleet")
-        ).data["key"]
+        secret = (await stack.admin.post(f"/api/v1/envs/{env['id']}/keys", {"kind": "client"}, wait="fleet")).data[
+            "key"
+        ]
         assert secret.startswith("sk_live_")
         assert (await edge.api.with_key(secret).get("/client/config")).data == {"limit": value}
-    assert (await stack.admin.post(f"{stack.project}/environments", {"key": "a"})).refusal == (
-        409,
-        "key_collision",
-    )
+    assert (await stack.admin.post(f"{stack.project}/environments", {"key": "a"})).refusal == (409, "key_collision")
 
 
 async def test_the_last_environment_stays(stack):

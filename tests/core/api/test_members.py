@@ -7,9 +7,7 @@ from trimtab_core.api.server import CoreSettings
 
 
 async def member_path(stack, role):
-    (found,) = [
-        member for member in (await stack.admin.get(f"{stack.org}/members")).data if member["role"] == role
-    ]
+    (found,) = [member for member in (await stack.admin.get(f"{stack.org}/members")).data if member["role"] == role]
     return f"{stack.org}/members/{found['id']}"
 
 
@@ -55,9 +53,7 @@ async def test_guesses_are_throttled_even_when_sent_at_once(stack):
     assert sorted(reply.status for reply in guesses) == [401] * 5 + [429] * 7
     assert (await attempt("owner", PASSWORD)).status == 429
     assert (await attempt("viewer", PASSWORD)).status == 200
-    assert (await attempt("nobody", "guess")).body == next(
-        reply.body for reply in guesses if reply.status == 401
-    )
+    assert (await attempt("nobody", "guess")).body == next(reply.body for reply in guesses if reply.status == 401)
     stack.clock.advance(300)
     assert (await attempt("owner", PASSWORD)).status == 200
 
@@ -70,9 +66,7 @@ async def test_a_new_role_counts_at_once_and_a_new_password_ends_logins(stack):
     await stack.admin.patch(path, {"password": "another long one"})
     assert (await member.get("/api/me")).status == 401
     assert (
-        await stack.anybody.post(
-            "/api/login", {"email": "editor@example.com", "password": "another long one"}
-        )
+        await stack.anybody.post("/api/login", {"email": "editor@example.com", "password": "another long one"})
     ).status == 200
 
 
@@ -84,9 +78,7 @@ async def test_the_last_owner_stays_and_nobody_sets_a_role_above_their_own(stack
         == (await stack.admin.patch(path, {"role": "admin"})).refusal
         == (409, "in_use")
     )
-    assert (
-        await (await stack.token("members:write")).patch(path, {"password": "taken over now"})
-    ).status == 403
+    assert (await (await stack.token("members:write")).patch(path, {"password": "taken over now"})).status == 403
     assert (
         await (await stack.member("admin")).post(f"{stack.org}/tokens", {"name": "t", "scopes": ["admin:*"]})
     ).status == 403
@@ -96,18 +88,14 @@ async def test_the_last_owner_stays_and_nobody_sets_a_role_above_their_own(stack
 
 async def test_the_setup_link_makes_one_owner_within_its_hour(stack):
     def accept(token, name):
-        return stack.anybody.post(
-            "/api/setup", {"token": token, "email": f"{name}@example.com", "password": PASSWORD}
-        )
+        return stack.anybody.post("/api/setup", {"token": token, "email": f"{name}@example.com", "password": PASSWORD})
 
     expired = stack.app.site.invitation.secret
     stack.clock.advance(3601)
     assert (await accept(expired, "late")).status == 401
     await stack.restart()
     assert (await accept(expired, "old")).status == 401
-    replies = await asyncio.gather(
-        *(accept(stack.app.site.invitation.secret, name) for name in ("one", "two"))
-    )
+    replies = await asyncio.gather(*(accept(stack.app.site.invitation.secret, name) for name in ("one", "two")))
     assert sorted(reply.status for reply in replies) == [201, 401]
     assert [member["role"] for member in (await stack.admin.get(f"{stack.org}/members")).data] == ["owner"]
     await stack.restart()
@@ -120,11 +108,7 @@ async def test_a_member_changes_their_own_password_by_logging_in(stack):
     assert (await stack.anybody.post("/api/login", login | new | {"password": "a guess"})).status == 401
     assert (await elsewhere.get("/api/me")).status == 200
     assert (await stack.anybody.post("/api/login", login | new)).status == 200
-    assert (
-        (await elsewhere.get("/api/me")).status
-        == (await stack.anybody.post("/api/login", login)).status
-        == 401
-    )
+    assert (await elsewhere.get("/api/me")).status == (await stack.anybody.post("/api/login", login)).status == 401
     assert (await stack.anybody.post("/api/login", login | {"password": "another long one"})).status == 200
 
 

@@ -22,9 +22,7 @@ async def propose(stack, gated, **state):
         ({"rules": RULES}, {"rules": {"before": [], "after": RULES}}, 5),
     ],
 )
-async def test_a_proposal_is_served_only_once_somebody_else_applies_it(
-    stack, edge, gated, state, diff, served
-):
+async def test_a_proposal_is_served_only_once_somebody_else_applies_it(stack, edge, gated, state, diff, served):
     path = await propose(stack, gated, **state)
     assert (await gated.get(path)).data["diff"] == diff
     assert (await gated.post(f"{path}/apply")).refusal == (403, "approval_not_supported")
@@ -71,17 +69,11 @@ async def test_a_proposal_goes_stale_when_its_state_moves_or_goes(stack, gated):
 
 
 async def test_a_cancelled_or_expired_proposal_is_gone(stack, gated):
-    cancelled, expired = (
-        await propose(stack, gated, defaultValue=2),
-        await propose(stack, gated, defaultValue=3),
-    )
+    cancelled, expired = (await propose(stack, gated, defaultValue=2), await propose(stack, gated, defaultValue=3))
     await stack.admin.post(f"{cancelled}/cancel")
     assert len((await stack.admin.get("/api/v1/proposals", status="pending")).data) == 1
     stack.clock.advance(7 * 86_400)
-    assert [p["status"] for p in (await stack.admin.get("/api/v1/proposals")).data] == [
-        "expired",
-        "cancelled",
-    ]
+    assert [p["status"] for p in (await stack.admin.get("/api/v1/proposals")).data] == ["expired", "cancelled"]
     assert (await stack.admin.get("/api/v1/proposals", status="pending")).data == []
     for path in (cancelled, expired):
         for verb in ("apply", "cancel"):

@@ -48,10 +48,7 @@ async def test_bad_rules_are_refused_with_their_path(stack):
     ]
     for rules, path in bad:
         reply = await stack.admin.post(stack.segments, {"name": "s", "rules": rules})
-        assert (reply.refusal, reply.json["error"]["details"]["path"]) == (
-            (400, "INVALID_SEGMENT_RULES"),
-            path,
-        )
+        assert (reply.refusal, reply.json["error"]["details"]["path"]) == ((400, "INVALID_SEGMENT_RULES"), path)
     assert (await stack.admin.post(stack.segments, {"name": "s", "rules": levels(6)})).refusal == (
         400,
         "SEGMENT_RULES_TOO_DEEP",
@@ -72,25 +69,10 @@ async def test_every_operator_means_what_its_twin_does(stack, source):
             ("age", "lt", 31),
             ("shop.size", "lte", 3),
         ),
-        *(
-            ("tags", "contains", "a"),
-            ("plan", "not_contains", "x"),
-            ("plan", "exists"),
-            ("none", "not_exists"),
-        ),
-        *(
-            ("paid", "within", "1h"),
-            ("paid", "not_within", "1m"),
-            ("id", "in", ["u"]),
-            ("plan", "not_in", ["free"]),
-        ),
+        *(("tags", "contains", "a"), ("plan", "not_contains", "x"), ("plan", "exists"), ("none", "not_exists")),
+        *(("paid", "within", "1h"), ("paid", "not_within", "1m"), ("id", "in", ["u"]), ("plan", "not_in", ["free"])),
     ]
-    failing = [
-        ("none", "neq", "x"),
-        ("plan", "not_exists"),
-        ("age", "gt", 30),
-        {"operator": "OR", "conditions": []},
-    ]
+    failing = [("none", "neq", "x"), ("plan", "not_exists"), ("age", "gt", 30), {"operator": "OR", "conditions": []}]
     trees = [all_of(*holding), all_of(*failing) | {"operator": "OR"}]
     for key, tree in zip(("holds", "fails"), trees, strict=True):
         await stack.add_item(key, False, using(await stack.add_segment(key, tree, source=source)))

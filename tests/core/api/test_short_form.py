@@ -27,8 +27,7 @@ async def test_a_new_key_takes_its_type_from_its_value(stack, value, value_type)
 async def test_an_upsert_overwrites_and_a_patch_changes_only_what_is_passed(stack):
     rollout = [{"percentage": 10, "value": 2}]
     await stack.admin.post(
-        "/admin/config",
-        {"key": "k", "value": 1, "value_type": "int", "description": "d", "conditions": rollout},
+        "/admin/config", {"key": "k", "value": 1, "value_type": "int", "description": "d", "conditions": rollout}
     )
     steps = [
         ("PATCH", "/admin/config/k", {"value": 3}, (200, 3, "d", rollout, 2)),
@@ -43,10 +42,7 @@ async def test_an_upsert_overwrites_and_a_patch_changes_only_what_is_passed(stac
             *(reply.data[name] for name in ("value", "description", "conditions", "version")),
         ) == expected
     retyped = await stack.admin.post("/admin/config", {"key": "k", "value": "a", "value_type": "string"})
-    assert (retyped.refusal, retyped.json["error"]["details"]) == (
-        (400, "INVALID_REQUEST"),
-        {"path": "value"},
-    )
+    assert (retyped.refusal, retyped.json["error"]["details"]) == ((400, "INVALID_REQUEST"), {"path": "value"})
 
 
 async def test_conditions_are_rules_and_reading_and_writing_back_loses_nothing(stack):

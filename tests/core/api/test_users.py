@@ -30,10 +30,7 @@ async def test_an_import_merges_and_is_all_or_nothing(stack):
     assert refused.message.startswith("users[1200].properties")
     assert (await stack.admin.get(f"{stack.prod}/users/u00400")).data["properties"] == {"plan": "pro"}
     assert (await stack.admin.post(f"{stack.prod}/users/import", {"users": good})).data["created"] == 100
-    assert (await stack.admin.get(f"{stack.prod}/users/u00400")).data["properties"] == {
-        "plan": "pro",
-        "age": 400,
-    }
+    assert (await stack.admin.get(f"{stack.prod}/users/u00400")).data["properties"] == {"plan": "pro", "age": 400}
 
 
 async def test_search_finds_ids_by_their_start_and_pages(stack):

@@ -27,9 +27,7 @@ async def test_every_event_arrives_signed_through_failures_and_a_restart(stack, 
     path, verifier = await add_webhook(stack, receiver.url)
     await stack.add_item("limit", 1)
     await stack.set_state("limit", 2)
-    assert (
-        await stack.admin.put(f"{stack.prod}/configs/limit/state", {"defaultValue": "refused"})
-    ).status == 400
+    assert (await stack.admin.put(f"{stack.prod}/configs/limit/state", {"defaultValue": "refused"})).status == 400
     await stack.admin.delete(f"{stack.segments}/{await stack.add_segment('beta')}")
     proposal = await (await stack.token(requiresApproval=True)).put(
         f"{stack.prod}/configs/limit/state", {"defaultValue": 3}
@@ -57,10 +55,7 @@ async def test_every_event_arrives_signed_through_failures_and_a_restart(stack, 
         *("item.created", "item.updated", "item.deleted", "segment.created", "segment.deleted"),
         *("proposal.created", "proposal.cancelled", "ping"),
     }
-    assert (events["item.updated"]["envId"], events["item.updated"]["after"]["defaultValue"]) == (
-        stack.prod_id,
-        2,
-    )
+    assert (events["item.updated"]["envId"], events["item.updated"]["after"]["defaultValue"]) == (stack.prod_id, 2)
     assert {d["id"] for d in (await stack.admin.get(f"{path}/deliveries")).data} == set(accepted())
 
 
@@ -84,16 +79,7 @@ async def test_a_redirect_is_not_followed_and_three_days_of_failure_end_it(stack
 
 class LoopbackResolver(AbstractResolver):
     async def resolve(self, host, port=0, family=socket.AF_INET):
-        return [
-            {
-                "hostname": host,
-                "host": "127.0.0.1",
-                "port": port,
-                "family": socket.AF_INET,
-                "proto": 0,
-                "flags": 0,
-            }
-        ]
+        return [{"hostname": host, "host": "127.0.0.1", "port": port, "family": socket.AF_INET, "proto": 0, "flags": 0}]
 
     async def close(self):
         """It holds nothing."""

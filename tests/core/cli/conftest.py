@@ -20,12 +20,7 @@ __all__ = ["served"]
 def invoke(*arguments, env=None, input=None):
     unset = {name: None for name in os.environ if name.startswith("TRIMTAB_")}
     return CliRunner().invoke(
-        main,
-        list(map(str, arguments)),
-        input,
-        unset | (env or {}),
-        catch_exceptions=False,
-        prog_name="trimtab",
+        main, list(map(str, arguments)), input, unset | (env or {}), catch_exceptions=False, prog_name="trimtab"
     )
 
 
@@ -65,9 +60,7 @@ class Terminal(Tenant):
         """Runs a command on a terminal, up to its question. Gives what it showed, and what answers it."""
         keyboard, terminal = pty.openpty()
         pipes = {"stdin": terminal, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        with subprocess.Popen(
-            [TRIMTAB, *arguments], env=clean_environment(**self.variables), **pipes
-        ) as process:
+        with subprocess.Popen([TRIMTAB, *arguments], env=clean_environment(**self.variables), **pipes) as process:
 
             def answer(word):
                 os.write(keyboard, f"{word}\n".encode())

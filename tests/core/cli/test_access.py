@@ -34,9 +34,7 @@ def test_the_folders_token_goes_to_the_address_that_its_core_wrote(core, tmp_pat
 def test_plain_http_to_another_machine_must_be_allowed(tmp_path):
     with pytest.raises(SetupError, match="--allow-plain-http"):
         find_access("http://core.example.com", "tt_adm_1", tmp_path, None, allow_plain_http=False)
-    assert (
-        find_access("http://core.example.com", "tt_adm_1", tmp_path, None, allow_plain_http=True).tls is None
-    )
+    assert find_access("http://core.example.com", "tt_adm_1", tmp_path, None, allow_plain_http=True).tls is None
 
 
 @pytest.mark.parametrize("token", ["", "tt_edge_1", "tt_adm_1\nX: y"])
@@ -80,11 +78,7 @@ def test_an_unknown_environment_is_an_error_that_lists_the_known(cli, name):
 
 def test_the_shell_completes_keys_and_environments_from_the_core(cli):
     def complete(words):
-        line = {
-            "_TRIMTAB_COMPLETE": "bash_complete",
-            "COMP_WORDS": words,
-            "COMP_CWORD": str(words.count(" ")),
-        }
+        line = {"_TRIMTAB_COMPLETE": "bash_complete", "COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}
         return cli(env=line).split()
 
     cli("config", "set", "limit", "1")
@@ -95,9 +89,7 @@ def test_the_shell_completes_keys_and_environments_from_the_core(cli):
 
 def test_the_edge_command_loads_neither_the_core_nor_rich():
     code = "import sys; from trimtab_core.cli.main import main; main.get_command(None, 'edge'); print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.split()
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "trimtab_edge.node.node" in loaded
     heavy = ("rich", "aiosqlite", "trimtab_core.store", "trimtab_core.services", "trimtab_core.api")
     assert [name for name in loaded if name.startswith(heavy)] == []

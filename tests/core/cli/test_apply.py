@@ -9,21 +9,7 @@ from tests.core.cli.conftest import Terminal, invoke
 from trimtab_core.cli.files.json_tree import parse_json
 from trimtab_core.cli.files.yaml_tree import as_yaml, parse_yaml
 
-TRICKY = [
-    "NO",
-    "on",
-    "1.10",
-    "2026-01-01",
-    "007",
-    "~",
-    "",
-    "null",
-    "a: b",
-    " x\n",
-    "\x85\u2028",
-    "用户",
-    "<<",
-]
+TRICKY = ["NO", "on", "1.10", "2026-01-01", "007", "~", "", "null", "a: b", " x\n", "\x85\u2028", "用户", "<<"]
 VALUES = st.recursive(
     st.none()
     | st.booleans()
@@ -45,12 +31,7 @@ def document(value, value_type="string", more=""):
 def test_an_export_applied_to_an_empty_project_exports_the_same(cli, core, write, name):
     cli("apply", "-", "--yes", input=invoke("export", "--data", core.data).stdout)
     cli.api.post(f"{cli.project}/environments", {"key": "staging", "name": "Staging", "mode": "test"})
-    cli(
-        "config",
-        "set",
-        "tricky",
-        json.dumps({text: text for text in TRICKY} | {"n": [1e20, 1e-7, 2.0, 2**63]}),
-    )
+    cli("config", "set", "tricky", json.dumps({text: text for text in TRICKY} | {"n": [1e20, 1e-7, 2.0, 2**63]}))
     cli("flag", "halt", "new_checkout", "--env", "staging")
     cli("export", name)
     empty = Terminal(core)
@@ -100,11 +81,7 @@ def test_aliases_and_merges_are_followed(cli, write):
         (document("true"), 5, 'For text, write "true"'),
         (document("{release: 1.10}", "json"), 5, "would become 1.1"),
         (document("&v 1.10", "float", "  - {key: j, type: string, defaultValue: *v}"), 6, "would become 1.1"),
-        (
-            document("x", more="    rules:\n    - if: {field: v, $in: [1.10]}\n      value: y"),
-            7,
-            "would become",
-        ),
+        (document("x", more="    rules:\n    - if: {field: v, $in: [1.10]}\n      value: y"), 7, "would become"),
         (document("x", more="    defaultValue: y"), 6, "already on line 5"),
         (document("x", more="  - {key: k, type: string, defaultValue: y}"), 6, "same thing as items[0]"),
         (document("x", more="    descripton: y"), 6, "unknown field"),
@@ -130,11 +107,7 @@ def test_a_bad_yaml_document_names_the_line_and_changes_nothing(cli, write, text
 
 @pytest.mark.parametrize(
     ("ending", "cause"),
-    [
-        ('"type": "int"', "already on line 2"),
-        ('"defaultValue": NaN', "finite"),
-        ('"defaultValue": "5"', "is text"),
-    ],
+    [('"type": "int"', "already on line 2"), ('"defaultValue": NaN', "finite"), ('"defaultValue": "5"', "is text")],
 )
 def test_a_bad_json_document_names_the_line(cli, write, ending, cause):
     text = f'{{"version": 1,\n"items": [{{"key": "k", "type": "int",\n{ending}}}]}}'
@@ -150,9 +123,7 @@ def test_aliases_that_multiply_are_refused(cli, write):
 def test_nothing_is_applied_on_a_dry_run_or_without_a_terminal(cli, write):
     cli("config", "set", "k", "old")
     file = write("p.yaml", document("new"))
-    assert '~ config k in production\n    defaultValue: "old" -> "new"' in cli(
-        "apply", file, "--dry-run", "--yes"
-    )
+    assert '~ config k in production\n    defaultValue: "old" -> "new"' in cli("apply", file, "--dry-run", "--yes")
     assert cli.json("apply", file, "--yes", env={"TRIMTAB_DRY_RUN": "1"})["applied"] is False
     assert "Give --yes" in cli.fails("apply", file, input="y\n")
     assert cli.defaults() == {"k": "old"}

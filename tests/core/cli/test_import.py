@@ -26,16 +26,7 @@ def test_each_format_gives_the_same_configs_however_it_was_saved(cli, write, nam
 @pytest.mark.parametrize("env", ["production", "development"])
 def test_an_item_that_exists_changes_in_nothing_but_one_default(cli, write, env):
     cli("segment", "set", "beta", "--source", "context", "--rules", '{"operator": "AND", "conditions": []}')
-    cli(
-        "config",
-        "set",
-        "limit",
-        "1",
-        "--rules",
-        '[{"if": {"$segment": "beta"}, "value": 9}]',
-        "--description",
-        "D",
-    )
+    cli("config", "set", "limit", "1", "--rules", '[{"if": {"$segment": "beta"}, "value": 9}]', "--description", "D")
     cli("config", "set", "limit", "--rules", '[{"rolloutPercent": 5, "value": 8}]', "--env", "development")
     cli("flag", "set", "dark", "off", "--rules", '[{"rolloutPercent": 5, "value": true}]')
     cli("flag", "halt", "dark")

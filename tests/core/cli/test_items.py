@@ -63,16 +63,12 @@ def test_rules_name_segments_both_ways(cli):
     saved = cli.json("config", "set", "k", "--rules", '[{"if": {"$not": {"$segment": "beta"}}, "value": 2}]')
     assert saved["rules"][0]["if"] == {"$not": {"$segment": segment["id"]}}
     assert '{"$segment": "beta"}' in cli("config", "get", "k")
-    assert "no segment 'gamma'" in cli.fails(
-        "config", "set", "k", "--rules", '[{"segment_id": "gamma", "value": 2}]'
-    )
+    assert "no segment 'gamma'" in cli.fails("config", "set", "k", "--rules", '[{"segment_id": "gamma", "value": 2}]')
 
 
 def test_a_flag_with_refused_rules_keeps_its_description(cli):
     cli("flag", "set", "f", "off", "--description", "Before")
-    assert "rules[0].value" in cli.fails(
-        "flag", "set", "f", "--description", "After", "--rules", json.dumps(PRO)
-    )
+    assert "rules[0].value" in cli.fails("flag", "set", "f", "--description", "After", "--rules", json.dumps(PRO))
     assert cli.json("flag", "get", "f")["description"] == "Before"
 
 

@@ -20,9 +20,7 @@ def shop(cli):
 
 
 def assistant(cli, *options, **settings):
-    return Client(
-        StdioServerParameters(command=TRIMTAB, args=["mcp", *options], env=cli.variables), **settings
-    )
+    return Client(StdioServerParameters(command=TRIMTAB, args=["mcp", *options], env=cli.variables), **settings)
 
 
 async def call(client, tool, **arguments):
@@ -39,19 +37,12 @@ async def refusal(client, tool, **arguments):
 
 
 async def test_an_assistant_lists_previews_sets_explains_and_reads_history(shop):
-    conditions = [
-        {"segment_id": "beta", "value": 50},
-        {"if": {"field": "plan", "$equals": "pro"}, "value": 99},
-    ]
+    conditions = [{"segment_id": "beta", "value": 50}, {"if": {"field": "plan", "$equals": "pro"}, "value": 99}]
     async with assistant(shop) as client:
         tools = (await client.list_tools()).tools
         assert [tool.name for tool in tools if not tool.annotations.read_only_hint] == ["set_config"]
         assert all(tool.description and "env" in tool.input_schema["properties"] for tool in tools)
-        assert [item["key"] for item in (await call(client, "list_configs"))["items"]] == [
-            "label",
-            "limit",
-            "dark",
-        ]
+        assert [item["key"] for item in (await call(client, "list_configs"))["items"]] == ["label", "limit", "dark"]
 
         contexts = [{"channel": "beta"}, {}]
         preview = await call(client, "preview_config", key="limit", conditions=conditions, contexts=contexts)
@@ -98,7 +89,4 @@ async def test_with_a_gated_token_an_assistant_can_only_propose(shop):
 
 def test_without_the_extra_one_line_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "mcp", None)
-    assert (
-        cli.fails("mcp")
-        == "Error: This needs the extra trimtab[mcp]. In your clone, run: pip install '.[mcp]'\n"
-    )
+    assert cli.fails("mcp") == "Error: This needs the extra trimtab[mcp]. In your clone, run: pip install '.[mcp]'\n"

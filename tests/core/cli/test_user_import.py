@@ -18,9 +18,7 @@ SAVED = {
     "american": "id,city,spend,joined,active\n"
     '="007", Zürich ,"1,234.5",1/15/2026,True\nu2,,.25,2/3/2026,False'.encode(),
     "month names": CLEAN.replace("2026-01-15", '"Jan 15, 2026"').replace("2026-02-03", "3-Feb-2026").encode(),
-    "json lines": "\r\n\r\n".join(
-        [json.dumps(USERS[0]), json.dumps({"id": "u2", **USERS[1]["properties"]})]
-    ).encode(),
+    "json lines": "\r\n\r\n".join([json.dumps(USERS[0]), json.dumps({"id": "u2", **USERS[1]["properties"]})]).encode(),
 }
 
 
@@ -57,12 +55,7 @@ def test_a_code_page_is_asked_for_and_then_used(cli):
         ("address", ["192.168.100.200", "10.100.100.100"], [], ["192.168.100.200", "10.100.100.100"]),
         ("country", ["NA", "NO"], [], ["NA", "NO"]),
         ("paid", ["TRUE", "N/A"], [], [True, None]),
-        (
-            "seen",
-            ["01/02/2026", "1/2/2026 3:04 PM"],
-            ["--dates", "day-first"],
-            ["2026-02-01", "2026-02-01T15:04:00"],
-        ),
+        ("seen", ["01/02/2026", "1/2/2026 3:04 PM"], ["--dates", "day-first"], ["2026-02-01", "2026-02-01T15:04:00"]),
         ("seen", ["2026-01-02 03:04:05+01", "2026/1/2"], [], ["2026-01-02T03:04:05+01:00", "2026-01-02"]),
     ],
 )
@@ -118,9 +111,7 @@ def test_a_bad_row_after_the_first_batch_stops_all_of_them(cli, write):
 def test_an_import_merges_into_the_profiles_that_exist(cli, write):
     cli("users", "set", "a@example.com", "plan=free", "seats=2", "city=Accra")
     cli("users", "import", write("users.csv", "E-Mail,plan,city\na@example.com,pro,"), "--id-column", "email")
-    assert stored(cli) == [
-        {"id": "a@example.com", "properties": {"plan": "pro", "seats": 2, "city": "Accra"}}
-    ]
+    assert stored(cli) == [{"id": "a@example.com", "properties": {"plan": "pro", "seats": 2, "city": "Accra"}}]
 
 
 def test_a_file_without_users_or_that_is_no_text_is_refused(cli, write):

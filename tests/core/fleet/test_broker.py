@@ -115,10 +115,7 @@ async def test_the_broker_keeps_one_snapshot_and_a_bounded_tail(fleet, tap, monk
         await fleet.set_state("limit", n)
 
     async def is_tidy():
-        messages, objects = (
-            await tap.subjects(tap.names.stream),
-            await tap.subjects(f"OBJ_{tap.names.bucket}"),
-        )
+        messages, objects = (await tap.subjects(tap.names.stream), await tap.subjects(f"OBJ_{tap.names.bucket}"))
         # A catalog and two environments, of which each has two objects of two subjects.
         return len(messages) == 3 and messages[tap.production] <= 2 + 5 and len(objects) == 8
 

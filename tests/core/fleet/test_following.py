@@ -116,9 +116,7 @@ async def test_an_edge_follows_a_restored_core_that_reuses_its_numbers(fleet, tm
     assert await (await fleet.start_edge()).values() == {"limit": 15}
     project = (await fleet.admin.post(f"{fleet.org}/projects", {"name": "new"})).data
     await eventually(
-        lambda: any(
-            env.settings.project_id == project["id"] for env in edge.node.replica.environments.values()
-        )
+        lambda: any(env.settings.project_id == project["id"] for env in edge.node.replica.environments.values())
     )
 
 
@@ -142,9 +140,7 @@ async def test_a_revoked_token_ends_the_link_and_the_edge_serves_what_it_has(fle
 
 async def test_a_token_for_one_environment_loads_no_other(fleet):
     body = {"name": "development", "envIds": [fleet.dev_id]}
-    edge = await fleet.start_edge(
-        token=(await fleet.admin.post(f"{fleet.org}/edge-tokens", body)).data["token"]
-    )
+    edge = await fleet.start_edge(token=(await fleet.admin.post(f"{fleet.org}/edge-tokens", body)).data["token"])
     await fleet.add_item("limit", 1)
     assert list(edge.node.replica.environments) == [fleet.dev_id]
     assert (await edge.api.with_key(fleet.dev_key).get("/client/config")).data == {"limit": 1}
@@ -165,9 +161,7 @@ async def test_a_new_environment_arrives_and_a_deleted_one_goes(fleet):
 async def test_changes_and_snapshots_larger_than_one_message_arrive_whole(fleet):
     edge, large = await fleet.start_edge(), {f"k{n}": str(n) * 200_000 for n in range(8)}
     items = [{"key": key, "type": "string", "defaultValue": value} for key, value in large.items()]
-    assert (
-        await fleet.admin.post(f"{fleet.project}/apply", {"version": 1, "items": items}, wait="fleet")
-    ).data
+    assert (await fleet.admin.post(f"{fleet.project}/apply", {"version": 1, "items": items}, wait="fleet")).data
     assert await edge.values() == large
     assert await (await fleet.start_edge()).values() == large
 

@@ -36,9 +36,7 @@ async def test_a_304_counts_and_a_refused_request_does_not(fleet):
 
 async def test_an_edge_cannot_count_against_an_environment_that_its_token_does_not_cover(fleet):
     body = {"name": "development", "envIds": [fleet.dev_id]}
-    edge = await fleet.start_edge(
-        token=(await fleet.admin.post(f"{fleet.org}/edge-tokens", body)).data["token"]
-    )
+    edge = await fleet.start_edge(token=(await fleet.admin.post(f"{fleet.org}/edge-tokens", body)).data["token"])
     for env_id in (fleet.prod_id, fleet.prod_id, fleet.dev_id):
         edge.node.meter.count(env_id, "handshake", fleet.clock())
     await eventually(lambda: edge.node.meter.settled)
@@ -120,23 +118,13 @@ async def test_each_level_of_the_quota_calls_the_webhook_once(fleet, receiver):
     hook = (await fleet.admin.post(f"{fleet.org}/webhooks", body)).data
     edge = await fleet.start_edge()
     await fleet.set_quota(10)
-    for more, counted, rejected, deliveries in [
-        (7, 7, 0, 0),
-        (1, 8, 0, 1),
-        (1, 9, 0, 1),
-        (1, 10, 0, 2),
-        (3, 10, 3, 2),
-    ]:
+    for more, counted, rejected, deliveries in [(7, 7, 0, 0), (1, 8, 0, 1), (1, 9, 0, 1), (1, 10, 0, 2), (3, 10, 3, 2)]:
         await admitted(edge, more)
         await fleet.has_counted(counted, rejected)
-        assert (
-            len((await fleet.admin.get(f"{fleet.org}/webhooks/{hook['id']}/deliveries")).data) == deliveries
-        )
+        assert len((await fleet.admin.get(f"{fleet.org}/webhooks/{hook['id']}/deliveries")).data) == deliveries
     await eventually(lambda: len(receiver.requests) == 2)
     heard = [json.loads(request[-1]) for request in receiver.requests]
-    assert sorted(
-        (event["data"]["percent"], event["type"], event["data"]["handshakes"]) for event in heard
-    ) == [
+    assert sorted((event["data"]["percent"], event["type"], event["data"]["handshakes"]) for event in heard) == [
         (80, "quota.warning", 8),
         (100, "quota.reached", 10),
     ]

@@ -59,9 +59,7 @@ class Meddler:
 
 
 def dial(session, fleet):
-    return session.ws_connect(
-        fleet.url + STREAM_PATH, headers={"Authorization": f"Bearer {fleet.edge_token}"}
-    )
+    return session.ws_connect(fleet.url + STREAM_PATH, headers={"Authorization": f"Bearer {fleet.edge_token}"})
 
 
 def on_the_wrong_base(meddler, header, payload):
@@ -158,7 +156,4 @@ async def test_an_edge_past_the_limit_of_streams_waits_for_a_place(fleet):
 async def test_only_an_edge_token_opens_the_stream(fleet):
     for token in (fleet.admin_token, fleet.server_key, ""):
         assert (await fleet.anybody.with_token(token).get(STREAM_PATH)).refusal == (401, "unauthorized")
-    assert (await fleet.anybody.with_token(fleet.edge_token).get(STREAM_PATH)).refusal == (
-        400,
-        "invalid_request",
-    )
+    assert (await fleet.anybody.with_token(fleet.edge_token).get(STREAM_PATH)).refusal == (400, "invalid_request")

@@ -105,9 +105,7 @@ async def test_totals_and_first_times_outlive_the_events(stack, edge):
     )
     assert await reason(await stack.start_edge(), "u") == "cohort:chosen"
     too_long = all_of(("events.purchase.count", "gte", 1, "6d"))
-    assert (
-        "at most 5 days" in (await stack.admin.post(stack.segments, {"name": "s", "rules": too_long})).message
-    )
+    assert "at most 5 days" in (await stack.admin.post(stack.segments, {"name": "s", "rules": too_long})).message
 
 
 async def test_edges_keep_the_old_members_until_the_new_are_complete(stack, sweeps_by_hand, edge):
@@ -129,9 +127,7 @@ async def test_a_rule_waits_for_its_segments_members_but_a_halt_does_not(stack, 
     await add_numbered_users(stack)
     await stack.add_item("on", True, kind="flag")
     segment = await stack.add_segment("few", ("n", "lt", 10))
-    saved = await stack.set_state(
-        "on", False, [{"if": {"$not": {"$segment": segment}}, "value": True}], kind="flag"
-    )
+    saved = await stack.set_state("on", False, [{"if": {"$not": {"$segment": segment}}, "value": True}], kind="flag")
 
     async def served(at=edge):
         flags = [(await at.modules(distinct_id=user))["switch"]["flags"]["on"] for user in ("u1", "u99")]

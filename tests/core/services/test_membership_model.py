@@ -49,9 +49,7 @@ class World:
 
     async def send_batch(self):
         operations = [self.operation() for _ in range(self.rng.randint(1, 6))]
-        assert (await self.edge.backend.post("/api/v1/batch", {"operations": operations})).json[
-            "rejected"
-        ] == []
+        assert (await self.edge.backend.post("/api/v1/batch", {"operations": operations})).json["rejected"] == []
 
     async def delete_user(self):
         user = self.rng.choice(USERS)
@@ -61,9 +59,7 @@ class World:
     async def edit_segment(self, name=None):
         name, operator = name or self.rng.choice(SEGMENTS), self.rng.choice(["AND", "OR"])
         chosen = self.rng.sample(CONDITIONS, self.rng.randint(1, 2))
-        self.meanings[name] = lambda *user: (all if operator == "AND" else any)(
-            means(*user) for _, means in chosen
-        )
+        self.meanings[name] = lambda *user: (all if operator == "AND" else any)(means(*user) for _, means in chosen)
         rules = all_of(*(condition for condition, _ in chosen)) | {"operator": operator}
         if name in self.ids and (name in self.used or self.rng.random() < 0.5):
             assert (
@@ -83,9 +79,7 @@ class World:
         )
 
     async def settled(self):
-        return not any(
-            segment["evaluating"] for segment in (await self.stack.admin.get(self.stack.segments)).data
-        )
+        return not any(segment["evaluating"] for segment in (await self.stack.admin.get(self.stack.segments)).data)
 
     async def check(self):
         stack = self.stack
@@ -93,22 +87,15 @@ class World:
         await stack.add_key()  # Once edges have this, they have all that came before it.
         newcomer = await stack.start_edge()
         members = {
-            name: {u for u, user in self.profiles.items() if means(*user)}
-            for name, means in self.meanings.items()
+            name: {u for u, user in self.profiles.items() if means(*user)} for name, means in self.meanings.items()
         }
-        counts = {
-            segment["name"]: segment["user_count"] for segment in (await stack.admin.get(stack.segments)).data
-        }
-        assert {name: counts[name] for name in members} == {
-            name: len(users) for name, users in members.items()
-        }
+        counts = {segment["name"]: segment["user_count"] for segment in (await stack.admin.get(stack.segments)).data}
+        assert {name: counts[name] for name in members} == {name: len(users) for name, users in members.items()}
         assert counts["all"] == len(self.profiles)
         for user in USERS:
             expected = {name: name in self.used and user in members[name] for name in SEGMENTS}
             core = (await stack.admin.post(f"{stack.prod}/evaluate", {"context": {"id": user}})).data
-            edges = [
-                (await edge.modules(distinct_id=user))["config"]["values"] for edge in (self.edge, newcomer)
-            ]
+            edges = [(await edge.modules(distinct_id=user))["config"]["values"] for edge in (self.edge, newcomer)]
             for entries in (core, *edges):
                 assert {name: entry["value"] for name, entry in entries.items()} == expected
         await newcomer.stop()
@@ -126,7 +113,5 @@ async def test_incremental_membership_equals_a_full_evaluation(stack, edge, seed
         await world.edit_segment(name)
     for _ in range(3):
         for _ in range(25):
-            await world.rng.choice(
-                [world.send_batch] * 3 + [world.delete_user, world.edit_segment, world.toggle_use]
-            )()
+            await world.rng.choice([world.send_batch] * 3 + [world.delete_user, world.edit_segment, world.toggle_use])()
         await world.check()

@@ -51,9 +51,7 @@ def repack(archive, changes):
                 opened.writestr(name, content)
 
 
-async def test_a_restored_core_serves_the_backed_up_state_to_edges_with_their_old_tokens(
-    stack, edge, tmp_path
-):
+async def test_a_restored_core_serves_the_backed_up_state_to_edges_with_their_old_tokens(stack, edge, tmp_path):
     archive = tmp_path / "backup.zip"
     await stack.add_item("limit", 1)
     assert trimtab("backup", archive, "--data", stack.folder.path).exit_code == 0
@@ -62,9 +60,7 @@ async def test_a_restored_core_serves_the_backed_up_state_to_edges_with_their_ol
     shutil.rmtree(stack.folder.path)
 
     assert trimtab("restore", archive, "--data", stack.folder.path).exit_code == 0
-    assert {
-        mode(path) for path in (archive, *map(stack.folder.path.joinpath, contents(stack.folder.path)))
-    } == {0o600}
+    assert {mode(path) for path in (archive, *map(stack.folder.path.joinpath, contents(stack.folder.path)))} == {0o600}
     await stack.start()
 
     async def followed():
@@ -74,11 +70,7 @@ async def test_a_restored_core_serves_the_backed_up_state_to_edges_with_their_ol
 
 
 async def test_a_backup_under_writes_holds_one_moment_with_all_that_was_acknowledged(stack, tmp_path):
-    writer, keys, acknowledged = (
-        await stack.token(rateLimitPerMinute=10**6),
-        [f"k{n}" for n in range(20)],
-        [0],
-    )
+    writer, keys, acknowledged = (await stack.token(rateLimitPerMinute=10**6), [f"k{n}" for n in range(20)], [0])
 
     async def set_all():
         items = [{"key": key, "type": "int", "defaultValue": acknowledged[-1] + 1} for key in keys]
@@ -151,10 +143,7 @@ async def test_a_foreign_or_unsound_backup_is_refused_by_name_and_changes_nothin
         ({"signing.key": None}, "not a whole backup"),
         ({"../stray": b"x"}, "not a whole backup"),
         ({"format": b"2\n"}, "newer version"),
-        (
-            {"trimtab.db": database[:60] + (999).to_bytes(4) + database[64:]},
-            "format 999, from a newer version",
-        ),
+        ({"trimtab.db": database[:60] + (999).to_bytes(4) + database[64:]}, "format 999, from a newer version"),
         ({"trimtab.db": database[:8192] + bytes(8192) + database[16384:]}, "is damaged"),
         ({"trimtab.db": b"Not a database. " * 100}, "not a database"),
         ({"trimtab.db": other.database.read_bytes()}, "not Trimtab's"),

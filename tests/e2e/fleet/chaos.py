@@ -134,10 +134,7 @@ class Run:
         # A trace of its own, since the next write would hide the loss of this one.
         items.append({"key": f"write-{n}", "type": "int", "defaultValue": n, "serverOnly": True})
         with suppress(OSError, http.client.HTTPException):
-            if (
-                self.core.admin.post(f"{self.core.project}/apply", {"version": 1, "items": items}).status
-                == 200
-            ):
+            if self.core.admin.post(f"{self.core.project}/apply", {"version": 1, "items": items}).status == 200:
                 self.history.acknowledged.add(n)
 
     def _read(self, reader):
@@ -164,16 +161,11 @@ class Run:
 
         def is_at_rest():
             history.final = {"core": stored["left"]} | {edge.url: values(edge)["left"] for edge in self.edges}
-            return (
-                len(set(history.final.values())) == 1
-                and handshakes(self.core) >= len(self.answers) - may_lose
-            )
+            return len(set(history.final.values())) == 1 and handshakes(self.core) >= len(self.answers) - may_lose
 
         with suppress(AssertionError):
             wait_for(is_at_rest, SETTLE_SECONDS)
-        history.tallies.append(
-            Tally(len(self.answers), handshakes(self.core), may_lose, READERS * len(self.kills))
-        )
+        history.tallies.append(Tally(len(self.answers), handshakes(self.core), may_lose, READERS * len(self.kills)))
 
     def _start_edge(self, processes, relays, n):
         relay = relays.enter_context(TcpRelay(self.broker.ports[0] if self.broker else self.core.port))

@@ -52,9 +52,7 @@ def test_edges_follow_through_the_death_of_a_server_and_the_loss_of_the_whole_cl
     assert [edge.popen.wait(30) for edge in edges] == [0, 0, 0]
 
 
-def test_a_password_and_mutual_tls_let_in_only_who_has_both_and_no_log_holds_the_password(
-    processes, tmp_path
-):
+def test_a_password_and_mutual_tls_let_in_only_who_has_both_and_no_log_holds_the_password(processes, tmp_path):
     (cert, key), (own_cert, own_key) = self_signed(tmp_path), self_signed(tmp_path, "client")
     broker = Broker(
         processes,

@@ -69,9 +69,7 @@ def test_ready_exits_with_0_only_for_a_server_that_is_ready(processes, core, rel
 def test_core_and_edge_speak_tls_and_an_edge_trusts_only_the_authority_it_is_given(processes, tmp_path):
     cert, key = self_signed(tmp_path)
     tls, port, data = ("--tls-cert", cert, "--tls-key", key), free_port(), tmp_path / "data"
-    core = processes.start(
-        [TRIMTAB, "core", "--data", data, "--port", port, *tls], port, data, kind=CoreProcess
-    )
+    core = processes.start([TRIMTAB, "core", "--data", data, "--port", port, *tls], port, data, kind=CoreProcess)
     wait_for(lambda: "running" in core.output, 60)
     credentials = json.loads((data / "credentials.json").read_text())
     follow = [TRIMTAB, "edge", "--core", f"https://127.0.0.1:{port}", "--token", credentials["edgeToken"]]
@@ -111,13 +109,7 @@ def test_an_edge_loads_neither_the_core_nor_the_nats_client(processes, core):
     edge = processes.edge(core, env={"PYTHONPROFILEIMPORTTIME": "1"})
     imported = {line.rpartition("|")[2].strip() for line in edge.output.splitlines()}
     assert "trimtab_edge.node.link" in imported
-    assert not imported & {
-        "nats",
-        "aiosqlite",
-        "trimtab_core.store",
-        "trimtab_core.services",
-        "trimtab_core.fleet",
-    }
+    assert not imported & {"nats", "aiosqlite", "trimtab_core.store", "trimtab_core.services", "trimtab_core.fleet"}
 
 
 @pytest.mark.parametrize("command", [["core"], ["edge", "--token", TOKEN]], ids=["core", "edge"])

@@ -14,9 +14,7 @@ from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
 
 
-def test_values_hold_while_the_core_answers_503_504_and_401_and_then_sync_resumes(
-    processes, core, relay, ops
-):
+def test_values_hold_while_the_core_answers_503_504_and_401_and_then_sync_resumes(processes, core, relay, ops):
     put(core, "doomed", 1)
     edge = processes.edge(core, *ops.option, url=relay.url)
     for status in (503, 504, 401):
@@ -43,9 +41,7 @@ def test_a_silent_core_and_a_stalled_link_are_given_up_at_the_deadline(processes
     wait_for(lambda: unanswered.answers("/readyz") and values(stalled) == values(unanswered) == {"limit": 2})
 
 
-def test_a_valid_key_gets_503_before_the_first_snapshot_and_the_real_values_once_ready(
-    processes, core, relay
-):
+def test_a_valid_key_gets_503_before_the_first_snapshot_and_the_real_values_once_ready(processes, core, relay):
     relay.cut()
     edge = processes.edge(core, url=relay.url, ready=False)
     for path in ("/client/config", HANDSHAKE, "/readyz"):

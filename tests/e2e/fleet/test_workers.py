@@ -44,9 +44,7 @@ def test_workers_are_one_node_with_an_exact_quota_and_one_set_of_metrics(process
     assert (usage["handshakes"], usage["rejected"]) == (150, 50)
 
 
-def test_killed_workers_are_replaced_with_the_core_down_and_no_request_or_count_is_lost(
-    processes, core, ops, tmp_path
-):
+def test_killed_workers_are_replaced_with_the_core_down_and_no_request_or_count_is_lost(processes, core, ops, tmp_path):
     edge = processes.edge(core, "--workers", 2, *ops.option)
     put(core, "limit", 2, wait="fleet")
     assert [values(edge) for _ in range(20)] == [{"limit": 2}] * 20
@@ -71,9 +69,7 @@ def test_no_worker_and_no_file_outlives_a_supervisor_that_is_killed(processes, c
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_on_sigterm_readiness_falls_streams_end_requests_finish_and_usage_is_flushed(
-    processes, core, workers
-):
+def test_on_sigterm_readiness_falls_streams_end_requests_finish_and_usage_is_flushed(processes, core, workers):
     edge = processes.edge(core, "--workers", workers, "--drain-delay", 3, "--drain-timeout", 60)
     head = f"HTTP/1.1\r\nHost: a\r\nX-Api-Key: {core.client_key}\r\n"
     with (

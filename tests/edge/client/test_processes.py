@@ -102,9 +102,7 @@ def test_https_is_used_only_with_a_trusted_certificate(served, python, tmp_path)
     certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
     options = "req -x509 -newkey ed25519 -nodes -days 1 -subj /CN=edge -addext subjectAltName=IP:127.0.0.1"
     openssl = tool("openssl", "run `apt-get install openssl`")
-    subprocess.run(
-        [openssl, *options.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True
-    )
+    subprocess.run([openssl, *options.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
     tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     tls.load_cert_chain(certificate, key)
     script = "print(client.config.refresh(), client.config.get('limit'))"

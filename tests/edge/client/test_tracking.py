@@ -11,9 +11,7 @@ def test_an_event_is_sent_in_the_background_as_it_was_when_tracked(project, conn
     properties["items"].clear()
     client.identify("u2")
     wait_for(lambda: project.event_counts("u1"))
-    assert [(e["name"], e["properties"]) for e in project.profile("u1")["events"]] == [
-        ("purchase", {"items": ["é"]})
-    ]
+    assert [(e["name"], e["properties"]) for e in project.profile("u1")["events"]] == [("purchase", {"items": ["é"]})]
 
 
 def test_close_sends_all_that_waits_in_batches(project, relay, connect):

@@ -7,14 +7,7 @@ from trimtab_edge.client import Client, Details
 
 
 def test_every_type_arrives_as_it_was_saved(project, connect):
-    values = {
-        "text": "héllo",
-        "big": 2**63 - 1,
-        "ratio": 0.5,
-        "on": True,
-        "tree": {"a": [1]},
-        "nothing": None,
-    }
+    values = {"text": "héllo", "big": 2**63 - 1, "ratio": 0.5, "on": True, "tree": {"a": [1]}, "nothing": None}
     for key, value in values.items():
         project.add(key, value)
     project.add("checkout", True, kind="flag")

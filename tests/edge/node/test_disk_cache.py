@@ -36,9 +36,7 @@ async def test_a_torn_last_delta_costs_only_that_delta(stack, cache):
     await eventually(lambda: not edge.node.replica.cache_lacks(stack.prod_id))
 
 
-@pytest.mark.parametrize(
-    "content", [b"", b"\0\0", b"\xff" * 100, bytes(100)], ids=["empty", "short", "long", "zeros"]
-)
+@pytest.mark.parametrize("content", [b"", b"\0\0", b"\xff" * 100, bytes(100)], ids=["empty", "short", "long", "zeros"])
 @pytest.mark.parametrize("files", ["all", "environments"])
 async def test_a_damaged_cache_gives_503_until_the_core_is_back(stack, cache, files, content):
     for path in (cache / "0").iterdir():

@@ -31,21 +31,13 @@ def test_buckets_are_frozen(case):
 
 @pytest.mark.parametrize("case", CASES["variants"], ids=str)
 def test_variants_are_frozen(case):
-    assert (
-        outcome(experiment(weights=case["weights"], salt=case["salt"]), {"id": case["unit"]}).value
-        == case["index"]
-    )
+    assert outcome(experiment(weights=case["weights"], salt=case["salt"]), {"id": case["unit"]}).value == case["index"]
 
 
 def test_a_digest_on_a_boundary_belongs_to_the_later_variant():
     boundaries = buckets.variant_boundaries([1, 0, 1, 0])
     tail = sha256(b"").digest()[8:]
-    assert [bisect_right(boundaries, h.to_bytes(8) + tail) for h in (0, 2**63 - 1, 2**63, 2**64 - 1)] == [
-        0,
-        0,
-        2,
-        2,
-    ]
+    assert [bisect_right(boundaries, h.to_bytes(8) + tail) for h in (0, 2**63 - 1, 2**63, 2**64 - 1)] == [0, 0, 2, 2]
 
 
 def test_a_rollout_of_an_experiment_splits_evenly():

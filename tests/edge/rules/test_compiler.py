@@ -39,9 +39,7 @@ OPERANDS = {
 TESTS = [{name: operand} for names, operands in OPERANDS.items() for name in names for operand in operands]
 
 leaves = st.builds(
-    lambda field, test: {"field": field, **test},
-    st.sampled_from(["a", "b", "a.b", "id"]),
-    st.sampled_from(TESTS),
+    lambda field, test: {"field": field, **test}, st.sampled_from(["a", "b", "a.b", "id"]), st.sampled_from(TESTS)
 )
 
 
@@ -66,18 +64,12 @@ options = {
     "reason": st.just("own"),
 }
 variants = st.lists(st.integers(0, 3), min_size=1, max_size=4).filter(any)
-variants = variants.map(
-    lambda weights: [{"name": f"v{n}", "weight": w, "value": n} for n, w in enumerate(weights)]
-)
+variants = variants.map(lambda weights: [{"name": f"v{n}", "weight": w, "value": n} for n, w in enumerate(weights)])
 rules = st.one_of(
-    st.fixed_dictionaries(gives, optional=options)
-    for gives in ({"value": st.integers(0, 99)}, {"variants": variants})
+    st.fixed_dictionaries(gives, optional=options) for gives in ({"value": st.integers(0, 99)}, {"variants": variants})
 )
 items = st.builds(
-    item,
-    st.lists(rules, max_size=4),
-    key=st.sampled_from("xyz"),
-    halted=st.sampled_from([False] * 9 + [True]),
+    item, st.lists(rules, max_size=4), key=st.sampled_from("xyz"), halted=st.sampled_from([False] * 9 + [True])
 )
 attributes = st.dictionaries(st.sampled_from(["a", "b", "a.b", "id"]), st.sampled_from(SCALARS + AWKWARD))
 users = st.tuples(attributes, st.sampled_from([(), ("stored",)]))

@@ -16,9 +16,7 @@ def test_the_cases_are_judged_at_their_own_time():
     assert as_written_time(CASES["now"]) == NOW
 
 
-@pytest.mark.parametrize(
-    "case", CASES["conditions"], ids=lambda case: json.dumps([case["if"], case["context"]])
-)
+@pytest.mark.parametrize("case", CASES["conditions"], ids=lambda case: json.dumps([case["if"], case["context"]]))
 def test_each_case_gets_its_answer(case):
     assert holds(case["if"], case["context"]) is case["holds"]
 
@@ -54,24 +52,12 @@ def test_remembered_verdicts_never_take_true_for_one():
         )
     )
     asked = [1, True, 1.0, "1", "true", 0, False]
-    assert [evaluate({"a": a}).value for a in asked * 2] == [
-        "one",
-        "true",
-        "one",
-        "one",
-        "true",
-        False,
-        False,
-    ] * 2
+    assert [evaluate({"a": a}).value for a in asked * 2] == ["one", "true", "one", "one", "true", False, False] * 2
 
 
 def test_a_time_bound_verdict_is_not_remembered():
     evaluate = compiled(item([{"if": {"field": "at", "$within": "1h"}, "value": True}]))
-    assert [evaluate({"at": str(NOW)}, now=NOW + later).value for later in (0, 3600, 3601)] == [
-        True,
-        True,
-        False,
-    ]
+    assert [evaluate({"at": str(NOW)}, now=NOW + later).value for later in (0, 3600, 3601)] == [True, True, False]
 
 
 @pytest.mark.parametrize("zone", ["UTC", "Asia/Tokyo", "America/Los_Angeles"])
@@ -81,8 +67,7 @@ def test_times_do_not_depend_on_the_machines_zone(zone, monkeypatch):
         time.tzset()
         between = {"$and": [{"field": "a", op: "2026-06-01T10:00:00Z"} for op in ("$gte", "$lte")]}
         verdicts = [
-            holds(between, {"a": a})
-            for a in ("2026-06-01T12:00:00+02:00", "2026-06-01T10:00:00", "2026-06-01")
+            holds(between, {"a": a}) for a in ("2026-06-01T12:00:00+02:00", "2026-06-01T10:00:00", "2026-06-01")
         ]
     time.tzset()
     assert verdicts == [True, True, False]
@@ -95,19 +80,11 @@ def test_a_pattern_that_would_backtrack_for_ever_gets_an_answer():
 def test_text_in_rules_never_becomes_code():
     text = "\"'\n)]}; import os; os.abort() #\\"
     rules = [
-        {
-            "if": {"field": text, "$equals": text},
-            "salt": text,
-            "bucketBy": text,
-            "rolloutPercent": 99.99,
-            "value": text,
-        }
+        {"if": {"field": text, "$equals": text}, "salt": text, "bucketBy": text, "rolloutPercent": 99.99, "value": text}
     ]
     assert compiled(item(rules, key=text))({text: text}).value == text
 
 
 def test_the_largest_item_compiles():
-    rules = [
-        {"if": {"$or": [{"field": f"f{m}", "$equals": n} for m in range(49)]}, "value": n} for n in range(200)
-    ]
+    rules = [{"if": {"$or": [{"field": f"f{m}", "$equals": n} for m in range(49)]}, "value": n} for n in range(200)]
     assert compiled(item(rules))({"f48": 199}).value == 199

@@ -133,31 +133,22 @@ async def test_a_client_that_reads_gets_a_large_answer_whole(start):
     ids=["large", "inflates", "cut", "not gzip", "brotli"],
 )
 async def test_a_body_that_is_too_large_or_badly_compressed_is_refused(start, body, encoding, refusal):
-    assert (
-        await (await start()).api.post("/", body, headers={"Content-Encoding": encoding})
-    ).refusal == refusal
+    assert (await (await start()).api.post("/", body, headers={"Content-Encoding": encoding})).refusal == refusal
 
 
 async def test_a_gzip_body_at_the_limit_is_inflated(start):
-    reply = await (await start()).api.post(
-        "/", gzip.compress(bytes(KIB)), headers={"Content-Encoding": "gzip"}
-    )
+    reply = await (await start()).api.post("/", gzip.compress(bytes(KIB)), headers={"Content-Encoding": "gzip"})
     assert reply.body == bytes(KIB)
 
 
 async def test_a_chunked_body_is_held_to_the_limit_before_it_ends(start):
-    said = (
-        b"POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n"
-        + b"400\r\n%b\r\n" % bytes(KIB) * 2
-    )
+    said = b"POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n" + b"400\r\n%b\r\n" % bytes(KIB) * 2
     async with (await start()).client(said) as (reader, _):
         assert b" 413 " in await reader.readline()
 
 
 @pytest.mark.parametrize(
-    "said",
-    [b"sk_live_abc\r\n\r\n", GET.replace(b"Host: a", b"Key: sk_live_" + b"a" * 9000)],
-    ids=["rubbish", "long"],
+    "said", [b"sk_live_abc\r\n\r\n", GET.replace(b"Host: a", b"Key: sk_live_" + b"a" * 9000)], ids=["rubbish", "long"]
 )
 async def test_malformed_http_gets_a_json_error_that_quotes_nothing(start, said, caplog):
     async with (await start()).client(said) as (reader, _):

@@ -96,16 +96,11 @@ async def test_gzip_holds_the_same_bytes_under_a_weak_etag(stack, edge, path, it
         assert (gzip.decompress(zipped.body), zipped.etag) == (again.body, f"W/{again.etag}")
         assert zipped.headers["Content-Encoding"] == "gzip"
         assert items < 350 or len(zipped.body) < len(plain.body) / 3
-    assert (
-        "Content-Encoding"
-        not in (await edge.app.get(path, headers={"Accept-Encoding": "gzip;q=0, *"})).headers
-    )
+    assert "Content-Encoding" not in (await edge.app.get(path, headers={"Accept-Encoding": "gzip;q=0, *"})).headers
 
 
 async def test_a_preflight_needs_no_key_and_every_answer_exposes_its_headers(edge):
-    preflight = await edge.api.call(
-        "OPTIONS", "/client/config", headers={"Origin": "https://app.example.com"}
-    )
+    preflight = await edge.api.call("OPTIONS", "/client/config", headers={"Origin": "https://app.example.com"})
     assert preflight.status == 204
     assert {"X-Api-Key", "Authorization", "If-None-Match"} < set(
         preflight.headers["Access-Control-Allow-Headers"].split(", ")
@@ -146,9 +141,7 @@ async def test_unknown_keys_cost_no_memory_and_no_call_to_the_core(stack, edge):
 
     async def try_keys(numbers):
         for number in numbers:
-            writer.write(
-                b"GET /client/config HTTP/1.1\r\nHost: e\r\nX-Api-Key: sk_live_%0900d\r\n\r\n" % number
-            )
+            writer.write(b"GET /client/config HTTP/1.1\r\nHost: e\r\nX-Api-Key: sk_live_%0900d\r\n\r\n" % number)
             assert (await reader.readuntil(b"}}")).startswith(b"HTTP/1.1 401")
         gc.collect()
         ours = tracemalloc.take_snapshot().filter_traces(
@@ -172,13 +165,10 @@ async def test_nothing_crosses_between_environments_or_projects(stack, edge):
     path = f"/api/v1/projects/{project['id']}"
     await stack.admin.post(f"{path}/configs", {"key": "name", "type": "string", "defaultValue": "second"})
     production = (await stack.admin.get(f"{path}/environments")).data[0]
-    key = (
-        await stack.admin.post(f"/api/v1/envs/{production['id']}/keys", {"kind": "client"}, wait="fleet")
-    ).data["key"]
-    served = [
-        (await edge.api.with_key(k).get("/client/config")).data
-        for k in (stack.client_key, stack.dev_key, key)
+    key = (await stack.admin.post(f"/api/v1/envs/{production['id']}/keys", {"kind": "client"}, wait="fleet")).data[
+        "key"
     ]
+    served = [(await edge.api.with_key(k).get("/client/config")).data for k in (stack.client_key, stack.dev_key, key)]
     assert served == [{"name": "first"}, {"name": "development"}, {"name": "second"}]
     assert (await edge.api.with_key((await stack.other_org()).client_key).get("/client/config")).status == 401
 
@@ -225,9 +215,7 @@ async def test_head_and_http_1_0_and_raw_bytes_are_answered_properly(stack, edge
     reader, writer = await asyncio.open_connection(*edge.api.url.removeprefix("http://").split(":"))
     key = f"Host: e\r\nX-Api-Key: {stack.client_key}\r\n".encode()
     writer.write(b"HEAD /client/config HTTP/1.1\r\n%b\r\n" % key)
-    writer.write(
-        b"GET /client/config?distinct_id=%%ff%%00 HTTP/1.0\r\nConnection: keep-alive\r\n%b\r\n" % key
-    )
+    writer.write(b"GET /client/config?distinct_id=%%ff%%00 HTTP/1.0\r\nConnection: keep-alive\r\n%b\r\n" % key)
     writer.write(b"GET /client/config HTTP/1.0\r\n%b\r\n" % key)
     head, kept, closed = (await reader.read()).split(b"HTTP/1.1 200 OK")[1:]
     writer.close()

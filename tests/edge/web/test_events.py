@@ -57,11 +57,7 @@ async def listen(stack, edge, monkeypatch):
 async def test_a_change_brings_an_event_on_a_stream_that_any_origin_may_read(stack, listen):
     stream = await listen()
     assert "data" not in stream.opening
-    wanted = {
-        "Content-Type": "text/event-stream",
-        "Access-Control-Allow-Origin": "*",
-        "Cache-Control": "no-store",
-    }
+    wanted = {"Content-Type": "text/event-stream", "Access-Control-Allow-Origin": "*", "Cache-Control": "no-store"}
     assert {name: stream.response.headers[name] for name in wanted} == wanted
     await stack.add_item("limit", 10)
     assert await stream.event() == REFETCH

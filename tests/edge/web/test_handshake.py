@@ -27,9 +27,7 @@ async def test_entries_have_their_type_version_variant_and_reason(stack, edge):
     await stack.add_item("count", 1, [{"if": {"field": "id", "$equals": "u"}, "value": 2}])
     await stack.add_item("ratio", 1, type="number")
     await stack.add_item("yes", True)
-    await stack.add_item(
-        "hero", None, [{"variants": [{"name": "only", "weight": 1, "value": {"title": "Hi"}}]}]
-    )
+    await stack.add_item("hero", None, [{"variants": [{"name": "only", "weight": 1, "value": {"title": "Hi"}}]}])
     await stack.add_item("checkout", True, kind="flag")
     await stack.set_state("checkout", False, kind="flag")
     modules = await edge.modules(anon_id="u")
@@ -64,10 +62,7 @@ async def test_each_slice_has_an_etag_that_follows_it_alone(stack, edge):
     after = await edge.app.get("/api/v1/handshake")
     old, new = before.json["modules"], after.json["modules"]
     assert old["config"]["etag"] == new["config"]["etag"]
-    assert (
-        len({old["switch"]["etag"], new["switch"]["etag"], new["config"]["etag"], before.etag, after.etag})
-        == 5
-    )
+    assert len({old["switch"]["etag"], new["switch"]["etag"], new["config"]["etag"], before.etag, after.etag}) == 5
     for name in ("config", "switch"):
         alone = await edge.app.get("/api/v1/handshake", installed=f"{name},unknown")
         assert (alone.json["modules"], alone.etag) == ({name: new[name]}, new[name]["etag"])
@@ -76,9 +71,7 @@ async def test_each_slice_has_an_etag_that_follows_it_alone(stack, edge):
 async def test_with_another_module_installed_the_etag_covers_that_too(stack, edge):
     before = await edge.app.get("/api/v1/handshake", installed="config,catch")
     await stack.set_state("catch", {"enabled": True, "error_sample_rate": 0.5}, kind="module")
-    after = await edge.app.get(
-        "/api/v1/handshake", installed="config,catch", headers={"If-None-Match": before.etag}
-    )
+    after = await edge.app.get("/api/v1/handshake", installed="config,catch", headers={"If-None-Match": before.etag})
     assert after.json["modules"]["catch"]["error_sample_rate"] == 0.5
 
 

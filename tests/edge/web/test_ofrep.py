@@ -50,11 +50,7 @@ async def test_a_whole_float_is_written_with_a_point(stack, edge):
 
 
 async def test_the_context_is_typed_and_nested_and_its_targeting_key_is_the_id(stack, edge):
-    rules = [
-        when("id", "$equals", "u1", "id"),
-        when("n", "$in", [1], "one"),
-        when("os.name", "$equals", "ios", "os"),
-    ]
+    rules = [when("id", "$equals", "u1", "id"), when("n", "$in", [1], "one"), when("os.name", "$equals", "ios", "os")]
     await stack.add_item("who", "nobody", rules)
     contexts = [{"targetingKey": "u1", "id": "u2"}, {"n": 1}, {"n": True}, {"os": {"name": "ios"}}]
     values = [(await evaluate(edge.app, "who", **context)).json["value"] for context in contexts]

@@ -32,12 +32,8 @@ async def test_a_token_that_is_not_the_cores_own_for_this_environment_gets_401(s
     head, payload, signature = good.split(".")
     claims = json.loads(base64.urlsafe_b64decode(payload + "=="))
     altered = base64.urlsafe_b64encode(json.dumps(claims | {"sub": "u2"}).encode()).decode().rstrip("=")
-    for_development = (await edge.api.with_key(stack.dev_key).post("/client/auth/anonymous")).data[
-        "session_token"
-    ]
-    assert (
-        await edge.api.with_key(stack.dev_key).with_token(for_development).get("/client/config")
-    ).status == 200
+    for_development = (await edge.api.with_key(stack.dev_key).post("/client/auth/anonymous")).data["session_token"]
+    assert (await edge.api.with_key(stack.dev_key).with_token(for_development).get("/client/config")).status == 200
     bad = [
         f"{head}.{altered}.{signature}",
         f"{head}.{payload}.",
@@ -81,9 +77,7 @@ async def test_a_key_that_requires_a_session_takes_no_id_on_trust(stack, edge):
     assert (await strict.post("/api/v1/track", event)).status == 401
 
     poor = strict.with_token(await session(edge.backend, "poor"))
-    flags = (await poor.get("/api/v1/handshake", distinct_id="rich", anon_id="rich")).json["modules"][
-        "switch"
-    ]["flags"]
+    flags = (await poor.get("/api/v1/handshake", distinct_id="rich", anon_id="rich")).json["modules"]["switch"]["flags"]
     assert flags["paid"]["value"] is False
     assert (await poor.post("/api/v1/track", event)).status == 403
     assert (await poor.post("/api/v1/track", event | {"distinct_id": "poor"})).status == 200

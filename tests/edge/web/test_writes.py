@@ -20,9 +20,7 @@ def counts(profile):
 async def test_people_merges_and_null_deletes(stack, edge):
     app = edge.api.with_key((await stack.add_key(allowProfileWrites=True))["key"])
     for properties in ({"plan": "free", "trial": True, "age": 3}, {"plan": "pro", "trial": None}):
-        assert (
-            await app.post("/api/v1/people", {"distinct_id": "u", "properties": properties})
-        ).status == 200
+        assert (await app.post("/api/v1/people", {"distinct_id": "u", "properties": properties})).status == 200
     assert (await user(stack))["properties"] == {"plan": "pro", "age": 3}
 
 
@@ -31,8 +29,7 @@ async def test_an_event_id_counts_once_however_it_is_resent(stack, edge):
     await asyncio.gather(*(edge.app.post("/api/v1/track", event) for _ in range(8)))
     batch = {
         "operations": [
-            {"type": "track", "payload": p}
-            for p in (event, track(event_id="e2"), track(event_id="e2"), track())
+            {"type": "track", "payload": p} for p in (event, track(event_id="e2"), track(event_id="e2"), track())
         ]
     }
     assert (await edge.app.post("/api/v1/batch", batch)).json == {"accepted": 4, "rejected": []}
@@ -55,9 +52,7 @@ async def test_an_alias_folds_one_profile_into_another(stack, edge):
         *[("alias", {"alias_id": "anon", "distinct_id": "u"})] * 2,
         ("alias", {"alias_id": "u", "distinct_id": "u"}),
     ]
-    await edge.backend.post(
-        "/api/v1/batch", {"operations": [{"type": t, "payload": p} for t, p in operations]}
-    )
+    await edge.backend.post("/api/v1/batch", {"operations": [{"type": t, "payload": p} for t, p in operations]})
     profile = await user(stack)
     assert (profile["properties"], counts(profile), len(profile["events"])) == (
         {"plan": "pro", "source": "ad"},

@@ -16,9 +16,7 @@ def test_an_index_that_followed_deltas_equals_a_plain_dict():
     everybody = [member_hash(b"key", f"user-{n}") for n in range(6000)]
 
     def some(count):
-        return {
-            user: frozenset(rng.sample("abcd", rng.randrange(3))) for user in rng.sample(everybody, count)
-        }
+        return {user: frozenset(rng.sample("abcd", rng.randrange(3))) for user in rng.sample(everybody, count)}
 
     truth = some(3000)
     index = MemberIndex.load(packed(truth))

@@ -61,9 +61,6 @@ def _lag(links: list[Peer], env: Environment, head: Head) -> Lag:
 async def list_all(call: Call) -> Many[EdgeView]:
     """List the connected edges, with each one's lag and request rate"""
     heads, org_id = await environments.heads_in_reach(call.work), call.work.caller.org_id
-    views = [
-        _view(links, heads)
-        for links in call.site.hub.presence.nodes(lambda peer: peer.token.org_id == org_id)
-    ]
+    views = [_view(links, heads) for links in call.site.hub.presence.nodes(lambda peer: peer.token.org_id == org_id)]
     by_place = {f"{view.name} {view.id}": view for view in views if view.environments}
     return call.many(Page.of(by_place, call.window()), lambda view: view)

@@ -34,9 +34,7 @@ async def _item(call: Call) -> Item:
 async def create(call: Call, body: NewItem) -> One[ItemView]:
     """Make an item, with the same state in every environment"""
     item = await items.create(call.work, (await call.project()).id, call.kind, body)
-    return One(
-        ItemView.of(item), item.revision, f"/api/v1/projects/{item.project_id}/{item.kind}s/{item.key}"
-    )
+    return One(ItemView.of(item), item.revision, f"/api/v1/projects/{item.project_id}/{item.kind}s/{item.key}")
 
 
 @routes.add("GET", _ONE, "configs:read", _KINDS)

@@ -71,9 +71,7 @@ async def _open(call: Call) -> tuple[Project, Segment]:
     return project, await segments.get(call.work, project, call.path["segmentId"])
 
 
-async def _one(
-    call: Call, project: Project, segment: Segment, location: str | None = None
-) -> One[SegmentView]:
+async def _one(call: Call, project: Project, segment: Segment, location: str | None = None) -> One[SegmentView]:
     (report,) = await segment_reports.report(call.work, project, [segment])
     return One(_view(report), segment.revision, location)
 

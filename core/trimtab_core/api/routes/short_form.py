@@ -86,9 +86,7 @@ async def _show_hash(call: Call, env: Environment) -> None:
     call.headers["Trimtab-Version-Hash"] = (await call.work.head(env)).version_hash
 
 
-async def _patch(
-    call: Call, query: Where, key: str, patch: RowPatch, location: str | None = None
-) -> One[Any]:
+async def _patch(call: Call, query: Where, key: str, patch: RowPatch, location: str | None = None) -> One[Any]:
     env, entry = await _open(call, query, key)
     changes = {} if patch.value is UNSET else {"default_value": patch.value}
     if patch.conditions is not UNSET:
@@ -97,11 +95,7 @@ async def _patch(
     description = None if patch.description is UNSET else patch.description or ""
     outcome = await edits.submit(call.work, env, entry, state, "update", description)
     await _show_hash(call, env)
-    return (
-        One(_row(outcome), _revision(outcome), location)
-        if isinstance(outcome, Entry)
-        else accepted(call, outcome)
-    )
+    return One(_row(outcome), _revision(outcome), location) if isinstance(outcome, Entry) else accepted(call, outcome)
 
 
 @routes.add("POST", _ALL, "configs:write", status=201, proposable=True, failure_code="set_failed")
@@ -110,16 +104,10 @@ async def upsert(call: Call, query: Where, body: Upsert) -> One[Row] | One[Propo
     env = await lookup.implied_environment(call.work, query.env)
     location = f"{_ALL}/{body.key}?env={env.id}"
     if await items.find(call.work, env.project_id, "config", body.key):
-        return await _patch(
-            call, query, body.key, RowPatch(body.value, body.description, body.conditions), location
-        )
+        return await _patch(call, query, body.key, RowPatch(body.value, body.description, body.conditions), location)
     call.work.expect(None)
     new = NewItem(
-        body.key,
-        body.value_type or type_of(body.value),
-        body.value,
-        as_rules(body.conditions),
-        body.description,
+        body.key, body.value_type or type_of(body.value), body.value, as_rules(body.conditions), body.description
     )
     await items.create(call.work, env.project_id, "config", new, _PATHS)
     entry = await states.get(call.work, env, "config", body.key)

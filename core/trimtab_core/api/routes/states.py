@@ -69,9 +69,7 @@ async def _open(call: Call) -> tuple[Environment, Entry]:
 
 async def _submit(call: Call, env: Environment, entry: Entry, state: State, action: str) -> One[Any]:
     outcome = await edits.submit(call.work, env, entry, state, action)
-    return (
-        One(_view(outcome), outcome.state.revision) if isinstance(outcome, Entry) else accepted(call, outcome)
-    )
+    return One(_view(outcome), outcome.state.revision) if isinstance(outcome, Entry) else accepted(call, outcome)
 
 
 @routes.add("GET", _ALL, "configs:read", _KINDS)

@@ -70,9 +70,7 @@ async def list_for_edges(call: Call) -> Many[EdgeTokenView]:
 async def create_for_edges(call: Call, body: NewEdgeToken) -> One[EdgeTokenWithSecret]:
     """Make an edge token. Its secret is shown this once."""
     token, secret = await tokens.create(call.work, body)
-    return One(
-        EdgeTokenWithSecret.of(token, token=secret), token.revision, f"{call.org_path}/edge-tokens/{token.id}"
-    )
+    return One(EdgeTokenWithSecret.of(token, token=secret), token.revision, f"{call.org_path}/edge-tokens/{token.id}")
 
 
 @routes.add("GET", _EDGE + "/{edgeTokenId}", "tokens:read")

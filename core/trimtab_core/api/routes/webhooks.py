@@ -52,11 +52,7 @@ async def list_all(call: Call) -> Many[WebhookView]:
 async def create(call: Call, body: NewWebhook) -> One[WebhookWithSecret]:
     """Add a webhook. Its signing secret is shown this once."""
     webhook, secret = await webhooks.create(call.work, body)
-    return One(
-        WebhookWithSecret.of(webhook, secret=secret),
-        webhook.revision,
-        f"{call.org_path}/webhooks/{webhook.id}",
-    )
+    return One(WebhookWithSecret.of(webhook, secret=secret), webhook.revision, f"{call.org_path}/webhooks/{webhook.id}")
 
 
 @routes.add("GET", _ONE, "webhooks:read")
@@ -88,6 +84,4 @@ async def ping(call: Call) -> One[DeliveryView]:
 @routes.add("GET", _ONE + "/deliveries", "webhooks:read")
 async def list_deliveries(call: Call) -> Many[DeliveryView]:
     """List the last 30 days' deliveries, newest first"""
-    return call.many(
-        await webhooks.recent_deliveries(call.work, await _webhook(call), call.window()), DeliveryView.of
-    )
+    return call.many(await webhooks.recent_deliveries(call.work, await _webhook(call), call.window()), DeliveryView.of)

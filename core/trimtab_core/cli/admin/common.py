@@ -32,9 +32,7 @@ def completing(names: Callable[[Session], Iterable[str]]) -> Callable[[click.Con
 
     def complete(ctx: click.Context, _: Any, start: str) -> list[str]:
         try:
-            return [
-                printable(n) for n in names(_session(dict(ctx.params), lambda _: None)) if n.startswith(start)
-            ]
+            return [printable(n) for n in names(_session(dict(ctx.params), lambda _: None)) if n.startswith(start)]
         except TrimtabError:
             return []
 
@@ -53,11 +51,7 @@ _env_option: Decorator = option(
     help="The environment's key, name or id.  [default: the token's default, or the only one]",
     shell_complete=completing(lambda session: (env.key for env in session.project.environments)),
 )
-_PLACES: dict[Reach, list[Decorator]] = {
-    "org": [],
-    "project": [_project_option],
-    "env": [_env_option, _project_option],
-}
+_PLACES: dict[Reach, list[Decorator]] = {"org": [], "project": [_project_option], "env": [_env_option, _project_option]}
 _access_options: Decorator = together(
     option("--core", metavar="URL", help="The core's address.  [default: that of the data folder's core]"),
     option("--token", help="An admin token.  [default: the data folder's]"),

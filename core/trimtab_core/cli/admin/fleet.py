@@ -18,9 +18,7 @@ def edges(session: Session, out: Output) -> None:
     """List the connected edges, with their lag and their load."""
 
     def lag(edge: dict[str, Any]) -> str:
-        behind = (
-            f"{session.label(env['envId'])}: {env['lag']}" for env in edge["environments"] if env["lag"]
-        )
+        behind = (f"{session.label(env['envId'])}: {env['lag']}" for env in edge["environments"] if env["lag"])
         return ", ".join(behind) or "none"
 
     columns: dict[str, Any] = {
@@ -54,6 +52,4 @@ def usage(session: Session, out: Output, month: str | None) -> None:
     if totals:
         out.line()
         rows = [(*place, f"{count:,}") for place, count in sorted(totals.items())]
-        out.table(
-            rows, {title: itemgetter(n) for n, title in enumerate(("environment", "route", "requests"))}
-        )
+        out.table(rows, {title: itemgetter(n) for n, title in enumerate(("environment", "route", "requests"))})

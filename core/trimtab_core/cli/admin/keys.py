@@ -24,9 +24,7 @@ def list_all(session: Session, out: Output) -> None:
     columns: dict[str, Any] = {
         "id": "id",
         "name": "name",
-        "kind": lambda row: ", ".join(
-            [row["kind"], *(said for field, said in _TRAITS.items() if row[field])]
-        ),
+        "kind": lambda row: ", ".join([row["kind"], *(said for field, said in _TRAITS.items() if row[field])]),
         "created": lambda row: moment(row["createdAt"]),
     }
     out.listing(session.core.rows(f"{session.env_path}/keys"), columns, f"{session.place} has no keys.")
@@ -38,9 +36,7 @@ def list_all(session: Session, out: Output) -> None:
 @own_option("--require-session", is_flag=True, help="Refuse reads that have no session token.")
 @own_option("--allow-profile-writes", is_flag=True, help="Let a client key change profiles.")
 @admin_command("env")
-def create(
-    session: Session, out: Output, require_session: bool, allow_profile_writes: bool, **fields: Any
-) -> None:
+def create(session: Session, out: Output, require_session: bool, allow_profile_writes: bool, **fields: Any) -> None:
     """Make a key, and print its secret this once."""
     body = fields | {"requireSession": require_session, "allowProfileWrites": allow_profile_writes}
     made = session.core.write("POST", f"{session.env_path}/keys", body).data

@@ -39,9 +39,7 @@ def plan_and_apply(
     for step in plan["changes"]:
         _show_step(shown, step)
     shown.line()
-    shown.line(
-        f"Plan for {project}: " + ", ".join(f"{n:,} to {verb}" for verb, n in plan["summary"].items()) + "."
-    )
+    shown.line(f"Plan for {project}: " + ", ".join(f"{n:,} to {verb}" for verb, n in plan["summary"].items()) + ".")
     if dry_run:
         out.done(plan, "This was a dry run, so nothing was changed.")
         return
@@ -54,10 +52,7 @@ def plan_and_apply(
 def _show_step(out: Output, step: dict[str, Any]) -> None:
     sign, colour = _LOOKS[step["action"]]
     where = step["environment"] or "every environment"
-    out.line(
-        f"{sign} {step['kind']} {step['key']}" + (f" in {where}" if step["kind"] != "environment" else ""),
-        colour,
-    )
+    out.line(f"{sign} {step['kind']} {step['key']}" + (f" in {where}" if step["kind"] != "environment" else ""), colour)
     if step["action"] == "update":
         for field, after in step["after"].items():
             show_difference(out, field, step["before"][field], after)

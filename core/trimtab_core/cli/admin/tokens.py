@@ -37,9 +37,7 @@ def list_all(session: Session, out: Output) -> None:
         "name": "name",
         "kind": lambda row: row["kind"] + (", needs approval" if row.get("requiresApproval") else ""),
         "scopes": lambda row: " ".join(row.get("scopes", ())),
-        "environments": lambda row: (
-            "all" if row["envIds"] is None else " ".join(map(session.label, row["envIds"]))
-        ),
+        "environments": lambda row: "all" if row["envIds"] is None else " ".join(map(session.label, row["envIds"])),
         "keys": lambda row: " ".join(f"{prefix}*" for prefix in row.get("keyPrefixes") or [""]),
         "expires": lambda row: moment(row["expiresAt"]),
     }

@@ -34,15 +34,11 @@ _SAMPLE_USERS = 5
 @own_option("--id-column", metavar="NAME", help="Where the ids are.  [default: id, user_id or distinct_id]")
 @own_option("--text", multiple=True, metavar="COLUMN", help="Keep this column's cells as they are written.")
 @own_option("--decimal", type=click.Choice(MARKS), help="The decimal mark, where the file leaves it open.")
-@own_option(
-    "--dates", type=click.Choice(ORDERS), help="How to read 01/02/2026, where the file leaves it open."
-)
+@own_option("--dates", type=click.Choice(ORDERS), help="How to read 01/02/2026, where the file leaves it open.")
 @own_option("--keep-headers", is_flag=True, help="Name the properties exactly as the headers are written.")
 @encoding_option
 @admin_command("env")
-def import_users(
-    session: Session, out: Output, path: str, dry_run: bool, encoding: str | None, **hints: Any
-) -> None:
+def import_users(session: Session, out: Output, path: str, dry_run: bool, encoding: str | None, **hints: Any) -> None:
     """Merge users from CSV or JSON Lines into their profiles."""
     place = session.place
     with opened(path, encoding) as file:

@@ -67,9 +67,7 @@ def get(session: Session, out: Output, user_id: str) -> None:
 @click.argument("words", nargs=-1, metavar="[NAME=VALUE]...")
 @own_option("--unset", multiple=True, metavar="NAME", help="Remove this property.")
 @admin_command("env")
-def set_one(
-    session: Session, out: Output, user_id: str, words: tuple[str, ...], unset: tuple[str, ...]
-) -> None:
+def set_one(session: Session, out: Output, user_id: str, words: tuple[str, ...], unset: tuple[str, ...]) -> None:
     """Set some properties of a user, and keep the others."""
     properties = {name: guessed(text) for name, text in pairs(words).items()} | dict.fromkeys(unset)
     body = {"users": [{"id": user_id, "properties": properties}]}

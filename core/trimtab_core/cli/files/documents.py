@@ -8,14 +8,7 @@ from trimtab_core.cli.files.yaml_tree import parse_yaml
 NUMERIC_TYPES = ("int", "float", "number")
 
 _ORDERINGS = ("gt", "gte", "lt", "lte")
-_NUMERIC_FIELDS = {
-    "rolloutPercent",
-    "weight",
-    "minimum",
-    "maximum",
-    "multipleOf",
-    *(f"${o}" for o in _ORDERINGS),
-}
+_NUMERIC_FIELDS = {"rolloutPercent", "weight", "minimum", "maximum", "multipleOf", *(f"${o}" for o in _ORDERINGS)}
 
 
 def read_document(file: TextFile) -> Tree:

@@ -47,9 +47,7 @@ class SettingsFile:
         def leaves(place: Place) -> Iterator[tuple[str, Place]]:
             for name, value in self.tree.at(place).items():
                 key = ".".join(map(str, inner := (*place, name)))
-                is_group = (
-                    value and isinstance(value, dict) and key not in types and (flatten or key in stems)
-                )
+                is_group = value and isinstance(value, dict) and key not in types and (flatten or key in stems)
                 yield from leaves(inner) if is_group else [(key, inner)]
 
         for key, place in leaves(()):
@@ -66,9 +64,7 @@ class SettingsFile:
         if self._format == "env":
             written = value if written is None else written
         elif written == "":
-            raise self.tree.fault(
-                place, f"{place[-1]} has no value. Quote text that is empty or starts with #."
-            )
+            raise self.tree.fault(place, f"{place[-1]} has no value. Quote text that is empty or starts with #.")
         elif value is None or value_type not in ("string", "boolean"):
             return value
         if value_type is None or written is None:

@@ -55,8 +55,7 @@ class Tree:
     def doubt(self, place: Place) -> BadFile:
         written, number = self.bare[place], self.at(place)
         return self.fault(
-            place,
-            f'{written} would become {number}. Write "{written}" for the text, or {number} for the number.',
+            place, f'{written} would become {number}. Write "{written}" for the text, or {number} for the number.'
         )
 
     def place_of(self, path: str) -> Place:

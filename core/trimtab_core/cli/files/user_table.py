@@ -83,9 +83,7 @@ class UserTable:
                 columns[index] = Column(name, as_text=as_text, mark=hints.decimal, order=hints.dates)
         for name in hints.text:
             if letters_of(name) not in map(letters_of, taken):
-                raise BadFile(
-                    self._file.name, self._header_line, f"--text names {name!r}, which is no column."
-                )
+                raise BadFile(self._file.name, self._header_line, f"--text names {name!r}, which is no column.")
         return columns
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:

@@ -53,9 +53,7 @@ def read_json_lines(file: TextFile, id_name: str | None) -> Iterator[User]:
         if not line.strip():
             continue
         if not line.lstrip().startswith("{") or line.strip() == "{":
-            raise BadFile(
-                file.name, number, "JSON Lines has one whole object on each line, and no list around."
-            )
+            raise BadFile(file.name, number, "JSON Lines has one whole object on each line, and no list around.")
         fields = parse_json(line, file.name, number).value
         if (name := find_id(fields, id_name)) is None:
             raise BadFile(file.name, number, f"no field is called {no_id(id_name)}.")
@@ -65,8 +63,6 @@ def read_json_lines(file: TextFile, id_name: str | None) -> Iterator[User]:
         if isinstance(fields.get("properties"), dict):
             # Beside it stands what is not a property, such as the createdAt of `users list --json`.
             if unknown := fields.keys() - {"properties", "createdAt", "firstSeenAt", "lastSeenAt"}:
-                raise BadFile(
-                    file.name, number, f"{min(unknown)!r} stands beside properties. Move it inside."
-                )
+                raise BadFile(file.name, number, f"{min(unknown)!r} stands beside properties. Move it inside.")
             fields = fields["properties"]
         yield User(number, str(user_id), fields)

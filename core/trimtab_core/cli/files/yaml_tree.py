@@ -73,9 +73,7 @@ class _Builder:
         if isinstance(event, events.AliasEvent):
             return self._copy(*self._anchored(event), place)
         if event.tag not in (None, "!", f"{_TAG}str", f"{_TAG}seq", f"{_TAG}map"):
-            raise self._fault(
-                event, f"the tag {event.tag} has no meaning here. Quote text that starts with !."
-            )
+            raise self._fault(event, f"the tag {event.tag} has no meaning here. Quote text that starts with !.")
         if isinstance(event, events.ScalarEvent):
             value = event.value if event.style or event.tag else self._bare(event, place)
         elif isinstance(event, events.SequenceStartEvent):
@@ -124,9 +122,7 @@ class _Builder:
 
     def _anchored(self, event: Any) -> tuple[Place, Any]:
         if not isinstance(event, events.AliasEvent) or event.anchor not in self._anchors:
-            raise self._fault(
-                event, "this needs the alias of a finished anchor. Quote text that starts with *."
-            )
+            raise self._fault(event, "this needs the alias of a finished anchor. Quote text that starts with *.")
         return self._anchors[event.anchor]
 
     def _copy(self, origin: Place, value: Any, place: Place) -> Any:

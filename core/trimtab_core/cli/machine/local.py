@@ -55,24 +55,13 @@ def token(data: Path, org: str | None, name: str) -> None:
 @data_option
 @option("--org", help=_ORG_HELP)
 @option("--email", type=_text, required=True, help="The member's email.")
-@option(
-    "--password",
-    type=_text,
-    prompt=True,
-    hide_input=True,
-    confirmation_prompt=True,
-    help="Asked for if absent.",
-)
-@own_option(
-    "--role", type=click.Choice(get_args(Role)), help="[default: owner for a new member, else unchanged]"
-)
+@option("--password", type=_text, prompt=True, hide_input=True, confirmation_prompt=True, help="Asked for if absent.")
+@own_option("--role", type=click.Choice(get_args(Role)), help="[default: owner for a new member, else unchanged]")
 def member(data: Path, org: str | None, email: str, password: str, role: Role | None) -> None:
     """Add a member, or set the password of one who exists."""
     new = convert({"email": email, "password": password, "role": role or "owner"}, NewMember)
     password_hash = asyncio.run(passwords.hashed(password))
-    saved = _in_folder(
-        data, lambda work: recovery.member(work, org, new, password_hash, keep_role=role is None)
-    )
+    saved = _in_folder(data, lambda work: recovery.member(work, org, new, password_hash, keep_role=role is None))
     click.echo(f"{saved.email} can now log in, as {saved.role}.")
 
 

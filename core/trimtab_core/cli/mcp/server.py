@@ -34,11 +34,7 @@ async def serve(session: Session) -> None:
         return types.CallToolResult(content=[types.TextContent(text=text)], structured_content=result)
 
     server = Server(
-        "trimtab",
-        version=__version__,
-        instructions=INSTRUCTIONS,
-        on_list_tools=list_tools,
-        on_call_tool=call_tool,
+        "trimtab", version=__version__, instructions=INSTRUCTIONS, on_list_tools=list_tools, on_call_tool=call_tool
     )
     async with stdio_server() as (incoming, outgoing):
         await server.run(incoming, outgoing, server.create_initialization_options())

@@ -1,5 +1,6 @@
 """Each tool is its arguments and what it does with them. The docstrings are what an assistant reads."""
 
+from abc import abstractmethod
 from typing import Annotated, Any, ClassVar
 
 from msgspec import UNSET, Meta, Struct
@@ -20,9 +21,7 @@ INSTRUCTIONS = (
 _KINDS: tuple[ItemKind, ...] = ("config", "flag")
 
 Key = Annotated[str, Meta(min_length=1, description="The key of a config or a flag.")]
-Value = Annotated[
-    Any, Meta(description='The default, in the item\'s own JSON type: 10 is a number, and "10" is text.')
-]
+Value = Annotated[Any, Meta(description='The default, in the item\'s own JSON type: 10 is a number, and "10" is text.')]
 Conditions = Annotated[
     list[dict[str, Any]] | None,
     Meta(
@@ -40,8 +39,8 @@ class Tool(Struct, kw_only=True, forbid_unknown_fields=True):
     env: Annotated[str | None, Meta(description="An environment, such as development.")] = None
     project: Annotated[str | None, Meta(description="A project's name, where there are several.")] = None
 
-    def run(self, session: Session) -> dict[str, Any]:
-        raise NotImplementedError
+    @abstractmethod
+    def run(self, session: Session) -> dict[str, Any]: ...
 
 
 class ListConfigs(Tool):

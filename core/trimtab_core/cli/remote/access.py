@@ -20,9 +20,7 @@ class Access:
     tls: ssl.SSLContext | None
 
 
-def find_access(
-    core: str | None, token: str | None, data: Path, core_ca: str | None, allow_plain_http: bool
-) -> Access:
+def find_access(core: str | None, token: str | None, data: Path, core_ca: str | None, allow_plain_http: bool) -> Access:
     """Whatever is not given comes from the data folder, whose token goes to no core but its own."""
     folder = DataFolder(data)
     own = _written_address(folder)

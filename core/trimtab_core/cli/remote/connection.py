@@ -75,9 +75,7 @@ class Connection:
         """A POST that changes nothing."""
         return self._call("POST", path, body, {}, query)
 
-    def write(
-        self, method: str, path: str, body: Any = None, *, etag: str | None = None, **query: Any
-    ) -> Reply:
+    def write(self, method: str, path: str, body: Any = None, *, etag: str | None = None, **query: Any) -> Reply:
         headers = {"Idempotency-Key": str(uuid.uuid4())} | ({"If-Match": etag} if etag else {})
         return self._call(method, path, body, headers, query)
 
@@ -92,9 +90,7 @@ class Connection:
             if cursor is None:
                 return
 
-    def _call(
-        self, method: str, path: str, body: Any, headers: dict[str, str], query: dict[str, Any]
-    ) -> Reply:
+    def _call(self, method: str, path: str, body: Any, headers: dict[str, str], query: dict[str, Any]) -> Reply:
         given = urlencode({k: v for k, v in query.items() if v is not None}, errors="surrogateescape")
         target = self._access.url.path + path + (given and f"?{given}")
         content, pauses = _encoded(body), iter(_PAUSES)
@@ -138,9 +134,7 @@ class Connection:
         if "Trimtab-API-Version" not in reply.headers:
             raise self._unreachable(f"what answered with status {reply.status} is not a core", sent)
         if reply.status == 412 and "If-Match" in sent:
-            raise Refused(
-                412, "Somebody changed this meanwhile, so nothing was saved. Look, and try again.", {}
-            )
+            raise Refused(412, "Somebody changed this meanwhile, so nothing was saved. Look, and try again.", {})
         if reply.status >= 400:
             error = json.loads(reply.body)["error"]
             raise Refused(reply.status, error["message"], error.get("details") or {})

@@ -129,9 +129,7 @@ class Item:
         if edit.description not in (None, self.current["description"]):
             # The description is a write of its own, so first hear whether the state would be refused.
             self.preview(edit, contexts=[])
-            self._core.write(
-                "PATCH", f"{self._siblings}/{part(self._key)}", {"description": edit.description}
-            )
+            self._core.write("PATCH", f"{self._siblings}/{part(self._key)}", {"description": edit.description})
         if edit.value is UNSET and edit.rules is None:
             return self._core.get(self._path)
         return self._core.write("PUT", f"{self._path}/state", self._state(edit), etag=self._etag)

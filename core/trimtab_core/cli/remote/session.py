@@ -71,9 +71,7 @@ class Session:
         among = self.project.environments
         found = [env for env in among if env.key == name] or [env for env in among if env.name == name]
         if len(found) != 1:
-            raise NotFound(
-                f"There is {'more than one' if found else 'no'} environment {name!r}. {self._choice()}"
-            )
+            raise NotFound(f"There is {'more than one' if found else 'no'} environment {name!r}. {self._choice()}")
         return found[0]
 
     def project_of(self, env: Environment) -> Project:

@@ -25,9 +25,7 @@ _FILE = click.Path(path_type=Path)
 
 
 def _timeout(name: str, about: str) -> Decorator:
-    return option(
-        f"--{name}-timeout", type=SECONDS, metavar="SECONDS", default=getattr(Timeouts, name), help=about
-    )
+    return option(f"--{name}-timeout", type=SECONDS, metavar="SECONDS", default=getattr(Timeouts, name), help=about)
 
 
 def max_streams_option(about: str) -> Decorator:
@@ -65,17 +63,9 @@ public_options: Decorator = together(
 )
 
 edge_options: Decorator = together(
+    option("--country-header", metavar="NAME", help="Take the attribute country from this header of a trusted proxy."),
     option(
-        "--country-header",
-        metavar="NAME",
-        help="Take the attribute country from this header of a trusted proxy.",
-    ),
-    option(
-        "--write-rate",
-        type=SECONDS,
-        metavar="N",
-        default=100,
-        help="Writes a second for each client key and worker.",
+        "--write-rate", type=SECONDS, metavar="N", default=100, help="Writes a second for each client key and worker."
     ),
 )
 
@@ -99,17 +89,11 @@ core_options: Decorator = together(
         default=900,
         help="The time between sweeps of every segment.",
     ),
-    option(
-        "--allow-private-webhooks", is_flag=True, help="Let webhooks reach private and loopback addresses."
-    ),
+    option("--allow-private-webhooks", is_flag=True, help="Let webhooks reach private and loopback addresses."),
 )
 
 nats_options: Decorator = together(
-    option(
-        "--nats",
-        metavar="URL",
-        help="Distribute over NATS JetStream. Put commas between a cluster's addresses.",
-    ),
+    option("--nats", metavar="URL", help="Distribute over NATS JetStream. Put commas between a cluster's addresses."),
     option("--nats-creds", metavar="FILE", help="A NATS credentials file."),
     option("--nats-ca", metavar="FILE", help="Trust this certificate authority for NATS, in PEM."),
     option("--nats-cert", metavar="FILE", help="Show NATS this client certificate, in PEM."),
@@ -145,12 +129,8 @@ class Process:
         timeouts = Timeouts(**{f.name: given[f"{f.name}_timeout"] for f in fields(Timeouts)})
         ops_port = given["ops_port"]
         return cls(
-            given["host"],
-            timeouts,
-            None if ops_port is None else bind(given["ops_host"] or given["host"], ops_port),
+            given["host"], timeouts, None if ops_port is None else bind(given["ops_host"] or given["host"], ops_port)
         )
 
     def operating(self, operations: Operations) -> AbstractAsyncContextManager[None]:
-        return (
-            listening(operations.handle, self.ops_socket, self.timeouts) if self.ops_socket else nullcontext()
-        )
+        return listening(operations.handle, self.ops_socket, self.timeouts) if self.ops_socket else nullcontext()

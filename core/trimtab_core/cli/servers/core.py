@@ -36,11 +36,7 @@ from trimtab_edge.serving.listener import bind, server_tls, url_of
 @click.command()
 @data_option
 @option(
-    "--port",
-    type=PORT,
-    metavar="PORT",
-    default=8700,
-    help="The port of the admin API, the console and the stream.",
+    "--port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API, the console and the stream."
 )
 @max_streams_option("Edge workers that may follow at once.")
 @core_options
@@ -76,9 +72,7 @@ async def _run(
         if folder.credentials.exists():
             # The token is read from its file, so that it stays out of whatever collects this output.
             token = f"$(grep -o 'tt_adm_[0-9a-f]*' {shlex.quote(str(folder.credentials.resolve()))})"
-            click.echo(
-                f'\nList the configs:\n\n  curl -H "Authorization: Bearer {token}" {url}/admin/config\n'
-            )
+            click.echo(f'\nList the configs:\n\n  curl -H "Authorization: Bearer {token}" {url}/admin/config\n')
         await stop.wait()
         app.draining = True
         await asyncio.sleep(given["drain_delay"])

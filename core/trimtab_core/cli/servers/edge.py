@@ -33,13 +33,9 @@ log = logging.getLogger("trimtab.edge")
 
 @click.command()
 @option("--core", metavar="URL", help="The core's address. With --nats it is needed only for writes.")
-@option(
-    "--token", required=True, help="An edge token. The environment variable keeps it out of process lists."
-)
+@option("--token", required=True, help="An edge token. The environment variable keeps it out of process lists.")
 @option("--port", type=PORT, metavar="PORT", default=8701, help="The port that apps call.")
-@option(
-    "--workers", type=click.IntRange(1, 256), metavar="N", default=1, help="Processes that share the port."
-)
+@option("--workers", type=click.IntRange(1, 256), metavar="N", default=1, help="Processes that share the port.")
 @option("--cache-dir", metavar="DIR", help="Keep the state here, to start with the core down.")
 @option(
     "--name",
@@ -76,9 +72,7 @@ def edge(port: int, workers: int, **given: Any) -> None:
         process.run(_supervise(setup, orders, sockets))
 
 
-async def _run_alone(
-    setup: Process, settings: EdgeSettings, sock: socket.socket, tls: ssl.SSLContext | None
-) -> None:
+async def _run_alone(setup: Process, settings: EdgeSettings, sock: socket.socket, tls: ssl.SSLContext | None) -> None:
     stop, node = process.stop_signal(), Node(settings)
     async with (
         setup.operating(vitals.operations(settings, node.vitals, time.time)),
@@ -90,8 +84,5 @@ async def _run_alone(
 
 async def _supervise(setup: Process, orders: Setup, sockets: list[socket.socket]) -> None:
     stop, supervisor = process.stop_signal(), Supervisor("trimtab_edge.web.worker", orders, sockets)
-    async with (
-        setup.operating(vitals.operations(orders.settings, supervisor.vitals, time.time)),
-        supervisor.running(),
-    ):
+    async with setup.operating(vitals.operations(orders.settings, supervisor.vitals, time.time)), supervisor.running():
         await stop.wait()

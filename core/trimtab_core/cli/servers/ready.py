@@ -13,16 +13,8 @@ from trimtab_core.cli.options import option
 @click.command()
 @click.argument("address", required=False)
 @option("--url", help="The server's address, as ADDRESS is.  [default: this machine, at --port]")
-@option(
-    "--port", type=click.IntRange(1, 65535), metavar="PORT", default=8701, help="The port, on this machine."
-)
-@option(
-    "--timeout",
-    type=click.FloatRange(0, min_open=True),
-    metavar="SECONDS",
-    default=2,
-    help="How long to wait.",
-)
+@option("--port", type=click.IntRange(1, 65535), metavar="PORT", default=8701, help="The port, on this machine.")
+@option("--timeout", type=click.FloatRange(0, min_open=True), metavar="SECONDS", default=2, help="How long to wait.")
 def ready(address: str | None, url: str | None, port: int, timeout: float) -> None:
     """Exit with 0 if a core or an edge is ready, and with 1 if not."""
     address = address or url or f"http://127.0.0.1:{port}"

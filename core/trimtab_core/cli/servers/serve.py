@@ -25,9 +25,7 @@ from trimtab_edge.wire.transport import until_one_ends
 
 @click.command()
 @data_option
-@option(
-    "--core-port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API and the console."
-)
+@option("--core-port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API and the console.")
 @option("--edge-port", type=PORT, metavar="PORT", default=8701, help="The port that apps call.")
 @option("--demo", is_flag=True, help="Fill a new project with a few items, segments and users.")
 @core_options
@@ -41,11 +39,7 @@ def serve(data: Path, core_port: int, edge_port: int, **given: Any) -> None:
 
 
 async def _run(
-    setup: Process,
-    folder: DataFolder,
-    core_socket: socket.socket,
-    edge_socket: socket.socket,
-    given: dict[str, Any],
+    setup: Process, folder: DataFolder, core_socket: socket.socket, edge_socket: socket.socket, given: dict[str, Any]
 ) -> None:
     stop, core_url, edge_url = process.stop_signal(), url_of(core_socket), url_of(edge_socket)
     async with running_core(setup, folder, core_socket, None, given) as app:
@@ -74,9 +68,7 @@ def _both(app: CoreApp, node: Node) -> Operations:
     return Operations(edge.unready, status, lambda: [*core.metrics(), *edge.metrics()])
 
 
-def _welcome(
-    app: CoreApp, folder: DataFolder, credentials: Credentials | None, core_url: str, edge_url: str
-) -> None:
+def _welcome(app: CoreApp, folder: DataFolder, credentials: Credentials | None, core_url: str, edge_url: str) -> None:
     click.echo(
         "Trimtab is running. Ctrl-C stops it.\n\n"
         f"  Console and admin API  {core_url}\n"

@@ -81,9 +81,7 @@ class Publisher:
         catalogs = [self._shared.catalog(grant, states) for grant in grants.values()]
         self._on_beat(grants, {catalog.stamp for catalog in catalogs})
         for catalog in catalogs:
-            await self._storage.replace(
-                self._names.catalog(catalog.audience), seal(self._shared.key, catalog)
-            )
+            await self._storage.replace(self._names.catalog(catalog.audience), seal(self._shared.key, catalog))
         if not await self._storage.keep_only(
             [*map(self._names.catalog, grants), *map(self._names.env, self._chains)],
             [name for chain in self._chains.values() for name in chain.objects],
@@ -99,11 +97,7 @@ class Publisher:
             if len(message) > _MESSAGE_BYTES:
                 message = await self._store_payloads(message, chain)
             # Noted first, because an edge may report it before the broker has confirmed it.
-            chain.state, chain.room, chain.deltas = (
-                delta.state,
-                chain.room - len(delta.frame),
-                chain.deltas + 1,
-            )
+            chain.state, chain.room, chain.deltas = (delta.state, chain.room - len(delta.frame), chain.deltas + 1)
             await self._storage.append(self._names.env(delta.env_id), message)
             if chain.room > 0 and chain.deltas < MOST_DELTAS:
                 return

@@ -28,9 +28,7 @@ async def apply(work: Work, project: Project, plan: Plan) -> None:
         if old is None:
             items.notify(work, "item.created", item, after=after)
         else:
-            items.notify(
-                work, "item.updated", item, action="describe", before=items.item_summary(old), after=after
-            )
+            items.notify(work, "item.updated", item, action="describe", before=items.item_summary(old), after=after)
     for env in reached:
         await _apply_states(work, env, plan)
     for segment in plan.doomed_segments:

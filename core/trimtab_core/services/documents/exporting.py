@@ -20,16 +20,13 @@ async def export(work: Work, project: Project) -> Document:
     documents = [_item(item, held, names) for item in held.items]
     return Document(
         version=1,
-        environments=[NewEnvironment(e.key, e.name, e.mode) for e in held.environments if e.key not in usual]
-        or UNSET,
+        environments=[NewEnvironment(e.key, e.name, e.mode) for e in held.environments if e.key not in usual] or UNSET,
         segments=[
             NewSegment(segment.name, segment.rules, segment.description, segment.source)
             for segment in held.segments
             if not segment.is_system and "segments:read" in work.caller.scopes
         ],
-        items=[
-            item for item in documents if item.kind != "module" or not same(item, untouched_module(item.key))
-        ],
+        items=[item for item in documents if item.kind != "module" or not same(item, untouched_module(item.key))],
     )
 
 

@@ -27,6 +27,4 @@ class Holdings:
             env.key: {entry.item.id: entry.state for entry in await items.entries(work.tx, env.id, rows)}
             for env in environments
         }
-        return cls(
-            environments, await segments.all(work.tx, project_id=project.id, order="name"), rows, states
-        )
+        return cls(environments, await segments.all(work.tx, project_id=project.id, order="name"), rows, states)

@@ -11,18 +11,22 @@ from trimtab_core.services.environments import NewEnvironment
 from trimtab_core.store.items import Item
 from trimtab_core.store.segments import Segment
 from trimtab_edge.rules.model import Kind
-from trimtab_edge.rules.values import canonical
+from trimtab_edge.rules.values import canonical, same
+
+Action = Literal["create", "update", "delete"]
+Subject = Kind | Literal["segment", "environment"]
+Shown = dict[str, Any] | None
 
 
-class Step(Struct, kw_only=True):
-    action: Literal["create", "update", "delete"]
-    kind: Kind | Literal["segment", "environment"]
+class Step(Struct):
+    action: Action
+    kind: Subject
     # An item's or environment's key, or a segment's name.
     key: str
     # Null where the step concerns the whole project.
-    environment: str | None = None
-    before: dict[str, Any] | None = None
-    after: dict[str, Any] | None = None
+    environment: str | None
+    before: Shown
+    after: Shown
 
 
 @dataclass
@@ -36,6 +40,17 @@ class Plan:
     states: defaultdict[str, dict[str, dict[str, Any]]] = field(default_factory=lambda: defaultdict(dict))
     doomed_items: list[Item] = field(default_factory=list)
     doomed_segments: list[Segment] = field(default_factory=list)
+
+    def add_step(self, kind: Subject, key: str, before: Shown, after: Shown, environment: str | None = None) -> bool:
+        """An update keeps only the fields that differ. If none does, it adds nothing and gives False."""
+        action: Action = "create" if before is None else "delete" if after is None else "update"
+        if before is not None and after is not None:
+            names = [name for name in after if not same(before[name], after[name])]
+            if not names:
+                return False
+            before, after = {name: before[name] for name in names}, {name: after[name] for name in names}
+        self.steps.append(Step(action, kind, key, environment, before, after))
+        return True
 
     @property
     def fingerprint(self) -> str:

@@ -1,0 +1,116 @@
+"""A document's items against a project's."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from trimtab_core.services import checks
+from trimtab_core.services.checks import Paths
+from trimtab_core.services.documents.exporting import untouched_module
+from trimtab_core.services.documents.model import ItemDocument, StateDocument
+from trimtab_core.services.documents.plan import Plan
+from trimtab_core.services.documents.segment_planner import SegmentPlanner
+from trimtab_core.services.items import item_summary
+from trimtab_core.services.modules import MODULES
+from trimtab_core.services.work import Work, picked
+from trimtab_core.store.items import Item, State
+from trimtab_core.store.projects import Project
+from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.values import same
+
+# Some or all of a state's fields, by their names in State.
+Fields = dict[str, Any]
+
+_SPELLED = {"default_value": "defaultValue", "rules": "rules", "archived": "archived", "halted": "halted"}
+
+
+def place_of(item: Item | ItemDocument) -> tuple[bool, str]:
+    """Configs and flags share their keys, and modules are named apart."""
+    return item.kind == "module", item.key
+
+
+class ItemPlanner:
+    def __init__(
+        self,
+        work: Work,
+        plan: Plan,
+        project: Project,
+        items: Iterable[Item],
+        states: dict[str, dict[str, State]],
+        segments: SegmentPlanner,
+    ) -> None:
+        self._work, self._plan, self._project = work, plan, project
+        self._states, self._segments = states, segments
+        self._unmentioned = {place_of(item): item for item in items}
+
+    def want(self, wanted: ItemDocument, path: str) -> None:
+        self._work.caller.require_key(wanted.key)
+        old = self._unmentioned.pop(place_of(wanted), None)
+        item = self._described(old, wanted, path)
+        if unknown := sorted(wanted.environments.keys() - self._states.keys()):
+            problem = f"no such environment within reach; there are {', '.join(self._states)}"
+            raise Invalid.at(f"{path}environments.{unknown[0]}", problem)
+        usual = self._checked(item, StateDocument(**_fields_of(wanted, _SPELLED)), wanted, path)
+        own = {k: self._checked(item, s, wanted, f"{path}environments.{k}.") for k, s in wanted.environments.items()}
+        if old is None:
+            overrides = {"environments": {key: self._shown(fields) for key, fields in own.items()}} if own else {}
+            self._plan.add_step(item.kind, item.key, None, item_summary(item) | self._shown(usual) | overrides)
+        for env_key, states in self._states.items():
+            self._plan_state(item, env_key, states.get(item.id), own.get(env_key, usual))
+
+    def prune(self) -> None:
+        """A module cannot go, so it returns to its default."""
+        for item in list(self._unmentioned.values()):
+            if item.kind == "module":
+                self.want(untouched_module(item.key), "")
+                continue
+            self._work.caller.require("configs:delete")
+            last = {key: self._shown(_fields_of(states[item.id], _SPELLED)) for key, states in self._states.items()}
+            self._plan.doomed_items.append(item)
+            self._plan.add_step(item.kind, item.key, item_summary(item) | {"environments": last}, None)
+
+    def _described(self, old: Item | None, wanted: ItemDocument, path: str) -> Item:
+        """The item as it will be, but for its states."""
+        now, shared = self._work.now, _fields_of(wanted, ("description", "json_schema", "server_only"))
+        shared["description"] = wanted.description or ""
+        if wanted.kind == "module":
+            if old is None or any(shared.values()):
+                raise Invalid.at(f"{path}key", f"the modules are {', '.join(MODULES)}; only their states can be set")
+            shared = {}
+        if old is None:
+            fixed = picked(wanted, "key", "kind", "type")
+            new = Item(**shared, **fixed, project_id=self._project.id, created_at=now, updated_at=now)
+        else:
+            for name in ("kind", "type"):
+                if (held := getattr(old, name)) != getattr(wanted, name):
+                    raise Invalid.at(
+                        path + name, f"{old.key} has the {name} {held}, which never changes; use a new key"
+                    )
+            new = old.revised(now, **shared)
+            if not self._plan.add_step(old.kind, old.key, item_summary(old), item_summary(new)):
+                return old
+        checks.check_item(new, path)
+        self._plan.items.append((old, new))
+        return new
+
+    def _checked(self, item: Item, state: StateDocument, wanted: ItemDocument, path: str) -> Fields:
+        fields = {"default_value": wanted.default_value, "rules": [], **state.given()}
+        checks.check_state(item, fields["default_value"], fields["rules"], self._segments.ids, Paths.under(path))
+        if state.halted is True and item.kind != "flag":
+            raise Invalid.at(f"{path}halted", "only a flag can be halted")
+        return fields | {"rules": self._segments.by_id(fields["rules"])}
+
+    def _plan_state(self, item: Item, env_key: str, old: State | None, fields: Fields) -> None:
+        if old is not None:
+            fields = {name: value for name, value in fields.items() if not same(getattr(old, name), value)}
+            self._plan.add_step(item.kind, item.key, self._shown(_fields_of(old, fields)), self._shown(fields), env_key)
+        if fields:
+            self._plan.states[env_key][item.id] = fields
+
+    def _shown(self, fields: Fields) -> dict[str, Any]:
+        """As a document spells them."""
+        named = {"rules": self._segments.by_name(fields["rules"])} if "rules" in fields else {}
+        return {_SPELLED[name]: value for name, value in (fields | named).items()}
+
+
+def _fields_of(holder: object, names: Iterable[str]) -> Fields:
+    return {name: getattr(holder, name) for name in names}
