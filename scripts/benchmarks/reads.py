@@ -21,7 +21,7 @@ from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
 from trimtab_edge.web import handshake
 from trimtab_edge.web.reading import Visit
-from trimtab_edge.web.responses import joined
+from trimtab_edge.web.responses import plain
 from trimtab_edge.wire import sessions
 
 # More than an edge remembers, so that each comes as if for the first time.
@@ -104,12 +104,12 @@ async def _in_process(core: CoreProcess) -> tuple[float, float]:
         await node.replica.loaded.wait()
         visit = Visit(cast(web.BaseRequest, None), *node.replica.open(core.client_key), None, None, time.time())
     queries = [urlencode({"distinct_id": user["id"], **attributes(user)}) for user in USERS]
-    answers: list[Any] = [json.loads(joined(handshake.work_out(visit, query)[1])) for query in queries[:100]]
+    answers: list[Any] = [json.loads(b"".join(plain(handshake.work_out(visit, query)[1]))) for query in queries[:100]]
     ours, dumps = [], []
     for _ in range(9):
         started = time.perf_counter()
         for query in queries:
-            joined(handshake.work_out(visit, query)[1])
+            b"".join(plain(handshake.work_out(visit, query)[1]))
         middle = time.perf_counter()
         for answer in answers:
             json.dumps(answer)

@@ -13,7 +13,7 @@ from trimtab_edge.rules.model import Item, Segments
 from trimtab_edge.wire.payloads import decode_item
 
 # A block this heavy builds in a millisecond or two.
-_WEIGHT = 256
+_WEIGHT = 384
 
 
 class Packed(Struct, frozen=True, array_like=True):

@@ -45,17 +45,23 @@ class Modules:
         program = compile_items([by_key[key] for key in _ORDER if key in by_key], segments)
         self._choose = program.choose
         self._table = [_slice(*pair) for pair in program.outcomes]
+        # Most projects give their modules no rules and have no release, so everybody gets the same bytes.
+        alike = len(self._table) == len(by_key) and not any(part.label for part in self._table)
+        self._for_everybody = b"".join(part.entry for part in self._table) if alike else None
 
     def chosen(
         self,
         attributes: Attributes,
         memberships: Container[str],
         now: float,
-        installed: Container[str],
+        installed: Container[str] | None,
         current_label: str | None,
     ) -> bytes:
+        """With `installed` None, all of them."""
+        if installed is None and self._for_everybody is not None:
+            return self._for_everybody
         entries = b""
         for name, entry, label in self._choose(self._table, attributes, memberships, now):
-            if name in installed:
+            if installed is None or name in installed:
                 entries += _ON_LATEST if label is not None and label == current_label else entry
         return entries

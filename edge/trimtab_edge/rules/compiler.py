@@ -116,8 +116,12 @@ class _Writer:
             if admitted < buckets.BUCKETS:
                 tests.append(f"xxh3({self._constant(salt + b':')} + {unit}) % {buckets.BUCKETS} < {admitted}")
             if rule.variants is not None:
-                boundaries = self._constant(buckets.variant_boundaries([v.weight for v in rule.variants]))
-                position += f" + bisect({boundaries}, sha256({unit} + {self._constant(salt)}).digest())"
+                digest = f"sha256({unit} + {self._constant(salt)}).digest()"
+                boundaries = buckets.variant_boundaries([variant.weight for variant in rule.variants])
+                if len(boundaries) == 1:  # The usual experiment, for which a comparison is quicker than a call.
+                    position = f"{position} if {digest} < {self._constant(boundaries[0])} else {position} + 1"
+                else:
+                    position += f" + bisect({self._constant(boundaries)}, {digest})"
         return f"table[{position}] if {' and '.join(tests) or 'True'} else "
 
     def _condition(self, condition: Condition) -> str:

@@ -64,8 +64,8 @@ def as_text(value: Any) -> str | None:
 
 
 def as_utf8(value: Any) -> bytes | None:
-    text = as_text(value)
-    return None if text is None else text.encode(errors="replace")
+    text = value if type(value) is str else as_text(value)
+    return None if text is None else text.encode("utf-8", "replace")
 
 
 def as_version(value: Any) -> Version | None:

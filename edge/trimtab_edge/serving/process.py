@@ -16,10 +16,13 @@ T = TypeVar("T")
 log = logging.getLogger("trimtab.process")
 
 _RESTART_SECONDS = 1.0
+_OBJECTS_BETWEEN_COLLECTIONS = 5000
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
     gc.freeze()  # What was imported lives for good, and no collection need pause the loop to look at it.
+    # Requests in flight alone would pass Python's threshold of 700, and be looked through again and again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if sys.platform == "win32":
         return asyncio.run(main)
     import uvloop

@@ -23,4 +23,4 @@ def _work_out(visit: Visit, query: str) -> Answer:
     view = visit.showing.values
     chosen = view.chosen(attributes, memberships, visit.now)
     etag = xxh3_64_hexdigest(chosen, view.fixed.hash)
-    return etag, (b'{"data":{', view.fixed, b'%b},"etag":"%b"}' % (chosen, etag.encode()))
+    return etag, (b'{"data":{', view.fixed, chosen, b'},"etag":"%b"}' % etag.encode())

@@ -31,16 +31,16 @@ async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.
 
 def work_out(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:
     attributes = parse_query(query)
-    installed = _installed(attributes.pop("installed", None))
+    installed = _installed(attributes.pop("installed")) if "installed" in attributes else None
     current_label = take_text(attributes, "current_bundle_label")
     memberships, showing = _identify(visit, attributes), visit.showing
 
-    # `text` is what follows the last fixed part, and `comma` is what parts the next module from it.
+    # `text` is what follows the last slice's entries, and `comma` is what parts the next module from it.
     parts: list[bytes | Fixed] = []
     text, comma = b'{"project_id":"%b","modules":{' % visit.env.settings.project_id.encode(), b""
     slice_etags = ""
     for name, opening in _OPENINGS.items():
-        if name not in installed:
+        if installed is not None and name not in installed:
             continue
         text, comma = text + comma + opening, b","
         if not within_quota:
@@ -49,21 +49,19 @@ def work_out(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:
         view = showing.configs if name == "config" else showing.flags
         chosen = view.chosen(attributes, memberships, visit.now)
         etag = xxh3_64_hexdigest(chosen, view.fixed.hash ^ (name == "switch"))
-        parts += text, view.fixed
-        text = b'%b},"etag":"\\"%b\\""}' % (chosen, etag.encode())
+        parts += text, view.fixed, chosen
+        text = b'},"etag":"\\"%b\\""}' % etag.encode()
         slice_etags += etag
     others = showing.modules.chosen(attributes, memberships, visit.now, installed, current_label)
     parts.append(b"%b%b}}" % (text, others if comma else others[1:]))
-    if slice_etags and len(installed) == 1:
+    if slice_etags and installed is not None and len(installed) == 1:
         return slice_etags, parts
     # The slices' own tags stand in for their bytes, which need not be hashed twice.
     summary = f"{visit.env.settings.project_id}{slice_etags}".encode() if slice_etags else text
     return xxh3_64_hexdigest(summary + others), parts
 
 
-def _installed(names: str | list[str] | None) -> frozenset[str]:
-    if names is None:
-        return _MODULES
+def _installed(names: str | list[str]) -> frozenset[str]:
     return _MODULES.intersection((names if isinstance(names, str) else ",".join(names)).replace(" ", "").split(","))
 
 

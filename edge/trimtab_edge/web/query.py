@@ -32,6 +32,8 @@ def take_text(attributes: dict[str, Any], name: str) -> str | None:
 
 
 def take_id(attributes: dict[str, Any], name: str) -> str | None:
+    if name not in attributes:
+        return None
     user_id = take_text(attributes, name)
     if user_id and len(user_id) > limits.USER_ID_CHARS:
         raise Invalid.at(name, f"is longer than the limit of {limits.USER_ID_CHARS} characters for a user id")

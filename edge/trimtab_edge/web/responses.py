@@ -15,8 +15,9 @@ _OK = "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\n"
 _OK_ZIPPED = _OK + "Content-Encoding: gzip\r\n"
 
 
-def joined(parts: Parts) -> bytes:
-    return b"".join([part.data if isinstance(part, Fixed) else part for part in parts])
+def plain(parts: Parts) -> list[bytes]:
+    """The body in pieces. They go to the kernel as they are, so the large ones are never copied here."""
+    return [part.data if isinstance(part, Fixed) else part for part in parts]
 
 
 class Encoded(web.StreamResponse):
@@ -26,14 +27,14 @@ class Encoded(web.StreamResponse):
     status = 200
     keep_alive = True
 
-    def __init__(self, status: int, message: bytes, keep_alive: bool) -> None:
-        self.status, self._message, self.keep_alive = status, message, keep_alive
+    def __init__(self, status: int, pieces: list[bytes], keep_alive: bool) -> None:
+        self.status, self._pieces, self.keep_alive = status, pieces, keep_alive
 
     async def prepare(self, request: web.BaseRequest) -> None:
         connection = request.protocol
         if connection.transport is None or connection.transport.is_closing():
             raise ConnectionResetError("The client has gone")
-        connection.transport.write(self._message)
+        connection.transport.writelines(self._pieces)
         if connection.writing_paused:
             await request.writer.drain()
 
@@ -55,10 +56,10 @@ class Responder:
         encodings = request.headers.get("Accept-Encoding")
         zipped = encodings is not None and accepts_gzip(encodings)
         if parts is None:
-            status, body, head = 304, b"", "HTTP/1.1 304 Not Modified\r\n"
+            status, body, head = 304, [], "HTTP/1.1 304 Not Modified\r\n"
         else:
-            status, body = 200, gzip(parts) if zipped else joined(parts)
-            head = f"{_OK_ZIPPED if zipped else _OK}Content-Length: {len(body)}\r\n"
+            status, body = 200, [gzip(parts)] if zipped else plain(parts)
+            head = f"{_OK_ZIPPED if zipped else _OK}Content-Length: {sum(map(len, body))}\r\n"
         keep_alive = request.keep_alive and not self.closing
         if not keep_alive:
             head += "Connection: close\r\n"
@@ -66,8 +67,8 @@ class Responder:
             head += "Connection: keep-alive\r\n"
         if not 0 <= now - self._second < 1:
             self._turn_second(now)
-        message = f'{head}ETag: {"W/" if zipped else ""}"{etag}"{self._ending}'.encode()
-        return Encoded(status, message + body if body and request.method != "HEAD" else message, keep_alive)
+        head = f'{head}ETag: {"W/" if zipped else ""}"{etag}"{self._ending}'
+        return Encoded(status, [head.encode()] if request.method == "HEAD" else [head.encode(), *body], keep_alive)
 
     def _turn_second(self, now: float) -> None:
         headers = self._shared | {"Date": formatdate(now, usegmt=True)}

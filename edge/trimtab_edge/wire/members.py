@@ -18,7 +18,7 @@ _OVERLAY_ENTRIES = 2048
 
 def member_hash(key: bytes, user_id: str) -> int:
     """Signed, because that is the integer that SQLite stores."""
-    digest = blake2b(user_id.encode(errors="replace"), key=key, digest_size=8).digest()
+    digest = blake2b(user_id.encode("utf-8", "replace"), key=key, digest_size=8).digest()
     return int.from_bytes(digest, signed=True)
 
 

@@ -20,7 +20,7 @@ def new_secret(prefix: str) -> str:
 
 def digest(secret: str) -> bytes:
     """What is stored and sent in a secret's place."""
-    return hashlib.sha256(secret.encode(errors="replace")).digest()
+    return hashlib.sha256(secret.encode("utf-8", "replace")).digest()
 
 
 def new_edge_token(core_key: Ed25519PublicKey) -> str:
