@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from scripts.benchmarks import changes, fleet, memory, peers, reads, report, segments
-from scripts.benchmarks.rig import Rig
+from scripts.benchmarks.rig import Rig, Theft
 from tests.support.processes import Processes
 
 SUITES = {
@@ -21,7 +21,7 @@ SUITES = {
 
 @click.command()
 @click.argument("suites", nargs=-1, type=click.Choice(list(SUITES)))
-@click.option("--rounds", default=15, show_default=True, help="How often each contender runs, in turn.")
+@click.option("--rounds", default=9, show_default=True, help="How often each contender runs, in turn.")
 @click.option("--seconds", default=1, show_default=True, help="The length of one run.")
 @click.option(
     "--peers", "peer_folder", type=click.Path(path_type=Path), envvar="TRIMTAB_PEERS", help="Where they are installed."
@@ -34,11 +34,13 @@ def main(suites: tuple[str, ...], rounds: int, seconds: int, peer_folder: Path |
         raise click.ClickException("This needs two cores and wrk (`apt-get install wrk`).")
     for name in suites or SUITES:
         os.sched_setaffinity(0, cpus[1:2])
+        theft = Theft()
         with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
             result = SUITES[name](Rig(processes, cpus[0], cpus[1], rounds, seconds, peer_folder))
-        click.echo(f"\n{name}\n\n{result.markdown()}")
+        conditions = f"{rounds} rounds of {seconds} s for each rate; the host took {theft.share:.0%} of the time"
+        click.echo(f"\n{name}: {conditions}\n\n{result.markdown()}")
         if write:
-            report.write(name, result, f"with {rounds} rounds of {seconds} s for each rate")
+            report.write(name, result, conditions)
 
 
 main(prog_name="scripts/bench")

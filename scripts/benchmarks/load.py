@@ -9,7 +9,7 @@ from itertools import count
 from typing import Any
 from urllib.parse import urlencode
 
-from scripts.benchmarks.rig import HERE, Rig
+from scripts.benchmarks.rig import HERE, Rig, Theft
 from tests.support import workload
 from tests.support.http import BlockingApi, Reply
 from tests.support.processes import Process
@@ -18,6 +18,7 @@ NEW_USER = "user-##########"
 USERS = workload.users(2000)
 CONNECTIONS = 32
 
+_CALM = 0.05
 _first_numbers = count(0, 10_000_019)
 
 
@@ -96,6 +97,12 @@ def race(rig: Rig, contenders: Iterable[Contender]) -> None:
     entered = list(contenders)
     for contender in entered:
         contender.finish(contender.start(rig, 1))  # To warm up.
-    for _ in range(rig.rounds):
-        for contender in entered:
-            contender.rates.append(contender.finish(contender.start(rig, rig.seconds))[1])
+    # A host that takes the cores away slows every server to the same pace, which would flatter the slow ones.
+    rounds: list[tuple[float, list[float]]] = []
+    while len(rounds) < 2 * rig.rounds and sum(stolen <= _CALM for stolen, _ in rounds) < rig.rounds:
+        theft = Theft()
+        rates = [contender.finish(contender.start(rig, rig.seconds))[1] for contender in entered]
+        rounds.append((theft.share, rates))
+    for _, rates in sorted(rounds, key=lambda taken: taken[0])[: rig.rounds]:
+        for contender, rate in zip(entered, rates, strict=True):
+            contender.rates.append(rate)

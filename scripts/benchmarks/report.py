@@ -41,11 +41,11 @@ class Result:
         self.targets.append([case, measured, shown + unit, target if met else f"{target}: **missed**"])
 
 
-def write(suite: str, result: Result, runs: str) -> None:
+def write(suite: str, result: Result, conditions: str) -> None:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     machine = (
-        f"Measured on {datetime.now(UTC):%Y-%m-%d}, {runs}: {model[1] if model else platform.machine()}, "
-        f"{os.cpu_count()} cores, Python {platform.python_version()}, aiohttp {version('aiohttp')}."
+        f"Measured on {datetime.now(UTC):%Y-%m-%d}: {model[1] if model else platform.machine()}, "
+        f"{os.cpu_count()} cores, Python {platform.python_version()}, aiohttp {version('aiohttp')}; {conditions}."
     )
     section = f"<!-- {suite} -->\n{result.markdown()}\n\n{machine}\n<!-- end -->"
     page, found = re.subn(

@@ -81,3 +81,20 @@ def resident_mb(process: Process) -> float:
     found = re.search(r"VmRSS:\s+(\d+) kB", Path(f"/proc/{process.popen.pid}/status").read_text())
     assert found is not None
     return int(found[1]) * 1024 / 1e6
+
+
+class Theft:
+    """On a virtual machine, the share of time since this was made that the host gave to others."""
+
+    def __init__(self) -> None:
+        self._stolen, self._total = _ticks()
+
+    @property
+    def share(self) -> float:
+        stolen, total = _ticks()
+        return (stolen - self._stolen) / max(total - self._total, 1)
+
+
+def _ticks() -> tuple[int, int]:
+    ticks = [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
+    return ticks[7], sum(ticks)
