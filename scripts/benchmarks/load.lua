@@ -7,7 +7,7 @@ function init(args)
     heads[#heads + 1] = head or text
     tails[#heads] = tail
   end
-  number, users = tonumber(args[2]), tonumber(args[3])
+  number, users, sent = tonumber(args[2]), tonumber(args[3]), tonumber(args[4])
 end
 
 function request()

@@ -59,6 +59,8 @@ class Contender:
     requests: list[Request]
     # How many distinct ids there are to go round.
     users: int = 10**10
+    # A run goes on through the requests from where the last one stopped.
+    sent: int = 0
     rates: list[float] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -79,7 +81,7 @@ class Contender:
     def start(self, rig: Rig, seconds: int) -> "subprocess.Popen[str]":
         requests = rig.file(b"\0".join(request.raw() for request in self.requests))
         command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "10s", "-s", HERE / "load.lua"]
-        arguments = [self.server.url, "--", requests, next(_first_numbers), self.users]
+        arguments = [self.server.url, "--", requests, next(_first_numbers), self.users, self.sent]
         return subprocess.Popen([*map(str, command + arguments)], stdout=subprocess.PIPE, text=True)
 
     def finish(self, wrk: "subprocess.Popen[str]") -> tuple[int, float]:
@@ -87,6 +89,7 @@ class Contender:
         output, _ = wrk.communicate()
         answered, microseconds, size, errors = map(int, output.rpartition("result ")[2].split())
         assert errors == 0, output
+        self.sent += answered + CONNECTIONS
         # wrk takes 200 and 304 alike, so the size tells that the answers were of the kind that was checked.
         expected = len(self.sample.body)
         assert 0.7 * expected <= size / answered <= 1.3 * expected + 600, (size / answered, expected)

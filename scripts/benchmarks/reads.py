@@ -38,7 +38,7 @@ def run(rig: Rig) -> Result:
         "plain": check(Contender(edge, handshakes(core.client_key)), items),
         "gzip": check(Contender(edge, handshakes(core.client_key, {"Accept-Encoding": "gzip"})), items),
         "session": check(Contender(edge, _with_sessions(core, len(USERS))), items),
-        "new session": check(Contender(edge, _with_sessions(core, _NEW_SESSIONS)), items),
+        "new session": check(Contender(rig.edge(core), _with_sessions(core, _NEW_SESSIONS)), items),
         "bulk": check(Contender(edge, _ofrep(core, "/ofrep/v1/evaluate/flags")), items),
         "larger": check(Contender(larger_edge, handshakes(larger_core.client_key)), items_of(larger)),
         "304": Contender(edge, _repeats(core, edge)),
