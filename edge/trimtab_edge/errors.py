@@ -44,6 +44,13 @@ class Unauthorized(TrimtabError):
     code = "unauthorized"
 
 
+class UnknownKey(Unauthorized):
+    """The edge and the core both check an app's key, and refuse it alike."""
+
+    def __init__(self) -> None:
+        super().__init__("Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked.")
+
+
 class Forbidden(TrimtabError):
     status = 403
     code = "forbidden"

@@ -15,6 +15,7 @@ from trimtab_core.services.publishing import publish
 from trimtab_edge import limits
 from trimtab_edge.errors import ApprovalNotSupported, Invalid
 from trimtab_edge.rules.values import canonical
+from trimtab_edge.wire.decoding import too_deep
 
 
 def check_gate(caller: Caller, route: Route, query: Any) -> None:
@@ -73,7 +74,7 @@ def _attempt(call: Call, route: Route, arguments: dict[str, Any]) -> Attempt | N
     try:
         return Attempt(key, canonical([route.method, route.path, call.path, arguments]))
     except RecursionError:
-        raise Invalid(f"The body nests past the limit of {limits.VALUE_DEPTH} levels for a value.") from None
+        raise too_deep() from None
 
 
 def _expected(call: Call) -> list[str] | None:

@@ -8,7 +8,7 @@ from trimtab_core.store import projects
 from trimtab_core.store.access import Token
 from trimtab_core.store.projects import Environment
 from trimtab_edge import limits
-from trimtab_edge.errors import Forbidden, Unauthorized
+from trimtab_edge.errors import Forbidden, Unauthorized, UnknownKey
 from trimtab_edge.rules.values import check_json
 from trimtab_edge.wire import sessions
 from trimtab_edge.wire.payloads import ApiKey
@@ -32,7 +32,7 @@ async def identify(core: Core, edge: Token, api_key: str, session_token: str | N
         key = await projects.keys.find(tx, digest=digest(api_key))
         env = await projects.environments.find(tx, id=key.env_id, org_id=edge.org_id) if key else None
     if key is None or env is None or not edge.covers(env.id):
-        raise Unauthorized("Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked.")
+        raise UnknownKey
     return Client(env, key.for_edges, session_token)
 
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Sequence
 
-from trimtab_edge.errors import Unauthorized, Unavailable
+from trimtab_edge.errors import Unavailable, UnknownKey
 from trimtab_edge.node.disk_cache import DiskCache
 from trimtab_edge.node.environment import Environment, advance
 from trimtab_edge.wire.frames import BadFrame, Frame, unseal
@@ -39,7 +39,7 @@ class Replica:
         # Clients give up for good on a 401, so it is said only when the key could not be on its way.
         if self.catalog is None or (secret and not self._complete()):
             raise Unavailable("This edge has not loaded its state from the core yet. Try again shortly.")
-        raise Unauthorized("Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked.")
+        raise UnknownKey
 
     def held(self) -> dict[str, State]:
         return {env.id: env.state for env in self.environments.values()}

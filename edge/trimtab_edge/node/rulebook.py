@@ -11,6 +11,7 @@ from trimtab_edge.node.shelves import Shelf
 from trimtab_edge.node.spellings import Spelling
 from trimtab_edge.node.views import View
 from trimtab_edge.rules.model import Kind, Segments
+from trimtab_edge.rules.values import same
 from trimtab_edge.wire.payloads import Rules, decode_item
 
 # A shelf for each kind, and for whether its items are for servers only.
@@ -77,8 +78,7 @@ class Rulebook:
 
     async def changed(self, delta: Rules) -> "Rulebook":
         segments = self._segments if delta.segments is None else {s.id: s for s in delta.segments}
-        # Compared as text, because Python takes a condition on true for one on 1.
-        edited = {s.id for s in delta.segments or () if repr(s) != repr(self._segments.get(s.id, s))}
+        edited = {s.id for s in delta.segments or () if not same(s, self._segments.get(s.id, s))}
 
         # On the way, a block may still hold an item whose segment this delta retires.
         either = {**self._segments, **segments}

@@ -26,7 +26,7 @@ def decode(data: bytes | msgspec.Raw, model: type[T]) -> T:
             f"The body is not valid JSON ({error}). Numbers must be finite, not NaN, and text valid Unicode."
         ) from None
     except RecursionError:
-        raise Invalid(f"The body nests past the limit of {limits.VALUE_DEPTH} levels for a value.") from None
+        raise too_deep() from None
 
 
 def convert(value: Any, model: type[T], path: str = "", *, from_text: bool = False) -> T:
@@ -35,6 +35,11 @@ def convert(value: Any, model: type[T], path: str = "", *, from_text: bool = Fal
         return msgspec.convert(value, model, strict=not from_text)
     except msgspec.ValidationError as error:
         raise _explained(error, model, path) from None
+
+
+def too_deep() -> Invalid:
+    """What a RecursionError over a request's body means."""
+    return Invalid(f"The body nests past the limit of {limits.VALUE_DEPTH} levels for a value.")
 
 
 def _explained(error: msgspec.ValidationError, model: type, outer: str) -> Invalid:
