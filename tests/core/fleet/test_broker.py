@@ -37,6 +37,12 @@ class Tap:
     async def hear(self, message):
         self.messages.append(message)
 
+    async def catch_up(self):
+        """Until it has heard all that went before. Not the client's `flush`, whose ping can overtake a subscription."""
+        mark = f"trimtab.mark.{len(self.messages)}"
+        await self.client.publish(mark)
+        await eventually(lambda: self.on(mark))
+
     def on(self, subject):
         return [message.data for message in self.messages if message.subject == subject]
 
@@ -49,7 +55,7 @@ async def tap(fleet):
     async with await nats.connect(fleet.broker.url, allow_reconnect=False) as client:
         tap = Tap(fleet, client)
         await client.subscribe("trimtab.>", cb=tap.hear)
-        await client.flush()
+        await tap.catch_up()
         yield tap
 
 
@@ -69,7 +75,8 @@ async def test_a_change_is_published_once_for_all_edges_and_no_message_holds_the
     await fleet.add_item("limit", 0)
     edges = [await fleet.start_edge() for _ in range(4)]
     await fleet.set_state("limit", 1)
-    await eventually(lambda: any(b"limit" in data for data in tap.on(tap.production)[1:]))
+    await settle(fleet, tap)
+    await tap.catch_up()
     assert [await edge.values() for edge in edges] == [{"limit": 1}] * 4
     frames = tap.on(tap.production)
     assert len([data for data in frames if b"limit" in data]) == 2
@@ -217,7 +224,7 @@ async def test_forged_and_replayed_reports_count_for_nothing_even_after_a_core_r
     await admitted(edge, 2)
     await edge.stop()
     await eventually(lambda: not fleet.app.site.hub.presence.peers)
-    await tap.client.flush()
+    await tap.catch_up()
     sent = tap.on(tap.reports)[:-1]
     letter = open_letter(digest(fleet.edge_token), sent[-1])
     usage = structs.replace(letter.report.usage, counts=[Count("2100-01-01", fleet.prod_id, "handshake", 99)])
