@@ -7,7 +7,7 @@ from collections import deque
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from functools import partial
-from http.client import HTTPConnection, HTTPException, HTTPMessage, HTTPSConnection
+from http.client import HTTPConnection, HTTPException, HTTPMessage
 from time import monotonic, time
 from typing import NamedTuple
 from urllib.parse import quote, urlsplit
@@ -15,6 +15,7 @@ from urllib.parse import quote, urlsplit
 from trimtab_edge import __version__, limits
 from trimtab_edge.client.failures import Outage, Refusal
 from trimtab_edge.client.forks import PerProcess
+from trimtab_edge.wire.tunnels import connection_to
 
 _IDLE_CONNECTIONS = 16
 # Well inside the time after which load balancers and address translators forget a connection.
@@ -38,11 +39,8 @@ class Transport(PerProcess):
             raise ValueError("endpoint must be an edge's address, such as https://flags.example.com.")
         # Encoding the name here also loads its codec, which a thread must not be doing when the process forks.
         host = url.hostname.encode("idna").decode()
-        self._connect: partial[HTTPConnection] = (
-            partial(HTTPSConnection, host, url.port or 443, timeout=timeout, context=ssl.create_default_context())
-            if url.scheme == "https"
-            else partial(HTTPConnection, host, url.port or 80, timeout=timeout)
-        )
+        tls = ssl.create_default_context() if url.scheme == "https" else None
+        self._connect = partial(connection_to, host, url.port, tls, timeout)
         self._prefix = quote(url.path.rstrip("/"), safe="/%")
         self._headers = {"X-Api-Key": api_key, "Accept-Encoding": "gzip", "User-Agent": f"trimtab-python/{__version__}"}
         self.timeout = timeout

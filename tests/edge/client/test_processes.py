@@ -8,7 +8,7 @@ import textwrap
 
 import pytest
 
-from tests.support.processes import tool
+from tests.support.certificates import self_signed
 from tests.support.projects import when
 from tests.support.relay import Relay
 from tests.support.waiting import wait_for
@@ -99,10 +99,7 @@ def test_a_child_does_not_use_its_parents_connections(relay, python):
 
 
 def test_https_is_used_only_with_a_trusted_certificate(served, python, tmp_path):
-    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
-    options = "req -x509 -newkey ed25519 -nodes -days 1 -subj /CN=edge -addext subjectAltName=IP:127.0.0.1"
-    openssl = tool("openssl", "run `apt-get install openssl`")
-    subprocess.run([openssl, *options.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
+    certificate, key = self_signed(tmp_path)
     tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     tls.load_cert_chain(certificate, key)
     script = "print(client.config.refresh(), client.config.get('limit'))"

@@ -15,6 +15,7 @@ from urllib.parse import quote, urlencode
 from trimtab_core.cli.remote.access import Access
 from trimtab_edge import __version__, limits
 from trimtab_edge.errors import Invalid, TrimtabError
+from trimtab_edge.wire.tunnels import connection_to
 
 _API_VERSION = "2026-12-20"
 _PAUSES = (0.1, 0.4, 1.5)
@@ -111,12 +112,8 @@ class Connection:
 
     def _send(self, method: str, target: str, content: bytes | None, headers: dict[str, str]) -> Reply:
         """It follows no redirect, which could lead the token anywhere."""
-        url, tls = self._access.url, self._access.tls
-        connection = (
-            http.client.HTTPSConnection(url.netloc, timeout=_CONNECT_SECONDS, context=tls)
-            if tls
-            else http.client.HTTPConnection(url.netloc, timeout=_CONNECT_SECONDS)
-        )
+        url = self._access.url
+        connection = connection_to(url.hostname or "", url.port, self._access.tls, _CONNECT_SECONDS)
         usual = {
             "Authorization": f"Bearer {self._access.token}",
             "Content-Type": "application/json",
