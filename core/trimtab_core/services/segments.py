@@ -17,6 +17,7 @@ from trimtab_edge import limits
 from trimtab_edge.errors import InUse, Invalid, KeyCollision, SystemSegment
 from trimtab_edge.rules import segment_trees
 from trimtab_edge.rules.model import Description, Name
+from trimtab_edge.rules.values import same
 
 _NAMED_IN_ERROR = 20
 
@@ -131,9 +132,9 @@ async def save(
     to_compute = [
         new
         for old, new in edits
-        if new.source == "profile" and (old is None or (old.source, repr(old.rules)) != (new.source, repr(new.rules)))
+        if new.source == "profile" and (old is None or not same([old.source, old.rules], [new.source, new.rules]))
     ]
-    respelled = {new.id for old, new in edits if old and repr(old.for_edges) != repr(new.for_edges)}
+    respelled = {new.id for old, new in edits if old and not same(old.for_edges, new.for_edges)}
     for env in environments:
         if respelled.intersection((await work.head(env)).segment_ids):
             (await work.change(env)).segments = True

@@ -123,6 +123,18 @@ async def test_edges_keep_the_old_members_until_the_new_are_complete(stack, swee
     assert stack.app.site.hub.snapshots.built == snapshots
 
 
+async def test_the_same_rules_in_another_key_order_start_no_sweep_but_true_for_1_does(stack, sweeps_by_hand):
+    await add_numbered_users(stack)
+    path = f"{stack.segments}/{await stack.add_segment('chosen', ('n', 'eq', 1))}"
+    cursor = await sweeps_by_hand()
+    while cursor is not None:
+        cursor = await sweeps_by_hand(cursor)
+    for value, wanted in ((1, 0), (True, 1)):
+        rules = {"conditions": [{"value": value, "op": "eq", "field": "n"}], "operator": "AND"}
+        assert (await stack.admin.patch(path, {"rules": rules})).status == 200
+        assert await stack.sql("SELECT sum(wanted) FROM cohorts WHERE env_id = ?", stack.prod_id) == [(wanted,)]
+
+
 async def test_a_rule_waits_for_its_segments_members_but_a_halt_does_not(stack, sweeps_by_hand, edge):
     await add_numbered_users(stack)
     await stack.add_item("on", True, kind="flag")
