@@ -61,6 +61,19 @@ def test_halting_and_archiving_reach_the_edge_and_can_be_undone(core, editor):
         assert flag_at(core.app, "risky") is served
 
 
+def test_a_halt_goes_through_an_unseen_change_and_a_resume_does_not(core, editor):
+    path = make_item(core, "moving", "boolean", False, kinds="flags")
+    editor.open("flags/moving")
+    editor.press("Halt")
+    core.admin.put(f"{path}/state", {"defaultValue": False, "rules": [{"rolloutPercent": 1, "value": True}]})
+    editor.confirm("Halt in Production")
+    editor.press("Resume")
+    core.admin.put(f"{path}/state", {"defaultValue": True, "rules": []})
+    editor.confirm("Resume in Production")
+    expect(editor.toast).to_contain_text("Not resumed")
+    assert core.admin.get(path).data["halted"] is True
+
+
 def test_the_second_of_two_editors_sees_the_first_ones_change_and_keeps_their_own(core, visit, editor):
     path = make_item(core, "contested", "int", 1)
     other = visit(core, "editor")

@@ -1,7 +1,6 @@
 // Every state that an item has had in one environment, and the way back to each.
 
-import { refresh } from "../../lib/address.js";
-import { hasStatus, write } from "../../lib/api.js";
+import { write } from "../../lib/api.js";
 import { capital } from "../../lib/format.js";
 import { can } from "../../lib/session.js";
 import { impactOf } from "../../rules/impact.js";
@@ -13,7 +12,7 @@ import { add, h } from "../../ui/dom.js";
 import { notice } from "../../ui/layout.js";
 import { inPages } from "../../ui/lists.js";
 import { badge, muted, when } from "../../ui/marks.js";
-import { announce, toast } from "../../ui/toasts.js";
+import { changeAsSeen } from "./as-seen.js";
 
 /** @import { OpenItem } from "./item.js" */
 
@@ -66,15 +65,8 @@ function step(item, row, earlier, isCurrent) {
 
 /** @param {OpenItem} item @param {HistoryRow} row */
 async function rollBack({ place: { env }, path, entry, etag, segments }, row) {
-  async function submit() {
-    try {
-      announce("Rolled back", await write("POST", `${path}/rollback`, { historyId: row.id }, etag));
-    } catch (error) {
-      if (!hasStatus(error, 412)) throw error;
-      toast("Not rolled back: somebody else changed this first. Their change is at the top.", "warn");
-    }
-    refresh();
-  }
+  const submit = () =>
+    changeAsSeen("Rolled back", () => write("POST", `${path}/rollback`, { historyId: row.id }, etag));
   // The preview keeps the item's present switches, so its count would be wrong for a rollback that moves one.
   const flips = row.halted !== entry.halted || row.archived !== entry.archived;
   const impact = flips

@@ -1,6 +1,6 @@
 // An item's page: its heading, its switches and its tabs.
 
-import { href, itemHref, refresh } from "../../lib/address.js";
+import { href, itemHref } from "../../lib/address.js";
 import { get, write } from "../../lib/api.js";
 import { capital } from "../../lib/format.js";
 import { stringify } from "../../lib/json.js";
@@ -12,7 +12,7 @@ import { formDialog } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { notice, pageHead, tabs } from "../../ui/layout.js";
 import { badge, stateBadges } from "../../ui/marks.js";
-import { announce } from "../../ui/toasts.js";
+import { changeAsSeen } from "./as-seen.js";
 import { detailsTab } from "./details.js";
 import { historyTab } from "./history.js";
 import { stateTab } from "./state.js";
@@ -65,15 +65,15 @@ function standing({ entry, place: { env } }) {
   );
 }
 
-/** These send no If-Match: a halt has to go through, whatever was saved a moment ago. @param {OpenItem} item */
-function switches({ entry, path, place: { env } }) {
+/** A halt or an archive goes through whatever was saved a moment ago. Their opposites put rules to work, and so
+ * must not bring back any that the page has not shown.
+ * @param {OpenItem} item */
+function switches({ entry, etag, path, place: { env } }) {
   /** @param {string} action @param {string} done @param {string} effect */
   function flip(action, done, effect) {
     const [label, halts] = [capital(action), action === "halt"];
-    async function submit() {
-      announce(done, await write("POST", `${path}/${action}`));
-      refresh();
-    }
+    const seen = halts || action === "archive" ? undefined : etag;
+    const submit = () => changeAsSeen(done, () => write("POST", `${path}/${action}`, undefined, seen));
     const dialog = { title: `${label} ${entry.key}?`, action: `${label} in ${env.name}`, submit };
     const press = () =>
       formDialog({ ...dialog, body: h("p", "", effect), look: halts ? "danger solid" : lookFor(env) });

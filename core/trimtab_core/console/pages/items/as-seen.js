@@ -1,0 +1,16 @@
+// A change of one step, which the core refuses if the item is no longer as the page shows it.
+
+import { refresh } from "../../lib/address.js";
+import { hasStatus } from "../../lib/api.js";
+import { announce, toast } from "../../ui/toasts.js";
+
+/** @param {string} done such as "Resumed" @param {() => Promise<Reply>} change */
+export async function changeAsSeen(done, change) {
+  try {
+    announce(done, await change());
+  } catch (error) {
+    if (!hasStatus(error, 412)) throw error;
+    toast(`Not ${done.toLowerCase()}: somebody else changed this first. The page now shows their change.`, "warn");
+  }
+  refresh();
+}
