@@ -158,3 +158,16 @@ tests:
           - exp_labels: {severity: warning, instance: core}
             exp_annotations:
               summary: The core keeps dropping edges that read too slowly.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_edge_environment_members{instance="a",env="e",key="production"}
+        values: 15000000+100000x30
+    alert_rule_test:
+      - {alertname: TrimtabMembersNearLimit, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabMembersNearLimit
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, env: e, key: production}
+            exp_annotations:
+              summary: production nears the number of segment members that a new edge can load.

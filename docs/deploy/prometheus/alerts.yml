@@ -70,6 +70,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} takes over 25 ms for one handshake in a hundred."
 
+      # Running edges would go on following, so the limit would show only when one restarts.
+      - alert: TrimtabMembersNearLimit
+        expr: max by (env, key) (trimtab_edge_environment_members) > 16e6
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.key }} nears the number of segment members that a new edge can load."
+
       - alert: TrimtabCoreErrors
         expr: sum by (instance) (rate(trimtab_core_requests_total{status="500"}[5m])) > 0
         for: 5m

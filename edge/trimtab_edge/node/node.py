@@ -83,7 +83,9 @@ class Node:
 
     def vitals(self) -> Vitals:
         environments = {
-            env.id: EnvironmentVitals(env.settings.env_key, env.state.seq, self.replica.changed_at[env.id])
+            env.id: EnvironmentVitals(
+                env.settings.env_key, env.state.seq, self.replica.changed_at[env.id], env.members.size
+            )
             for env in self.replica.environments.values()
         }
         link = self.link

@@ -17,6 +17,7 @@ class EnvironmentVitals(Struct):
     key: str
     seq: int
     changed_at: float
+    members: int
 
 
 class Vitals(Struct):
@@ -80,7 +81,9 @@ def _metrics(vitals: Vitals, now: float) -> Iterator[Metric]:
     yield CounterMetricFamily("trimtab_edge_dropped_frames", "Frames that were refused", vitals.dropped_frames)
     seq = GaugeMetricFamily("trimtab_edge_environment_seq", "The sequence number served", labels=["env", "key"])
     age = GaugeMetricFamily("trimtab_edge_environment_age_seconds", "Time since it changed", labels=["env", "key"])
+    members = GaugeMetricFamily("trimtab_edge_environment_members", "Users in used segments", labels=["env", "key"])
     for env_id, env in vitals.environments.items():
         seq.add_metric([env_id, env.key], env.seq)
         age.add_metric([env_id, env.key], now - env.changed_at)
-    yield from (seq, age)
+        members.add_metric([env_id, env.key], env.members)
+    yield from (seq, age, members)

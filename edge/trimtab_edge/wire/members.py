@@ -77,6 +77,11 @@ class MemberIndex:
         refs.frombytes(members.refs)
         return cls(sets, _little(hashes), _little(refs))
 
+    @property
+    def size(self) -> int:
+        """The users held. One who changed or left lately may count once too often, until the overlay is folded in."""
+        return len(self.hashes) + len(self.overlay)
+
     def segments_of(self, user: int) -> SegmentSet:
         ref = self.overlay.get(user)
         if ref is None:

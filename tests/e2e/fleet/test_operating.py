@@ -13,6 +13,7 @@ from tests.support.certificates import self_signed
 from tests.support.fleet import HANDSHAKE, put, values
 from tests.support.processes import TRIMTAB, CoreProcess, free_port, run, tool
 from tests.support.proxy import start_nginx
+from tests.support.stack import all_of
 from tests.support.waiting import wait_for
 
 TOKEN = f"tt_edge_{'0' * 40}_{'A' * 43}"
@@ -42,6 +43,17 @@ def test_status_and_metrics_tell_the_state_and_are_on_the_ops_port_alone(process
             [promtool, "check", "metrics"], input=private.api.get("/metrics").body, capture_output=True
         )
         assert check.returncode == 0, check.stderr
+
+
+def test_an_edge_counts_the_members_that_it_holds(processes, core, ops):
+    users = [{"id": f"u{n}", "properties": {"n": n}} for n in range(30)]
+    core.admin.post(f"{core.prod}/users/import", {"users": users})
+    segment = core.admin.post(core.segments, {"name": "few", "rules": all_of(("n", "lt", 20))}).data["id"]
+    core.admin.patch("/admin/config/limit", {"conditions": [{"segment_id": segment, "value": 2}]})
+    processes.edge(core, *ops.option)
+    assert ops.metric("trimtab_edge_environment_members", key="production") == 20
+    core.admin.put(f"{core.prod}/users/new", {"properties": {"n": 0}})
+    wait_for(lambda: ops.metric("trimtab_edge_environment_members", key="production") == 21)
 
 
 def test_json_logs_of_all_workers_are_one_record_a_line_and_hold_no_secret(processes, core):
