@@ -12,6 +12,7 @@ from tests.support.tcp_relay import TcpRelay
 from tests.support.waiting import eventually
 from trimtab_core.api.server import CoreSettings
 from trimtab_edge.wire.broker import NatsSettings
+from trimtab_edge.wire.messages import STREAM_PATH
 
 HANDSHAKE = "/api/v1/handshake"
 
@@ -70,6 +71,11 @@ class Fleet(Stack):
             return (usage["handshakes"], usage["rejected"]) == (handshakes, rejected)
 
         await eventually(matches)
+
+
+def dial(session, core):
+    """Opens the direct stream, as an edge would."""
+    return session.ws_connect(core.url + STREAM_PATH, headers={"Authorization": f"Bearer {core.edge_token}"})
 
 
 async def comes_to_serve(edge, values):
