@@ -1,7 +1,7 @@
 """`--workers N`: a supervisor that keeps N processes serving one port.
 
 The supervisor holds every listening socket, so connections queue, and are not refused, while a worker restarts.
-A worker reads its orders from standard input and stops when that closes, so none outlives the supervisor.
+A worker reads its orders from standard input, which closes only if the supervisor dies. Then the worker stops too.
 It writes its vitals to standard output, a line at a time.
 """
 
@@ -124,10 +124,10 @@ class Supervisor:
         if last := self._living.pop(seat.slot, None):
             both = Vitals.of_all([last], self._dead)
             self._dead.traffic, self._dead.dropped_frames = both.traffic, both.dropped_frames
-        _dismiss(process)
+        process.stdin.close()
         return await process.wait()
 
 
 def _dismiss(process: asyncio.subprocess.Process) -> None:
-    assert process.stdin is not None
-    process.stdin.close()
+    with suppress(ProcessLookupError):
+        process.terminate()

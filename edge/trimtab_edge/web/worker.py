@@ -1,7 +1,7 @@
 """One of an edge's worker processes. The supervisor in node/workers.py starts it."""
 
 import asyncio
-import os
+import select
 import shutil
 import socket
 import sys
@@ -25,7 +25,7 @@ async def work(orders: Orders) -> None:
     setup, stop = orders.setup, process.stop_signal()
     loop = asyncio.get_running_loop()
 
-    def dismissed() -> None:
+    def orphaned() -> None:
         loop.remove_reader(sys.stdin)
         stop.set()
 
@@ -38,7 +38,7 @@ async def work(orders: Orders) -> None:
             send_vitals()
             await asyncio.sleep(_VITALS_SECONDS)
 
-    loop.add_reader(sys.stdin, dismissed)
+    loop.add_reader(sys.stdin, orphaned)
     tls = server_tls(*(Path(name) if name else None for name in (setup.tls_cert, setup.tls_key)))
     node = Node(setup.settings, orders.seat)
     async with process.background(keep_sending_vitals), node.running():
@@ -54,8 +54,8 @@ async def work(orders: Orders) -> None:
 if __name__ == "__main__":
     given = msgspec.json.decode(sys.stdin.buffer.readline(), type=Orders)
     logs.configure(given.setup.log_format, given.setup.log_level)
-    supervisor = os.getppid()
     process.run(work(given))
-    if os.getppid() != supervisor:
+    # The pipe tells, and not the parent's id: a dying process closes its files before it gives up its children.
+    if select.select([sys.stdin], [], [], 0)[0]:
         for folder in given.scratch:
             shutil.rmtree(folder, ignore_errors=True)
