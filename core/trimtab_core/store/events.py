@@ -37,8 +37,8 @@ _MERGE = """
 
 async def record(tx: Transaction, new: Sequence[Event]) -> None:
     await events.add_many(tx, new)
-    sql = f"INSERT INTO event_totals VALUES (?1, ?2, ?3, 1, ?4, ?4) {_MERGE}"
-    await tx.run_many(sql, ((event.env, event.hash, event.name, event.at) for event in new))
+    sql = f"INSERT INTO event_totals VALUES (?, ?, ?, 1, ?, ?) {_MERGE}"
+    await tx.run_many(sql, ((event.env, event.hash, event.name, event.at, event.at) for event in new))
 
 
 async def known_ids(tx: Transaction, env: int, event_ids: Sequence[str]) -> set[str]:

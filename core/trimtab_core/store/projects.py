@@ -90,4 +90,4 @@ def projects_within(reach: Reach) -> list[Clause]:
 
 async def restamp(tx: Transaction, at_least: int, env_id: str | None = None) -> None:
     """Makes the state of one environment, or of all, count as newer than whatever edges hold."""
-    await tx.run("UPDATE heads SET stamp = max(stamp + 1, ?1) WHERE env_id = ?2 OR ?2 IS NULL", at_least, env_id)
+    await tx.run("UPDATE heads SET stamp = max(stamp + 1, ?) WHERE env_id = coalesce(?, env_id)", at_least, env_id)

@@ -14,13 +14,19 @@ def parse_json(text: str, name: str, first_line: int = 1) -> Tree:
     try:
         tree = Tree(name, json.loads(text))
     except json.JSONDecodeError as error:
-        problem = f"this is not JSON: {error.msg.removesuffix(' at')} at column {error.colno}.{_hint(error)}"
-        line = first_line + min(error.lineno - 1, text.rstrip().count("\n"))
-        raise BadFile(name, line, problem) from None
+        raise _malformed(error, name, first_line) from None
     except (RecursionError, ValueError):
         raise BadFile(name, first_line, f"this nests past {DEEPEST} levels, or has a huge number.") from None
     _find_lines(tree, text, first_line)
     return tree
+
+
+def _malformed(error: json.JSONDecodeError, name: str, first_line: int) -> BadFile:
+    # Python points at a trailing comma from 3.13 on, and before that at the bracket which follows it.
+    if closing := re.match(r",\s*(?=[\]}])", error.doc[error.pos :]):
+        error = json.JSONDecodeError(error.msg, error.doc, error.pos + closing.end())
+    problem = f"this is not JSON: {error.msg.removesuffix(' at')} at column {error.colno}.{_hint(error)}"
+    return BadFile(name, first_line + min(error.lineno - 1, error.doc.rstrip().count("\n")), problem)
 
 
 def _hint(error: json.JSONDecodeError) -> str:
