@@ -60,7 +60,7 @@ async def tap(fleet):
 
 
 async def settle(fleet, tap):
-    """Until the broker has stored all that the core has committed."""
+    """Until the broker has stored, and the tap has heard, all that the core has committed."""
     await fleet.add_key()
     head = await fleet.sql("SELECT stamp FROM heads WHERE env_id = ?", fleet.prod_id)
 
@@ -69,6 +69,7 @@ async def settle(fleet, tap):
         return unseal_head(fleet.core.vault.public_key, last.data)[0].state.stamp == head[0][0]
 
     await eventually(is_stored)
+    await tap.catch_up()
 
 
 async def test_a_change_is_published_once_for_all_edges_and_no_message_holds_the_token(fleet, tap):
@@ -76,7 +77,6 @@ async def test_a_change_is_published_once_for_all_edges_and_no_message_holds_the
     edges = [await fleet.start_edge() for _ in range(4)]
     await fleet.set_state("limit", 1)
     await settle(fleet, tap)
-    await tap.catch_up()
     assert [await edge.values() for edge in edges] == [{"limit": 1}] * 4
     frames = tap.on(tap.production)
     assert len([data for data in frames if b"limit" in data]) == 2
@@ -187,7 +187,7 @@ async def test_writes_go_on_with_the_broker_down_and_arrive_when_it_is_back(flee
     await comes_to_serve(edge, {"limit": 2})
 
 
-async def test_forged_and_replayed_frames_move_no_edge_whether_running_or_new(fleet, tap):
+async def test_forged_and_replayed_frames_move_no_edge_whether_running_or_new(fleet, tap, caplog):
     edge = await fleet.start_edge()
     await fleet.add_item("limit", 0)
     await fleet.set_state("limit", 1)
@@ -202,18 +202,18 @@ async def test_forged_and_replayed_frames_move_no_edge_whether_running_or_new(fl
     await tap.streams.publish(tap.production, b"rubbish")
     await tap.streams.publish(tap.production, seal(Ed25519PrivateKey.generate(), ahead, bytes(payload)))
 
-    await eventually(lambda: "signature" in (edge.node.link.last_error or ""))
+    await eventually(lambda: "signature" in caplog.text)
     assert await edge.values() == {"limit": 2}
     assert await (await fleet.start_edge(linked=False)).values() == {"limit": 2}
 
 
-async def test_a_payload_swapped_in_the_object_store_is_never_served(fleet, tap):
+async def test_a_payload_swapped_in_the_object_store_is_never_served(fleet, tap, caplog):
     await fleet.stop_core()
     store = await tap.streams.object_store(tap.names.bucket)
     for info in await store.list():
         await store.put(info.name, bytes(info.size))
     edge = await fleet.start_edge(ready=False)
-    await eventually(lambda: "altered" in (edge.node.link.last_error or ""))
+    await eventually(lambda: "altered" in caplog.text)
     assert (await edge.app.get("/client/config")).status == 503
     await fleet.start()
     await comes_to_serve(edge, {})
