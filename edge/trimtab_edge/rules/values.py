@@ -20,7 +20,7 @@ _CALLED = {
     str: "text",
     bool: "a boolean",
     int: "an integer",
-    float: "a number with a fraction",
+    float: "a number with a decimal point or an exponent",
     list: "a list",
     dict: "an object",
     type(None): "null",

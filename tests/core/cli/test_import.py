@@ -47,6 +47,15 @@ def test_the_type_of_an_item_that_exists_settles_the_reading(cli, write, name, t
     assert cli.defaults() == {"label": "1.10", "price": 1.1}
 
 
+@pytest.mark.parametrize(("name", "text"), [("a.env", "n=%s"), ("a.json", '{"n": %s}'), ("a.yaml", "n: %s")])
+def test_an_int_item_takes_a_whole_number_with_a_point_unless_it_may_be_rounded(cli, write, name, text):
+    cli("config", "set", "n", "1", "--type", "int")
+    cli("import", write(name, text % "12.0"), "--yes")
+    for number in ("12.5", "9007199254740993.0"):
+        assert "type is int" in cli.fails("import", write(name, text % number), "--yes")
+    assert repr(cli.defaults()) == "{'n': 12}"
+
+
 def test_env_values_are_unquoted_and_never_expanded(cli):
     text = 'A="x\\n\\"y\\" # z"\nB=$HOME/#x\nC=\nD="two\nlines"\nE="5"\nF=a=b c\nG=1.10\nH= # none\nI=#fff\n'
     cli("import", "-", "--format", "env", "--yes", input=text)

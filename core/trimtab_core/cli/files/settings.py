@@ -53,7 +53,8 @@ class SettingsFile:
         for key, place in leaves(()):
             if key in found:
                 raise self.tree.fault(place, f"the key {key!r} is given twice. Keep one of them.")
-            found[key] = Setting(key, self._value(place, types.get(key)), place)
+            value = self._value(place, types.get(key))
+            found[key] = Setting(key, _whole(value) if types.get(key) == "int" else value, place)
         for place in self.tree.bare:
             if place in self.tree.doubtful and types.get(".".join(map(str, place))) not in _DECISIVE:
                 raise self.tree.doubt(place)
@@ -73,6 +74,11 @@ class SettingsFile:
             return as_type(written, value_type)
         except Invalid as error:
             raise self.tree.fault(place, f"{place[-1]}: {error.message}") from None
+
+
+def _whole(value: Any) -> Any:
+    """Tools that hold every number as a float write 12.0. From 2^53 on, such a number may have been rounded."""
+    return int(value) if type(value) is float and value.is_integer() and abs(value) < 2**53 else value
 
 
 def _format_of(name: str) -> str:
