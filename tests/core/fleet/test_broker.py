@@ -222,6 +222,7 @@ async def test_a_payload_swapped_in_the_object_store_is_never_served(fleet, tap,
 async def test_forged_and_replayed_reports_count_for_nothing_even_after_a_core_restart(fleet, tap):
     edge = await fleet.start_edge()
     await admitted(edge, 2)
+    await fleet.has_counted(2)
     await edge.stop()
     await eventually(lambda: not fleet.app.site.hub.presence.peers)
     await tap.catch_up()

@@ -2,12 +2,14 @@
 
 import asyncio
 from contextlib import suppress
+from dataclasses import replace
 
 import aiohttp
 import msgspec
 import pytest
 
 from tests.support.fleet import comes_to_serve, dial
+from tests.support.stack import QUICK
 from tests.support.waiting import eventually
 from trimtab_core.fleet import outbox
 from trimtab_edge import limits
@@ -25,7 +27,8 @@ async def test_an_edge_that_does_not_read_is_dropped_delays_nobody_and_catches_u
     monkeypatch.setattr(outbox, "_MOST_BYTES", limits.MIB)
     await fleet.restart(dead=300)
     await fleet.add_item("big", "")
-    good, slow, hub = await fleet.start_edge(), await fleet.start_edge(), fleet.app.site.hub
+    good, slow = [await fleet.start_edge(pace=replace(QUICK, dead=300)) for _ in range(2)]
+    hub = fleet.app.site.hub
     slow.relay.stall(answers_only=True)
     # The system's buffers take a few megabytes before the core's own queue grows.
     for n in range(400):
