@@ -28,8 +28,8 @@ def _timeout(name: str, about: str) -> Decorator:
     return option(f"--{name}-timeout", type=SECONDS, metavar="SECONDS", default=getattr(Timeouts, name), help=about)
 
 
-def max_streams_option(about: str) -> Decorator:
-    return option("--max-streams", type=click.IntRange(0), metavar="N", default=10_000, help=about)
+def max_streams_option(default: int, about: str) -> Decorator:
+    return option("--max-streams", type=click.IntRange(0), metavar="N", default=default, help=about)
 
 
 process_options: Decorator = together(

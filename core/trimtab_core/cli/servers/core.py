@@ -38,7 +38,7 @@ from trimtab_edge.serving.listener import bind, server_tls, url_of
 @option(
     "--port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API, the console and the stream."
 )
-@max_streams_option("Edge workers that may follow at once.")
+@max_streams_option(CoreSettings.max_streams, "Edge workers that may follow at once.")
 @core_options
 @nats_options
 @option(

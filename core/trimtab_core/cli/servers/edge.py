@@ -46,7 +46,7 @@ log = logging.getLogger("trimtab.edge")
 @option("--region", default="", show_default=False, help="Where the node is, as the fleet shows it.")
 @option("--core-ca", metavar="FILE", help="Trust this certificate authority for the core, in PEM.")
 @option("--allow-plain-http", is_flag=True, help="Send the token without TLS, even beyond loopback.")
-@max_streams_option("Open event streams for each worker.")
+@max_streams_option(EdgeSettings.max_streams, "Open event streams for each worker.")
 @edge_options
 @nats_options
 @public_options
