@@ -1,7 +1,6 @@
 """What shows only in a process of its own: imports, forks, the exit and trust in certificates."""
 
 import os
-import ssl
 import subprocess
 import sys
 import textwrap
@@ -12,6 +11,7 @@ from tests.support.certificates import self_signed
 from tests.support.projects import when
 from tests.support.relay import Relay
 from tests.support.waiting import wait_for
+from trimtab_edge.serving.listener import server_tls
 
 PRELUDE = """
 import os, sys, threading, time
@@ -100,8 +100,7 @@ def test_a_child_does_not_use_its_parents_connections(relay, python):
 
 def test_https_is_used_only_with_a_trusted_certificate(served, python, tmp_path):
     certificate, key = self_signed(tmp_path)
-    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    tls.load_cert_chain(certificate, key)
+    tls = server_tls(certificate, key)
     script = "print(client.config.refresh(), client.config.get('limit'))"
     with Relay(served.edge_url, tls) as relay:
         printed, logged = python(relay.url, script).communicate(timeout=60)

@@ -12,6 +12,7 @@ from tests.support.processes import run
 from tests.support.relay import Relay
 from tests.support.tcp_relay import TcpRelay
 from trimtab_edge.client import Client
+from trimtab_edge.serving.listener import server_tls
 from trimtab_edge.wire.tunnels import connection_to
 
 NAME = "trimtab.invalid"
@@ -48,8 +49,7 @@ def no_other_proxy_and_no_lookup(monkeypatch):
 
 def test_the_sdk_and_the_command_line_reach_their_servers_through_the_proxy(processes, tmp_path, monkeypatch):
     both, (certificate, key) = processes.serve("--demo"), self_signed(tmp_path, host=NAME)
-    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    tls.load_cert_chain(certificate, key)
+    tls = server_tls(certificate, key)
     monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
 
     with Relay(both.edge_url, tls) as edge, TunnelProxy(edge.server_port) as proxy:
