@@ -1,7 +1,6 @@
 """The data folder: the database, the signing key, the first credentials, and the lock on them all."""
 
 import fcntl
-import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from trimtab_edge import atomic_files
 from trimtab_edge.errors import SetupError
 
 
@@ -115,17 +115,9 @@ class DataFolder:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Gives an empty file that only its owner can read. If the block ends well, it durably becomes `path`."""
-    partial = path.with_name(f".{path.name}.partial")
     try:
-        try:
-            partial.unlink(missing_ok=True)
-            partial.touch(mode=0o600, exist_ok=False)
+        with atomic_files.replacing(path) as partial:
             yield partial
-            _sync(partial)
-            partial.replace(path)
-            _sync(path.parent)
-        finally:
-            partial.unlink(missing_ok=True)
     except OSError as error:
         raise SetupError(f"Cannot write {path}: {error.strerror}.") from None
 
@@ -133,11 +125,3 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_private(path: Path, content: bytes) -> None:
     with replacing(path) as partial:
         partial.write_bytes(content)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

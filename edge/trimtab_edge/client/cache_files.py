@@ -6,10 +6,10 @@ Format 1 is four parts with line feeds between: `trimtab-cache 1`, a checksum, t
 import hmac
 import logging
 import os
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from trimtab_edge.atomic_files import write_atomically
 from trimtab_edge.client.answers import NO_ANSWER, Answer, parse
 from trimtab_edge.client.users import User
 
@@ -43,25 +43,13 @@ class CacheFiles:
     def write(self, user: User, etag: str | None, body: bytes) -> None:
         try:
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._replace(self._path(user), self._sealed(user, b"%b\n%b" % ((etag or "").encode(), body)))
+            write_atomically(self._path(user), self._sealed(user, b"%b\n%b" % ((etag or "").encode(), body)))
         except OSError as error:
             log.warning("Cannot write a cache file in %s: %s", self._folder, error)
         with suppress(OSError):  # Another process may be clearing up as well.
-            files = sorted(self._folder.glob(f"{self._prefix}*"), key=os.path.getmtime)
+            files = sorted(self._folder.glob(f"*{self._prefix}*"), key=os.path.getmtime)
             for old in files[:-_FILES_PER_KEY]:
                 old.unlink()
-
-    def _replace(self, path: Path, data: bytes) -> None:
-        descriptor, draft = tempfile.mkstemp(".part", self._prefix, self._folder)
-        try:
-            # Unbuffered, because a fork would copy the buffer and its lock.
-            with os.fdopen(descriptor, "wb", buffering=0) as file:
-                if file.write(data) != len(data):
-                    raise OSError("the disk is full")
-                os.fsync(descriptor)
-            Path(draft).replace(path)
-        finally:
-            Path(draft).unlink(missing_ok=True)
 
     def _sealed(self, user: User, content: bytes) -> bytes:
         """Damage must not pass unseen: the edge would go on confirming the ETag that lies beside it."""

@@ -12,9 +12,11 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from trimtab_edge import limits
+from trimtab_edge.atomic_files import write_atomically
 from trimtab_edge.errors import SetupError
 from trimtab_edge.wire.messages import Catalog, Update
 
@@ -131,7 +133,7 @@ class DiskCache:
 
     async def _write(self, path: Path, data: bytes, *, whole: bool) -> bool:
         try:
-            await asyncio.to_thread(_replace if whole else _append, path, data)
+            await asyncio.to_thread(partial(write_atomically, durable=False) if whole else _append, path, data)
         except OSError as error:
             if not self._failing:
                 log.warning("Cannot write to the cache folder (%s). Serving goes on without it.", error.strerror)
@@ -147,16 +149,6 @@ def _frames_in(data: bytes) -> Iterator[bytes]:
         length = int.from_bytes(data[position : position + _LENGTH.size])
         position += _LENGTH.size + length
         yield data[position - length : position]
-
-
-def _replace(path: Path, data: bytes) -> None:
-    partial = path.with_suffix(".partial")
-    try:
-        with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
-            file.write(data)
-        partial.replace(path)
-    finally:
-        _remove(partial)
 
 
 def _append(path: Path, data: bytes) -> None:

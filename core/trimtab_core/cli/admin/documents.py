@@ -10,12 +10,12 @@ from trimtab_core.cli.admin.output import Output, counted, note
 from trimtab_core.cli.admin.plans import plan_and_apply, plan_options
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.files.documents import read_document
+from trimtab_core.cli.files.saving import save
 from trimtab_core.cli.files.text import opened
 from trimtab_core.cli.files.yaml_tree import as_yaml
 from trimtab_core.cli.options import option
 from trimtab_core.cli.remote.connection import Refused
 from trimtab_core.cli.remote.session import Session
-from trimtab_edge.errors import SetupError
 
 
 @click.command()
@@ -35,10 +35,7 @@ def export(session: Session, out: Output, file: Path | None) -> None:
     if file is None or str(file) == "-":
         click.echo(content, nl=False)
         return
-    try:
-        file.write_bytes(content)
-    except OSError as error:
-        raise SetupError(f"Cannot write {file}: {error.strerror}.") from None
+    save(file, content)
     note(f"Wrote {counted(len(document['items']), 'item')} of the project {session.project.name} to {file}.")
 
 
