@@ -74,7 +74,7 @@ def test_variants_and_halts_are_understood_with_the_key_as_a_bearer_token(projec
     project.admin.post(f"{project.env}/flags/checkout/halt", wait="fleet")
     user, headers = {"targetingKey": "u1"}, {"Authorization": f"Bearer {project.key()}"}
     answers = ask(("string", "hero", user), ("boolean", "checkout", user), headers=headers)
-    assert [answer[:3] for answer in answers] == [["b", "SPLIT", "treatment"], [False, "DISABLED", "default"]]
+    assert [answer[:3] for answer in answers] == [["b", "SPLIT", "treatment"], [False, "STATIC", "default"]]
 
 
 def test_an_error_gives_the_fallback_and_its_code(project, ask):

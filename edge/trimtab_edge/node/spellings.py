@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any
+from typing import Any, Literal
 
 from msgspec import Struct
 from msgspec.json import encode
 
 from trimtab_edge.rules.model import Item
-from trimtab_edge.rules.outcomes import Cause, Outcome
+from trimtab_edge.rules.outcomes import Outcome
 
 _HANDSHAKE_TYPES = {"boolean": "bool", "number": "float"}
+
+OfrepReason = Literal["STATIC", "TARGETING_MATCH", "SPLIT"]
 
 
 class Spelling(IntEnum):
@@ -38,7 +40,7 @@ class OfrepEntry(Struct):
     key: str
     value: Any
     variant: str
-    reason: Cause
+    reason: OfrepReason
     metadata: OfrepMetadata
 
 
@@ -55,10 +57,10 @@ def _value(item: Item, outcome: Outcome) -> bytes:
 def _ofrep(item: Item, outcome: Outcome) -> bytes:
     # The published Python provider refuses 10 where it asked for a float, and needs a variant always.
     value = float(outcome.value) if item.type == "float" else outcome.value
-    variant = outcome.variant or ("default" if outcome.cause in ("STATIC", "DISABLED") else "rule")
-    return b"," + encode(
-        OfrepEntry(item.key, value, variant, outcome.cause, OfrepMetadata(item.version, outcome.reason))
-    )
+    # Some providers take DISABLED to mean "use the default in the app's code", which would undo a halt.
+    reason: OfrepReason = "STATIC" if outcome.cause == "DISABLED" else outcome.cause
+    variant = outcome.variant or ("default" if reason == "STATIC" else "rule")
+    return b"," + encode(OfrepEntry(item.key, value, variant, reason, OfrepMetadata(item.version, outcome.reason)))
 
 
 # In the order of Spelling.

@@ -39,7 +39,7 @@ async def test_each_outcome_has_a_standard_reason_and_single_and_bulk_agree(stac
         "missed": (1, "STATIC", "default", "no_rule"),
         "rolled": (2, "SPLIT", "rule", "rollout"),
         "split": (2, "SPLIT", "b", "variant_assigned"),
-        "halted": (False, "DISABLED", "default", "halted"),
+        "halted": (False, "STATIC", "default", "halted"),
     }
     assert [(await evaluate(edge.app, flag["key"], **context)).json for flag in flags] == flags
 
