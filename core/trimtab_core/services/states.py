@@ -31,6 +31,8 @@ class NewState(Input):
 
 class Rollback(Input):
     history_id: str
+    # If the flag is halted, restore only its default and rules.
+    keep_halt: bool = False
 
 
 async def get(work: Work, env: Environment, kind: Kind, key: str) -> Entry:
@@ -57,10 +59,13 @@ async def checked(work: Work, entry: Entry, changes: dict[str, Any], paths: Path
 
 
 async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
-    """The whole of an earlier state, held to today's schema and segments."""
+    """An earlier state, checked against today's schema and segments."""
     found = await stored.history.find(work.tx, id=rollback.history_id, env_id=entry.state.env_id, item_id=entry.item.id)
     row = lookup.found(found, "history row", rollback.history_id)
-    earlier = {name: getattr(row, name) for name in ("default_value", "rules", "archived", "halted")}
+    earlier = {"default_value": row.default_value, "rules": row.rules}
+    # A kept halt leaves `archived` alone too, because an archived flag serves its default, which may be true.
+    if not (rollback.keep_halt and entry.state.halted):
+        earlier |= {"archived": row.archived, "halted": row.halted}
     try:
         return await checked(work, entry, earlier)
     except Invalid as error:
