@@ -1,4 +1,4 @@
-"""Server-sent events that tell OpenFeature's web provider to evaluate again.
+"""Server-sent events that tell OpenFeature's web provider and the Python SDK to evaluate again.
 
 One loop looks at the environments a few times a second. So a burst of changes makes one event, and each
 stream's event is put off by a random time that grows with the crowd.
@@ -57,9 +57,10 @@ class EventStreams:
         self._open = 0
 
     async def handle(self, request: web.BaseRequest, query: str) -> web.StreamResponse:
-        env, key = self._node.replica.open(take_text(parse_query(query), "key") or request.headers.get("X-Api-Key"))
-        if key.kind != "client":
-            raise Forbidden("Event streams are for client keys. With a server key, poll with If-None-Match.")
+        key_in_address = take_text(parse_query(query), "key")
+        env, key = self._node.replica.open(key_in_address or request.headers.get("X-Api-Key"))
+        if key_in_address and key.kind != "client":
+            raise Forbidden("Send a server key in the X-Api-Key header. Proxies log addresses.")
         if self._node.draining:
             raise Unavailable("This edge is shutting down. Connect again.")
         if self._open >= self._node.settings.max_streams:
@@ -123,4 +124,5 @@ def _is_due(audience: _Audience, env: Environment, now: float) -> bool:
 
 
 def _event_id(env: Environment) -> str:
+    """The Python SDK reads the part before the dot, to tell a change of rules from a change of members."""
     return f"{env.state.rules}.{env.state.members}"

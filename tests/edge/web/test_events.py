@@ -156,11 +156,21 @@ async def test_a_stopping_edge_ends_its_streams_and_refuses_new_ones(stack, edge
     assert "shutting down" in refused.message
 
 
-async def test_a_server_key_is_offered_no_stream_and_gets_none(stack, edge):
+async def test_a_server_key_is_offered_no_stream_and_is_refused_in_the_address(stack, edge):
     bulk = await edge.backend.post("/ofrep/v1/evaluate/flags")
     assert bulk.json == {"flags": []}
     assert (await edge.api.get(events.PATH, key=stack.server_key)).refusal == (403, "forbidden")
     assert (await edge.api.get(events.PATH)).refusal == (401, "unauthorized")
+
+
+async def test_a_server_key_in_the_header_opens_a_stream(stack, edge):
+    async with (
+        aiohttp.ClientSession(headers={"X-Api-Key": stack.server_key}) as session,
+        session.get(edge.api.url + events.PATH) as response,
+    ):
+        assert response.status == 200
+        await stack.add_item("limit", 10)
+        assert await Stream(response).event() == REFETCH
 
 
 async def test_past_max_streams_the_answer_is_503_until_a_listener_leaves(stack, listen):
