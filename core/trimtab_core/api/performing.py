@@ -1,5 +1,6 @@
 """Running a handler in its transaction, with If-Match and Idempotency-Key decided inside it."""
 
+import re
 from typing import Any
 
 import msgspec
@@ -16,6 +17,9 @@ from trimtab_edge import limits
 from trimtab_edge.errors import ApprovalNotSupported, Invalid
 from trimtab_edge.rules.values import canonical
 from trimtab_edge.wire.decoding import too_deep
+
+# Apache and Caddy add the coding to the ETag of an answer that they compress. nginx only makes the tag weak.
+_CODING_SUFFIX = re.compile(r"-(gzip|deflate|br|zstd)$")
 
 
 def check_gate(caller: Caller, route: Route, query: Any) -> None:
@@ -78,5 +82,7 @@ def _attempt(call: Call, route: Route, arguments: dict[str, Any]) -> Attempt | N
 
 
 def _expected(call: Call) -> list[str] | None:
-    tags = call.request.headers.get("If-Match")
-    return None if tags is None else [tag.strip().removeprefix("W/").strip('"') for tag in tags.split(",")]
+    lines = call.request.headers.getall("If-Match", None)
+    if lines is None:
+        return None
+    return [_CODING_SUFFIX.sub("", tag.strip().removeprefix("W/").strip('"')) for tag in ",".join(lines).split(",")]

@@ -12,7 +12,7 @@ from trimtab_core.store.projects import Environment
 from trimtab_core.store.published import MaskReader
 from trimtab_core.store.tables import among
 from trimtab_edge import limits
-from trimtab_edge.errors import Invalid
+from trimtab_edge.errors import Invalid, NotFound
 from trimtab_edge.rules.conditions import segment_ids
 from trimtab_edge.rules.explain import Step, Subject, explain
 from trimtab_edge.rules.model import Kind
@@ -45,8 +45,12 @@ async def evaluate(work: Work, env: Environment, question: Question) -> dict[str
     chosen = items.NOT_MODULE if question.keys is None else among("key", question.keys)
     clauses = [chosen, *work.caller.reach.clauses(None, "key")]
     rows = await items.items.all(work.tx, *clauses, project_id=env.project_id, order="key, kind DESC")
-    served = {entry.item.key: entry.served for entry in await items.entries(work.tx, env.id, rows)}
+    entries = await items.entries(work.tx, env.id, rows)
+    served = {entry.item.key: entry.served for entry in entries if entry.state.served}
+    left_out = {entry.item.key for entry in entries} - served.keys()
     for key in question.keys or ():
+        if key in left_out:
+            raise NotFound(f"{key!r} is not served in {env.key}, so apps there use the default in their own code.")
         lookup.found(served.get(key), "item", key)
 
     used = await segments.for_edges(work.tx, segment_ids(rule for item in served.values() for rule in item.rules))

@@ -1,4 +1,4 @@
-"""Items as a project has them: making, describing and deleting, which reach every environment."""
+"""Items as a project has them: creating, describing and deleting, which concern all of its environments."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,6 +13,7 @@ from trimtab_core.services.transitions import Transition
 from trimtab_core.services.work import Input, Work, picked
 from trimtab_core.store import items, projects, segments
 from trimtab_core.store.items import Entry, Item, State
+from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import new_revision
 from trimtab_core.store.webhooks import EventType, Notice
 from trimtab_edge import limits
@@ -28,6 +29,8 @@ class NewItem(Input):
     description: Description | None = None
     json_schema: Schema | None = None
     server_only: bool = False
+    # Serve it in one environment only. The others leave it out until it is given a value there.
+    only_here: bool = False
 
 
 class ItemPatch(Input):
@@ -51,20 +54,52 @@ def first_state(work: Work, env_id: str, item: Item, default: Any, rules: list[R
     )
 
 
+def unserved_state(work: Work, env_id: str, item: Item) -> State:
+    """The first state of an item in an environment that leaves it out."""
+    return replace(first_state(work, env_id, item, None, []), served=False, version=0)
+
+
 async def find(work: Work, project_id: str, kind: Kind, key: str) -> Item | None:
     work.caller.require_key(key)
     return await items.items.find(work.tx, project_id=project_id, kind=kind, key=key)
 
 
-async def get(work: Work, project_id: str, kind: Kind, key: str) -> Item:
-    return lookup.found(await find(work, project_id, kind, key), kind, key)
+async def get(work: Work, project_id: str, kind: Kind, reference: str) -> Item:
+    """By key, or by id or short id where no item has that key.
+
+    An id outside the caller's keyPrefixes is answered as an id that does not exist is.
+    """
+    keyed = await items.items.all(work.tx, project_id=project_id, key=reference)
+    item = next((item for item in keyed if item.kind == kind), None)
+    if not keyed:
+        item = await items.items.named(work.tx, reference, project_id=project_id, kind=kind)
+    if item is None or not work.caller.covers_key(item.key):
+        work.caller.require_key(reference)
+        item = None
+    return lookup.found(item, kind, reference)
 
 
-async def create(work: Work, project_id: str, kind: Kind, new: NewItem, paths: Paths = PLAIN) -> Item:
+async def environments_to_change(work: Work, project_id: str, existing: Sequence[Item]) -> list[Environment]:
+    """All of the project's, for a change to what they share. The caller must cover those that have served the items."""
+    environments = await projects.environments_of(work.tx, project_id)
+    if work.caller.reach.env_ids is not None:
+        affected = await items.environments_that_served(work.tx, existing)
+        work.caller.require_every_env(env for env in environments if env.id in affected)
+    return environments
+
+
+async def create(
+    work: Work, project_id: str, kind: Kind, new: NewItem, here: Environment | None = None, paths: Paths = PLAIN
+) -> Item:
+    """`here` is the environment that `new.only_here` refers to."""
     if work.caller.requires_approval:
         raise ApprovalNotSupported("A token that requires approval cannot make an item. Ask somebody to make it.")
     work.caller.require_key(new.key)
-    environments = await lookup.every_environment(work, project_id)
+    environments = await projects.environments_of(work.tx, project_id)
+    serving = [env for env in environments if not new.only_here or (here and env.id == here.id)]
+    if not serving:
+        raise Invalid.at("env", "name an environment of this project with ?env=<envId>")
+    work.caller.require_every_env(serving)
     item = Item(
         project_id=project_id,
         kind=kind,
@@ -83,16 +118,20 @@ async def create(work: Work, project_id: str, kind: Kind, new: NewItem, paths: P
     await count_items(work, project_id, +1)
     item = await items.items.add(work.tx, item)
     for env in environments:
-        entry = Entry(item, first_state(work, env.id, item, new.default_value, new.rules))
-        await transitions.save(work, env, "create", [Transition(None, entry)])
+        if env in serving:
+            state = first_state(work, env.id, item, new.default_value, new.rules)
+        else:
+            state = unserved_state(work, env.id, item)
+        await transitions.save(work, env, "create", [Transition(None, Entry(item, state))])
     after = item_summary(item) | picked(new, "default_value", "rules")
+    if new.only_here:
+        after["servedIn"] = [env.key for env in serving]
     notify(work, "item.created", item, after=after)
     await work.audit(f"{kind}.create", item.id, None, after, project_id=project_id, key=item.key)
     return item
 
 
 async def update(work: Work, item: Item, patch: ItemPatch) -> Item:
-    work.expect(item.revision)
     changed = await describe(work, item, patch.given())
     before, after = item_summary(item), item_summary(changed)
     await work.audit(f"{item.kind}.update", item.id, before, after, project_id=item.project_id, key=item.key)
@@ -101,14 +140,14 @@ async def update(work: Work, item: Item, patch: ItemPatch) -> Item:
 
 async def describe(work: Work, item: Item, fields: Mapping[str, Any]) -> Item:
     """Changes what all environments share. A schema that a stored value fails is refused."""
-    environments = await lookup.every_environment(work, item.project_id)
+    environments = await environments_to_change(work, item.project_id, [item])
     changed = item.revised(work.now, **fields)
     changed = replace(changed, description=changed.description or "")
     checks.check_item(changed)
     await items.items.put(work.tx, changed)
     for env in environments:
         (entry,) = await items.entries(work.tx, env.id, [item])
-        if fields.get("json_schema") is not None:
+        if fields.get("json_schema") is not None and entry.state.served:
             stored = Paths.under(f"environments.{env.key}.")
             checks.check_values(changed, entry.state.default_value, entry.state.rules, stored)
         await transitions.save(work, env, "update", [Transition(entry, Entry(changed, entry.state))])
@@ -125,7 +164,7 @@ async def delete(work: Work, item: Item) -> None:
 async def remove(work: Work, project_id: str, doomed: Sequence[Item]) -> dict[str, dict[str, Any]]:
     """Gives each item's last state in each environment, so that the audit log can keep it."""
     last: dict[str, dict[str, Any]] = {item.id: {} for item in doomed}
-    for env in await lookup.every_environment(work, project_id):
+    for env in await environments_to_change(work, project_id, doomed):
         entries = await items.entries(work.tx, env.id, doomed)
         await transitions.save(work, env, "delete", [Transition(entry, None) for entry in entries])
         for entry in entries:

@@ -74,7 +74,10 @@ async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> P
         pairs.update((before(user), after(user)) for user in some)
         missing.update(field for field in fields for attributes, _ in some if look_up(attributes, field) is None)
         await asyncio.sleep(0)
-    moves = [Move(Raw(one), Raw(other), count) for (one, other), count in pairs.most_common() if one != other]
+    if entry.state.served:
+        moves = [Move(Raw(one), Raw(other), count) for (one, other), count in pairs.most_common() if one != other]
+    else:  # Nobody has a value yet, so everybody moves.
+        moves = [Move(None, Raw(other), count) for (_, other), count in pairs.most_common()]
     pending = [s.name for s in used.values() if s.condition is None and s.id not in reader.slots]
     changed = sum(move.count for move in moves)
     return Preview(total, len(users), len(users) < total, changed, moves, dict(missing), pending)

@@ -5,6 +5,7 @@ from typing import Any
 import msgspec
 
 from trimtab_core.services import lookup, states
+from trimtab_core.services.transitions import RESTORED
 from trimtab_core.services.work import Work, picked
 from trimtab_core.store import items, projects
 from trimtab_core.store.items import Entry, State
@@ -22,8 +23,9 @@ _LIFE_SECONDS = 7 * 86_400
 
 async def propose(work: Work, env: Environment, entry: Entry, wanted: State) -> Proposal:
     item, state = entry
-    parts = ("default_value", "rules", "archived", "halted")
-    differing = [part for part in parts if not same(getattr(state, part), getattr(wanted, part))]
+    differing = [part for part in RESTORED if not same(getattr(state, part), getattr(wanted, part))]
+    if starts_serving := wanted.served and not state.served:
+        differing = ["default_value", *(part for part in differing if part not in ("default_value", "served"))]
     if differing not in (["default_value"], ["rules"]):
         raise ApprovalNotSupported(
             "This token requires approval, and a proposal changes either the default or the rules. "
@@ -41,6 +43,7 @@ async def propose(work: Work, env: Environment, entry: Entry, wanted: State) -> 
         field="rules" if part == "rules" else "defaultValue",
         before=getattr(state, part),
         after=getattr(wanted, part),
+        starts_serving=starts_serving,
         segment_ids=sorted(segment_ids(wanted.rules)),
         proposer=work.caller.actor,
         expires_at=work.now + _LIFE_SECONDS,
@@ -98,7 +101,10 @@ async def _decide(work: Work, proposal: Proposal, status: Status) -> Proposal:
 
 
 async def _record(work: Work, env: Environment, proposal: Proposal, action: str, event: EventType) -> Proposal:
-    before, after = {proposal.field: proposal.before}, {proposal.field: proposal.after}
+    before: dict[str, Any] = {proposal.field: proposal.before}
+    after = {proposal.field: proposal.after}
+    if proposal.starts_serving:
+        before["served"] = False
     await work.audit(f"proposal.{action}", proposal.id, before, after, env=env, key=proposal.key)
     data = picked(proposal, "id", "project_id", "env_id", "kind", "key", "status", "proposer")
     work.notices.append(Notice(event, data | {"actor": work.caller.actor, "before": before, "after": after}))

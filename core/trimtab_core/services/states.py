@@ -1,10 +1,13 @@
 """An item in one environment: reading it, changing it, its history, and rolling it back."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
+
+from msgspec import UNSET, UnsetType
 
 from trimtab_core.services import checks, items, lookup, transitions
 from trimtab_core.services.checks import PLAIN, Paths
-from trimtab_core.services.transitions import Transition, state_summary
+from trimtab_core.services.transitions import NOT_SERVED, Transition, state_summary
 from trimtab_core.services.work import Input, Work
 from trimtab_core.store import items as stored
 from trimtab_core.store import segments
@@ -12,21 +15,30 @@ from trimtab_core.store.items import Entry, HistoryRow, State
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import Page, Window
 from trimtab_edge.errors import Invalid
-from trimtab_edge.rules.model import Kind, Rule
+from trimtab_edge.rules.model import Description, Kind, Rule
 
-Switch = Literal["archive", "unarchive", "halt", "resume"]
+Switch = Literal["archive", "unarchive", "halt", "resume", "withdraw"]
 
-_SWITCHES: dict[Switch, dict[str, bool]] = {
+_SWITCHES: dict[Switch, Mapping[str, Any]] = {
     "archive": {"archived": True},
     "unarchive": {"archived": False},
     "halt": {"halted": True},
     "resume": {"halted": False},
+    "withdraw": NOT_SERVED,
 }
 
 
 class NewState(Input):
     default_value: Any
     rules: list[Rule] = []
+
+
+class EntryPatch(Input):
+    default_value: Any = UNSET
+    rules: list[Rule] | UnsetType = UNSET
+    # All environments share these two.
+    description: Description | UnsetType = UNSET
+    server_only: bool | UnsetType = UNSET
 
 
 class Rollback(Input):
@@ -51,8 +63,10 @@ async def history(work: Work, entry: Entry, window: Window) -> Page[HistoryRow]:
 
 
 async def checked(work: Work, entry: Entry, changes: dict[str, Any], paths: Paths = PLAIN) -> State:
-    """The state that the changes would make, if it may be saved."""
-    state = transitions.revised(entry.state, work.now, **changes)
+    """The state that the changes would make, if it may be saved. A default makes the environment serve the item."""
+    if "default_value" not in changes and not entry.state.served:
+        raise Invalid.at(paths.default, f"{entry.item.key} is not served in this environment yet, so it needs a value")
+    state = transitions.revised(entry.state, work.now, **changes, served=True)
     known = await segments.ids_in(work.tx, entry.item.project_id)
     checks.check_state(entry.item, state.default_value, state.rules, known, paths)
     return state
@@ -66,6 +80,10 @@ async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
     # A kept halt leaves `archived` alone too, because an archived flag serves its default, which may be true.
     if not (rollback.keep_halt and entry.state.halted):
         earlier |= {"archived": row.archived, "halted": row.halted}
+    elif entry.state.served and not row.served:
+        raise Invalid.at("keepHalt", "the flag was not served in that state, so apps would no longer see the halt")
+    if not row.served:
+        return transitions.revised(entry.state, work.now, **earlier, served=False)
     try:
         return await checked(work, entry, earlier)
     except Invalid as error:

@@ -1,6 +1,6 @@
 """Saving entries. Every change to an item's state, by any route, comes through `save`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -16,6 +16,11 @@ from trimtab_core.store.tables import among, new_revision
 from trimtab_edge.rules.conditions import segment_ids
 from trimtab_edge.rules.values import canonical
 
+# The fields of a state that its history keeps and a rollback restores.
+RESTORED = ("default_value", "rules", "archived", "halted", "served")
+# The fields of a state that its environment leaves out.
+NOT_SERVED: Mapping[str, Any] = {"served": False, "default_value": None, "rules": []}
+
 
 class Transition(NamedTuple):
     """None before for a new item, and None after for a deleted one."""
@@ -25,13 +30,14 @@ class Transition(NamedTuple):
 
 
 def revised(state: State, now: float, **changes: Any) -> State:
-    """A write that passes a default value moves the version."""
-    version = state.version + ("default_value" in changes)
+    """A write that passes a default value moves the version, so it is 0 only until the item is first served."""
+    version = state.version + ("default_value" in changes and changes.get("served", state.served))
     return replace(state, version=version, updated_at=now, revision=new_revision(), **changes)
 
 
 def state_summary(state: State) -> dict[str, Any]:
-    return picked(state, "default_value", "rules", "version", "archived", "halted")
+    summary = picked(state, "default_value", "rules", "version", "archived", "halted")
+    return summary if state.served else summary | {"served": False}
 
 
 async def save(work: Work, env: Environment, action: str, transitions: Sequence[Transition]) -> list[Entry]:
@@ -41,9 +47,7 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
     await items.states.put(work.tx, *(after.state for _, after in settled if after))
     rows = [
         HistoryRow(
-            **{
-                name: getattr(after.state, name) for name in ("default_value", "rules", "version", "archived", "halted")
-            },
+            **{name: getattr(after.state, name) for name in (*RESTORED, "version")},
             env_id=env.id,
             item_id=after.item.id,
             action=action,
@@ -58,10 +62,9 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
     for before, after in settled:
         _account(change, before, -1)
         _account(change, after, +1)
-        if after is None and before is not None:
-            change.items[before.item.kind, before.item.key] = None
-        elif after is not None and (before is None or encode(before.served) != encode(after.served)):
-            change.items[after.item.kind, after.item.key] = after.served
+        old, new = before.for_edges if before else None, after.for_edges if after else None
+        if (item := new or old) and (old is None or encode(old) != encode(new)):
+            change.items[item.kind, item.key] = new
     return [after for _, after in settled if after]
 
 
@@ -81,8 +84,10 @@ async def _holding_back(work: Work, env: Environment, transitions: Sequence[Tran
         if after is not None:
             held = None
             if unready and unready & segment_ids(after.state.rules):
-                earlier = (before or after).served
-                held = Held(earlier.default, earlier.rules if before else [], earlier.version)
+                if earlier := before.for_edges if before else None:
+                    held = Held(earlier.default, earlier.rules, earlier.version)
+                else:
+                    held = Held(after.state.default_value, [], after.state.version)
             after = Entry(after.item, replace(after.state, held=held))
         settled.append(Transition(before, after))
     return settled
@@ -107,7 +112,7 @@ def _uses(entry: Entry) -> list[Use]:
 
 def _account(change: Change, entry: Entry | None, sign: int) -> None:
     """Adds an entry to its environment's size and version hash, or takes it out."""
-    if entry is None:
+    if entry is None or not entry.state.served:
         return
     item, state = entry
     head = change.head

@@ -81,9 +81,9 @@ class Work:
     notices: list[Notice] = field(default_factory=list)
     effects: Effects = field(default_factory=Effects)
 
-    def expect(self, revision: str | None) -> None:
-        """Holds the write to If-Match. `revision` is None for something that does not exist."""
-        if self.expected is not None and (revision is None or not {revision, "*"} & set(self.expected)):
+    def expect(self, *revisions: str | None) -> None:
+        """Requires If-Match to name one of the revisions. None stands for something that does not exist."""
+        if self.expected is not None and (None in revisions or not {*revisions, "*"} & set(self.expected)):
             raise PreconditionFailed("It has changed since you read it. Read it again, and retry with its new ETag.")
 
     async def head(self, env: Environment) -> Head:

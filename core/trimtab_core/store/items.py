@@ -38,6 +38,8 @@ class State(Struct, kw_only=True, frozen=True):
     version: int = 1
     archived: bool = False
     halted: bool = False
+    # False while the environment leaves the item out. The default is then None, and there are no rules.
+    served: bool = True
     held: Held | None = None
     updated_at: float
     revision: str
@@ -65,6 +67,11 @@ class Entry(NamedTuple):
             server_only=item.server_only,
         )
 
+    @property
+    def for_edges(self) -> model.Item | None:
+        """Edges never hear of an item that their environment leaves out."""
+        return self.served if self.state.served else None
+
 
 class HistoryRow(Struct, kw_only=True, frozen=True):
     """A state as one change left it."""
@@ -80,6 +87,7 @@ class HistoryRow(Struct, kw_only=True, frozen=True):
     version: int
     archived: bool
     halted: bool
+    served: bool
     created_at: float
 
 
@@ -93,7 +101,26 @@ _ROWS_AT_ONCE = 1000
 
 
 def active_in(env_id: str) -> Clause:
-    return Clause("NOT (SELECT archived FROM states WHERE env_id = ? AND item_id = items.id)", [env_id])
+    return Clause("(SELECT served AND NOT archived FROM states WHERE env_id = ? AND item_id = items.id)", [env_id])
+
+
+async def state_revisions(tx: Transaction, item: Item) -> list[str]:
+    """One for each environment, in a stable order."""
+    return [row[0] for row in await tx.run("SELECT revision FROM states WHERE item_id = ? ORDER BY env_id", item.id)]
+
+
+async def left_out_somewhere(tx: Transaction, project_id: str) -> set[str]:
+    """The ids of the project's items that at least one environment does not serve."""
+    in_project = "env_id IN (SELECT id FROM environments WHERE project_id = ?)"
+    rows = await tx.run(f"SELECT DISTINCT item_id FROM states WHERE NOT served AND {in_project}", project_id)
+    return {row[0] for row in rows}
+
+
+async def environments_that_served(tx: Transaction, of: Iterable[Item]) -> set[str]:
+    """The ids of the environments that serve one of the items, or once did."""
+    chosen = among("item_id", (item.id for item in of))
+    rows = await tx.run(f"SELECT DISTINCT env_id FROM states WHERE version > 0 AND {chosen.sql}", *chosen.values)
+    return {row[0] for row in rows}
 
 
 async def entries(tx: Transaction, env_id: str, of: Sequence[Item]) -> list[Entry]:

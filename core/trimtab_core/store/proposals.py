@@ -21,6 +21,8 @@ class Proposal(Resource, kw_only=True, frozen=True):
     field: Literal["defaultValue", "rules"]
     before: Any
     after: Any
+    # Whether the environment leaves the item out now, and would serve it once this is applied.
+    starts_serving: bool = False
     segment_ids: list[str]
     status: Status = "pending"
     proposer: Actor

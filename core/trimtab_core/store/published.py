@@ -60,7 +60,8 @@ async def whole_rules(tx: Transaction, env: Environment, head: Head) -> Rules:
         window: Window | None = Window(_ITEMS_AT_ONCE)
         while window:
             page = await items.items.page(tx, window, by="key", project_id=env.project_id, kind=kind)
-            encoded += encode_items(entry.served for entry in await items.entries(tx, env.id, page.rows))
+            entries = await items.entries(tx, env.id, page.rows)
+            encoded += encode_items(item for entry in entries if (item := entry.for_edges))
             window = Window(_ITEMS_AT_ONCE, page.last[1]) if page.last else None
     used = await segments.for_edges(tx, head.segment_ids)
     return Rules(await settings(tx, env), list(used.values()), encoded)

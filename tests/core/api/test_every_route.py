@@ -34,6 +34,7 @@ def body_for(route, made):
         "NewItem": {"key": "new", "type": "boolean", "defaultValue": True},
         "ItemPatch": {"serverOnly": True},
         "NewState": {"defaultValue": VALUES[route.kind], "rules": [{"value": VALUES[route.kind]}]},
+        "EntryPatch": {"defaultValue": VALUES[route.kind], "description": "New"},
         "Rollback": {"historyId": made["historyId"]},
         "Draft": {"defaultValue": VALUES[route.kind]},
         "Question": {"context": {"id": "u"}},

@@ -30,6 +30,8 @@ class ProposalView(View, kw_only=True):
     key: str
     # Has one entry: `defaultValue` or `rules`.
     diff: dict[str, Difference]
+    # True if the environment does not serve the item yet, and will once this is applied.
+    starts_serving: bool
     status: Status
     proposer: Actor
     decider: Actor | None

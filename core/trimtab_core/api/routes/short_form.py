@@ -6,14 +6,17 @@ from msgspec import UNSET, Struct, UnsetType
 
 from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import Deleted, Many, One
+from trimtab_core.api.routes.items import Where
 from trimtab_core.api.routes.proposals import ProposalView, accepted
 from trimtab_core.api.routing import Routes
 from trimtab_core.api.short_rules import as_condition, as_rules
-from trimtab_core.services import edits, items, lookup, states
+from trimtab_core.services import edits, item_etags, items, lookup, states
 from trimtab_core.services.checks import Paths
 from trimtab_core.services.items import NewItem
+from trimtab_core.store import projects
 from trimtab_core.store.items import Entry
 from trimtab_core.store.projects import Environment
+from trimtab_edge.errors import NotFound
 from trimtab_edge.rules.model import Description, ValueType
 from trimtab_edge.rules.values import type_of
 from trimtab_edge.wire.times import iso
@@ -25,8 +28,9 @@ _ONE = _ALL + "/{key}"
 _PATHS = Paths("value", "conditions")
 
 
-class Where(Struct):
-    env: str | None = None
+class Removal(Where):
+    # Stop serving the config in this environment, and keep it in the others.
+    only_here: bool = False
 
 
 class Upsert(Struct, forbid_unknown_fields=True):
@@ -35,6 +39,8 @@ class Upsert(Struct, forbid_unknown_fields=True):
     value_type: ValueType | None = None
     description: Description | None = None
     conditions: list[dict[str, Any]] | None = None
+    # Serve a new config in this environment only. The others leave it out until it is given a value there.
+    only_here: bool = False
 
 
 class RowPatch(Struct, forbid_unknown_fields=True):
@@ -70,16 +76,23 @@ def _row(entry: Entry) -> Row:
     )
 
 
-def _revision(entry: Entry) -> str:
-    """A row shows both the state and the description, so either changes its ETag."""
-    return entry.state.revision + entry.item.revision
-
-
 async def _open(call: Call, query: Where, key: str) -> tuple[Environment, Entry]:
     env = await lookup.implied_environment(call.work, query.env)
     entry = await states.get(call.work, env, "config", key)
-    call.work.expect(_revision(entry))
+    await item_etags.expect_entry(call.work, entry)
     return env, entry
+
+
+def _require_served(env: Environment, entry: Entry) -> None:
+    if not entry.state.served:
+        raise NotFound(f"The config {entry.item.key!r} is not served in {env.key}. Give it a value there first.")
+
+
+async def _warn_of_reach(call: Call, env: Environment) -> None:
+    """For a call that names one environment and changes them all."""
+    environments = await projects.environments_of(call.work.tx, env.project_id)
+    if any(other.mode == "live" and other.id != env.id for other in environments):
+        call.headers["Trimtab-Warning"] = f"This changed every environment. Use only_here to change only {env.key}."
 
 
 async def _show_hash(call: Call, env: Environment) -> None:
@@ -88,14 +101,20 @@ async def _show_hash(call: Call, env: Environment) -> None:
 
 async def _patch(call: Call, query: Where, key: str, patch: RowPatch, location: str | None = None) -> One[Any]:
     env, entry = await _open(call, query, key)
+    if patch.value is UNSET:
+        _require_served(env, entry)
     changes = {} if patch.value is UNSET else {"default_value": patch.value}
     if patch.conditions is not UNSET:
         changes["rules"] = as_rules(patch.conditions)
     state = await states.checked(call.work, entry, changes, _PATHS) if changes else entry.state
-    description = None if patch.description is UNSET else patch.description or ""
-    outcome = await edits.submit(call.work, env, entry, state, "update", description)
+    shared = {} if patch.description is UNSET else {"description": patch.description or ""}
+    outcome = await edits.submit(call.work, env, entry, state, "update", shared)
     await _show_hash(call, env)
-    return One(_row(outcome), _revision(outcome), location) if isinstance(outcome, Entry) else accepted(call, outcome)
+    return (
+        One(_row(outcome), item_etags.of_short_form(outcome), location)
+        if isinstance(outcome, Entry)
+        else accepted(call, outcome)
+    )
 
 
 @routes.add("POST", _ALL, "configs:write", status=201, proposable=True, failure_code="set_failed")
@@ -106,13 +125,14 @@ async def upsert(call: Call, query: Where, body: Upsert) -> One[Row] | One[Propo
     if await items.find(call.work, env.project_id, "config", body.key):
         return await _patch(call, query, body.key, RowPatch(body.value, body.description, body.conditions), location)
     call.work.expect(None)
-    new = NewItem(
-        body.key, body.value_type or type_of(body.value), body.value, as_rules(body.conditions), body.description
-    )
-    await items.create(call.work, env.project_id, "config", new, _PATHS)
+    value_type, rules = body.value_type or type_of(body.value), as_rules(body.conditions)
+    new = NewItem(body.key, value_type, body.value, rules, body.description, only_here=body.only_here)
+    await items.create(call.work, env.project_id, "config", new, env, _PATHS)
+    if not body.only_here:
+        await _warn_of_reach(call, env)
     entry = await states.get(call.work, env, "config", body.key)
     await _show_hash(call, env)
-    return One(_row(entry), _revision(entry), location)
+    return One(_row(entry), item_etags.of_short_form(entry), location)
 
 
 @routes.add("GET", _ALL, "configs:read")
@@ -129,8 +149,9 @@ async def list_all(call: Call, query: Where) -> Many[Row]:
 async def get(call: Call, query: Where) -> One[Row]:
     """Get a config"""
     env, entry = await _open(call, query, call.path["key"])
+    _require_served(env, entry)
     await _show_hash(call, env)
-    return One(_row(entry), _revision(entry))
+    return One(_row(entry), item_etags.of_short_form(entry))
 
 
 @routes.add("PATCH", _ONE, "configs:write", proposable=True, failure_code="update_failed")
@@ -140,9 +161,14 @@ async def update(call: Call, query: Where, body: RowPatch) -> One[Row] | One[Pro
 
 
 @routes.add("DELETE", _ONE, "configs:delete", failure_code="delete_failed")
-async def delete(call: Call, query: Where) -> One[Deleted]:
-    """Delete a config from every environment"""
+async def delete(call: Call, query: Removal) -> One[Deleted]:
+    """Delete a config from every environment, or with only_here stop serving it in one"""
     env, entry = await _open(call, query, call.path["key"])
-    await items.delete(call.work, entry.item)
+    if query.only_here:
+        _require_served(env, entry)
+        await edits.submit(call.work, env, entry, states.switched(call.work, entry, "withdraw"), "withdraw")
+    else:
+        await items.delete(call.work, entry.item)
+        await _warn_of_reach(call, env)
     await _show_hash(call, env)
     return One(Deleted(True))

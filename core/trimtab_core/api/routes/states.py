@@ -7,10 +7,10 @@ from trimtab_core.api.replies import Many, One, RowView
 from trimtab_core.api.routes.items import ItemView
 from trimtab_core.api.routes.proposals import ProposalView, accepted
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import edits, evaluation, preview, states
+from trimtab_core.services import edits, evaluation, item_etags, preview, states
 from trimtab_core.services.evaluation import Question, Verdict
 from trimtab_core.services.preview import Draft, Preview
-from trimtab_core.services.states import NewState, Rollback, Switch
+from trimtab_core.services.states import EntryPatch, NewState, Rollback, Switch
 from trimtab_core.store.access import Actor
 from trimtab_core.store.items import Entry, State
 from trimtab_core.store.projects import Environment
@@ -31,6 +31,8 @@ class EntryView(ItemView, kw_only=True):
     version: int
     archived: bool
     halted: bool
+    # False while the environment leaves the item out. Its default is then null.
+    served: bool
     # True while edges serve the earlier state, until a segment that the rules name has been computed.
     awaiting_segments: bool
 
@@ -43,6 +45,7 @@ class HistoryView(RowView, kw_only=True):
     version: int
     archived: bool
     halted: bool
+    served: bool
 
 
 def _view(entry: Entry) -> EntryView:
@@ -55,6 +58,7 @@ def _view(entry: Entry) -> EntryView:
         version=state.version,
         archived=state.archived,
         halted=state.halted,
+        served=state.served,
         awaiting_segments=state.held is not None,
         updated_at=iso(max(item.updated_at, state.updated_at)),
     )
@@ -63,13 +67,17 @@ def _view(entry: Entry) -> EntryView:
 async def _open(call: Call) -> tuple[Environment, Entry]:
     env = await call.env()
     entry = await states.get(call.work, env, call.kind, call.path["key"])
-    call.work.expect(entry.state.revision)
+    await item_etags.expect_state(call.work, entry)
     return env, entry
 
 
-async def _submit(call: Call, env: Environment, entry: Entry, state: State, action: str) -> One[Any]:
-    outcome = await edits.submit(call.work, env, entry, state, action)
-    return One(_view(outcome), outcome.state.revision) if isinstance(outcome, Entry) else accepted(call, outcome)
+def _one(entry: Entry) -> One[EntryView]:
+    return One(_view(entry), item_etags.of_environment(entry))
+
+
+async def _submit(call: Call, env: Environment, entry: Entry, state: State, action: str, **shared: Any) -> One[Any]:
+    outcome = await edits.submit(call.work, env, entry, state, action, shared)
+    return _one(outcome) if isinstance(outcome, Entry) else accepted(call, outcome)
 
 
 @routes.add("GET", _ALL, "configs:read", _KINDS)
@@ -83,7 +91,19 @@ async def list_all(call: Call) -> Many[EntryView]:
 async def get(call: Call) -> One[EntryView]:
     """Get an item with its state"""
     _, entry = await _open(call)
-    return One(_view(entry), entry.state.revision)
+    return _one(entry)
+
+
+@routes.add("PATCH", _ONE, "configs:write", ("config", "flag"), proposable=True)
+async def update(call: Call, body: EntryPatch) -> One[EntryView] | One[ProposalView]:
+    """Change only what is passed, in one write"""
+    env, entry = await _open(call)
+    changes = body.given()
+    shared = {name: changes.pop(name) for name in ("description", "server_only") if name in changes}
+    if shared:
+        await item_etags.expect_entry(call.work, entry)
+    state = await states.checked(call.work, entry, changes) if changes else entry.state
+    return await _submit(call, env, entry, state, "update", **shared)
 
 
 @routes.add("PUT", _ONE + "/state", "configs:write", _KINDS, proposable=True)
@@ -106,6 +126,7 @@ _add_switch("archive", "Serve only the default", _KINDS)
 _add_switch("unarchive", "Serve the rules again", _KINDS)
 _add_switch("halt", "Turn a flag off for everybody", ("flag",))
 _add_switch("resume", "End a halt", ("flag",))
+_add_switch("withdraw", "Leave the item out of this environment, until it is given a value again", ("config", "flag"))
 
 
 @routes.add("GET", _ONE + "/history", "configs:read", _KINDS)

@@ -8,7 +8,7 @@ from trimtab_core.services.transitions import Transition
 from trimtab_core.services.work import Work
 from trimtab_core.store import items as stored
 from trimtab_core.store.items import Entry
-from trimtab_core.store.projects import Environment, Project
+from trimtab_core.store.projects import Environment, Project, environments_of
 from trimtab_core.store.tables import among
 
 _ITEMS_AT_ONCE = 500
@@ -29,7 +29,8 @@ async def apply(work: Work, project: Project, plan: Plan) -> None:
             items.notify(work, "item.created", item, after=after)
         else:
             items.notify(work, "item.updated", item, action="describe", before=items.item_summary(old), after=after)
-    for env in reached:
+    # An environment beyond the caller's reach gets only the states of new items, which it leaves out.
+    for env in await environments_of(work.tx, project.id):
         await _apply_states(work, env, plan)
     for segment in plan.doomed_segments:
         await segments.remove(work, segment)
@@ -46,7 +47,9 @@ async def _apply_states(work: Work, env: Environment, plan: Plan) -> None:
         for item in await stored.items.all(work.tx, among("id", some)):
             fields, state = wanted.get(item.id, {}), held.get(item.id)
             if state is None:
-                first = replace(items.first_state(work, env.id, item, None, []), **fields)
+                first = replace(
+                    items.unserved_state(work, env.id, item), version=int(fields.get("served", 0)), **fields
+                )
                 steps.append(Transition(None, Entry(item, first)))
                 continue
             before = Entry(earlier.get(item.id) or item, state)

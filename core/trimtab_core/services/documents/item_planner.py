@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from msgspec import UNSET
+
 from trimtab_core.services import checks
 from trimtab_core.services.checks import Paths
 from trimtab_core.services.documents.exporting import untouched_module
@@ -11,6 +13,7 @@ from trimtab_core.services.documents.plan import Plan
 from trimtab_core.services.documents.segment_planner import SegmentPlanner
 from trimtab_core.services.items import item_summary
 from trimtab_core.services.modules import MODULES
+from trimtab_core.services.transitions import NOT_SERVED, RESTORED
 from trimtab_core.services.work import Work, picked
 from trimtab_core.store.items import Item, State
 from trimtab_core.store.projects import Project
@@ -20,7 +23,7 @@ from trimtab_edge.rules.values import same
 # Some or all of a state's fields, by their names in State.
 Fields = dict[str, Any]
 
-_SPELLED = {"default_value": "defaultValue", "rules": "rules", "archived": "archived", "halted": "halted"}
+_SPELLED = {name: name for name in RESTORED} | {"default_value": "defaultValue"}
 
 
 def place_of(item: Item | ItemDocument) -> tuple[bool, str]:
@@ -52,8 +55,9 @@ class ItemPlanner:
         usual = self._checked(item, StateDocument(**_fields_of(wanted, _SPELLED)), wanted, path)
         own = {k: self._checked(item, s, wanted, f"{path}environments.{k}.") for k, s in wanted.environments.items()}
         if old is None:
-            overrides = {"environments": {key: self._shown(fields) for key, fields in own.items()}} if own else {}
-            self._plan.add_step(item.kind, item.key, None, item_summary(item) | self._shown(usual) | overrides)
+            self._plan.needs_every_environment |= usual["served"]
+            overrides = {"environments": {key: self._whole(fields) for key, fields in own.items()}} if own else {}
+            self._plan.add_step(item.kind, item.key, None, item_summary(item) | self._whole(usual) | overrides)
         for env_key, states in self._states.items():
             self._plan_state(item, env_key, states.get(item.id), own.get(env_key, usual))
 
@@ -64,7 +68,7 @@ class ItemPlanner:
                 self.want(untouched_module(item.key), "")
                 continue
             self._work.caller.require("configs:delete")
-            last = {key: self._shown(_fields_of(states[item.id], _SPELLED)) for key, states in self._states.items()}
+            last = {key: self._whole(_fields_of(states[item.id], _SPELLED)) for key, states in self._states.items()}
             self._plan.doomed_items.append(item)
             self._plan.add_step(item.kind, item.key, item_summary(item) | {"environments": last}, None)
 
@@ -93,18 +97,34 @@ class ItemPlanner:
         return new
 
     def _checked(self, item: Item, state: StateDocument, wanted: ItemDocument, path: str) -> Fields:
-        fields = {"default_value": wanted.default_value, "rules": [], **state.given()}
-        checks.check_state(item, fields["default_value"], fields["rules"], self._segments.ids, Paths.under(path))
+        served = wanted.served or state.default_value is not UNSET
+        fields = {"default_value": wanted.default_value, "rules": [], "served": served, **state.given()}
         if state.halted is True and item.kind != "flag":
             raise Invalid.at(f"{path}halted", "only a flag can be halted")
+        if not fields["served"]:
+            if item.kind == "module":
+                raise Invalid.at(f"{path}served", "every environment serves the modules")
+            if fields["rules"]:
+                raise Invalid.at(f"{path}rules", "an item has no rules where it is not served")
+            return fields | dict(NOT_SERVED)
+        if fields["default_value"] is UNSET:
+            raise Invalid.at(f"{path}defaultValue", "this field is required")
+        checks.check_state(item, fields["default_value"], fields["rules"], self._segments.ids, Paths.under(path))
         return fields | {"rules": self._segments.by_id(fields["rules"])}
 
     def _plan_state(self, item: Item, env_key: str, old: State | None, fields: Fields) -> None:
         if old is not None:
-            fields = {name: value for name, value in fields.items() if not same(getattr(old, name), value)}
+            # A first value counts as a change even when it is null, which is what the state held without one.
+            first = {"default_value"} if fields["served"] and not old.served else set()
+            fields = {name: new for name, new in fields.items() if name in first or not same(getattr(old, name), new)}
             self._plan.add_step(item.kind, item.key, self._shown(_fields_of(old, fields)), self._shown(fields), env_key)
         if fields:
             self._plan.states[env_key][item.id] = fields
+
+    def _whole(self, fields: Fields) -> dict[str, Any]:
+        """The state of a new or deleted item. It shows either a default and rules, or that it is not served."""
+        hidden = ("served",) if fields["served"] else ("default_value", "rules")
+        return self._shown({name: value for name, value in fields.items() if name not in hidden})
 
     def _shown(self, fields: Fields) -> dict[str, Any]:
         """As a document spells them."""

@@ -20,6 +20,8 @@ class StateDocument(Input, kw_only=True):
     rules: list[Rule] | UnsetType = UNSET
     archived: bool | UnsetType = UNSET
     halted: bool | UnsetType = UNSET
+    # If absent: true when the entry has a `defaultValue`, and otherwise as the item says.
+    served: bool | UnsetType = UNSET
 
 
 class ItemDocument(Input, kw_only=True, omit_defaults=True):
@@ -29,8 +31,10 @@ class ItemDocument(Input, kw_only=True, omit_defaults=True):
     description: Description | None = None
     json_schema: Schema | None = None
     server_only: bool = False
-    # These four are the state of every environment that `environments` does not name.
-    default_value: Any
+    # These five are the state of every environment that `environments` does not name.
+    served: bool = True
+    # Required, unless `served` is false.
+    default_value: Any = UNSET
     rules: list[Rule] = []
     archived: bool | UnsetType = UNSET
     halted: bool | UnsetType = UNSET

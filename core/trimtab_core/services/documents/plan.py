@@ -40,6 +40,8 @@ class Plan:
     states: defaultdict[str, dict[str, dict[str, Any]]] = field(default_factory=lambda: defaultdict(dict))
     doomed_items: list[Item] = field(default_factory=list)
     doomed_segments: list[Segment] = field(default_factory=list)
+    # Whether a new item is also served in the environments that the document does not name.
+    needs_every_environment: bool = False
 
     def add_step(self, kind: Subject, key: str, before: Shown, after: Shown, environment: str | None = None) -> bool:
         """An update keeps only the fields that differ. If none does, it adds nothing and gives False."""

@@ -37,8 +37,9 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool)
 
     if made.segments:
         await segments.reached_environments(work, project)
-    if made.items or made.doomed_items:
+    if made.needs_every_environment:
         await lookup.every_environment(work, project.id)
+    await items.environments_to_change(work, project.id, [old for old, _ in made.items if old] + made.doomed_items)
     items.check_item_count(project.item_count + sum(old is None for old, _ in made.items) - len(made.doomed_items))
     segments.check_count(len(segment_planner.ids) - len(segments.SYSTEM) - len(made.doomed_segments))
     return made
