@@ -104,12 +104,12 @@ async def _in_process(core: CoreProcess) -> tuple[float, float]:
         await node.replica.loaded.wait()
         visit = Visit(cast(web.BaseRequest, None), *node.replica.open(core.client_key), None, None, time.time())
     queries = [urlencode({"distinct_id": user["id"], **attributes(user)}) for user in USERS]
-    answers: list[Any] = [json.loads(b"".join(plain(handshake.work_out(visit, query)[1]))) for query in queries[:100]]
+    answers: list[Any] = [json.loads(b"".join(plain(handshake.from_query(visit, query)[1]))) for query in queries[:100]]
     ours, dumps = [], []
     for _ in range(9):
         started = time.perf_counter()
         for query in queries:
-            b"".join(plain(handshake.work_out(visit, query)[1]))
+            b"".join(plain(handshake.from_query(visit, query)[1]))
         middle = time.perf_counter()
         for answer in answers:
             json.dumps(answer)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from msgspec import Struct, msgpack
 
-from trimtab_edge.node.spellings import SPELLERS
+from trimtab_edge.node.spellings import SPELLERS, Spelling
 from trimtab_edge.rules import conditions, outcomes
 from trimtab_edge.rules.compiler import Choose, compile_items
 from trimtab_edge.rules.model import Item, Segments
@@ -24,12 +24,14 @@ class Packed(Struct, frozen=True, array_like=True):
     encoded: bytes
     # For an item that answers everybody alike, its entry in each spelling.
     entries: tuple[bytes, ...] | None
+    halted: bool = False
 
     @classmethod
     def of(cls, item: Item, encoded: bytes) -> "Packed":
         if rules := outcomes.live_rules(item):
             return cls(item.key, 1 + 2 * len(rules), encoded, None)
-        return cls(item.key, 1, encoded, tuple([spell(item, outcomes.fallback(item)) for spell in SPELLERS]))
+        entries = tuple([spell(item, outcomes.fallback(item)) for spell in SPELLERS])
+        return cls(item.key, 1, encoded, entries, item.halted)
 
     def unpacked(self) -> Item:
         return decode_item(self.encoded)
@@ -43,6 +45,8 @@ class Block:
     segment_ids: set[str]
     # For each spelling: the joined entries of the items that answer everybody alike.
     fixed: tuple[bytes, ...]
+    # The handshake's entries of the halted items, joined.
+    halted: bytes
     # For each spelling: every entry that the other items can give, for `choose` to pick from.
     tables: tuple[tuple[bytes, ...], ...]
     choose: Choose
@@ -58,6 +62,7 @@ class Block:
             packed=msgpack.encode(items),
             segment_ids=conditions.segment_ids(rule for item in ruled for rule in item.rules),
             fixed=tuple(b"".join([entries[n] for entries in plain]) for n in range(len(SPELLERS))),
+            halted=b"".join([item.entries[Spelling.HANDSHAKE] for item in items if item.halted and item.entries]),
             tables=tuple(tuple([spell(*pair) for pair in program.outcomes]) for spell in SPELLERS),
             choose=program.choose,
             time_bound=program.time_bound,

@@ -9,7 +9,7 @@ from trimtab_edge.node.blocks import Block, Packed
 from trimtab_edge.node.modules import Modules
 from trimtab_edge.node.shelves import Shelf
 from trimtab_edge.node.spellings import Spelling
-from trimtab_edge.node.views import View
+from trimtab_edge.node.views import Fixed, View
 from trimtab_edge.rules.model import Kind, Segments
 from trimtab_edge.rules.values import same
 from trimtab_edge.wire.payloads import Rules, decode_item
@@ -38,6 +38,10 @@ class Showing:
     @cached_property
     def flags(self) -> View:
         return View(self._blocks("flag"), Spelling.HANDSHAKE)
+
+    @cached_property
+    def halted_flags(self) -> Fixed:
+        return Fixed(b"".join([block.halted for block in self._blocks("flag")])[1:])
 
     @cached_property
     def values(self) -> View:

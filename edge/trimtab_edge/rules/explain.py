@@ -9,6 +9,7 @@ from msgspec import Struct
 from trimtab_edge.rules import buckets, conditions, outcomes
 from trimtab_edge.rules.conditions import AllOf, AnyOf, Condition, InSegment, Leaf, Not
 from trimtab_edge.rules.model import Attributes, Item, Rule, Segments
+from trimtab_edge.rules.operators import unreadable_as
 from trimtab_edge.rules.outcomes import Outcome
 from trimtab_edge.rules.readers import as_utf8, look_up
 
@@ -78,6 +79,8 @@ def judge(condition: Condition, segments: Segments, subject: Subject) -> tuple[b
             value = look_up(subject.attributes, field)
             held = condition.holds(value, subject.now)
             fact = f"{field} is {'missing' if value is None else _shown(value)}"
+            if wanted := unreadable_as(operator, operand, value):
+                fact += f" (unreadable as {wanted})"
             return held, f"{fact}, which {'meets' if held else 'fails'} {operator} {_shown(operand)}"
         case Not(part):
             held, why = judge(part, segments, subject)

@@ -22,6 +22,13 @@ _READER_FOR: dict[type, Callable[[Any], Any]] = {
     int: readers.as_number,
     float: readers.as_number,
 }
+_READS: dict[Callable[[Any], Any], str] = {
+    readers.as_text: "text",
+    readers.as_boolean: "a boolean",
+    readers.as_number: "a number",
+    readers.as_version: "a version",
+    readers.as_timestamp: "a time",
+}
 
 
 class BadOperand(ValueError):
@@ -106,7 +113,7 @@ def _regex(pattern: str) -> Any:
 
 
 def _semver(compare: Comparison, operand: Any) -> Test:
-    version = readers.as_version(operand) if type(operand) in (str, int) else None
+    version = readers.as_written_version(operand)
     if version is None:
         raise BadOperand('a version as text, such as "2.1.0"')
     return _comparing(readers.as_version, compare, version)
@@ -123,6 +130,19 @@ def _exists(operand: Any) -> Test:
     if type(operand) is not bool:
         raise BadOperand("true or false")
     return lambda _value, _now: operand
+
+
+def unreadable_as(name: str, operand: Any, value: Any) -> str | None:
+    """What an operator tried to read an attribute as, if it could not."""
+    if name in ("$exists", "$in", "$notIn") or value in (None, []):
+        return None
+    if name.startswith("$semver"):
+        read: Callable[[Any], Any] = readers.as_version
+    elif name in TIME_BOUND or (name in ("$gt", "$gte", "$lt", "$lte") and type(operand) is str):
+        read = readers.as_timestamp
+    else:
+        read = _READER_FOR[type(operand)]
+    return _READS[read] if all(read(one) is None for one in (value if type(value) is list else [value])) else None
 
 
 OPERATORS: dict[str, Callable[[Any], Test]] = {

@@ -6,22 +6,17 @@ Every reader returns None for what it cannot read, and none raises.
 
 import math
 import re
-from datetime import UTC, datetime
 from typing import Any
 
+from trimtab_edge.rules import times, versions
 from trimtab_edge.rules.model import Attributes
 
-# The four numbers, whether it is a release, then the pre-release parts with numbers before words.
-Version = tuple[tuple[int, ...], bool, tuple[tuple[bool, int, str], ...]]
-
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
-_PARTS = r"[0-9A-Za-z-]+(?:\.[0-9A-Za-z-]+)*"
-_VERSION = re.compile(rf"[vV]?(\d+(?:\.\d+){{0,3}})(?:-({_PARTS}))?(?:\+{_PARTS})?", re.ASCII)
-_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d(?:[Tt ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:[Zz]|[+-]\d\d:\d\d)?)?", re.ASCII)
 _DURATION = re.compile(r"(\d{1,12})([smhdw])", re.ASCII)
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _BOOLEANS = {"true": True, "false": False}
-_MILLISECONDS_FROM = 10**11
+# Unix time in nanoseconds, microseconds and milliseconds: the least number that is read so, and its units a second.
+_FINE_UNITS = ((10**17, 10**9), (10**14, 10**6), (10**11, 10**3))
 # Python refuses to convert between text and integers of thousands of digits.
 _LONGEST_NUMBER = 300
 _LARGEST_NUMBER = 10**_LONGEST_NUMBER
@@ -60,7 +55,7 @@ def as_text(value: Any) -> str | None:
         return value
     if type(value) is bool:
         return "true" if value else "false"
-    return str(value) if type(value) is int and abs(value) < _LARGEST_NUMBER else None
+    return str(value) if type(value) in (int, float) and abs(value) < _LARGEST_NUMBER else None
 
 
 def as_utf8(value: Any) -> bytes | None:
@@ -68,35 +63,30 @@ def as_utf8(value: Any) -> bytes | None:
     return None if text is None else text.encode("utf-8", "replace")
 
 
-def as_version(value: Any) -> Version | None:
-    text = repr(value) if type(value) is float else as_text(value)
-    match = _VERSION.fullmatch(text) if text and len(text) <= _LONGEST_NUMBER else None
-    if match is None:
-        return None
-    numbers = (*map(int, match[1].split(".")), 0, 0, 0)[:4]
-    parts = match[2].split(".") if match[2] else []
-    return numbers, not parts, tuple((False, int(p), "") if p.isdigit() else (True, 0, p) for p in parts)
+def as_version(value: Any) -> versions.Version | None:
+    text = as_text(value)
+    return versions.parse(text) if text and len(text) <= _LONGEST_NUMBER else None
+
+
+def as_written_version(value: Any) -> versions.Version | None:
+    """A version as a rule must spell it."""
+    text = as_text(value) if type(value) in (str, int) else None
+    return versions.parse_semver(text) if text and len(text) <= _LONGEST_NUMBER else None
 
 
 def as_timestamp(value: Any) -> float | None:
-    """Unix seconds, from a number or from written time."""
+    """Unix seconds, from a number or from a time in any usual spelling."""
     number = as_number(value)
     if number is None:
-        return as_written_time(value)
+        return times.parse(value) if type(value) is str else None
     if abs(number) >= _LARGEST_NUMBER:
         return None
-    return number / 1000 if number >= _MILLISECONDS_FROM else number
+    return next((number / units for least, units in _FINE_UNITS if number >= least), number)
 
 
 def as_written_time(value: Any) -> float | None:
-    """Unix seconds, from RFC 3339 or a date. Without an offset it is UTC, on every machine."""
-    if type(value) is not str or not _TIMESTAMP.fullmatch(value):
-        return None
-    try:
-        moment = datetime.fromisoformat(value.upper())
-    except ValueError:
-        return None
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    """Unix seconds, from a time as a rule must spell it: RFC 3339, or a date."""
+    return times.parse_rfc_3339(value) if type(value) is str else None
 
 
 def as_duration(value: Any) -> int | None:

@@ -37,7 +37,7 @@ class EdgeApp:
         forwarding = Forwarding(node)
         self._single_flag = _Route(ofrep.SINGLE_ROUTE, _POST, partial(ofrep.handle_single, reading))
         self._routes = {
-            "/api/v1/handshake": _Route(handshake.ROUTE, _GET, partial(handshake.handle, reading)),
+            "/api/v1/handshake": _Route(handshake.ROUTE, _GET + _POST, partial(handshake.handle, reading)),
             "/client/config": _Route(config.ROUTE, _GET, partial(config.handle, reading)),
             ofrep.PATH: _Route(ofrep.BULK_ROUTE, _POST, partial(ofrep.handle_bulk, reading)),
             events.PATH: _Route(events.ROUTE, ("GET",), self.streams.handle),

@@ -4,8 +4,9 @@ from aiohttp import web
 from xxhash import xxh3_64_hexdigest
 
 from trimtab_edge.serving.requests import bearer
-from trimtab_edge.web.query import parse_query, take_id
+from trimtab_edge.web.query import attributes_in, id_parameter
 from trimtab_edge.web.reading import Answer, Reading, Visit
+from trimtab_edge.wire.members import NO_SEGMENTS
 
 ROUTE = "config"
 
@@ -16,10 +17,11 @@ async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.
 
 
 def _work_out(visit: Visit, query: str) -> Answer:
-    attributes = parse_query(query)
-    user_id = visit.identify(attributes, take_id(attributes, "distinct_id"))
-    # On this route an id that no session vouches for serves for rollouts only.
-    memberships = visit.env.segments_of(user_id if visit.session else None)
+    attributes = attributes_in(query)
+    memberships = visit.identify(attributes, id_parameter(attributes, "distinct_id"))
+    if visit.session is None:
+        # On this route an id that no session vouches for serves for rollouts only.
+        memberships = NO_SEGMENTS
     view = visit.showing.values
     chosen = view.chosen(attributes, memberships, visit.now)
     etag = xxh3_64_hexdigest(chosen, view.fixed.hash)

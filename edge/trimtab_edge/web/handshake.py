@@ -1,39 +1,74 @@
-"""GET /api/v1/handshake: everything an app needs at the start of a session."""
+"""/api/v1/handshake: everything an app needs at the start of a session. The user is in the query, or in a body."""
 
+from collections.abc import Callable
 from typing import Any
 
 from aiohttp import web
+from msgspec import Struct
 from xxhash import xxh3_64_hexdigest
 
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid
 from trimtab_edge.node.views import Fixed
-from trimtab_edge.serving.requests import bearer
+from trimtab_edge.serving.requests import arrived_body, bearer
 from trimtab_edge.web.headers import matches
-from trimtab_edge.web.query import parse_query, take_id, take_text
+from trimtab_edge.web.query import attributes_in, counted, id_parameter, text_parameter
 from trimtab_edge.web.reading import Answer, Reading, Visit
-from trimtab_edge.wire.members import SegmentSet
-from trimtab_edge.wire.sessions import ANONYMOUS_PREFIX
+from trimtab_edge.wire.decoding import decode
 
 ROUTE = "handshake"
 
 _MODULES = frozenset({"config", "switch", "deploy", "catch", "analytics"})
+_ALSO_ATTRIBUTES = ("distinct_id", "anon_id", "current_bundle_label")
+_NOTHING = Fixed(b"")
 _OPENINGS = {"config": b'"config":{"enabled":true,"values":{', "switch": b'"switch":{"enabled":true,"flags":{'}
 
 
+class HandshakeRequest(Struct, forbid_unknown_fields=True):
+    """For a user who does not fit in a query. The attributes keep their JSON types."""
+
+    distinct_id: str | None = None
+    anon_id: str | None = None
+    installed: list[str] | str | None = None
+    current_bundle_label: str | None = None
+    attributes: dict[str, Any] | None = None
+
+
 async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.StreamResponse:
-    visit = reading.visit(request, request.headers.get("X-Api-Key"), bearer(request))
+    secret = request.headers.get("X-Api-Key")
+    asked: str | bytes = query
+    work_out: Callable[..., Answer] = from_query
+    if request.method == "POST":
+        asked = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(request, secret)
+        work_out = from_body
+        if query:
+            reading.node.replica.open(secret)
+            raise Invalid("A handshake by POST takes the user from its body. Move the query's parameters there.")
+    visit = reading.visit(request, secret, bearer(request))
     # Worked out before it is counted, so that a request which is refused uses none of the quota.
-    etag, parts = reading.answer(visit, query, work_out)
+    etag, parts = reading.answer(visit, asked, work_out)
     if not reading.node.meter.admit(visit.env, visit.now):
-        etag, over_quota = work_out(visit, query, within_quota=False)
+        etag, over_quota = work_out(visit, asked, within_quota=False)
         parts = None if matches(request.headers.get("If-None-Match", ""), etag) else over_quota
     return reading.responder.respond(request, visit.now, etag, parts)
 
 
-def work_out(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:
-    attributes = parse_query(query)
-    installed = _installed(attributes.pop("installed")) if "installed" in attributes else None
-    current_label = take_text(attributes, "current_bundle_label")
-    memberships, showing = _identify(visit, attributes), visit.showing
+def from_query(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:
+    attributes = attributes_in(query)
+    return _answer(visit, attributes, attributes, within_quota)
+
+
+def from_body(visit: Visit, body: bytes, *, within_quota: bool = True) -> Answer:
+    asked = decode(body or b"{}", HandshakeRequest)
+    own = {name: value for name in _ALSO_ATTRIBUTES if (value := getattr(asked, name))}
+    return _answer(visit, own | {"installed": asked.installed}, own | counted(asked.attributes or {}), within_quota)
+
+
+def _answer(visit: Visit, parameters: dict[str, Any], attributes: dict[str, Any], within_quota: bool) -> Answer:
+    installed = None if (names := parameters.get("installed")) is None else _installed(names)
+    current_label = text_parameter(parameters, "current_bundle_label")
+    id_parameter(parameters, "anon_id")
+    memberships, showing = visit.identify(attributes, id_parameter(parameters, "distinct_id")), visit.showing
 
     # `text` is what follows the last slice's entries, and `comma` is what parts the next module from it.
     parts: list[bytes | Fixed] = []
@@ -44,7 +79,11 @@ def work_out(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:
             continue
         text, comma = text + comma + opening, b","
         if not within_quota:
-            text += b'},"reason":"quota_exceeded"}'
+            # An app falls back on its bundled default for what is missing, and that would undo a halt.
+            halted = showing.halted_flags if name == "switch" else _NOTHING
+            parts += text, halted
+            text = b'},"reason":"quota_exceeded"}'
+            slice_etags += xxh3_64_hexdigest(f"{name} past the quota".encode(), halted.hash)
             continue
         view = showing.configs if name == "config" else showing.flags
         chosen = view.chosen(attributes, memberships, visit.now)
@@ -61,15 +100,5 @@ def work_out(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:
     return xxh3_64_hexdigest(summary + others), parts
 
 
-def _installed(names: str | list[str]) -> frozenset[str]:
+def _installed(names: str | list[str] | dict[str, Any]) -> frozenset[str]:
     return _MODULES.intersection((names if isinstance(names, str) else ",".join(names)).replace(" ", "").split(","))
-
-
-def _identify(visit: Visit, attributes: dict[str, Any]) -> SegmentSet:
-    distinct_id, anon_id = take_id(attributes, "distinct_id"), take_id(attributes, "anon_id")
-    user_id = visit.identify(attributes, distinct_id or anon_id)
-    memberships = visit.env.segments_of(user_id)
-    # Where ids are not taken on trust, only an id that the core made up can lend its segments.
-    if anon_id and anon_id != user_id and (not visit.key.require_session or anon_id.startswith(ANONYMOUS_PREFIX)):
-        return memberships | visit.env.segments_of(anon_id)
-    return memberships

@@ -9,10 +9,10 @@ from xxhash import xxh3_64_hexdigest
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, NotFound, TrimtabError
 from trimtab_edge.serving.answers import error_response, problem_of
-from trimtab_edge.serving.requests import arrived_body, bearer, read_body
+from trimtab_edge.serving.requests import arrived_body, bearer
 from trimtab_edge.web import events
 from trimtab_edge.web.headers import UNCACHED
-from trimtab_edge.web.query import take_id
+from trimtab_edge.web.query import counted, id_parameter
 from trimtab_edge.web.reading import Answer, Reading, Visit
 from trimtab_edge.wire.members import SegmentSet
 
@@ -47,7 +47,9 @@ _CODES: dict[type[TrimtabError], str] = {
 
 async def handle_bulk(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
     try:
-        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await _late_body(reading, request)
+        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(
+            request, _credentials(request)[0]
+        )
         return reading.serve(reading.visit(request, *_credentials(request)), BULK_ROUTE, body, _work_out_all)
     except TrimtabError as error:
         return _refusal(error, None)
@@ -56,7 +58,9 @@ async def handle_bulk(reading: Reading, request: web.BaseRequest, _query: str) -
 async def handle_single(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
     key = request.path[_KEY_STARTS:]
     try:
-        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await _late_body(reading, request)
+        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(
+            request, _credentials(request)[0]
+        )
         visit = reading.visit(request, *_credentials(request))
         attributes, memberships = _context(visit, body)
         view = visit.showing.single(key)
@@ -67,11 +71,6 @@ async def handle_single(reading: Reading, request: web.BaseRequest, _query: str)
     entry = view.fixed.data or view.chosen(attributes, memberships, visit.now)
     reading.node.meter.count(visit.env.id, SINGLE_ROUTE, visit.now)
     return reading.responder.respond(request, visit.now, xxh3_64_hexdigest(entry), (entry,))
-
-
-async def _late_body(reading: Reading, request: web.BaseRequest) -> bytes:
-    reading.node.replica.open(_credentials(request)[0])  # Only a caller with a key is waited for.
-    return await read_body(request, limits.CLIENT_BODY_BYTES, reading.node.settings.timeouts.body)
 
 
 def _credentials(request: web.BaseRequest) -> tuple[str | None, str | None]:
@@ -87,8 +86,7 @@ def _context(visit: Visit, body: bytes) -> tuple[dict[str, Any], SegmentSet]:
         raise Invalid(f'The body must be {{"context": {{...}}}}: {error}.') from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise _Unparsable(f"The body is not valid JSON: {error}.") from None
-    user_id = visit.identify(attributes, take_id(attributes, "targetingKey"))
-    return attributes, visit.env.segments_of(user_id)
+    return attributes, visit.identify(counted(attributes), id_parameter(attributes, "targetingKey"))
 
 
 def _work_out_all(visit: Visit, body: bytes) -> Answer:

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from trimtab_edge.node.spellings import Entry, OfrepEntry
 from trimtab_edge.serving.openapi import Json, Operation, Parameter, build, probe_operations
-from trimtab_edge.web import events, ofrep
+from trimtab_edge.web import events, handshake, ofrep
 from trimtab_edge.wire.writes import WRITE_ROUTES, Failure, UserId
 
 
@@ -84,6 +84,16 @@ def document() -> Json:
             "Reads",
             answers={200: Handshake, 304: None, **refused},
             parameters=[_USER, *_HANDSHAKE, _REVALIDATE],
+            security=_KEY,
+        ),
+        Operation(
+            "POST",
+            "/api/v1/handshake",
+            "The handshake, for a user who does not fit in a query",
+            "Reads",
+            answers={200: Handshake, 304: None, **refused, 408: Failure, 413: Failure},
+            body=handshake.HandshakeRequest,
+            parameters=[_REVALIDATE],
             security=_KEY,
         ),
         Operation(

@@ -1,10 +1,16 @@
 """A query string as attributes. yarl's parser would cost more than evaluating every rule."""
 
+import re
 from typing import Any
 from urllib.parse import unquote_plus
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.identity import ANON_ID, ID_NAMES
+
+_BRACKETED = re.compile(r"([^\[\]]+)\[((?:[^\[\]]*\]\[)*[^\[\]]*)\]")
+_SINGLE_VALUED = frozenset({*ID_NAMES, ANON_ID, "current_bundle_label"})
+_UNCOUNTED = _SINGLE_VALUED | {"installed"}
 
 
 def parse_query(query: str) -> dict[str, Any]:
@@ -16,25 +22,72 @@ def parse_query(query: str) -> dict[str, Any]:
         if escaped:
             name, value = unquote_plus(name), unquote_plus(value)
         if name in found:
-            earlier = found[name]
-            found[name] = [*earlier, value] if type(earlier) is list else [earlier, value]
+            _append(found, name, [value])
         elif name:
             found[name] = value
     return found
 
 
-def take_text(attributes: dict[str, Any], name: str) -> str | None:
-    """Takes out a parameter that the route defines."""
-    value: str | None = attributes.pop(name, None)
+def attributes_in(query: str) -> dict[str, Any]:
+    """As `parse_query`. In addition `roles[]=a` and `roles[0]=a` make a list, and `org[plan]=pro` an object."""
+    found = parse_query(query)
+    if "[" not in query and "%5" not in query:
+        return counted(found)
+    bracketed = {
+        name: [match[1], *match[2].split("][")]
+        for name in found
+        if (match := _BRACKETED.fullmatch(name)) and match[1] not in _SINGLE_VALUED
+    }
+    attributes = {name: value for name, value in found.items() if name not in bracketed}
+    for name, path in bracketed.items():
+        _place(attributes, path, found[name])
+    # A rule may also name such an attribute as it was sent, brackets included.
+    return found | counted(attributes)
+
+
+def counted(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Holds attributes to their limit. The parameters that routes define do not count."""
+    most = limits.ATTRIBUTES_PER_REQUEST
+    if len(attributes) > most and len(attributes) - len(_UNCOUNTED & attributes.keys()) > most:
+        raise Invalid(f"The request is past the limit of {most} attributes.")
+    return attributes
+
+
+def text_parameter(attributes: dict[str, Any], name: str) -> str | None:
+    """A parameter that the route defines. It stays among the attributes, where rules can test it."""
+    value: str | None = attributes.get(name)
     if value is None or type(value) is str:
         return value
     raise Invalid.at(name, "must be given once, as text")
 
 
-def take_id(attributes: dict[str, Any], name: str) -> str | None:
+def id_parameter(attributes: dict[str, Any], name: str) -> str | None:
     if name not in attributes:
         return None
-    user_id = take_text(attributes, name)
+    user_id = text_parameter(attributes, name)
     if user_id and len(user_id) > limits.USER_ID_CHARS:
         raise Invalid.at(name, f"is longer than the limit of {limits.USER_ID_CHARS} characters for a user id")
     return user_id or None
+
+
+def _place(attributes: dict[str, Any], path: list[str], value: str | list[str]) -> None:
+    """Where a name is used both for an object and for something else, the earlier use stands."""
+    is_list = not path[-1] or path[-1].isdigit()
+    *outer, name = path[:-1] if is_list else path
+    for step in outer[: limits.VALUE_DEPTH]:
+        attributes = attributes.setdefault(step, {})
+        if type(attributes) is not dict:
+            return
+    if not is_list:
+        attributes.setdefault(name, value)
+    elif type(attributes.setdefault(name, [])) is not dict:
+        _append(attributes, name, value if isinstance(value, list) else [value])
+
+
+def _append(attributes: dict[str, Any], name: str, values: list[str]) -> None:
+    if type(attributes[name]) is not list:
+        attributes[name] = [attributes[name]]
+    attributes[name] += values
+
+
+take_text = text_parameter

@@ -8,13 +8,16 @@ from cachetools import LRUCache
 from msgspec import Struct
 
 from trimtab_edge import limits
-from trimtab_edge.errors import Invalid, Unauthorized
+from trimtab_edge.errors import Unauthorized
 from trimtab_edge.node.environment import Environment
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.rulebook import Showing
+from trimtab_edge.rules import identity
+from trimtab_edge.serving.requests import read_body
 from trimtab_edge.web.headers import matches
 from trimtab_edge.web.responses import Encoded, Parts, Responder
 from trimtab_edge.wire import sessions
+from trimtab_edge.wire.members import SegmentSet
 from trimtab_edge.wire.payloads import ApiKey
 from trimtab_edge.wire.sessions import Session
 
@@ -43,19 +46,19 @@ class Visit(Struct, gc=False):
     def showing(self) -> Showing:
         return self.env.rulebook.showing[self.key.kind]
 
-    def identify(self, attributes: dict[str, Any], claimed_id: str | None) -> str | None:
-        """Puts what is trusted over what the caller claims, and gives the user's id."""
-        if len(attributes) > limits.ATTRIBUTES_PER_REQUEST:
-            raise Invalid(f"The request is past the limit of {limits.ATTRIBUTES_PER_REQUEST} attributes.")
+    def identify(self, attributes: dict[str, Any], claimed_id: str | None) -> SegmentSet:
+        """Puts what is trusted over what the caller claims, and gives the user's profile segments."""
         if self.country is not None:
             attributes["country"] = self.country
-        user_id = claimed_id
         if self.session is not None:
-            attributes.update(self.session.attributes)
-            user_id = self.session.user_id
-        if user_id is not None:
-            attributes["id"] = user_id
-        return user_id
+            claimed_id = self.session.user_id
+            attributes.update(dict.fromkeys(identity.ID_NAMES, claimed_id), **self.session.attributes)
+        memberships = self.env.segments_of(identity.identify(attributes, claimed_id))
+        anon_id = identity.id_in(attributes, identity.ANON_ID) if identity.ANON_ID in attributes else None
+        # Where ids are not taken on trust, only an id that the core made up can lend its segments.
+        if anon_id and (not self.key.require_session or anon_id.startswith(sessions.ANONYMOUS_PREFIX)):
+            return memberships | self.env.segments_of(anon_id)
+        return memberships
 
 
 class _Cache(LRUCache[K, V | None]):
@@ -84,6 +87,11 @@ class Reading:
             raise Unauthorized("This key needs a session. Send its token as Authorization: Bearer <token>.")
         country = request.headers.get(self._country_header) if self._country_header else None
         return Visit(request, env, key, session, country, now)
+
+    async def late_body(self, request: web.BaseRequest, secret: str | None) -> bytes:
+        """A body that did not come with the headers. Only a caller with a key is waited for."""
+        self.node.replica.open(secret)
+        return await read_body(request, limits.CLIENT_BODY_BYTES, self.node.settings.timeouts.body)
 
     def answer(
         self, visit: Visit, asked: str | bytes, work_out: Callable[[Visit, Any], Answer]
