@@ -88,7 +88,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         relay, headers = self.server, dict(self.headers)
-        body = self.rfile.read(int(headers.get("Content-Length", 0))) or None
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0))) or None
         exchange = Exchange(self.path, headers, time.monotonic(), self.client_address[1])
 
         def forward():
