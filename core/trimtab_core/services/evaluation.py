@@ -1,6 +1,7 @@
 """What an edge would answer for one user, and why."""
 
 import asyncio
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from msgspec import Meta, Struct
@@ -13,13 +14,16 @@ from trimtab_core.store.published import MaskReader
 from trimtab_core.store.tables import among
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, NotFound
+from trimtab_edge.rules import identity
 from trimtab_edge.rules.conditions import segment_ids
-from trimtab_edge.rules.explain import Step, Subject, explain
-from trimtab_edge.rules.model import Kind
+from trimtab_edge.rules.explain import Step, Subject, explain, shown
+from trimtab_edge.rules.model import Item, Kind, Segments
+from trimtab_edge.rules.outcomes import Outcome
 from trimtab_edge.rules.readers import as_text
+from trimtab_edge.rules.values import same
 from trimtab_edge.wire.members import NO_SEGMENTS, SegmentSet, member_hash
 
-Context = Annotated[dict[str, Any], Meta(max_length=limits.ATTRIBUTES_PER_REQUEST + 1)]
+Context = Annotated[dict[str, Any], Meta(max_length=limits.ATTRIBUTES_PER_REQUEST + len(identity.UNCOUNTED))]
 
 _ITEMS_BETWEEN_PAUSES = 200
 
@@ -36,6 +40,8 @@ class Verdict(Struct, kw_only=True, omit_defaults=True):
     variant: str | None = None
     version: int
     rules: list[Step]
+    # Where an app would get something else, and why.
+    notes: list[str] = []
 
 
 async def evaluate(work: Work, env: Environment, question: Question) -> dict[str, Verdict]:
@@ -66,6 +72,7 @@ async def evaluate(work: Work, env: Environment, question: Question) -> dict[str
             variant=outcome.variant,
             version=item.version,
             rules=steps,
+            notes=list(_notes(item, outcome, used, subject)),
         )
         if len(verdicts) % _ITEMS_BETWEEN_PAUSES == 0:
             await asyncio.sleep(0)
@@ -73,11 +80,25 @@ async def evaluate(work: Work, env: Environment, question: Question) -> dict[str
 
 
 async def memberships_of(work: Work, env: Environment, contexts: list[dict[str, Any]]) -> list[SegmentSet]:
-    """The profile segments of the user that each context names."""
-    ids = [as_text(context.get("id")) for context in contexts]
-    if any(len(user_id or "") > limits.USER_ID_CHARS for user_id in ids):
+    """The profile segments of the user that each context names. Each context gains the other names of its id."""
+    if any(len(as_text(context.get("id")) or "") > limits.USER_ID_CHARS for context in contexts):
         raise Invalid.at("context.id", f"is longer than the limit of {limits.USER_ID_CHARS} characters")
-    hashes = [member_hash(env.member_key, user_id) for user_id in ids if user_id]
-    masks = {profile.user_id: profile.mask for profile in await profiles.with_hashes(work.tx, env.short_id, hashes)}
+    ids = [(identity.identify(context), identity.id_in(context, identity.ANON_ID)) for context in contexts]
+    hashes = {member_hash(env.member_key, user_id) for pair in ids for user_id in pair if user_id}
+    found = await profiles.with_hashes(work.tx, env.short_id, list(hashes))
     reader = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))
-    return [reader[masks[user_id]] if user_id in masks else NO_SEGMENTS for user_id in ids]
+    by_id = {profile.user_id: reader[profile.mask] for profile in found}
+    return [NO_SEGMENTS.union(*(by_id[user_id] for user_id in pair if user_id in by_id)) for pair in ids]
+
+
+def _notes(item: Item, outcome: Outcome, used: Segments, subject: Subject) -> Iterator[str]:
+    if item.server_only:
+        yield "This item is server-only, so an app with a client key does not get it."
+    if item.kind == "config" and subject.memberships:
+        without_session, _ = explain(item, used, Subject(subject.attributes, NO_SEGMENTS, subject.now))
+        if not same(without_session.value, outcome.value):
+            yield (
+                f"GET /client/config needs a session to give this value. Without one it gives "
+                f"{shown(without_session.value)}, because no profile segment matches there. "
+                "The handshake, OFREP and the SDK need no session."
+            )

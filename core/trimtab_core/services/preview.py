@@ -18,6 +18,7 @@ from trimtab_core.store.published import MaskReader
 from trimtab_edge import limits
 from trimtab_edge.rules import conditions
 from trimtab_edge.rules.compiler import compile_items
+from trimtab_edge.rules.identity import ID_NAMES
 from trimtab_edge.rules.model import Attributes, Item, Rule, Segments
 from trimtab_edge.rules.readers import look_up
 from trimtab_edge.rules.values import canonical
@@ -88,7 +89,9 @@ async def _sample(work: Work, env: Environment, reader: MaskReader) -> list[_Use
     users: list[_User] = []
     least = profiles.FIRST_HASH
     while len(users) < _SAMPLE and (some := await profiles.from_hash(work.tx, env.short_id, least, _USERS_AT_ONCE)):
-        users += [(profile.properties | {"id": profile.user_id}, reader[profile.mask]) for profile in some]
+        users += [
+            (profile.properties | dict.fromkeys(ID_NAMES, profile.user_id), reader[profile.mask]) for profile in some
+        ]
         least = some[-1].hash + 1
     return users
 

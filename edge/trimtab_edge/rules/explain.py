@@ -78,10 +78,10 @@ def judge(condition: Condition, segments: Segments, subject: Subject) -> tuple[b
         case Leaf(field, operator, operand=operand):
             value = look_up(subject.attributes, field)
             held = condition.holds(value, subject.now)
-            fact = f"{field} is {'missing' if value is None else _shown(value)}"
+            fact = f"{field} is {'missing' if value is None else shown(value)}"
             if wanted := unreadable_as(operator, operand, value):
                 fact += f" (unreadable as {wanted})"
-            return held, f"{fact}, which {'meets' if held else 'fails'} {operator} {_shown(operand)}"
+            return held, f"{fact}, which {'meets' if held else 'fails'} {operator} {shown(operand)}"
         case Not(part):
             held, why = judge(part, segments, subject)
             return not held, f"$not {'fails' if held else 'holds'} ({why})"
@@ -100,7 +100,8 @@ def judge(condition: Condition, segments: Segments, subject: Subject) -> tuple[b
             return not decisive, "; ".join(why for _, why in verdicts) or "its list of conditions is empty"
 
 
-def _shown(value: object) -> str:
+def shown(value: object) -> str:
+    """A value as short JSON, for a sentence."""
     try:
         text = msgspec.json.encode(value).decode()
     except (ValueError, RecursionError):

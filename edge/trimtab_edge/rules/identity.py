@@ -10,6 +10,8 @@ ID_NAMES = ("id", "distinct_id", "targetingKey")
 ANON_ID = "anon_id"
 
 _IDS = (*ID_NAMES, ANON_ID)
+# The parameters that routes define. They do not count against the limit on attributes.
+UNCOUNTED = frozenset({*_IDS, "installed", "current_bundle_label"})
 
 
 def identify(attributes: dict[str, Any], user_id: str | None = None) -> str | None:

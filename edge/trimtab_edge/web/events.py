@@ -16,7 +16,7 @@ from trimtab_edge.node.environment import Environment
 from trimtab_edge.node.node import Node
 from trimtab_edge.serving.process import woken
 from trimtab_edge.web.headers import UNCACHED
-from trimtab_edge.web.query import parse_query, take_text
+from trimtab_edge.web.query import parse_query, text_parameter
 from trimtab_edge.wire.payloads import ApiKey
 
 PATH = "/ofrep/v1/events"
@@ -57,7 +57,7 @@ class EventStreams:
         self._open = 0
 
     async def handle(self, request: web.BaseRequest, query: str) -> web.StreamResponse:
-        key_in_address = take_text(parse_query(query), "key")
+        key_in_address = text_parameter(parse_query(query), "key")
         env, key = self._node.replica.open(key_in_address or request.headers.get("X-Api-Key"))
         if key_in_address and key.kind != "client":
             raise Forbidden("Send a server key in the X-Api-Key header. Proxies log addresses.")

@@ -6,11 +6,10 @@ from urllib.parse import unquote_plus
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
-from trimtab_edge.rules.identity import ANON_ID, ID_NAMES
+from trimtab_edge.rules.identity import UNCOUNTED
 
 _BRACKETED = re.compile(r"([^\[\]]+)\[((?:[^\[\]]*\]\[)*[^\[\]]*)\]")
-_SINGLE_VALUED = frozenset({*ID_NAMES, ANON_ID, "current_bundle_label"})
-_UNCOUNTED = _SINGLE_VALUED | {"installed"}
+_SINGLE_VALUED = UNCOUNTED - {"installed"}
 
 
 def parse_query(query: str) -> dict[str, Any]:
@@ -48,7 +47,7 @@ def attributes_in(query: str) -> dict[str, Any]:
 def counted(attributes: dict[str, Any]) -> dict[str, Any]:
     """Holds attributes to their limit. The parameters that routes define do not count."""
     most = limits.ATTRIBUTES_PER_REQUEST
-    if len(attributes) > most and len(attributes) - len(_UNCOUNTED & attributes.keys()) > most:
+    if len(attributes) > most and len(attributes) - len(UNCOUNTED & attributes.keys()) > most:
         raise Invalid(f"The request is past the limit of {most} attributes.")
     return attributes
 
@@ -88,6 +87,3 @@ def _append(attributes: dict[str, Any], name: str, values: list[str]) -> None:
     if type(attributes[name]) is not list:
         attributes[name] = [attributes[name]]
     attributes[name] += values
-
-
-take_text = text_parameter

@@ -37,3 +37,5 @@ def explain(
         for step in verdict["rules"]:
             verb, colour = ("matches", "green") if step["matched"] else ("is passed over", None)
             out.line(f"  rule {step['index'] + 1} {verb}: {step['why']}", colour)
+        for note in verdict.get("notes", ()):
+            out.line(f"  Note: {note}", "yellow")
