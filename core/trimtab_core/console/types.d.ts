@@ -26,8 +26,8 @@ type Rule = {
 };
 type State = { defaultValue: Json; rules: Rule[]; archived: boolean; halted: boolean };
 type Details = { description: string; serverOnly: boolean; jsonSchema: Json };
-type Entry = State & Details & { kind: Kind; key: string; type: ValueType; awaitingSegments: boolean };
-type HistoryRow = Row & State & { action: string; actor: Actor; version: number };
+type Entry = State & Details & { kind: Kind; key: string; type: ValueType; awaitingSegments: boolean; served: boolean };
+type HistoryRow = Row & State & { action: string; actor: Actor; version: number; served: boolean };
 type Preview = {
   total: number;
   evaluated: number;
@@ -35,6 +35,7 @@ type Preview = {
   changed: number;
   moves: { from: Json; to: Json; count: number }[];
   missingAttributes: Record<string, number>;
+  profileAttributes: string[];
   pendingSegments: string[];
 };
 type Verdict = {

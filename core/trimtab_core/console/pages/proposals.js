@@ -96,7 +96,7 @@ async function review(env, proposal, segments) {
     return toast(`${proposal.key} has changed since this was proposed, so it can only be cancelled.`, "warn");
   }
   async function submit() {
-    announce("Applied", await write("POST", `${PROPOSALS}/${proposal.id}/apply`));
+    announce("Applied", await write("POST", `${PROPOSALS}/${proposal.id}/apply`), entry);
     refresh();
   }
   formDialog({

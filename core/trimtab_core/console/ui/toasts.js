@@ -24,11 +24,17 @@ export function toast(message, tone = "good") {
   if (tone === "good") setTimeout(dismiss, GOOD_NEWS_MS);
 }
 
-/** Says that a change is done, and how far it has reached. @param {string} done @param {Reply} reply */
-export function announce(done, reply) {
+/** Says that a change is done, and how far it has reached. @param {string} done @param {Reply} reply
+ * @param {Partial<State>} [state] of the item that was changed, if the reply does not hold it */
+export function announce(done, reply, state = reply.data) {
   const [applied, connected] = (reply.edges ?? "0/0").split("/").map(Number);
-  const reach = `live on ${applied} of ${counted(connected, "edge")}`;
-  if (reply.data?.awaitingSegments) toast(`${done}. It goes live once its segments are worked out.`, "warn");
+  const edges = `${applied} of ${counted(connected, "edge")}`;
+  const reach = `live on ${edges}`;
+  const status = (state?.archived && "archived") || (state?.halted && "halted");
+  if (status && done.toLowerCase() !== status) {
+    toast(`${done}, and sent to ${edges}. It is ${status}, so its rules do not apply.`, "warn");
+  } else if (reply.data?.awaitingSegments && !status)
+    toast(`${done}. It goes live once its segments are worked out.`, "warn");
   else if (reply.data?.evaluating) toast(`${done}. Its members are being worked out.`);
   else if (!connected) toast(`${done}. No edge is connected; each will get it when it connects.`, "warn");
   else if (applied < connected) toast(`${done}, and ${reach}. See Fleet for those that lag.`, "warn");

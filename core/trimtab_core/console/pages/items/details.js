@@ -28,12 +28,22 @@ const lines = ({ description, serverOnly, jsonSchema }) =>
     .concat(jsonSchema === null ? [] : `Schema: ${pretty(jsonSchema)}`)
     .flatMap((text) => text.split("\n"));
 
+/** The names of the environments in which a flag is halted. @param {Project} project @param {Entry} entry */
+async function haltedIn({ environments }, entry) {
+  if (entry.kind !== "flag") return [];
+  const states = await Promise.all(environments.map((env) => get(entryPath(env, entry))));
+  return environments.filter((_, n) => states[n].data.halted).map(({ name }) => name);
+}
+
 /** @param {OpenItem} item */
 export async function detailsTab({ place, entry }) {
   if (entry.kind === "module" || !can("configs:write")) return card(head(), block(lines(entry).join("\n")));
   const { project } = place;
   const path = itemPath(project, entry);
-  const { data, etag } = await get(path);
+  const [{ data, etag }, halted] = await Promise.all([get(path), haltedIn(project, entry)]);
+  const haltWarning = halted.length
+    ? ` It is halted in ${halted.join(", ")}. The halt will no longer reach those apps, so the feature will go live wherever the default in their code is on.`
+    : "";
   /** @type {Details} */
   const saved = { description: data.description, serverOnly: data.serverOnly, jsonSchema: data.jsonSchema };
   const editor = draftForm({
@@ -52,6 +62,7 @@ export async function detailsTab({ place, entry }) {
         "p",
         "",
         `Apps with a client key will ${serverOnly ? "stop" : "start"} getting this item, in every environment.`,
+        serverOnly && haltWarning,
       ),
     save: (details) => write("PATCH", path, changes(saved, details), etag),
   });
@@ -60,8 +71,7 @@ export async function detailsTab({ place, entry }) {
     for (const id of [path, ...project.environments.map((env) => entryPath(env, entry))]) dropDraft(id);
     location.hash = href(place, "items");
   }
-  const consequence =
-    "It goes from every environment, with its history, and apps fall back on the default in their code.";
+  const consequence = `It goes from every environment, with its history, and apps fall back on the default in their code.${haltWarning}`;
   return [
     editor,
     can("configs:delete") && deleteSection(entry.kind, { name: entry.key, typed: entry.key, consequence, submit }),

@@ -1,18 +1,14 @@
 // Every state that an item has had in one environment, and the way back to each.
 
-import { write } from "../../lib/api.js";
 import { capital } from "../../lib/format.js";
 import { can } from "../../lib/session.js";
-import { impactOf } from "../../rules/impact.js";
 import { stateLines } from "../../rules/words.js";
-import { button, lookFor } from "../../ui/buttons.js";
-import { formDialog } from "../../ui/dialogs.js";
+import { button } from "../../ui/buttons.js";
 import { diffView } from "../../ui/diff-view.js";
 import { add, h } from "../../ui/dom.js";
-import { notice } from "../../ui/layout.js";
 import { inPages } from "../../ui/lists.js";
 import { badge, muted, when } from "../../ui/marks.js";
-import { changeAsSeen } from "./as-seen.js";
+import { rollBack } from "./rollback.js";
 
 /** @import { OpenItem } from "./item.js" */
 
@@ -61,23 +57,4 @@ function step(item, row, earlier, isCurrent) {
     ),
     diffView(earlier ? stateLines(earlier, item.segments) : [], stateLines(row, item.segments)),
   );
-}
-
-/** @param {OpenItem} item @param {HistoryRow} row */
-async function rollBack({ place: { env }, path, entry, etag, segments }, row) {
-  const submit = () =>
-    changeAsSeen("Rolled back", () => write("POST", `${path}/rollback`, { historyId: row.id }, etag));
-  // The preview keeps the item's present switches, so its count would be wrong for a rollback that moves one.
-  const flips = row.halted !== entry.halted || row.archived !== entry.archived;
-  const impact = flips
-    ? notice("warn", "This also changes whether the item is halted or archived, which may affect every user.")
-    : await impactOf(path, row);
-  formDialog({
-    title: `Roll back ${entry.key}`,
-    body: [diffView(stateLines(entry, segments), stateLines(row, segments)), impact],
-    action: `Roll back in ${env.name}`,
-    look: lookFor(env),
-    wide: true,
-    submit,
-  });
 }

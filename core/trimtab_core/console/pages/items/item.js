@@ -56,8 +56,17 @@ export async function itemPage(place, kind) {
 /** @param {Entry} entry */
 const whileHalted = (entry) => stringify(fallbackOf({ ...entry, halted: true }));
 
+/** An archived flag serves its default, even while it is halted. @param {Entry} entry */
+const isOnWhenArchived = ({ kind, defaultValue }) => kind === "flag" && defaultValue === true;
+
 /** Why edges do not serve what the rules say, if they do not. @param {OpenItem} item */
 function standing({ entry, place: { env } }) {
+  if (entry.archived && entry.halted && isOnWhenArchived(entry)) {
+    return notice(
+      "bad",
+      `Archived in ${env.name}: every user gets true, although it is halted. Unarchive it to turn it off.`,
+    );
+  }
   if (entry.archived) return notice("warn", `Archived in ${env.name}: every user gets the default.`);
   if (entry.halted) return notice("bad", `Halted in ${env.name}: every user gets ${whileHalted(entry)}.`);
   return (
@@ -66,13 +75,13 @@ function standing({ entry, place: { env } }) {
 }
 
 /** A halt or an archive goes through whatever was saved a moment ago. Their opposites put rules to work, and so
- * must not bring back any that the page has not shown.
+ * must not bring back any that the page has not shown. Nor may an archive undo a halt that the page has not shown.
  * @param {OpenItem} item */
 function switches({ entry, etag, path, place: { env } }) {
   /** @param {string} action @param {string} done @param {string} effect */
   function flip(action, done, effect) {
     const [label, halts] = [capital(action), action === "halt"];
-    const seen = halts || action === "archive" ? undefined : etag;
+    const seen = halts || (action === "archive" && !isOnWhenArchived(entry)) ? undefined : etag;
     const submit = () => changeAsSeen(done, () => write("POST", `${path}/${action}`, undefined, seen));
     const dialog = { title: `${label} ${entry.key}?`, action: `${label} in ${env.name}`, submit };
     const press = () =>
@@ -83,14 +92,18 @@ function switches({ entry, etag, path, place: { env } }) {
   const back =
     entry.archived && entry.halted
       ? "The rules will apply again once it is neither halted nor archived."
-      : `The rules will apply again in ${env.name}.`;
+      : `It will go live in ${env.name}: its default and rules apply again at once.`;
+  const archiving =
+    entry.halted && isOnWhenArchived(entry)
+      ? `This overrides the halt, and the flag will go live: every user in ${env.name} will get its default, true.`
+      : `Every user in ${env.name} will get the default.`;
+  const halting =
+    entry.archived && isOnWhenArchived(entry)
+      ? "It is archived, so every user still gets its default, true. Unarchive it after the halt to turn it off."
+      : `Every user in ${env.name} will get ${whileHalted(entry)} at once.`;
   return [
-    entry.archived
-      ? flip("unarchive", "Unarchived", back)
-      : flip("archive", "Archived", `Every user in ${env.name} will get the default. ${kept}`),
+    entry.archived ? flip("unarchive", "Unarchived", back) : flip("archive", "Archived", `${archiving} ${kept}`),
     entry.kind === "flag" &&
-      (entry.halted
-        ? flip("resume", "Resumed", back)
-        : flip("halt", "Halted", `Every user in ${env.name} will get ${whileHalted(entry)} at once. ${kept}`)),
+      (entry.halted ? flip("resume", "Resumed", back) : flip("halt", "Halted", `${halting} ${kept}`)),
   ];
 }

@@ -1,0 +1,86 @@
+// The dialog that restores an earlier state. It never ends a halt unless the member chooses that.
+
+import { write } from "../../lib/api.js";
+import { same, stringify } from "../../lib/json.js";
+import { impactOf } from "../../rules/impact.js";
+import { fallbackOf } from "../../rules/values.js";
+import { stateLines } from "../../rules/words.js";
+import { lookFor } from "../../ui/buttons.js";
+import { formDialog } from "../../ui/dialogs.js";
+import { diffView } from "../../ui/diff-view.js";
+import { fill, h } from "../../ui/dom.js";
+import { checkField, onInput } from "../../ui/fields.js";
+import { notice } from "../../ui/layout.js";
+import { changeAsSeen } from "./as-seen.js";
+
+/** @import { OpenItem } from "./item.js" */
+
+/** What users will get, for a rollback of a halted or archived item, or to such a state.
+ * @param {Entry} now @param {Entry} next @param {Env} env */
+function consequence(now, next, env) {
+  if (!next.served) {
+    const halt = now.halted ? " The halt will no longer reach them, so the feature will go live where that is on." : "";
+    return notice(
+      "bad",
+      `${env.name} will stop serving ${now.key}, and apps will use the default in their code.${halt}`,
+    );
+  }
+  const value = stringify(fallbackOf(next));
+  if (!next.halted && !next.archived) {
+    const ended = now.halted ? "This ends the halt" : now.archived ? "This unarchives it" : "This serves it again";
+    const served = next.rules.length
+      ? `its rules will apply, and other users get ${value}`
+      : `every user will get ${value}`;
+    return notice("bad", h("strong", "", `${ended}, and ${now.key} will go live in ${env.name}: ${served}.`));
+  }
+  const status = next.archived ? "archived" : "halted";
+  const isUnchanged = (now.halted || now.archived) && same(fallbackOf(now), fallbackOf(next));
+  const users = isUnchanged ? `every user still gets ${value}` : `every user will get ${value} at once`;
+  return notice(isUnchanged ? "" : "warn", `${now.key} ${now[status] ? "stays" : "will be"} ${status}, and ${users}.`);
+}
+
+/** @param {Entry} entry @param {string} ending @param {(keepHalt: boolean) => void} choose */
+function haltChoice(entry, ending, choose) {
+  /** @param {boolean} keeps */
+  const radio = (keeps) => onInput(h("input", { type: "radio", name: "halt", checked: keeps }), () => choose(keeps));
+  return h(
+    "fieldset",
+    "stack tight",
+    h("legend", "", `${entry.key} is halted`),
+    checkField("Keep the halt", radio(true), "Restore only the default and the rules. You can resume it later."),
+    checkField("End the halt", radio(false), ending),
+  );
+}
+
+/** @param {OpenItem} item @param {HistoryRow} row */
+export async function rollBack({ place: { env }, path, entry, etag, segments }, row) {
+  const kept = { ...entry, defaultValue: row.defaultValue, rules: row.rules, served: row.served };
+  const whole = { ...kept, halted: row.halted, archived: row.archived };
+  // An archived flag serves its default even while it is halted, so restoring `archived` can undo a halt too.
+  const offersToKeep = entry.halted && row.served && (!row.halted || !same(fallbackOf(kept), fallbackOf(whole)));
+  const isLiveThroughout = ![entry, row].some(({ halted, archived, served }) => halted || archived || !served);
+  const impact = isLiveThroughout && (await impactOf(path, row));
+  const [diff, effect] = [h("div"), h("div", { role: "status" })];
+  let keepHalt = offersToKeep;
+
+  /** @param {boolean} keeps */
+  function choose(keeps) {
+    keepHalt = keeps;
+    const next = keeps ? kept : whole;
+    fill(diff, diffView(stateLines(entry, segments), stateLines(next, segments)));
+    fill(effect, impact || consequence(entry, next, env));
+  }
+  choose(keepHalt);
+  const ending = row.archived
+    ? `The flag will be archived, and every user will get ${stringify(row.defaultValue)}.`
+    : `The flag will go live in ${env.name} at once.`;
+  formDialog({
+    title: `Roll back ${entry.key}`,
+    body: [offersToKeep && haltChoice(entry, ending, choose), diff, effect],
+    action: `Roll back in ${env.name}`,
+    look: lookFor(env),
+    wide: true,
+    submit: () =>
+      changeAsSeen("Rolled back", () => write("POST", `${path}/rollback`, { historyId: row.id, keepHalt }, etag)),
+  });
+}

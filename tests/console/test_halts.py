@@ -1,0 +1,118 @@
+"""The console never ends a halt without saying so, and never calls a halted item's edit live."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.console.arranging import make_item, propose
+from tests.console.test_changing import flag_at
+from tests.console.visitor import expect_diff
+
+
+def halted_flag(core, key, default=True, rules=(), type_="boolean"):
+    path = make_item(core, key, type_, default, rules, "flags")
+    core.admin.post(f"{path}/halt", wait="fleet")
+    return path
+
+
+def open_rollback_to_first_state(editor, key):
+    editor.open(f"flags/{key}/history")
+    editor.main.get_by_role("button", name="Roll back to this").last.click()
+
+
+def test_a_rollback_of_a_halted_flag_keeps_the_halt_by_default_in_one_write(core, editor):
+    path = halted_flag(core, "kept", False, [{"value": True}])
+    core.admin.put(f"{path}/state", {"defaultValue": False})
+    open_rollback_to_first_state(editor, "kept")
+    expect(editor.dialog.get_by_role("radio", name="Keep the halt")).to_be_checked()
+    expect(editor.dialog).to_contain_text("kept stays halted, and every user still gets false")
+    expect_diff(editor.dialog, [], ["For all users", "serve true"])
+    editor.confirm("Roll back in Production")
+    expect(editor.toast).to_contain_text("It is halted")
+    history = core.admin.get(f"{path}/history").data
+    assert [(row["action"], row["halted"]) for row in history[:2]] == [("rollback", True), ("update", True)]
+    assert (history[0]["rules"], flag_at(core.app, "kept")) == ([{"value": True}], False)
+
+
+def test_a_rollback_that_ends_the_halt_says_that_the_flag_will_go_live(core, editor):
+    halted_flag(core, "ended")
+    open_rollback_to_first_state(editor, "ended")
+    editor.dialog.get_by_role("radio", name="End the halt").check()
+    expect(editor.dialog).to_contain_text("ended will go live in Production: every user will get true")
+    expect_diff(editor.dialog, ["Halted"], [])
+    editor.confirm("Roll back in Production")
+    assert flag_at(core.app, "ended") is True
+
+
+def test_a_rollback_that_keeps_a_text_flag_halted_names_the_value_that_changes(core, editor):
+    path = halted_flag(core, "worded", "old", type_="string")
+    core.admin.put(f"{path}/state", {"defaultValue": "new"})
+    open_rollback_to_first_state(editor, "worded")
+    expect(editor.dialog).to_contain_text('stays halted, and every user will get "old" at once')
+
+
+def test_a_rollback_of_an_archived_flag_says_that_it_will_go_live(core, editor):
+    path = make_item(core, "shelved", "boolean", False, [{"value": True}], "flags")
+    core.admin.post(f"{path}/archive")
+    open_rollback_to_first_state(editor, "shelved")
+    expect(editor.dialog).to_contain_text("This unarchives it, and shelved will go live")
+
+
+def test_archiving_a_halted_flag_whose_default_is_true_says_that_it_will_go_live(core, editor):
+    halted_flag(core, "overridden")
+    editor.open("flags/overridden")
+    editor.press("Archive")
+    expect(editor.dialog).to_contain_text("This overrides the halt, and the flag will go live")
+    editor.confirm("Archive in Production")
+    expect(editor.main).to_contain_text("every user gets true, although it is halted")
+    assert flag_at(core.app, "overridden") is True
+
+
+def test_an_archive_does_not_override_a_halt_that_the_page_has_not_shown(core, editor):
+    path = make_item(core, "unseen", "boolean", True, kinds="flags")
+    editor.open("flags/unseen")
+    editor.press("Archive")
+    core.admin.post(f"{path}/halt", wait="fleet")
+    editor.confirm("Archive in Production")
+    expect(editor.toast).to_contain_text("Not archived")
+    assert flag_at(core.app, "unseen") is False
+
+
+def test_hiding_or_deleting_a_flag_warns_of_its_halt_in_another_environment(core, editor):
+    halted_flag(core, "hidden")
+    editor.open("flags/hidden/details", "default/development")
+    warning = "It is halted in Production. The halt will no longer reach those apps"
+    editor.press("Delete")
+    expect(editor.dialog).to_contain_text(warning)
+    editor.confirm("Cancel")
+    editor.page.get_by_label("Server only").check()
+    editor.press("Review changes")
+    expect(editor.dialog).to_contain_text(warning)
+
+
+@pytest.mark.parametrize(("switch", "status"), [("halt", "halted"), ("archive", "archived")])
+def test_an_edit_or_a_proposal_for_a_stopped_flag_is_not_called_live(core, editor, switch, status):
+    path = make_item(core, f"edit_{status}", "boolean", False, kinds="flags")
+    core.admin.post(f"{path}/{switch}")
+    editor.open(f"flags/edit_{status}")
+    editor.press("Add rollout")
+    editor.press("Review changes")
+    expect(editor.dialog).to_contain_text(f"It stays {status}")
+    editor.confirm("Save to Production")
+    ending = f", and sent to 1 of 1 edge. It is {status}, so its rules do not apply."
+    expect(editor.toast).to_have_text(f"Saved{ending}")
+
+    propose(core, path, True)
+    editor.open("proposals")
+    editor.press("Review and apply")
+    editor.confirm("Apply to Production")
+    expect(editor.toast).to_have_text(f"Applied{ending}")
+
+
+def test_a_rollback_to_a_state_that_was_not_served_says_that_the_halt_is_lost(core, editor):
+    path = make_item(core, "withdrawn", "boolean", True, kinds="flags")
+    core.admin.post(f"{path}/withdraw")
+    core.admin.put(f"{path}/state", {"defaultValue": True})
+    core.admin.post(f"{path}/halt")
+    editor.open("flags/withdrawn/history")
+    editor.main.get_by_role("button", name="Roll back to this").nth(1).click()
+    expect(editor.dialog).to_contain_text("The halt will no longer reach them, so the feature will go live")
