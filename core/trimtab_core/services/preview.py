@@ -51,6 +51,8 @@ class Preview(Struct, rename="camel"):
     moves: list[Move]
     # For each attribute that the rules ask about, how many of those evaluated lack it.
     missing_attributes: dict[str, int]
+    # Attributes that the count took from stored profiles. Edges do not read profiles, so apps must send them.
+    profile_attributes: list[str]
     # Segments whose members are still being worked out, and count as empty here.
     pending_segments: list[str]
 
@@ -67,7 +69,8 @@ async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> P
         users = list(zip(draft.contexts, await memberships_of(work, env, draft.contexts), strict=True))
         total = len(users)
 
-    before, after, fields = _valuer(old, used, work.now), _valuer(new, used, work.now), _fields(new, used)
+    before, after, new_fields = _valuer(old, used, work.now), _valuer(new, used, work.now), _fields(new, used)
+    fields = new_fields | _fields(old, used)  # The values that users have now were worked out from profiles too.
     pairs: Counter[tuple[bytes, bytes]] = Counter()
     missing: Counter[str] = Counter()
     for start in range(0, len(users), _USERS_AT_ONCE):
@@ -81,7 +84,10 @@ async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> P
         moves = [Move(None, Raw(other), count) for (_, other), count in pairs.most_common()]
     pending = [s.name for s in used.values() if s.condition is None and s.id not in reader.slots]
     changed = sum(move.count for move in moves)
-    return Preview(total, len(users), len(users) < total, changed, moves, dict(missing), pending)
+    # Every request names its user, so the id needs no mention.
+    stored = sorted(field for field in fields - {"id"} if draft.contexts is None and missing[field] < len(users))
+    missing_now = {field: count for field, count in missing.items() if field in new_fields}
+    return Preview(total, len(users), len(users) < total, changed, moves, missing_now, stored, pending)
 
 
 async def _sample(work: Work, env: Environment, reader: MaskReader) -> list[_User]:

@@ -75,6 +75,7 @@ async def test_a_preview_counts_who_would_move_and_what_profiles_lack(stack):
         "pendingSegments": [],
         "moves": [{"from": 2, "to": 3, "count": 10}],
         "missingAttributes": {"platform": 40},
+        "profileAttributes": ["plan"],
     }
     without_users = await stack.token("configs:read")
     assert (await without_users.post(f"{path}/preview", {"defaultValue": 1})).status == 403

@@ -8,19 +8,22 @@ import { notice } from "../ui/layout.js";
 import { chip } from "../ui/marks.js";
 
 const MOVES_SHOWN = 8;
+const NAMES = new Intl.ListFormat("en-GB");
 
 /** @param {string} path of the item in its environment @param {State} state */
 export async function impactOf(path, { defaultValue, rules, halted, archived }) {
   /** @type {Preview} */
   const preview = (await ask(`${path}/preview`, { defaultValue, rules })).data;
-  const { evaluated, moves, missingAttributes, pendingSegments } = preview;
+  const { evaluated, moves, missingAttributes, profileAttributes, pendingSegments } = preview;
   const cautions = [
-    (halted || archived) && `Its rules do not apply while it is ${archived ? "archived" : "halted"}.`,
+    profileAttributes.length > 0 &&
+      `This count takes ${NAMES.format(profileAttributes)} from stored profiles. Edges do not read profiles, so your app must send ${profileAttributes.length > 1 ? "them" : "it"} with each request.`,
     ...Object.entries(missingAttributes).map(
       ([name, count]) => `${number(count)} of these profiles have no ${name}. If apps send it, more users may change.`,
     ),
     ...pendingSegments.map((name) => `${name} is still being worked out, and counts as empty here.`),
   ].filter(Boolean);
+  const [status, undo] = archived ? ["archived", "unarchived"] : ["halted", "resumed"];
   const rows = moves.slice(0, MOVES_SHOWN).map(({ from, to, count }) => {
     const values = h("div", "row tight", chip(from), icon("right"), h("span", "unseen", "to"), chip(to));
     return h("li", "move", values, h("div", "meter", sized(h("div"), count / evaluated)), counted(count, "user"));
@@ -29,6 +32,7 @@ export async function impactOf(path, { defaultValue, rules, halted, archived }) 
     "div",
     "stack tight",
     h("h3", "", "Who is affected"),
+    (halted || archived) && notice("warn", `It stays ${status}. Its rules do not apply until it is ${undo}.`),
     h("p", "", headline(preview)),
     rows.length > 0 && h("ul", "stack tight", rows),
     moves.length > MOVES_SHOWN && h("p", "muted", `And ${counted(moves.length - MOVES_SHOWN, "smaller move")}.`),
