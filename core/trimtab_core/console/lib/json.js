@@ -1,11 +1,13 @@
 // JSON that comes back as it went in. JSON.parse alone would round 9007199254740993, and turn 10.0 into 10.
 
+import { asStored } from "./numbers.js";
+
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 // Such numbers pass through the browser's JSON as marked text. The mark is random, so no real text has it.
 const MARK = `n${crypto.getRandomValues(new Uint32Array(4)).join("")}:`;
 const MARKED = new RegExp(`"${MARK}([^"]*)"`, "g");
 
-/** A number that JavaScript would write differently, kept as it was written. */
+/** A number that JavaScript would write differently, kept as the core writes it. */
 export class Numeral {
   /** @param {string} text */
   constructor(text) {
@@ -34,10 +36,12 @@ export class Typo {
 /** @param {string} text @returns {Json} */
 export function parse(text) {
   const plain = JSON.parse(text);
-  const marked = text.replace(STRING_OR_NUMBER, (token) =>
-    token[0] === '"' || String(Number(token)) === token ? token : `"${MARK}${token}"`,
-  );
-  if (marked.length === text.length) return plain;
+  const marked = text.replace(STRING_OR_NUMBER, (token) => {
+    if (token[0] === '"') return token;
+    const stored = asStored(token);
+    return String(Number(stored)) === stored ? stored : `"${MARK}${stored}"`;
+  });
+  if (marked === text) return plain;
   return JSON.parse(marked, (_, value) =>
     typeof value === "string" && value.startsWith(MARK) ? new Numeral(value.slice(MARK.length)) : value,
   );

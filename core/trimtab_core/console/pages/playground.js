@@ -2,6 +2,7 @@
 
 import { itemHref, keepInAddress } from "../lib/address.js";
 import { ask, get, hasStatus } from "../lib/api.js";
+import { shortened } from "../lib/format.js";
 import { stringify, Typo } from "../lib/json.js";
 import { envPath, userPath } from "../lib/paths.js";
 import { debounced } from "../lib/timing.js";
@@ -27,6 +28,7 @@ export async function playgroundPage(place) {
   });
   let [context, search] = [{}, ""];
   let showFound = () => {};
+  const readAsLine = h("p", "hint");
 
   /** Takes the context from the fields, if they hold one. */
   function read() {
@@ -34,6 +36,10 @@ export async function playgroundPage(place) {
     attributes.setCustomValidity(typed instanceof Typo ? typed.problem : "");
     if (!checkFields(panel, true)) return false;
     context = id.value ? { ...typed, id: id.value } : typed;
+    fill(
+      readAsLine,
+      Object.keys(context).length > 0 && ["Read as ", h("code", "", shortened(stringify(context), 500))],
+    );
     return true;
   }
   const evaluateSoon = debounced(300, () => {
@@ -56,6 +62,7 @@ export async function playgroundPage(place) {
     { class: "card stack", oninput: evaluateSoon },
     field("User id", id, "It decides rollouts, variants and profile segments."),
     field("Attributes", attributes, "What the app sends: one name = value a line, or a JSON object."),
+    readAsLine,
     button("Fill from the stored profile", fillFromProfile),
   );
 

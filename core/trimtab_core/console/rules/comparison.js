@@ -1,17 +1,21 @@
 // One comparison in a tree of conditions: attribute, operator, operand.
 
-import { Typo } from "../lib/json.js";
-import { h } from "../ui/dom.js";
+import { NUMBER } from "../lib/numbers.js";
+import { fill, h } from "../ui/dom.js";
 import { input, labelled, onInput, select } from "../ui/fields.js";
+import { toast } from "../ui/toasts.js";
+import { ambiguityOf, questionAbout } from "./ambiguity.js";
 import { SEGMENTS } from "./dialects.js";
-import { LINE, LIST, SCALAR, typeWord } from "./notations.js";
+import { listField, withoutDuplicates } from "./list-field.js";
+import { DECIMAL, LINE, LIST, SCALAR, typeWord } from "./notations.js";
 import { booleanChoice, bound, canShow, readAs } from "./values.js";
 
 /** @import { Dialect, Leaf, OperandKind } from "./dialects.js" */
+/** @import { Notation } from "./notations.js" */
 /** @import { Kit } from "./tree.js" */
 /** @import { Setter } from "./values.js" */
 
-/** @type {Partial<Record<OperandKind, [import("./notations.js").Notation, example: string]>>} */
+/** @type {Partial<Record<OperandKind, [Notation, example: string]>>} */
 const TYPED = {
   scalar: [SCALAR, "pro"],
   list: [LIST, "DE, AT, CH"],
@@ -20,6 +24,9 @@ const TYPED = {
   version: [LINE, "2.4.0"],
   duration: [LINE, "7d"],
 };
+
+/** @type {Record<string, string>} */
+const LIST_OPERATORS = { $equals: "$in", $notEquals: "$notIn", eq: "in", neq: "not_in" };
 
 /** @param {Dialect} dialect @param {string} op */
 const kindOf = (dialect, op) => dialect.operators.get(op)?.operand ?? "none";
@@ -38,20 +45,37 @@ export function showable(dialect, { field, op, operand, window }) {
   return typed ? canShow(typed[0], operand) : typeof operand === (kind === "boolean" ? "boolean" : "undefined");
 }
 
-/** What was typed for one operator, read as the next one's operand.
- * @param {OperandKind} from @param {OperandKind} to @param {Json} operand */
-function carriedOver(from, to, operand) {
-  const [old, next] = [TYPED[from], TYPED[to]];
+/** How the operand of a leaf is typed. Text that has several meanings is read as a question.
+ * @param {Dialect} dialect @param {Leaf} leaf @param {Notation} notation @returns {Notation} */
+const asking = (dialect, leaf, notation) => ({
+  ...notation,
+  read(text) {
+    const isOrdered = kindOf(dialect, leaf.op) === "ordered";
+    return ambiguityOf(dialect, leaf, text) ?? (isOrdered && NUMBER.test(text.trim()) ? DECIMAL : notation).read(text);
+  },
+});
+
+/** What the field holds for one operator, read as the next one's operand.
+ * @param {Dialect} dialect @param {Leaf} leaf @param {string} op @param {string} typed */
+function carriedOver(dialect, leaf, op, typed) {
+  const [from, to, { operand }] = [kindOf(dialect, leaf.op), kindOf(dialect, op), leaf];
+  const [next] = TYPED[to] ?? [];
   if (!next) return to === "boolean" ? true : undefined;
-  if (next[0].fits(operand)) return operand;
-  return readAs(next[0], operand instanceof Typo ? operand.text : (old?.[0].write(operand) ?? ""));
+  if (next.fits(operand) && (from === to || to !== "ordered")) return operand;
+  if (to === "list") return readAs(withoutDuplicates(LIST), typed);
+  const text = from === "list" && Array.isArray(operand) ? LIST.write(operand) : typed;
+  return readAs(
+    asking(dialect, { ...leaf, op }, next),
+    to === "ordered" && typeof operand === "string" ? operand : text,
+  );
 }
 
 /** @param {Leaf} leaf @param {string} path @param {Setter} set @param {Kit} kit */
-export function comparison(leaf, path, set, { dialect, suggestions, redraw }) {
+export function comparison(leaf, path, set, kit) {
+  const { dialect, suggestions, redraw } = kit;
   /** @param {Partial<Leaf>} change */
   const update = (change) => set(dialect.fromLeaf(Object.assign(leaf, change)));
-  const kind = kindOf(dialect, leaf.op);
+  const operand = operandEditor(leaf, `${path}.value`, update, kit);
 
   const window = input(`${path}.window`, leaf.window, { class: "mono window", placeholder: "ever, or 30d" });
   const hasWindow = () => dialect === SEGMENTS && /^events\..+\.count$/.test(leaf.field);
@@ -62,6 +86,9 @@ export function comparison(leaf, path, set, { dialect, suggestions, redraw }) {
   const attribute = onInput(input(`${path}.field`, leaf.field, props), (field) => {
     update({ field });
     window.hidden = !hasWindow() && !leaf.window;
+    // The attribute's name can raise or settle a question about what has just been typed.
+    const { control } = operand;
+    if (control && control.value !== control.defaultValue) control.dispatchEvent(new Event("input"));
   });
   const operator = select(
     `${path}.op`,
@@ -69,31 +96,56 @@ export function comparison(leaf, path, set, { dialect, suggestions, redraw }) {
     leaf.op,
   );
   onInput(operator, (op) => {
-    update({ op, operand: carriedOver(kind, kindOf(dialect, op), leaf.operand) });
+    update({ op, operand: carriedOver(dialect, leaf, op, operand.control?.value ?? "") });
     redraw();
   });
   return [
     labelled("Attribute", attribute),
     labelled("Counted over", window),
     labelled("Operator", operator),
-    operandEditor(kind, `${path}.value`, leaf.operand, (operand) => update({ operand })),
+    operand.view,
   ];
 }
 
-/** @param {OperandKind} kind @param {string} name @param {Json} operand @param {Setter} set */
-function operandEditor(kind, name, operand, set) {
-  if (kind === "boolean") return booleanChoice("Compared with", name, operand, set);
-  const [notation, placeholder] = TYPED[kind] ?? [];
-  if (!notation) return null;
-  const type = h("span", { class: "type", hidden: notation === LINE }, typeWord(operand));
+/** @param {Leaf} leaf @param {string} name @param {(change: Partial<Leaf>) => void} update @param {Kit} kit
+ * @returns {{view: Child, control?: HTMLInputElement | HTMLTextAreaElement}} */
+function operandEditor(leaf, name, update, { dialect, redraw }) {
+  const kind = kindOf(dialect, leaf.op);
+  /** @type {Setter} */
+  const set = (operand) => update({ operand });
+  if (kind === "boolean") return { view: booleanChoice("Compared with", name, leaf.operand, set) };
+  const [notation, placeholder = ""] = TYPED[kind] ?? [];
+  if (!notation) return { view: null };
+  if (kind === "list") {
+    const { area, count } = listField(name, placeholder, LIST, leaf.operand, set);
+    return { view: h("div", "operand", labelled("Compared with", area), count), control: area };
+  }
+
+  /** @param {Partial<Leaf>} change */
+  function choose(change) {
+    update(change);
+    redraw(name);
+  }
+  const type = h("span", { class: "type", hidden: notation === LINE }, typeWord(leaf.operand));
+  const question = h("div", { class: "question", role: "status" }, questionAbout(leaf.operand, choose));
   const control = bound(
     (text) => input(name, text, { class: "mono", placeholder }),
-    notation,
-    operand,
+    asking(dialect, leaf, notation),
+    leaf.operand,
     (value) => {
-      type.textContent = typeWord(value);
+      fill(type, typeWord(value));
+      fill(question, questionAbout(value, choose));
       set(value);
     },
   );
-  return h("div", "operand", labelled("Compared with", control), type);
+  // A field of one line would join pasted lines or cells into one value that matches nobody.
+  control.addEventListener("paste", (event) => {
+    const pasted = event.clipboardData?.getData("text/plain") ?? "";
+    if (!/[\t\r\n]/.test(pasted.trim())) return;
+    event.preventDefault();
+    const op = LIST_OPERATORS[leaf.op];
+    if (op) choose({ op, operand: readAs(withoutDuplicates(LIST), pasted) });
+    else toast('Nothing was pasted, because this operator takes one value. For a list, choose "is one of".', "warn");
+  });
+  return { view: [h("div", "operand", labelled("Compared with", control), type), question], control };
 }

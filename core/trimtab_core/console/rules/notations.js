@@ -1,13 +1,12 @@
 // How each kind of value is typed into a field, and read back out of it.
 
-import { messageOf } from "../lib/format.js";
+import { splitEntries } from "../lib/entries.js";
+import { messageOf, shortened } from "../lib/format.js";
 import { isNumber, isObject, parse, pretty, stringify } from "../lib/json.js";
+import { isExactNumber, NUMBER } from "../lib/numbers.js";
 
 /** `read` throws advice. `read(write(value))` is `value` whenever the value `fits`.
  * @typedef {{fits: (value: Json) => boolean, write: (value: Json) => string, read: (text: string) => Json}} Notation */
-
-const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
-const LIST_ENTRY = /\s*("(?:[^"\\]|\\.)*"\s*(?=,|$)|[^,]+)/g;
 
 /** @param {RegExp} pattern @param {string} advice @returns {Notation} */
 const numeric = (pattern, advice) => ({
@@ -53,29 +52,42 @@ export const OPTIONAL_JSON = {
   read: (text) => (text.trim() ? JSON_TEXT.read(text) : null),
 };
 
+/** Text without quotes is a number only if that changes none of its characters, so 007, 2.10 and 1e3 are text.
+ * @param {string} text */
+const readBare = (text) => (isExactNumber(text) || text === "true" || text === "false" ? parse(text) : text);
+
 /** 10 is a number, true a boolean, and anything else text. Quotes make text of anything. @type {Notation} */
 export const SCALAR = {
   fits: (value) => typeof value === "string" || typeof value === "boolean" || isNumber(value),
   write: (value) =>
-    typeof value === "string" && /^(?!\s)[^",\p{C}]+$/u.test(value) && SCALAR.read(value) === value
+    typeof value === "string" &&
+    /^(?![\s'“[])[^",\p{C}]+$/u.test(value) &&
+    !NUMBER.test(value) &&
+    SCALAR.read(value) === value
       ? value
       : stringify(value),
   read(typed) {
     const text = typed.trim();
     if (!text) throw new Error('Enter a value, or "" for empty text.');
-    return NUMBER.test(text) || /^(true|false|".*)$/s.test(text) ? JSON_TEXT.read(text) : text;
+    return text.startsWith('"') ? JSON_TEXT.read(text) : readBare(text);
   },
 };
 
-/** Scalars, with commas between them. @type {Notation} */
+/** Scalars, with commas, tabs or line breaks between them. @type {Notation} */
 export const LIST = {
   fits: (value) => Array.isArray(value) && value.every(SCALAR.fits),
   write: (value) => value.map(SCALAR.write).join(", "),
-  read: (text) =>
-    [...text.matchAll(LIST_ENTRY)]
-      .map(([, entry]) => entry)
-      .filter((entry) => entry.trim())
-      .map(SCALAR.read),
+  read: (typed) =>
+    splitEntries(typed).map(({ text, quoted }) => {
+      if (!quoted && text.startsWith('"')) throw new Error(`Close the quote in ${shortened(text, 40)}, or remove it.`);
+      return quoted ? text : readBare(text);
+    }),
+};
+
+/** A list of names, such as key prefixes. They are always text, and spaces separate them too. @type {Notation} */
+export const NAMES = {
+  ...LIST,
+  read: (typed) => splitEntries(typed).flatMap(({ text }) => text.match(/[^\s,]+/g) ?? []),
 };
 
 /** Attributes as lines of name = value, or as one JSON object. @param {string} text @returns {Json} */
@@ -105,9 +117,6 @@ export const ATTRIBUTES = {
 
 /** What a scalar was taken for, since that decides how attributes are compared with it. @param {Json} value */
 export function typeWord(value) {
-  const words = [value]
-    .flat()
-    .filter(SCALAR.fits)
-    .map((each) => (isNumber(each) ? "number" : typeof each));
-  return new Set(words).size > 1 ? "mixed" : (words[0]?.replace("string", "text") ?? "");
+  if (isNumber(value)) return "number";
+  return SCALAR.fits(value) ? (typeof value).replace("string", "text") : "";
 }

@@ -5,6 +5,8 @@ import { capital } from "../../lib/format.js";
 import { parse } from "../../lib/json.js";
 import { orgPath } from "../../lib/paths.js";
 import { can, envById, me } from "../../lib/session.js";
+import { listField } from "../../rules/list-field.js";
+import { NAMES } from "../../rules/notations.js";
 import { lossButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { checkbox, checkField, checkGroup, field, input, select, wholeNumber } from "../../ui/fields.js";
@@ -99,7 +101,13 @@ function createAdminToken(path) {
     const levels = LEVELS.filter(([level]) => ACTIONS[level].every((action) => can(`${family}:${action}`)));
     return select(family, levels, family === "configs" ? "read" : "");
   });
-  const prefixes = input("keyPrefixes", "", { class: "mono", placeholder: "Every key" });
+  /** @type {string[]} */
+  let keyPrefixes = [];
+  const prefixes = listField("keyPrefixes", "Every key", NAMES, keyPrefixes, (entries) => {
+    keyPrefixes = entries;
+  });
+  const prefixField = field("Key prefixes", prefixes.area);
+  prefixField.append(prefixes.count);
   const [rate, approval] = [wholeNumber("rateLimitPerMinute", "", "600"), checkbox("requiresApproval")];
   function values() {
     const scopes = grants.flatMap(({ name, value }) => ACTIONS[value].map((action) => `${name}:${action}`));
@@ -107,7 +115,7 @@ function createAdminToken(path) {
     return {
       ...common.values(),
       scopes,
-      keyPrefixes: prefixes.value.match(/[^\s,]+/g),
+      keyPrefixes: keyPrefixes.length ? keyPrefixes : null,
       rateLimitPerMinute: parse(rate.value || "null"),
       requiresApproval: approval.checked,
     };
@@ -120,7 +128,7 @@ function createAdminToken(path) {
   const body = [
     common.body,
     checkField("Require approval", approval, "Its changes to items become proposals, and it can change nothing else."),
-    h("div", "columns", field("Key prefixes", prefixes), field("Requests a minute", rate)),
+    h("div", "columns", prefixField, field("Requests a minute", rate)),
     h("fieldset", { class: "field boxed", "data-path": "scopes" }, h("legend", "", "What it may do"), scopeFields),
   ];
   saveDialog({ noun: "admin token", path, body, values, done: ({ token }) => showSecret("Admin token", token) });
