@@ -6,7 +6,7 @@ import subprocess
 from tests.support.javascript import NODE_FOLDER, node_package
 from tests.support.processes import ROOT, tool
 
-_EXAMPLE = re.compile(r"^```(python|js)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
+_EXAMPLE = re.compile(r"^```(python|js|go|java)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
 
 
 def examples(page):

@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.clients.providers import JAVA, NODE, PROVIDERS, PYTHON, WEB, Question
+from tests.clients.providers import JAVA, NODE, PROVIDERS, PYTHON, SERVER_PROVIDERS, WEB, Question
 from tests.support.http import Reply
 from tests.support.projects import when
+from tests.support.proxy import start_proxy
 from tests.support.relay import Relay
 
 FALLBACKS = {"boolean": True, "string": "fallback", "integer": -1, "float": -1.5, "object": {"fallback": 1}}
@@ -130,3 +131,25 @@ def test_after_a_refusal_the_next_evaluation_works_unless_the_provider_pauses(pr
         relay.intercept = lambda _exchange, forward: refusals.pop() if refusals else forward()
         answers = provider.ask(relay.url, project.key(), Question("limit", -1), Question("limit", -1, USER))
     assert [answer.value for answer in answers] == [-1, -1 if provider in pausing else 10]
+
+
+@pytest.fixture
+def halted(project):
+    project.add("checkout", True, kind="flag")
+    assert project.admin.post(f"{project.env}/flags/checkout/halt", wait="fleet").status == 200
+    return "checkout"
+
+
+def test_a_halt_arrives_when_the_base_url_ends_in_a_slash(project, provider, halted):
+    assert provider.value(f"{project.edge_url}/", project.key(), halted, True) is False
+
+
+@pytest.mark.parametrize("provider", SERVER_PROVIDERS, ids=str)
+def test_a_halt_arrives_for_a_user_whose_context_is_invalid(project, provider, halted):
+    assert provider.value(project.edge_url, project.key(), halted, True, {"targetingKey": "x" * 300}) is False
+
+
+@pytest.mark.parametrize("ending", ["", "/"])
+def test_a_halt_arrives_through_nginx_under_a_path_prefix(processes, project, provider, halted, ending):
+    nginx = start_proxy(processes, f"location /rc/ {{ proxy_pass {project.edge_url}/; }}")
+    assert provider.value(f"{nginx.url}/rc{ending}", project.key(), halted, True) is False

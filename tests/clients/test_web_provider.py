@@ -1,12 +1,16 @@
 """The published web provider in Chromium, on a page whose origin is not the edge's."""
 
+from contextlib import contextmanager
+
 import pytest
 from playwright.sync_api import expect
 
 from tests.clients.running import bundle, examples, filled_in
+from tests.support.documented_proxy import start_documented_proxy
 from tests.support.http import Reply
 from tests.support.javascript import chromium
 from tests.support.projects import when
+from tests.support.proxy import start_proxy
 from tests.support.relay import Relay
 
 # The example, and its two names where a test can reach them.
@@ -20,12 +24,13 @@ def browser():
         yield browser
 
 
-@pytest.fixture
-def page(browser, project):
-    """The docs' example, once its stream of events is open."""
+@contextmanager
+def example_page(browser, project, base_url, awaited, more_headers=""):
+    """The docs' example, once it has had a response that `awaited` accepts."""
     project.add("daily_limit", 10, [when("plan", "$equals", "pro", 100)])
     (code,) = [code for _, code, _ in examples("openfeature.md") if "web-sdk" in code]
-    script = bundle(filled_in(code, project.edge_url, project.key(), "") + EXPOSED)
+    code = code.replace("headers: [", f"headers: [{more_headers}")
+    script = bundle(filled_in(code, base_url, project.key(), "") + EXPOSED)
     files = {
         "/": ("text/html", '<!doctype html><body><script type="module" src="/app.js"></script>'),
         "/app.js": ("text/javascript", script),
@@ -38,9 +43,15 @@ def page(browser, project):
     with Relay(project.edge_url) as site, browser.new_context() as context:
         site.intercept = serve
         page = context.new_page()
-        with page.expect_response(is_stream):
+        with page.expect_response(awaited):
             page.goto(site.url)
         expect(page.locator("body")).to_have_text("100 exports a day", timeout=PATIENCE)
+        yield page
+
+
+@pytest.fixture
+def page(browser, project):
+    with example_page(browser, project, project.edge_url, is_stream) as page:
         yield page
 
 
@@ -48,11 +59,34 @@ def is_stream(response):
     return "/ofrep/v1/events" in response.url and response.status == 200
 
 
-def test_a_change_reaches_the_page_without_polling(project, page):
+def assert_changes_arrive(project, page):
     # The first change could be caught by the event that greets a new stream. The second cannot.
     for limit in (250, 300):
         project.set("daily_limit", limit)
         expect(page.locator("body")).to_have_text(f"{limit} exports a day", timeout=PATIENCE)
+
+
+def test_a_change_reaches_the_page_without_polling(project, page):
+    assert_changes_arrive(project, page)
+
+
+def test_under_a_path_prefix_the_stream_opens_and_changes_arrive(browser, processes, served, project):
+    nginx = start_documented_proxy(processes, served.url, served.edge_url)
+    with example_page(browser, project, f"{nginx.url}/rc", is_stream) as page:
+        assert_changes_arrive(project, page)
+
+
+def test_the_app_can_name_the_prefix_when_the_proxy_does_not(browser, processes, project):
+    nginx = start_proxy(processes, f"location /rc/ {{ proxy_pass {project.edge_url}/; }}")
+    with example_page(browser, project, f"{nginx.url}/rc", is_stream, '["X-Forwarded-Prefix", "/rc"], ') as page:
+        assert_changes_arrive(project, page)
+
+
+def test_when_nobody_names_the_prefix_reads_still_follow_changes(browser, processes, project):
+    nginx = start_proxy(processes, f"location /rc/ {{ proxy_pass {project.edge_url}/; }}")
+    with example_page(browser, project, f"{nginx.url}/rc", lambda response: "/evaluate/" in response.url) as page:
+        project.set("daily_limit", 250)
+        page.wait_for_function("flags.getNumberValue('daily_limit', 5) === 250", timeout=PATIENCE)
 
 
 def test_a_change_that_is_not_for_this_user_costs_a_304(project, page):

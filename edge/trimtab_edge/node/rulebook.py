@@ -66,6 +66,10 @@ class Showing:
                     view = self._singles[key] = View([Block.build([shelf[key]], self._segments)], Spelling.OFREP)
         return view
 
+    def is_halted(self, key: str) -> bool:
+        flags = (shelf for (kind, _), shelf in self._shelves.items() if kind == "flag")
+        return any(key in shelf and shelf[key].unpacked().halted for shelf in flags)
+
     def _blocks(self, *kinds: Kind) -> list[Block]:
         return [block for (kind, _), shelf in self._shelves.items() if kind in kinds for block in shelf.blocks]
 

@@ -6,9 +6,11 @@ from http import HTTPStatus
 from typing import Any
 
 import msgspec
+from aiohttp import web
 
 from trimtab_edge import __version__
 from trimtab_edge.serving.answers import JSON
+from trimtab_edge.serving.proxies import forwarded_prefix
 
 Json = dict[str, Any]
 
@@ -80,6 +82,11 @@ def build(title: str, description: str, schemes: Json, operations: Iterable[Oper
         "paths": paths,
         "components": {"schemas": components, "securitySchemes": schemes},
     }
+
+
+def with_server(document: Json, request: web.BaseRequest) -> Json:
+    """Without `servers`, tools call the root of the host. "." is the folder that the document was fetched from."""
+    return document | {"servers": [{"url": forwarded_prefix(request) or "."}]}
 
 
 def probe_operations(failure: Any) -> list[Operation]:

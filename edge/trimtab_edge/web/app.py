@@ -11,6 +11,7 @@ from trimtab_edge.errors import MethodNotAllowed, NotFound, TrimtabError
 from trimtab_edge.node import vitals
 from trimtab_edge.node.node import Node
 from trimtab_edge.serving.answers import error_response, json_response
+from trimtab_edge.serving.openapi import with_server
 from trimtab_edge.serving.operations import PROBES
 from trimtab_edge.web import config, events, handshake, ofrep, openapi
 from trimtab_edge.web.forwarding import Forwarding, route_name
@@ -53,7 +54,7 @@ class EdgeApp:
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
         started = perf_counter()
         path, _, query = request.raw_path.partition("?")
-        route = self._routes.get(path) or (self._single_flag if path.startswith(f"{ofrep.PATH}/") else None)
+        route = self._routes.get(path) or self._inexact_route(path)
         try:
             if route is not None and request.method in route.methods:
                 response = await route.handle(request, query)
@@ -64,11 +65,17 @@ class EdgeApp:
         self._node.traffic.record(route.name if route else "unknown", response.status, perf_counter() - started)
         return response
 
+    def _inexact_route(self, path: str) -> _Route | None:
+        # Several OFREP providers add their path to a base URL that ends in a slash as it is.
+        if path.startswith("//ofrep/"):
+            path = path[1:]
+        return self._single_flag if path.startswith(f"{ofrep.PATH}/") else self._routes.get(path)
+
     async def _probe(self, request: web.BaseRequest, _query: str) -> web.Response:
         return self.operations.probe(request.path)
 
-    async def _describe(self, _request: web.BaseRequest, _query: str) -> web.Response:
-        return json_response(openapi.document(), headers=CORS)
+    async def _describe(self, request: web.BaseRequest, _query: str) -> web.Response:
+        return json_response(with_server(openapi.document(), request), headers=CORS)
 
 
 def _unrouted(request: web.BaseRequest, route: _Route | None) -> web.Response:

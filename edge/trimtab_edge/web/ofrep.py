@@ -1,5 +1,7 @@
 """The OpenFeature Remote Evaluation Protocol: one flag, or all of them."""
 
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any
 
 import msgspec
@@ -9,6 +11,7 @@ from xxhash import xxh3_64_hexdigest
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, NotFound, TrimtabError
 from trimtab_edge.serving.answers import error_response, problem_of
+from trimtab_edge.serving.proxies import forwarded_prefix
 from trimtab_edge.serving.requests import arrived_body, bearer
 from trimtab_edge.web import events
 from trimtab_edge.web.headers import UNCACHED
@@ -20,7 +23,7 @@ PATH = "/ofrep/v1/evaluate/flags"
 BULK_ROUTE = "ofrep_bulk"
 SINGLE_ROUTE = "ofrep_single"
 
-_KEY_STARTS = len(PATH) + 1
+_BEFORE_KEY = f"{PATH}/"
 
 
 class Evaluation(msgspec.Struct):
@@ -50,19 +53,26 @@ async def handle_bulk(reading: Reading, request: web.BaseRequest, _query: str) -
         body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(
             request, _credentials(request)[0]
         )
-        return reading.serve(reading.visit(request, *_credentials(request)), BULK_ROUTE, body, _work_out_all)
+        visit = reading.visit(request, *_credentials(request))
+        return reading.serve(visit, BULK_ROUTE, body, _bulk_evaluator(_stream_prefix(visit)))
     except TrimtabError as error:
         return _refusal(error, None)
 
 
 async def handle_single(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
-    key = request.path[_KEY_STARTS:]
+    key = request.path.partition(_BEFORE_KEY)[2]
     try:
         body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(
             request, _credentials(request)[0]
         )
         visit = reading.visit(request, *_credentials(request))
-        attributes, memberships = _context(visit, body)
+        try:
+            attributes, memberships = _context(visit, body)
+        except Invalid:
+            # After an error the app would use its own default. A halted flag needs no context.
+            if not visit.showing.is_halted(key):
+                raise
+            attributes, memberships = _context(visit, b"")
         view = visit.showing.single(key)
         if view is None:
             raise NotFound(f"There is no flag or config {key!r} that this key may read.")
@@ -89,14 +99,30 @@ def _context(visit: Visit, body: bytes) -> tuple[dict[str, Any], SegmentSet]:
     return attributes, visit.identify(counted(attributes), id_parameter(attributes, "targetingKey"))
 
 
-def _work_out_all(visit: Visit, body: bytes) -> Answer:
+def _stream_prefix(visit: Visit) -> str | None:
+    """What comes before the event stream's path in this caller's address for it. None if it is offered no stream."""
+    # The address of a stream has to carry the key, and addresses get logged. A server key is too secret for that.
+    if visit.key.kind != "client":
+        return None
+    # The Kotlin provider, which calls through Ktor, refuses a whole answer for a field that it does not know.
+    if visit.request.headers.get("User-Agent", "").startswith(("ktor", "Ktor")):
+        return None
+    # The web provider resolves the address against the origin of its base URL, so a proxy's path must be in it.
+    return forwarded_prefix(visit.request)
+
+
+@lru_cache(maxsize=64)
+def _bulk_evaluator(stream_prefix: str | None) -> Callable[[Visit, bytes], Answer]:
+    """The same function for the same prefix, because `Reading` remembers ETags by function."""
+    return partial(_evaluate_all, stream_prefix)
+
+
+def _evaluate_all(stream_prefix: str | None, visit: Visit, body: bytes) -> Answer:
     view = visit.showing.ofrep
     ending = b"]}"
-    # The address of a stream has to carry the key, and addresses get logged. A server key is too secret for that.
-    if visit.key.kind == "client":
-        secret = _credentials(visit.request)[0] or ""
-        address = b"%b?key=%b" % (events.PATH.encode(), secret.encode())
-        ending = b'],"eventStreams":[{"type":"sse","endpoint":{"requestUri":"%b"}}]}' % address
+    if stream_prefix is not None:
+        address = f"{stream_prefix}{events.PATH}?key={_credentials(visit.request)[0]}"
+        ending = b'],"eventStreams":[{"type":"sse","endpoint":{"requestUri":"%b"}}]}' % address.encode()
     rest = view.chosen(*_context(visit, body), visit.now) + ending
     return xxh3_64_hexdigest(rest, view.fixed.hash), (b'{"flags":[', view.fixed, rest)
 

@@ -123,3 +123,42 @@ async def test_before_the_first_snapshot_the_answer_is_503(stack):
     reply = await evaluate((await stack.start_edge(ready=False)).app, "limit")
     assert refusal(reply) == (503, "GENERAL", "limit")
     assert int(reply.headers["Retry-After"]) > 0
+
+
+@pytest.mark.parametrize("context", [{"targetingKey": "x" * 257}, {f"a{n}": n for n in range(101)}, []])
+async def test_a_halted_flag_is_answered_even_if_the_context_is_invalid(stack, edge, context):
+    await stack.add_item("checkout", True, kind="flag")
+    await stack.add_item("secret", True, kind="flag", serverOnly=True)
+    assert (await edge.app.post(f"{BULK}/checkout", {"context": context})).status == 400
+    for key in ("checkout", "secret"):
+        await stack.admin.post(f"{stack.prod}/flags/{key}/halt", wait="fleet")
+    assert (await edge.app.post(f"{BULK}/checkout", {"context": context})).json["value"] is False
+    assert (await edge.app.post(f"{BULK}/secret", {"context": context})).status == 400
+
+
+@pytest.mark.parametrize("agent", ["ktor-client", "Ktor client"])
+async def test_the_kotlin_provider_gets_no_field_that_it_would_refuse(stack, edge, agent):
+    await stack.add_item("limit", 10)
+    answer = (await edge.app.post(BULK, headers={"User-Agent": agent})).json
+    assert list(answer) == ["flags"]
+    assert answer["flags"][0].keys() == {"key", "value", "variant", "reason", "metadata"}
+
+
+@pytest.mark.parametrize(
+    ("header", "prefix"),
+    [
+        ("/rc", "/rc"),
+        ("/a/b.c/", "/a/b.c"),
+        ("/outer, /inner/", "/outer/inner"),
+        *((bad, "") for bad in ("/", "rc", "//example.test", "/\\example.test", '/a"b', "/a/..", "/a?b", "/a" * 101)),
+    ],
+)
+async def test_the_streams_address_starts_with_a_well_formed_forwarded_prefix(stack, edge, header, prefix):
+    (stream,) = (await edge.app.post(BULK, headers={"X-Forwarded-Prefix": header})).json["eventStreams"]
+    assert stream["endpoint"] == {"requestUri": f"{prefix}/ofrep/v1/events?key={stack.client_key}"}
+
+
+async def test_a_new_prefix_gives_a_new_answer_to_a_caller_who_holds_the_old_one(edge):
+    app = edge.app.with_headers({"If-None-Match": (await edge.app.post(BULK)).etag})
+    assert (await app.post(BULK)).status == 304
+    assert (await app.post(BULK, headers={"X-Forwarded-Prefix": "/rc"})).status == 200
