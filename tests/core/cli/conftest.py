@@ -56,7 +56,7 @@ class Terminal(Tenant):
         return {row["key"]: row["defaultValue"] for row in self.json("config", "list", *options)}
 
     @contextmanager
-    def asked(self, *arguments):
+    def asked(self, *arguments, until="[y/N]"):
         """Runs a command on a terminal, up to its question. Gives what it showed, and what answers it."""
         keyboard, terminal = pty.openpty()
         pipes = {"stdin": terminal, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -68,7 +68,7 @@ class Terminal(Tenant):
 
             try:
                 shown = ""
-                while not shown.endswith("[y/N]"):
+                while not shown.endswith(until):
                     shown += process.stdout.read(1) or pytest.fail(f"it asked nothing:\n{shown}")
                 yield shown, answer
             finally:

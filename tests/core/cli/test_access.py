@@ -64,8 +64,11 @@ def test_https_needs_a_certificate_that_is_trusted(processes, tmp_path):
 
 def test_with_two_projects_nothing_is_guessed_but_the_tokens_default(cli):
     cli.api.post(f"{cli.org}/projects", {"name": "shop"})
-    assert "default, shop" in cli.fails("export")
-    assert "--project" in cli.fails("config", "list", "--env", "production")
+    assert cli("config", "list", "--env", "development") == "There are no configs in default/development.\n"
+    assert cli.json("export")["items"] == []
+    no_default = cli.api.post(f"{cli.org}/tokens", {"name": "t", "scopes": ["admin:*"]}).data["token"]
+    assert "default, shop" in cli.fails("export", "--token", no_default)
+    assert "--project" in cli.fails("config", "list", "--env", "production", "--token", no_default)
     assert "--env" in cli.fails("config", "list", "--project", "shop")
     assert "shop/production" in cli("config", "set", "k", "1", "--project", "shop", "--env", "production")
     assert cli("config", "list") == "There are no configs in default/production.\n"

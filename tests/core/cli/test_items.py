@@ -151,3 +151,21 @@ def test_users_text_is_neither_markup_nor_an_escape(cli):
         assert not set(output) & set("\x1b\x07\x9b\u202e")
         assert "\nforged" not in output
     assert cli.defaults() == {"k": text}
+
+
+@pytest.mark.parametrize("kind", ["flag", "config"])
+def test_a_set_with_several_fields_is_one_write(cli, kind):
+    cli(kind, "set", "dark", "false")
+    before = len(cli.api.get(f"{cli.org}/audit-log").data)
+    cli(kind, "set", "dark", "true", "--description", "Dark mode", "--rules", '[{"value": false}]')
+    rows = cli.api.get(f"{cli.org}/audit-log").data
+    assert len(rows) == before + 1
+    assert (rows[0]["after"]["defaultValue"], rows[0]["after"]["description"]) == (True, "Dark mode")
+
+
+def test_a_key_that_equals_another_items_short_id_never_reaches_that_item(cli):
+    key = str(cli.json("config", "set", "limit", "1")["shortId"])
+    for command in (("delete", key, "--yes"), ("archive", key), ("rollback", key)):
+        assert "There is no config" in cli.fails("config", *command)
+    cli("config", "set", key, "2")
+    assert cli.defaults() == {"limit": 1, key: 2}

@@ -6,7 +6,7 @@ import sys
 import pytest
 from mcp import Client, StdioServerParameters
 
-from tests.support.processes import TRIMTAB
+from tests.support.processes import TRIMTAB, free_port
 
 
 @pytest.fixture
@@ -90,3 +90,22 @@ async def test_with_a_gated_token_an_assistant_can_only_propose(shop):
 def test_without_the_extra_one_line_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "mcp", None)
     assert cli.fails("mcp") == "Error: This needs the extra trimtab[mcp]. In your clone, run: pip install '.[mcp]'\n"
+
+
+async def test_with_two_projects_every_tool_uses_the_tokens_default_project(shop):
+    shop.api.post(f"{shop.org}/projects", {"name": "other"})
+    arguments = {"list_configs": {}, "set_config": {"key": "limit", "value": 1}}
+    async with assistant(shop) as client:
+        for tool in (await client.list_tools()).tools:
+            answer = await call(client, tool.name, env="development", **arguments.get(tool.name, {"key": "limit"}))
+            assert answer["environment"] == "default/development"
+
+
+async def test_errors_name_a_tools_arguments_and_no_option(shop):
+    shop.api.post(f"{shop.org}/projects", {"name": "other"})
+    no_default = shop.api.post(f"{shop.org}/tokens", {"name": "t", "scopes": ["admin:*"]}).data["token"]
+    async with assistant(shop, "--token", no_default) as client:
+        assert "the argument `project`" in await refusal(client, "list_configs", env="development")
+        assert "the argument `env`" in await refusal(client, "list_configs", project="other")
+    async with assistant(shop, "--core", f"http://127.0.0.1:{free_port()}") as client:
+        assert "--" not in await refusal(client, "list_configs")

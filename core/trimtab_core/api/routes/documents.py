@@ -11,6 +11,7 @@ from trimtab_core.api.routing import Routes
 from trimtab_core.services.documents import applying, exporting, planning
 from trimtab_core.services.documents.model import Document
 from trimtab_core.services.documents.plan import Step
+from trimtab_core.services.documents.plan_warnings import PlanWarning
 from trimtab_core.services.work import Input
 from trimtab_edge import limits
 from trimtab_edge.errors import PreconditionFailed
@@ -22,6 +23,8 @@ routes = Routes()
 class ApplyOptions(Input):
     dry_run: bool = False
     prune: bool = False
+    # Leave halted flags halted, whatever the document says.
+    keep_halt: bool = False
     # The fingerprint of a dry run's plan: apply exactly that plan, or nothing.
     plan: str | None = None
 
@@ -32,6 +35,7 @@ class PlanView(Struct):
     # How many changes create, update and delete.
     summary: dict[str, int]
     changes: list[Step]
+    warnings: list[PlanWarning]
 
 
 def _revision(document: Document) -> str:
@@ -57,7 +61,7 @@ async def apply(call: Call, query: ApplyOptions, body: Document) -> One[PlanView
     work, project = call.work, await call.project()
     if work.expected is not None:
         work.expect(_revision(await exporting.export(work, project)))
-    plan = await planning.plan(work, project, body, prune=query.prune)
+    plan = await planning.plan(work, project, body, prune=query.prune, keep_halt=query.keep_halt)
     fingerprint = plan.fingerprint
     if query.plan not in (None, fingerprint):
         raise PreconditionFailed(
@@ -67,4 +71,4 @@ async def apply(call: Call, query: ApplyOptions, body: Document) -> One[PlanView
         await applying.apply(work, project, plan)
     counts = Counter[str](step.action for step in plan.steps)
     summary = {action: counts[action] for action in ("create", "update", "delete")}
-    return One(PlanView(not query.dry_run, fingerprint, summary, plan.steps))
+    return One(PlanView(not query.dry_run, fingerprint, summary, plan.steps, plan.warnings))

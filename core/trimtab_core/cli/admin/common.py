@@ -42,7 +42,7 @@ def completing(names: Callable[[Session], Iterable[str]]) -> Callable[[click.Con
 _project_option: Decorator = option(
     "--project",
     metavar="NAME",
-    help="The project's name or id.  [default: the only one]",
+    help="The project's name or id.  [default: that of the token's default environment, or the only one]",
     shell_complete=completing(lambda session: (project.name for project in session.me.projects)),
 )
 _env_option: Decorator = option(

@@ -2,12 +2,15 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import click
 
 from trimtab_core.cli.admin.common import admin_command, encoding_option
+from trimtab_core.cli.admin.only_here import warn_if_env_is_ignored
 from trimtab_core.cli.admin.output import Output, counted, note
 from trimtab_core.cli.admin.plans import plan_and_apply, plan_options
+from trimtab_core.cli.admin.questions import keep_halt_option
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.files.documents import read_document
 from trimtab_core.cli.files.saving import save
@@ -43,10 +46,12 @@ def export(session: Session, out: Output, file: Path | None) -> None:
 @click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, allow_dash=True))
 @plan_options
 @option("--prune", is_flag=True, help="Also delete the items and segments that the file lacks.")
+@keep_halt_option
 @encoding_option
 @admin_command("project")
-def apply(session: Session, out: Output, path: str, encoding: str | None, **choices: bool) -> None:
+def apply(session: Session, out: Output, path: str, encoding: str | None, **choices: Any) -> None:
     """Make a project match a document: show the plan, then apply all of it or nothing."""
+    warn_if_env_is_ignored("a document applies to")
     with opened(path, encoding) as file:
         tree = read_document(file)
     try:

@@ -2,20 +2,25 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, get_args
 
 import click
+from click.core import ParameterSource
 from msgspec import UNSET
 
 from trimtab_core.cli.admin.common import Json, admin_command, completing, limit_option, without_asking
+from trimtab_core.cli.admin.only_here import choose_only_here, only_here_option, warn_if_env_is_ignored
 from trimtab_core.cli.admin.output import Output, brief, confirm, moment
+from trimtab_core.cli.admin.questions import ask, choose_keep_halt, has_terminal, keep_halt_option, warn
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.files.literals import SWITCH_WORDS, as_type, guessed
-from trimtab_core.cli.options import own_option
+from trimtab_core.cli.options import own_option, together
 from trimtab_core.cli.remote.connection import part
-from trimtab_core.cli.remote.items import Edit, Item, ItemKind, Outcome
+from trimtab_core.cli.remote.item_warnings import is_served
+from trimtab_core.cli.remote.items import Edit, Item, ItemKind, Outcome, all_keys, rows
 from trimtab_core.cli.remote.session import Session
-from trimtab_edge.errors import Invalid, TrimtabError
+from trimtab_edge.errors import Invalid, NotFound
 from trimtab_edge.rules.model import ValueType
 from trimtab_edge.rules.readers import as_number
 
@@ -34,7 +39,7 @@ class _Setter(click.Command):
 
 def _group(kind: ItemKind) -> click.Group:
     group = click.Group(kind, help=f"Read and change {kind}s.")
-    keys = completing(lambda session: (row["key"] for row in _rows(session, kind)))
+    keys = completing(lambda session: (row["key"] for row in rows(session, kind)))
     key_argument = click.argument("key", shell_complete=keys)
 
     @group.command("list")
@@ -42,7 +47,7 @@ def _group(kind: ItemKind) -> click.Group:
     def list_all(session: Session, out: Output) -> None:
         """List them, with their defaults in one environment."""
         columns = {"key": "key", "type": "type", **_STATE_COLUMNS, "description": "description"}
-        out.listing(_rows(session, kind), columns, f"There are no {kind}s in {session.place}.")
+        out.listing(rows(session, kind), columns, f"There are no {kind}s in {session.place}.")
 
     @group.command()
     @key_argument
@@ -59,34 +64,49 @@ def _group(kind: ItemKind) -> click.Group:
     @own_option("--type", "value_type", type=click.Choice(_TYPES[kind]), help="A new key's type.")
     @own_option("--rules", type=Json(list), help="Replace the rules. Segments go by name.")
     @own_option("--description", help="Replace the description, which all environments share.")
+    @own_option("--server-only/--public", default=None, help="Hide it from client keys, or not, in all environments.")
+    @only_here_option
     @admin_command("env")
     def set_one(
         session: Session, out: Output, key: str, value: str | None, value_type: ValueType | None, **more: Any
     ) -> None:
         """Set the default in one environment. What is not given stays.
 
-        A new key is made in every environment, with the type that VALUE spells unless --type names one.
+        A new key gets the type that VALUE spells, unless --type names one. With --only-here, other environments
+        leave a new key out until it is given a value there.
         """
-        item = Item(session, kind, key)
+        item, chosen = Item(session, kind, key), more.pop("only_here")
         known = item.current["type"] if item.exists else None
-        typed = UNSET if value is None else _value(value, value_type or known, kind)
-        try:
-            _report(out, item.set(Edit(typed, type=value_type, **more)))
-        except TrimtabError as error:
-            # The short form, which carries the change, has another word for them.
-            raise Invalid(re.sub(r"^conditions\b", "rules", error.message)) from None
+        edit = Edit(UNSET if value is None else _value(value, value_type or known, kind), type=value_type, **more)
+        may_ask = has_terminal() and not out.is_json
+        if item.exists:
+            _check_shared_fields(session, item, edit, may_ask=may_ask)
+        elif value is not None:
+            edit = replace(edit, only_here=choose_only_here(session, [key], all_keys(session), chosen, may_ask=may_ask))
+        _report(out, item.set(_with_audience(session, item, edit) if may_ask else edit))
 
     @group.command()
     @key_argument
+    @own_option("--only-here", is_flag=True, help="Only stop serving it in one environment. Its history stays.")
     @without_asking
-    @admin_command("project")
-    def delete(session: Session, out: Output, key: str, yes: bool) -> None:
+    @admin_command("env")
+    def delete(session: Session, out: Output, key: str, only_here: bool, yes: bool) -> None:
         """Delete one from every environment, with its history."""
+        if only_here:
+            item = Item(session, kind, key)
+            confirm(f"Stop serving the {kind} {item.current['key']} in {session.place}?", yes=yes)
+            _report(out, item.switch("withdraw", "Withdrew"))
+            return
+        if click.get_current_context().get_parameter_source("env") is ParameterSource.COMMANDLINE:
+            raise click.UsageError("delete removes the item from every environment. With --env, also give --only-here.")
+        warn_if_env_is_ignored("delete removes the item from")
         path = f"{session.project_path}/{kind}s/{part(key)}"
-        etag = session.core.get(path).headers["ETag"]
+        read = session.core.get(path)
+        if read.data["key"] != key:  # The API also finds an item by its short id.
+            raise NotFound(f"There is no {kind} {key!r} in the project {session.project.name}.")
         what = f"the {kind} {key} from every environment of the project {session.project.name}"
         confirm(f"Delete {what}?", yes=yes)
-        session.core.write("DELETE", path, etag=etag)
+        session.core.write("DELETE", path, etag=read.headers["ETag"])
         out.done({"deleted": True}, f"Deleted {what}.")
 
     @group.command()
@@ -107,10 +127,22 @@ def _group(kind: ItemKind) -> click.Group:
     @group.command()
     @key_argument
     @click.argument("history_id", required=False)
+    @(keep_halt_option if kind == "flag" else together())
     @admin_command("env")
-    def rollback(session: Session, out: Output, key: str, history_id: str | None) -> None:
+    def rollback(
+        session: Session, out: Output, key: str, history_id: str | None, keep_halt: bool | None = None
+    ) -> None:
         """Restore a state from the history, or else the one before."""
-        _report(out, Item(session, kind, key).roll_back(history_id))
+        item = Item(session, kind, key)
+        earlier = item.earlier_state(history_id)
+        for finding in item.rollback_findings(earlier):
+            if not (keep_halt and finding.code in ("halt_ends", "halted_flag_removed")):
+                warn(item.worded(finding))
+            if keep_halt is None and finding.code == "halt_ends":
+                keep_halt = choose_keep_halt(may_ask=not out.is_json)
+            elif keep_halt is None and finding.code == "halted_flag_removed" and has_terminal():
+                confirm("Roll back all the same?", yes=out.is_json)
+        _report(out, item.roll_back(earlier, keep_halt=bool(keep_halt)))
 
     def add_switch(action: str, done: str, about: str) -> None:
         @group.command(action, help=about)
@@ -127,8 +159,26 @@ def _group(kind: ItemKind) -> click.Group:
     return group
 
 
-def _rows(session: Session, kind: ItemKind) -> Iterator[dict[str, Any]]:
-    return session.core.rows(f"{session.env_path}/{kind}s")
+def _with_audience(session: Session, item: Item, edit: Edit) -> Edit:
+    """Offers to hide what looks like a secret from client keys, before any of them can read it."""
+    for finding in item.findings(edit):
+        if finding.code == "secret_exposed":
+            warn(finding.message(item.key, session.place))
+            return replace(edit, server_only=ask("Make it serverOnly, in every environment?", default=not item.exists))
+    return edit
+
+
+def _check_shared_fields(session: Session, item: Item, edit: Edit, *, may_ask: bool) -> None:
+    """The description and serverOnly change in every environment, although the command names one."""
+    if session.env_name is None and session.env.mode == "live":
+        return
+    if edit.description not in (None, item.current["description"]):
+        warn(f"all environments share the description, so it changes outside {session.place} too.")
+    if edit.server_only not in (None, item.current["serverOnly"]):
+        effect = "stop" if edit.server_only else "start"
+        warn(f"all environments share serverOnly. Client keys will {effect} getting the item wherever it is served.")
+        if may_ask:
+            confirm("Change it in every environment?", yes=False)
 
 
 def _value(text: str, value_type: ValueType | None, kind: ItemKind) -> Any:
@@ -146,11 +196,12 @@ def _value(text: str, value_type: ValueType | None, kind: ItemKind) -> Any:
 
 
 def _state(row: dict[str, Any]) -> str:
-    return ", ".join(name for name in ("archived", "halted") if row[name]) or "active"
+    words = [] if is_served(row) else ["not served"]
+    return ", ".join(words + [name for name in ("archived", "halted") if row[name]]) or "active"
 
 
 _STATE_COLUMNS: dict[str, Any] = {
-    "default": lambda row: brief(row["defaultValue"]),
+    "default": lambda row: brief(row["defaultValue"]) if is_served(row) else None,
     "rules": lambda row: len(row["rules"]),
     "state": _state,
 }
@@ -162,7 +213,7 @@ def _details(item: Item, place: str) -> Iterator[tuple[str, object]]:
     yield "Environment", place
     yield "Type", now["type"] + (", for servers only" if now["serverOnly"] else "")
     yield "Description", now["description"]
-    yield "Default", as_json(now["defaultValue"])
+    yield "Default", as_json(now["defaultValue"]) if is_served(now) else None
     for number, rule in enumerate(item.segments.by_name(now["rules"]), 1):
         yield f"Rule {number}", as_json(rule)
     yield "State", _state(now)
@@ -172,6 +223,8 @@ def _details(item: Item, place: str) -> Iterator[tuple[str, object]]:
 
 def _report(out: Output, outcome: Outcome) -> None:
     out.done(outcome.data, outcome.message)
+    for warning in outcome.warnings:
+        warn(warning)
 
 
 config, flag = _group("config"), _group("flag")

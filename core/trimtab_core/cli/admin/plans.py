@@ -1,10 +1,12 @@
 """Showing a plan, and applying exactly what was shown."""
 
+from collections.abc import Container
 from difflib import SequenceMatcher
 from typing import Any
 
 from trimtab_core.cli.admin.common import Decorator
 from trimtab_core.cli.admin.output import Output, confirm, progress
+from trimtab_core.cli.admin.questions import choose_keep_halt, warn
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.options import option, together
 from trimtab_core.cli.remote.session import Session
@@ -27,31 +29,54 @@ def plan_and_apply(
     yes: bool,
     prune: bool = False,
     etag: str | None = None,
+    keep_halt: bool | None = None,
+    ignored_warnings: Container[str] = (),
 ) -> None:
     path, project = f"{session.project_path}/apply", f"the project {session.project.name}"
-    with progress("Planning"):
-        plan = session.core.ask(path, document, dryRun=True, prune=prune).data
-    if not plan["changes"]:
-        out.done(plan, f"Nothing to change: {project} matches the file.")
-        return
     # Whoever is asked must see the plan, even when standard output is kept for JSON.
     shown = Output(is_json=False, to_stderr=True) if out.is_json and not (dry_run or yes) else out
-    for step in plan["changes"]:
-        _show_step(shown, step)
-    shown.line()
-    shown.line(f"Plan for {project}: " + ", ".join(f"{n:,} to {verb}" for verb, n in plan["summary"].items()) + ".")
+    while True:
+        query = {"prune": prune, "keepHalt": keep_halt or None}
+        with progress("Planning"):
+            plan = session.core.ask(path, document, dryRun=True, **query).data
+        if not plan["changes"]:
+            but = ", except for the halts that are kept" if keep_halt else ""
+            out.done(plan, f"Nothing to change: {project} matches the file{but}.")
+            return
+        warnings = [warning for warning in plan.get("warnings", ()) if warning["code"] not in ignored_warnings]
+        _show_plan(shown, plan, project, warnings)
+        if keep_halt is not None or all(warning["code"] != "halt_ends" for warning in warnings):
+            break
+        if not (keep_halt := choose_keep_halt(may_ask=not (dry_run or yes))):
+            break
     if dry_run:
         out.done(plan, "This was a dry run, so nothing was changed.")
         return
     confirm("Apply this plan?", yes=yes)
     with progress("Applying"):
-        reply = session.core.write("POST", path, document, etag=etag, prune=prune, plan=plan["fingerprint"])
+        reply = session.core.write("POST", path, document, etag=etag, plan=plan["fingerprint"], **query)
     out.done(reply.data, "Applied.")
+
+
+def _show_plan(out: Output, plan: dict[str, Any], project: str, warnings: list[dict[str, Any]]) -> None:
+    for step in plan["changes"]:
+        _show_step(out, step)
+    out.line()
+    out.line(f"Plan for {project}: " + ", ".join(f"{n:,} to {verb}" for verb, n in plan["summary"].items()) + ".")
+    for warning in warnings:
+        warn(warning["message"])
+
+
+def _where(step: dict[str, Any]) -> str:
+    if step["action"] == "create" and step["after"].get("served") is False:
+        serving = [env for env, state in step["after"].get("environments", {}).items() if "defaultValue" in state]
+        return f"{', '.join(serving)} only" if serving else "no environment"
+    return str(step["environment"] or "every environment")
 
 
 def _show_step(out: Output, step: dict[str, Any]) -> None:
     sign, colour = _LOOKS[step["action"]]
-    where = step["environment"] or "every environment"
+    where = _where(step)
     out.line(f"{sign} {step['kind']} {step['key']}" + (f" in {where}" if step["kind"] != "environment" else ""), colour)
     if step["action"] == "update":
         for field, after in step["after"].items():
@@ -59,13 +84,13 @@ def _show_step(out: Output, step: dict[str, Any]) -> None:
     elif step["action"] == "create":
         for field, value in step["after"].items():
             if field == "defaultValue" or (value and value not in (step["kind"], step["key"])):
-                _show_new(out, field, value)
+                _show_new(out, field, value, "but in" if "defaultValue" in step["after"] else "in")
 
 
-def _show_new(out: Output, field: str, value: Any) -> None:
+def _show_new(out: Output, field: str, value: Any, env_lead: str) -> None:
     if field == "environments":
         for env, state in value.items():
-            out.line(f"    but in {env}: {as_json(state)}")
+            out.line(f"    {env_lead} {env}: {as_json(state)}")
     elif field == "rules" and isinstance(value, list):
         show_difference(out, field, [], value)
     else:

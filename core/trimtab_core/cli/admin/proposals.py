@@ -53,6 +53,7 @@ def get(session: Session, out: Output, proposal_id: str) -> None:
             ("Id", found["id"]),
             ("Status", found["status"]),
             (found["kind"].title(), _subject(session, found)),
+            ("Effect", "The environment starts to serve the item." if found.get("startsServing") else None),
             ("Proposed by", found["proposer"]["name"]),
             ("Decided by", found["decider"] and found["decider"]["name"]),
             ("Expires", moment(found["expiresAt"]) if found["status"] == "pending" else None),
@@ -83,4 +84,6 @@ def _subject(session: Session, row: dict[str, Any]) -> str:
 
 def _summary(row: dict[str, Any]) -> str:
     sides = row["diff"].get("defaultValue")
+    if row.get("startsServing"):
+        return f"not served -> {brief(sides['after'])}"
     return f"{brief(sides['before'])} -> {brief(sides['after'])}" if sides else "new rules"

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from trimtab_core.cli.admin.common import Json, admin_command, completing, without_asking
+from trimtab_core.cli.admin.only_here import warn_if_env_is_ignored
 from trimtab_core.cli.admin.output import Output, confirm, moment
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.options import own_option
@@ -76,6 +77,7 @@ def set_one(session: Session, out: Output, name: str, rename: str | None, **fiel
     body = {field: value for field, value in (fields | {"name": rename}).items() if value is not None}
     if not body:
         raise click.UsageError("Give --rules, --source, --description or --rename.")
+    warn_if_env_is_ignored("a segment belongs to")
     if "rules" in body and rename is None and not segments.find(name):
         done, saved = "Created", session.core.write("POST", segments.path, body | {"name": name}).data
     else:
@@ -99,5 +101,6 @@ def evaluate(session: Session, out: Output, name: str) -> None:
 def delete(session: Session, out: Output, name: str, yes: bool) -> None:
     """Delete one that no rule uses."""
     path, what = _path(session, name), f"the segment {name} from the project {session.project.name}"
+    warn_if_env_is_ignored("a segment belongs to")
     confirm(f"Delete {what}?", yes=yes)
     out.done(session.core.write("DELETE", path).data, f"Deleted {what}.")

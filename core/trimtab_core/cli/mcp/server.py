@@ -55,9 +55,7 @@ def _call(usual: Session, name: str, arguments: dict[str, Any]) -> dict[str, Any
         raise NotFound(f"There is no tool {name!r}. There are {', '.join(TOOLS)}.")
     tool = convert(arguments, TOOLS[name])
     # A session of its own, because projects and environments come and go while the server runs.
-    session = Session(
-        usual.core,
-        usual.project_name if tool.project is None else tool.project,
-        usual.env_name if tool.env is None else tool.env,
-    )
+    project = usual.project_name if tool.project is None else tool.project
+    env = usual.env_name if tool.env is None else tool.env
+    session = Session(usual.core, project, env, option="the argument `{}`")
     return {"environment": session.place} | tool.run(session)

@@ -141,7 +141,7 @@ class Connection:
         advice = (
             "The change may have been made all the same, so look before you repeat it."
             if "Idempotency-Key" in sent
-            else "Check that it runs, and check --core."
+            else "Check that it runs at that address."
         )
         return Unreachable(f"Cannot reach the core at {self._access.url.geturl()}: {cause}. {advice}")
 

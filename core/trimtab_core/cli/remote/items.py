@@ -1,6 +1,8 @@
 """One config or flag in one environment."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, Literal
 
@@ -8,14 +10,19 @@ import msgspec
 from msgspec import UNSET
 
 from trimtab_core.api.short_rules import as_rules
+from trimtab_core.cli.remote import item_warnings
 from trimtab_core.cli.remote.connection import Refused, Reply, part
+from trimtab_core.cli.remote.item_warnings import is_served
 from trimtab_core.cli.remote.segments import Segments
 from trimtab_core.cli.remote.session import Session
+from trimtab_core.services.warnings import values
+from trimtab_core.services.warnings.model import Finding
 from trimtab_edge.errors import Invalid, NotFound
 from trimtab_edge.rules.model import ValueType
 from trimtab_edge.rules.values import type_of
 
 ItemKind = Literal["config", "flag"]
+KINDS: tuple[ItemKind, ...] = ("config", "flag")
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,9 @@ class Edit:
     rules: list[dict[str, Any]] | None = None
     description: str | None = None
     type: ValueType | None = None
+    server_only: bool | None = None
+    # For a new key: serve it in this environment alone.
+    only_here: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,11 +44,30 @@ class Outcome:
     # The item as it is now, or the proposal.
     data: dict[str, Any]
     message: str
+    warnings: list[str] = field(default_factory=list)
+
+
+def rows(session: Session, kind: ItemKind) -> Iterator[dict[str, Any]]:
+    return session.core.rows(f"{session.env_path}/{kind}s")
+
+
+def all_rows(session: Session) -> Iterator[dict[str, Any]]:
+    return (row for kind in KINDS for row in rows(session, kind))
+
+
+def all_keys(session: Session) -> Iterator[str]:
+    return (row["key"] for row in all_rows(session))
+
+
+def similar_keys(key: str, known: Iterable[str]) -> list[str]:
+    """The keys that this one may be a typo of, most similar first."""
+    by_lower_case = {other.lower(): other for other in known if other != key}
+    return [by_lower_case[match] for match in get_close_matches(key.lower(), by_lower_case, cutoff=0.7)]
 
 
 class Item:
     def __init__(self, session: Session, kind: ItemKind, key: str) -> None:
-        self._session, self._core, self._kind, self._key = session, session.core, kind, key
+        self._session, self._core, self._kind, self.key = session, session.core, kind, key
         project = session.project_of(session.env)
         self.segments = Segments(session, project)
         self._path = f"{session.env_path}/{kind}s/{part(key)}"
@@ -47,11 +76,13 @@ class Item:
     @cached_property
     def _read(self) -> Reply | None:
         try:
-            return self._core.get(self._path)
+            reply = self._core.get(self._path)
         except Refused as refusal:
             if refusal.http_status == 404:
                 return None
             raise
+        # The API also finds an item by its short id, which a new key such as 12 must not be taken for.
+        return reply if reply.data["key"] == self.key else None
 
     @property
     def exists(self) -> bool:
@@ -60,38 +91,75 @@ class Item:
     @cached_property
     def current(self) -> dict[str, Any]:
         if self._read is None:
-            raise NotFound(f"There is no {self._kind} {self._key!r} in {self._session.place}.")
+            raise NotFound(f"There is no {self._kind} {self.key!r} in {self._session.place}.")
         return dict(self._read.data)
 
     def history(self, most: int) -> list[dict[str, Any]]:
-        return list(self._core.rows(f"{self._path}/history", most))
+        return list(self._core.rows(f"{self._existing_path}/history", most))
 
     def set(self, edit: Edit) -> Outcome:
-        if not self.exists and edit.value is not UNSET:
-            return self._create(edit)
-        if edit.type not in (None, held := self.current["type"]):
-            raise Invalid(f"{self._key} has the type {held}, which never changes. Use a new key.")
-        if edit.value is UNSET and edit.rules is None and edit.description is None:
-            raise Invalid("Give a value, rules or a description.")
-        reply = self._patch_config(edit) if self._kind == "config" else self._put_flag(edit)
-        return self._outcome(reply, "Updated")
+        """One write, so all of the edit is saved or none."""
+        findings = self.findings(edit)
+        is_new = not self.exists and edit.value is not UNSET
+        outcome = self._create(edit) if is_new else self._update(edit)
+        outcome.warnings.extend(map(self.worded, findings))
+        return outcome
+
+    def findings(self, edit: Edit) -> list[Finding]:
+        """What to warn of, if the edit is saved."""
+        row = self.current if self.exists else self._blank(edit)
+        changes = self._changes(edit) | {"served": is_served(row) or edit.value is not UNSET}
+        before, after = item_warnings.served(row), item_warnings.served(row | changes)
+        if after is None:
+            return []
+        found = item_warnings.of_edit(
+            before, after, sets_value=edit.value is not UNSET, sets_rules=edit.rules is not None
+        )
+        if not self.exists:
+            found += item_warnings.of_new_key(after, edit.description or "", all_rows(self._session))
+        # Whoever has asked for a public item needs no warning that it is public.
+        return [finding for finding in found if finding.code != "secret_exposed" or edit.server_only is None]
+
+    def worded(self, finding: Finding) -> str:
+        message = finding.message(self.key, self._session.place)
+        if finding.code == "secret_exposed":
+            return f"{message} Run: {self._command('set')} --server-only"
+        return f"{message} Run: {self._command(finding.action)}" if finding.action else message
 
     def preview(self, edit: Edit, contexts: list[dict[str, Any]] | None) -> dict[str, Any]:
-        return dict(self._core.ask(f"{self._path}/preview", self._state(edit) | {"contexts": contexts}).data)
+        if edit.value is UNSET and not is_served(self.current):
+            raise Invalid(f"{self.key} is not served in {self._session.place} yet, so it needs a value.")
+        state = {name: self.current[name] for name in ("defaultValue", "rules")} | self._changes(edit)
+        return dict(self._core.ask(f"{self._path}/preview", state | {"contexts": contexts}).data)
 
     def switch(self, action: str, done: str) -> Outcome:
-        return self._outcome(self._core.write("POST", f"{self._path}/{action}"), done)
+        outcome = self._outcome(self._core.write("POST", f"{self._existing_path}/{action}"), done)
+        if after := item_warnings.served(outcome.data):
+            outcome.warnings.extend(map(self.worded, values.defeated_halt(after)))
+        return outcome
 
-    def roll_back(self, history_id: str | None) -> Outcome:
-        """Without an id, to the state before this one."""
-        etag = None
+    def earlier_state(self, history_id: str | None) -> dict[str, Any]:
+        """The row of the history that a rollback restores. Without an id, the state before this one."""
         if history_id is None:
-            etag, rows = self._etag, self.history(2)
-            if len(rows) < 2:
-                raise Invalid(f"{self._key} has had no earlier state in {self._session.place}.")
-            history_id = rows[1]["id"]
-        reply = self._core.write("POST", f"{self._path}/rollback", {"historyId": history_id}, etag=etag)
-        return self._outcome(reply, "Rolled back")
+            if len(latest := self.history(2)) < 2:
+                raise Invalid(f"{self.key} has had no earlier state in {self._session.place}.")
+            return latest[1]
+        for row in self._core.rows(f"{self._existing_path}/history"):
+            if row["id"] == history_id:
+                return dict(row)
+        raise NotFound(f"There is no history row {history_id!r}. List them to see what exists.")
+
+    def rollback_findings(self, earlier: dict[str, Any]) -> list[Finding]:
+        return item_warnings.of_rollback(self.current, earlier)
+
+    def roll_back(self, earlier: dict[str, Any], *, keep_halt: bool) -> Outcome:
+        """Refused if the item has changed since it was read, because a halt made meanwhile would end unseen."""
+        body = {"historyId": earlier["id"]} | ({"keepHalt": True} if keep_halt else {})
+        return self._outcome(self._core.write("POST", f"{self._path}/rollback", body, etag=self._etag), "Rolled back")
+
+    @property
+    def _existing_path(self) -> str:
+        return f"{self._session.env_path}/{self._kind}s/{part(self.current['key'])}"
 
     @property
     def _etag(self) -> str | None:
@@ -100,49 +168,60 @@ class Item:
     def _rules(self, given: list[dict[str, Any]]) -> list[dict[str, Any]]:
         return self.segments.by_id(msgspec.to_builtins(as_rules(given)))
 
-    def _state(self, edit: Edit) -> dict[str, Any]:
-        return {
-            "defaultValue": self.current["defaultValue"] if edit.value is UNSET else edit.value,
-            "rules": self.current["rules"] if edit.rules is None else self._rules(edit.rules),
-        }
+    def _changes(self, edit: Edit) -> dict[str, Any]:
+        """The fields that the edit gives, as the API spells them."""
+        rules = None if edit.rules is None else self._rules(edit.rules)
+        optional = {"rules": rules, "description": edit.description, "serverOnly": edit.server_only}
+        given = {name: value for name, value in optional.items() if value is not None}
+        return given if edit.value is UNSET else given | {"defaultValue": edit.value}
+
+    def _blank(self, edit: Edit) -> dict[str, Any]:
+        """A new key, as an entry that is not served yet."""
+        value_type = edit.type or type_of(None if edit.value is UNSET else edit.value)
+        return {"key": self.key, "kind": self._kind, "type": value_type, "served": False}
+
+    def _command(self, action: str) -> str:
+        return f"trimtab {self._kind} {action} {self.key} {self._session.place_options}"
 
     def _create(self, edit: Edit) -> Outcome:
-        value_type = edit.type or type_of(edit.value)
-        new = {"key": self._key, "type": value_type, "description": edit.description}
-        state = {"defaultValue": edit.value, "rules": self._rules(edit.rules or [])}
-        self._core.write("POST", self._siblings, new | state)
-        project = self._session.project_of(self._session.env)
-        places = ", ".join(self._session.label(env.id) for env in project.environments)
-        message = f"Created the {value_type} {self._kind} {self._key} in every environment: {places}."
+        session, value_type = self._session, edit.type or type_of(edit.value)
+        new = {"key": self.key, "type": value_type, **self._changes(edit)} | (
+            {"onlyHere": True} if edit.only_here else {}
+        )
+        self._core.write("POST", self._siblings, new, env=session.env.id)
+        if edit.only_here:
+            where = f"{session.place} only. Other environments leave it out until it is given a value there"
+        else:
+            places = ", ".join(session.label(env.id) for env in session.project_of(session.env).environments)
+            where = f"every environment: {places}"
+        message = f"Created the {value_type} {self._kind} {self.key} in {where}."
         return Outcome("created", self._core.get(self._path).data, message)
 
-    def _patch_config(self, edit: Edit) -> Reply:
-        patch = {} if edit.value is UNSET else {"value": edit.value}
-        if edit.rules is not None:
-            patch["conditions"] = self._rules(edit.rules)
-        if edit.description is not None:
-            patch["description"] = edit.description
-        reply = self._core.write("PATCH", f"/admin/config/{part(self._key)}", patch, env=self._session.env.id)
-        return reply if reply.is_proposal else self._core.get(self._path)
-
-    def _put_flag(self, edit: Edit) -> Reply:
-        if edit.description not in (None, self.current["description"]):
-            # The description is a write of its own, so first hear whether the state would be refused.
-            self.preview(edit, contexts=[])
-            self._core.write("PATCH", f"{self._siblings}/{part(self._key)}", {"description": edit.description})
-        if edit.value is UNSET and edit.rules is None:
-            return self._core.get(self._path)
-        return self._core.write("PUT", f"{self._path}/state", self._state(edit), etag=self._etag)
+    def _update(self, edit: Edit) -> Outcome:
+        now, patch, etag = self.current, self._changes(edit), None
+        if edit.type not in (None, now["type"]):
+            raise Invalid(f"{self.key} has the type {now['type']}, which never changes. Use a new key.")
+        if not patch:
+            raise Invalid("Give a value, rules or a description.")
+        if self._kind == "flag" and is_served(now) and patch.keys() & {"defaultValue", "rules"}:
+            # A flag's state changes only as it was read, and its version also rises with its rules.
+            patch, etag = {"defaultValue": now["defaultValue"]} | patch, self._etag
+        outcome = self._outcome(self._core.write("PATCH", self._path, patch, etag=etag), "Updated")
+        if outcome.status == "updated" and is_served(outcome.data) and not is_served(now):
+            return replace(outcome, message=f"{outcome.message} It is now served there.")
+        return outcome
 
     def _outcome(self, reply: Reply, done: str) -> Outcome:
-        subject, data = f"{self._key} in {self._session.place}", reply.data
+        subject, data = f"{self.key} in {self._session.place}", reply.data
         if reply.is_proposal:
             message = (
                 f"This token needs approval, so {subject} is unchanged. The change is now a proposal, "
                 f"which somebody else can apply: trimtab proposal apply {data['id']}"
             )
             return Outcome("proposed", data, message)
-        notes = "".join(f" {note}" for field, note in _CAVEATS.items() if data[field])
+        notes = "".join(f" {note}" for name, note in _CAVEATS.items() if data[name])
+        if not is_served(data):
+            notes = " It is not served there, so apps use the default in their own code until it is given a value."
         return Outcome("updated", data, f"{done} {subject}.{notes}")
 
 

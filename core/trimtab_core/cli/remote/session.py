@@ -1,5 +1,6 @@
 """A connection together with the project and the environment that the user means."""
 
+import shlex
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -14,6 +15,7 @@ class Environment(Struct):
     id: str
     key: str
     name: str
+    mode: str
 
 
 class Project(Struct):
@@ -34,8 +36,12 @@ class Me(Struct, rename="camel"):
 class Session:
     """Names are looked up on first use, so a command needs only those that it uses."""
 
-    def __init__(self, core: Connection, project: str | None = None, env: str | None = None) -> None:
+    def __init__(
+        self, core: Connection, project: str | None = None, env: str | None = None, *, option: str = "--{}"
+    ) -> None:
+        """`option` spells the way to name a project or an environment, for errors."""
         self.core, self.project_name, self.env_name = core, project, env
+        self._option = option
 
     @cached_property
     def me(self) -> Me:
@@ -43,11 +49,14 @@ class Session:
 
     @cached_property
     def project(self) -> Project:
+        """The one named. Otherwise that of the environment named by id, or of the token's default, or the only one."""
         projects = self.me.projects
         names = _listed(project.name for project in projects)
         if self.project_name is None:
+            if env := self._with_id(self.env_name) or self._with_id(self.me.default_env_id):
+                return self.project_of(env)
             if len(projects) != 1:
-                raise Invalid(f"Say which project, with --project. This token reaches {names}.")
+                raise Invalid(f"Say which project, with {self._option.format('project')}. This token reaches {names}.")
             return projects[0]
         for project in projects:
             if self.project_name in (project.name, project.id):
@@ -61,7 +70,7 @@ class Session:
         if default := self._with_id(self.me.default_env_id):
             return default
         if len(self.project.environments) != 1:
-            raise Invalid(f"Say which environment, with --env. {self._choice()}")
+            raise Invalid(f"Say which environment, with {self._option.format('env')}. {self._choice()}")
         return self.project.environments[0]
 
     def env_named(self, name: str) -> Environment:
@@ -88,6 +97,12 @@ class Session:
     @property
     def place(self) -> str:
         return self.label(self.env.id)
+
+    @property
+    def place_options(self) -> str:
+        """The options that make a suggested command act on this environment."""
+        project = ["--project", self.project_of(self.env).name] if len(self.me.projects) > 1 else []
+        return shlex.join(["--env", self.env.key, *project])
 
     @property
     def org_path(self) -> str:

@@ -4,20 +4,24 @@ from collections.abc import Iterable
 from typing import Any
 
 from msgspec import UNSET
+from msgspec.structs import replace
 
 from trimtab_core.services import checks
 from trimtab_core.services.checks import Paths
 from trimtab_core.services.documents.exporting import untouched_module
 from trimtab_core.services.documents.model import ItemDocument, StateDocument
 from trimtab_core.services.documents.plan import Plan
+from trimtab_core.services.documents.plan_warnings import PlanWarnings
 from trimtab_core.services.documents.segment_planner import SegmentPlanner
-from trimtab_core.services.items import item_summary
+from trimtab_core.services.items import item_summary, unserved_state
 from trimtab_core.services.modules import MODULES
 from trimtab_core.services.transitions import NOT_SERVED, RESTORED
+from trimtab_core.services.warnings.values import ended_halt
 from trimtab_core.services.work import Work, picked
-from trimtab_core.store.items import Item, State
+from trimtab_core.store.items import Entry, Item, State
 from trimtab_core.store.projects import Project
 from trimtab_edge.errors import Invalid
+from trimtab_edge.rules import model
 from trimtab_edge.rules.values import same
 
 # Some or all of a state's fields, by their names in State.
@@ -40,7 +44,11 @@ class ItemPlanner:
         items: Iterable[Item],
         states: dict[str, dict[str, State]],
         segments: SegmentPlanner,
+        *,
+        keep_halt: bool,
     ) -> None:
+        self.warnings = PlanWarnings()
+        self._keep_halt = keep_halt
         self._work, self._plan, self._project = work, plan, project
         self._states, self._segments = states, segments
         self._unmentioned = {place_of(item): item for item in items}
@@ -58,8 +66,16 @@ class ItemPlanner:
             self._plan.needs_every_environment |= usual["served"]
             overrides = {"environments": {key: self._whole(fields) for key, fields in own.items()}} if own else {}
             self._plan.add_step(item.kind, item.key, None, item_summary(item) | self._whole(usual) | overrides)
+            self._plan_first_states(item, usual, own)
+            return
         for env_key, states in self._states.items():
-            self._plan_state(item, env_key, states.get(item.id), own.get(env_key, usual))
+            self._plan_state(Entry(old, states[item.id]), item, env_key, own.get(env_key, usual))
+
+    def review_absent(self, *, deleted: bool) -> None:
+        """Tells the warnings about the items that the document lacks."""
+        for item in self._unmentioned.values():
+            served = {key: Entry(item, states[item.id]).for_edges for key, states in self._states.items()}
+            self.warnings.absent(item, {key: state for key, state in served.items() if state}, deleted=deleted)
 
     def prune(self) -> None:
         """A module cannot go, so it returns to its default."""
@@ -112,13 +128,30 @@ class ItemPlanner:
         checks.check_state(item, fields["default_value"], fields["rules"], self._segments.ids, Paths.under(path))
         return fields | {"rules": self._segments.by_id(fields["rules"])}
 
-    def _plan_state(self, item: Item, env_key: str, old: State | None, fields: Fields) -> None:
-        if old is not None:
-            # A first value counts as a change even when it is null, which is what the state held without one.
-            first = {"default_value"} if fields["served"] and not old.served else set()
-            fields = {name: new for name, new in fields.items() if name in first or not same(getattr(old, name), new)}
-            self._plan.add_step(item.kind, item.key, self._shown(_fields_of(old, fields)), self._shown(fields), env_key)
+    def _plan_first_states(self, item: Item, usual: Fields, own: dict[str, Fields]) -> None:
+        blank = Entry(item, unserved_state(self._work, "", item))
+        usually, served = _served(blank, **usual), {}
+        for env_key in self._states:
+            self._plan.states[env_key][item.id] = own.get(env_key, usual)
+            if state := _served(blank, **own[env_key]) if env_key in own else usually:
+                served[env_key] = state
+        self.warnings.created(item, served)
+
+    def _plan_state(self, old: Entry, item: Item, env_key: str, wanted: Fields) -> None:
+        state = old.state
+        # A first value counts as a change even when it is null, which is what the state held without one.
+        first = {"default_value"} if wanted["served"] and not state.served else set()
+        fields = {name: new for name, new in wanted.items() if name in first or not same(getattr(state, name), new)}
+        if not fields and item is old.item:
+            return
+        before = _served(old)
+        if self._keep_halt and any(ended_halt(before, _served(old, **fields))):
+            fields = {name: new for name, new in fields.items() if name not in ("halted", "archived")}
+        self.warnings.updated(env_key, before, _served(Entry(item, state), **fields))
         if fields:
+            self._plan.add_step(
+                item.kind, item.key, self._shown(_fields_of(state, fields)), self._shown(fields), env_key
+            )
             self._plan.states[env_key][item.id] = fields
 
     def _whole(self, fields: Fields) -> dict[str, Any]:
@@ -130,6 +163,11 @@ class ItemPlanner:
         """As a document spells them."""
         named = {"rules": self._segments.by_name(fields["rules"])} if "rules" in fields else {}
         return {_SPELLED[name]: value for name, value in (fields | named).items()}
+
+
+def _served(entry: Entry, **changes: Any) -> model.Item | None:
+    """What edges would serve after the changes, once every segment has been computed."""
+    return Entry(entry.item, replace(entry.state, held=None, **changes)).for_edges
 
 
 def _fields_of(holder: object, names: Iterable[str]) -> Fields:

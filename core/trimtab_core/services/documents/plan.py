@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from trimtab_core.services.documents.plan_warnings import PlanWarning
 from trimtab_core.services.environments import NewEnvironment
 from trimtab_core.store.items import Item
 from trimtab_core.store.segments import Segment
@@ -32,6 +33,7 @@ class Step(Struct):
 @dataclass
 class Plan:
     steps: list[Step] = field(default_factory=list)
+    warnings: list[PlanWarning] = field(default_factory=list)
     environments: list[NewEnvironment] = field(default_factory=list)
     # Each is given with what it was before, which is None for a new one.
     segments: list[tuple[Segment | None, Segment]] = field(default_factory=list)

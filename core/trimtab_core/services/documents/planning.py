@@ -20,17 +20,18 @@ T = TypeVar("T")
 _ITEMS_BETWEEN_PAUSES = 200
 
 
-async def plan(work: Work, project: Project, document: Document, *, prune: bool) -> Plan:
+async def plan(work: Work, project: Project, document: Document, *, prune: bool, keep_halt: bool = False) -> Plan:
     made, held = Plan(), await Holdings.read(work, project)
     states = _plan_environments(work, made, held, document)
     segment_planner = SegmentPlanner(work, made, project, held)
     for path, segment in _each_once(document.segments, "segments", lambda segment: segment.name):
         segment_planner.want(segment, path)
-    item_planner = ItemPlanner(work, made, project, held.items, states, segment_planner)
+    item_planner = ItemPlanner(work, made, project, held.items, states, segment_planner, keep_halt=keep_halt)
     for count, (path, item) in enumerate(_each_once(document.items, "items", place_of), 1):
         item_planner.want(item, path)
         if count % _ITEMS_BETWEEN_PAUSES == 0:
             await asyncio.sleep(0)
+    item_planner.review_absent(deleted=prune)
     if prune:
         item_planner.prune()
         segment_planner.prune()
@@ -42,6 +43,7 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool)
     await items.environments_to_change(work, project.id, [old for old, _ in made.items if old] + made.doomed_items)
     items.check_item_count(project.item_count + sum(old is None for old, _ in made.items) - len(made.doomed_items))
     segments.check_count(len(segment_planner.ids) - len(segments.SYSTEM) - len(made.doomed_segments))
+    made.warnings = await item_planner.warnings.finished(prune=prune)
     return made
 
 

@@ -1,0 +1,71 @@
+"""Keeping a change that is meant for one environment out of the others."""
+
+import os
+from collections.abc import Iterable, Sequence
+
+import click
+
+from trimtab_core.cli.admin.common import Decorator
+from trimtab_core.cli.admin.output import counted, note
+from trimtab_core.cli.admin.questions import has_terminal, warn
+from trimtab_core.cli.escaping import printable
+from trimtab_core.cli.remote.items import similar_keys
+from trimtab_core.cli.remote.session import Session
+
+_KEYS_NAMED = 10
+_ANSWERS = dict.fromkeys(("here", "h", "yes", "y"), True) | dict.fromkeys(("everywhere", "e"), False)
+_CANCELS = ("cancel", "c", "no", "n")
+
+only_here_option: Decorator = click.option(
+    "--only-here/--everywhere",
+    envvar="TRIMTAB_ONLY_HERE",
+    default=None,
+    help="Serve a new key in this environment only, or in all.  [default: ask in a terminal, and otherwise all]",
+)
+
+
+def choose_only_here(
+    session: Session, new_keys: Sequence[str], known_keys: Iterable[str], chosen: bool | None, *, may_ask: bool = True
+) -> bool:
+    """Whether new keys are served in the session's environment only. A script that has not chosen gets False."""
+    if chosen is not None or not new_keys:
+        return bool(chosen)
+    others = [env for env in session.project_of(session.env).environments if env != session.env]
+    is_narrowed = session.me.env_ids is not None  # Then there may be environments that the token cannot see.
+    if may_ask and has_terminal() and (others or is_narrowed):
+        return _ask(session, new_keys, list(known_keys), ", ".join(env.key for env in others) or "the others")
+    if is_narrowed and not others:
+        note(f"This token reaches only {session.place}. To create a key there alone, give --only-here.")
+    elif others and (session.env_name is not None or any(env.mode == "live" for env in others)):
+        subject = f"the new key {new_keys[0]}" if len(new_keys) == 1 else counted(len(new_keys), "new key")
+        warn(
+            f"{subject} will also be served in {', '.join(env.key for env in others)}. "
+            f"Give --only-here for {session.place} alone, or --everywhere to silence this warning."
+        )
+        _suggest(new_keys, list(known_keys))
+    return False
+
+
+def warn_if_env_is_ignored(what: str) -> None:
+    """For a command that takes no environment, run by somebody who may think that they have chosen one."""
+    if env := os.environ.get("TRIMTAB_ENV"):
+        warn(f"TRIMTAB_ENV is {env}, but {what} every environment of the project.")
+
+
+def _ask(session: Session, new_keys: Sequence[str], known_keys: list[str], others: str) -> bool:
+    more = f" and {len(new_keys) - _KEYS_NAMED:,} more" if len(new_keys) > _KEYS_NAMED else ""
+    note(f"{', '.join(new_keys[:_KEYS_NAMED])}{more} {'is a new key' if len(new_keys) == 1 else 'are new keys'}.")
+    _suggest(new_keys, known_keys)
+    question = f"Create only here, in {session.place} (h), also in {others} (e), or cancel (c)?"
+    while True:
+        answer = click.prompt(printable(question), default="here", err=True).strip().lower()
+        if answer in _ANSWERS:
+            return _ANSWERS[answer]
+        if answer in _CANCELS:
+            raise click.ClickException("Nothing was changed.")
+
+
+def _suggest(new_keys: Sequence[str], known_keys: list[str]) -> None:
+    for key in new_keys[:_KEYS_NAMED]:
+        if similar := similar_keys(key, known_keys):
+            note(f"Did you mean {' or '.join(similar)}, and not {key}?")

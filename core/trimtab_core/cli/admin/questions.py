@@ -1,0 +1,36 @@
+"""Warnings, and the questions that follow them in a terminal. Both go to standard error."""
+
+import sys
+
+import click
+
+from trimtab_core.cli.admin.common import Decorator
+from trimtab_core.cli.admin.output import note
+from trimtab_core.cli.escaping import printable
+
+keep_halt_option: Decorator = click.option(
+    "--keep-halt/--end-halt",
+    envvar="TRIMTAB_KEEP_HALT",
+    default=None,
+    help="Keep a flag halted where this would end its halt, or let it go live.  [default: ask in a terminal]",
+)
+
+
+def has_terminal() -> bool:
+    return sys.stdin.isatty()
+
+
+def warn(text: str) -> None:
+    note(f"Warning: {text}")
+
+
+def ask(question: str, *, default: bool) -> bool:
+    return click.confirm(printable(question), default=default, err=True)
+
+
+def choose_keep_halt(*, may_ask: bool) -> bool:
+    """Follows a warning that a halt would end. In a script it does end, unless --keep-halt is given."""
+    if may_ask and has_terminal():
+        return ask("Keep the halt, and make the rest of the change?", default=True)
+    note("To keep the halt, give --keep-halt.")
+    return False
