@@ -8,6 +8,8 @@ MIB: Final = 1024 * KIB
 ADMIN_BODY_BYTES: Final = 2 * MIB
 BULK_BODY_BYTES: Final = 32 * MIB
 CLIENT_BODY_BYTES: Final = 1 * MIB
+# Room for 100 events of PROFILE_BYTES, even where JSON's \u escapes make them three times as long.
+BATCH_BODY_BYTES: Final = 20 * MIB
 BATCH_OPERATIONS: Final = 1_000
 
 VALUE_BYTES: Final = 256 * KIB
@@ -27,6 +29,7 @@ ENVIRONMENT_BYTES: Final = 32 * MIB
 
 ATTRIBUTES_PER_REQUEST: Final = 100
 USER_ID_CHARS: Final = 256
+ALIASES_PER_USER: Final = 100
 PROFILE_BYTES: Final = 64 * KIB
 SESSION_ATTRIBUTE_BYTES: Final = 4 * KIB
 

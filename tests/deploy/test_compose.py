@@ -54,6 +54,9 @@ def test_reads_and_events_pass_nginx_while_an_edge_or_the_core_is_down(processes
     assert reads(app) == {1}
     assert app.get("/client/config", headers={"If-None-Match": app.get("/client/config").etag}).status == 304
 
+    event = {"type": "track", "payload": {"distinct_id": "u", "event_name": "e", "properties": {"a": "я" * 32_000}}}
+    assert app.post("/api/v1/batch", {"operations": [event] * 100}).json["accepted"] == 100
+
     (stream,) = app.post("/ofrep/v1/evaluate/flags", {"context": {}}).json["eventStreams"]
     urlopen = build_opener(ProxyHandler({})).open
     address = stream["endpoint"]["requestUri"]

@@ -95,6 +95,14 @@ class CoreApp:
         yield GaugeMetricFamily("trimtab_core_edges", "Edges that follow", len(hub.presence.nodes(lambda _peer: True)))
         yield CounterMetricFamily("trimtab_core_snapshots_built", "Snapshot parts built", hub.snapshots.built)
         yield CounterMetricFamily("trimtab_core_edges_dropped", "Streams ended for falling behind", hub.dropped)
+        rejected = CounterMetricFamily(
+            "trimtab_core_rejected_operations",
+            "Operations that were dropped from batches",
+            labels=["env", "key_id", "type", "code"],
+        )
+        for labels, total in self._gate.ingestion.rejected_operations.items():
+            rejected.add_metric(labels, total)
+        yield rejected
         if self.broker:
             yield GaugeMetricFamily(
                 "trimtab_core_nats_connected", "1 while the broker is kept up to date", self.broker.health.connected

@@ -17,10 +17,11 @@ from trimtab_edge.errors import Invalid, NotFound, TrimtabError, Unauthorized, U
 from trimtab_edge.serving.answers import error_response, json_response, problem_of
 from trimtab_edge.serving.requests import bearer, read_body
 from trimtab_edge.wire import chunks, writes
+from trimtab_edge.wire.batches import decode_batch
 from trimtab_edge.wire.decoding import decode
 from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, SESSION_HEADER, Report
 from trimtab_edge.wire.transport import LinkDown, read_report
-from trimtab_edge.wire.writes import Batch, BatchResult, Rejection, SessionRequest, Stored, WriteRoute
+from trimtab_edge.wire.writes import BatchResult, Rejection, SessionRequest, Stored, WriteRoute
 
 log = logging.getLogger("trimtab.fleet")
 
@@ -57,7 +58,7 @@ class _Socket:
 class EdgeGate:
     def __init__(self, site: Site, ingestion: Ingestion, max_streams: int, dead: float) -> None:
         self._site = site
-        self._ingestion = ingestion
+        self.ingestion = ingestion
         self._max_streams = max_streams
         self._dead = dead
         self._streams = 0
@@ -94,25 +95,29 @@ class EdgeGate:
                 self._site.core, token, headers.get("X-Api-Key", ""), headers.get(SESSION_HEADER)
             )
             writes.check_key(client.key, route.need)
-            data = await read_body(request, limits.CLIENT_BODY_BYTES, self._site.timeouts.body)
-            answer = await self._write(route, client, decode(data, route.body) if route.body else None)
+            data = await read_body(request, route.body_bytes, self._site.timeouts.body)
+            answer = await self._write(route, client, data)
         except TrimtabError as error:
             return error_response(error, {FORWARDED_HEADER: "1"})
         return json_response(answer, route.status, {FORWARDED_HEADER: "1"})
 
-    async def _write(self, route: WriteRoute, client: Client, body: Any) -> object:
+    async def _write(self, route: WriteRoute, client: Client, data: bytes) -> object:
         core = self._site.core
         if route is writes.ANONYMOUS:
             return clients.start_anonymous(core, client)
         if route is writes.REFRESH:
             return clients.refresh(core, client)
-        if isinstance(body, SessionRequest):
-            return clients.start_session(core, client, body)
-        if isinstance(body, Batch):
-            rejected = await self._ingestion.store_batch(client, body)
+        if route is writes.BATCH:
+            batch = decode_batch(data)
+            rejected = await self.ingestion.store_batch(client, batch)
             rejections = [Rejection(index, problem_of(rejected[index])) for index in sorted(rejected)]
-            return BatchResult(len(body.operations) - len(rejected), rejections)
-        await self._ingestion.store_one(client, body)
+            return BatchResult(len(batch.operations) - len(rejected), rejections)
+        body: Any = route.body and decode(data, route.body)
+        if isinstance(body, SessionRequest):
+            granted = clients.start_session(core, client, body)
+            await self.ingestion.note_session(client, body.user_id)
+            return granted
+        await self.ingestion.store_one(client, body)
         return Stored(True)
 
     async def _edge_token(self, request: web.BaseRequest) -> Token:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from trimtab_core.services.core import Core
 from trimtab_core.store import projects
-from trimtab_core.store.access import Token
+from trimtab_core.store.access import Actor, Token
 from trimtab_core.store.projects import Environment
 from trimtab_edge import limits
 from trimtab_edge.errors import Forbidden, Unauthorized, UnknownKey
@@ -25,6 +25,8 @@ class Client:
     env: Environment
     key: ApiKey
     session_token: str | None
+    # The key, as the audit log names it.
+    actor: Actor
 
 
 async def identify(core: Core, edge: Token, api_key: str, session_token: str | None) -> Client:
@@ -33,7 +35,7 @@ async def identify(core: Core, edge: Token, api_key: str, session_token: str | N
         env = await projects.environments.find(tx, id=key.env_id, org_id=edge.org_id) if key else None
     if key is None or env is None or not edge.covers(env.id):
         raise UnknownKey
-    return Client(env, key.for_edges, session_token)
+    return Client(env, key.for_edges, session_token, Actor("key", key.id, key.name))
 
 
 def session_of(core: Core, client: Client) -> Session:

@@ -2,6 +2,8 @@
 
 from importlib import resources
 
+from msgspec import Raw
+
 from trimtab_core.services import lookup
 from trimtab_core.services.caller import Caller
 from trimtab_core.services.core import Core
@@ -12,7 +14,6 @@ from trimtab_core.services.work import Work
 from trimtab_core.store.projects import Environment, projects
 from trimtab_core.store.records import audit_log
 from trimtab_edge.wire.decoding import decode
-from trimtab_edge.wire.writes import Track
 
 _USERS = 60
 _PLANS = ("free", "pro", "free", "free", "team")
@@ -38,7 +39,9 @@ async def _add_users(work: Work, env: Environment) -> None:
     roster = await Roster.open(work, env, user_ids)
     for n, user_id in enumerate(user_ids):
         roster.merge(user_id, {"plan": _PLANS[n % len(_PLANS)], "country": _COUNTRIES[n % len(_COUNTRIES)]})
-        roster.track(Track(user_id, "app_opened", timestamp=work.now - n % 21 * 86_400))
+        roster.identify(user_id)
+        roster.track(user_id, "app_opened", Raw(b"{}"), work.now - n % 21 * 86_400)
         for purchase in range(n * 3 % 7):
-            roster.track(Track(user_id, "purchase", {"amount": 9 + n}, work.now - (n % 21 + purchase) * 86_400))
+            properties = Raw(b'{"amount":%d}' % (9 + n))
+            roster.track(user_id, "purchase", properties, work.now - (n % 21 + purchase) * 86_400)
     await roster.save()

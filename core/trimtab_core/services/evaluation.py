@@ -84,10 +84,10 @@ async def memberships_of(work: Work, env: Environment, contexts: list[dict[str, 
     if any(len(as_text(context.get("id")) or "") > limits.USER_ID_CHARS for context in contexts):
         raise Invalid.at("context.id", f"is longer than the limit of {limits.USER_ID_CHARS} characters")
     ids = [(identity.identify(context), identity.id_in(context, identity.ANON_ID)) for context in contexts]
-    hashes = {member_hash(env.member_key, user_id) for pair in ids for user_id in pair if user_id}
-    found = await profiles.with_hashes(work.tx, env.short_id, list(hashes))
+    hashes = {member_hash(env.member_key, user_id): user_id for pair in ids for user_id in pair if user_id}
+    masks = await profiles.masks_of(work.tx, env.short_id, hashes)
     reader = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))
-    by_id = {profile.user_id: reader[profile.mask] for profile in found}
+    by_id = {hashes[user]: reader[mask] for user, mask in masks.items()}
     return [NO_SEGMENTS.union(*(by_id[user_id] for user_id in pair if user_id in by_id)) for pair in ids]
 
 

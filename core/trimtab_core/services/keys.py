@@ -1,11 +1,14 @@
 """The client and server keys that apps send to edges."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from trimtab_core.services import lookup
 from trimtab_core.services.work import Input, Work, picked
 from trimtab_core.store.projects import Environment, Key, keys
-from trimtab_core.store.tables import Page, Window
+from trimtab_core.store.rejections import Rejections, rejections
+from trimtab_core.store.tables import Page, Window, among
 from trimtab_edge.rules.model import Name
 from trimtab_edge.wire.payloads import KeyKind
 from trimtab_edge.wire.secrets import digest, new_secret
@@ -24,6 +27,14 @@ async def listed(work: Work, env: Environment, window: Window) -> Page[Key]:
 
 async def get(work: Work, env: Environment, reference: str) -> Key:
     return lookup.found(await keys.named(work.tx, reference, env_id=env.id), "key", reference)
+
+
+async def rejections_of(work: Work, some: Iterable[Key]) -> defaultdict[str, list[Rejections]]:
+    """What each key's batches have had rejected lately, by the key's id, the latest first."""
+    by_key = defaultdict(list)
+    for row in await rejections.all(work.tx, among("key_id", [key.id for key in some]), order="last_at DESC, type"):
+        by_key[row.key_id].append(row)
+    return by_key
 
 
 async def create(work: Work, env: Environment, new: NewKey) -> tuple[Key, str]:

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 
 from trimtab_core.services.work import MOST_MEMBERS_IN_DELTA, Change, Work
-from trimtab_core.store import profiles, published, segments, webhooks
+from trimtab_core.store import aliases, profiles, published, segments, webhooks
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import heads, stamp_at
 from trimtab_core.store.published import Publication
@@ -87,6 +87,9 @@ async def _members(tx: Transaction, change: Change) -> Members | None:
         if change.masks is not None:
             having = profiles.having_slot(reader.slots[segment_id])
             change.move(await profiles.masks_where(tx, change.env.short_id, having, MOST_MEMBERS_IN_DELTA + 1))
+    if change.masks:
+        # Edges know nothing of aliases: to them each one is another member, in the same segments as its user.
+        change.move(await aliases.masks_affected_by(tx, change.env.short_id, change.masks, MOST_MEMBERS_IN_DELTA + 1))
     retired = sent_before.difference(head.segment_ids)
     if change.masks is None or not (change.masks or retired):
         return None

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from msgspec import Raw, json
+
+from trimtab_core.services.alias_map import HASH_COLLISION, AliasMap
 from trimtab_core.services.classifier import Classifier
 from trimtab_core.services.work import Work
 from trimtab_core.store import events, profiles, segments
@@ -11,79 +14,103 @@ from trimtab_core.store.profiles import Profile
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import among, new_revision
 from trimtab_edge import limits
-from trimtab_edge.errors import Invalid, KeyCollision
-from trimtab_edge.rules.readers import as_timestamp
-from trimtab_edge.rules.values import check_json
-from trimtab_edge.wire.members import member_hash
-from trimtab_edge.wire.writes import Track
+from trimtab_edge.errors import KeyCollision
+from trimtab_edge.rules.values import check_json, check_size
+from trimtab_edge.wire.sessions import ANONYMOUS_PREFIX
 
 
 class Roster:
-    """Each method changes all that it means to, or raises and changes nothing."""
+    """Each method changes all that it means to, or raises and changes nothing.
 
-    def __init__(self, work: Work, env: Environment, hashes: dict[str, int], stored: Iterable[Profile]) -> None:
-        self._work, self._env, self._hashes = work, env, hashes
+    An id that is an alias stands for its user, except where a method says otherwise.
+    """
+
+    def __init__(self, work: Work, env: Environment, aliases: AliasMap, stored: Iterable[Profile]) -> None:
+        self._work, self._env, self.aliases = work, env, aliases
         self._profiles = {profile.hash: profile for profile in stored}
         self._touched: set[int] = set()
+        self._created: set[int] = set()
         self._gone: list[Profile] = []
         self._events: list[Event] = []
 
     @classmethod
     async def open(cls, work: Work, env: Environment, user_ids: Iterable[str]) -> "Roster":
-        hashes = {user_id: member_hash(env.member_key, user_id) for user_id in user_ids}
-        return cls(work, env, hashes, await profiles.with_hashes(work.tx, env.short_id, hashes.values()))
+        aliases = await AliasMap.open(work, env, user_ids)
+        return cls(work, env, aliases, await profiles.with_hashes(work.tx, env.short_id, aliases.hashes.values()))
 
     def get(self, user_id: str) -> Profile | None:
-        profile = self._profiles.get(self._hashes[user_id])
-        if profile is not None and profile.user_id != user_id:
-            raise KeyCollision("This id has the same 64-bit hash as another user's. Give the user another id.")
-        return profile
+        return self._own_profile(self.aliases.resolve(user_id))
 
-    def put(self, user_id: str, properties: Mapping[str, Any], path: str = "properties") -> Profile:
-        """Replaces the properties. A null is left out."""
+    def is_identified(self, user_id: str) -> bool:
+        """Whether the id is known to be an account's. For an alias: whether it was before its merge."""
+        if alias := self.aliases.get(user_id):
+            return alias.identified
+        profile = self._own_profile(user_id)
+        return profile.identified if profile else self._is_login_id(user_id)
+
+    def identify(self, user_id: str) -> bool:
+        """Marks the user's profile, if there is one, as an account's. Tells whether that changed anything."""
+        profile = self.get(user_id)
+        if profile is None or profile.identified or profile.user_id.startswith(ANONYMOUS_PREFIX):
+            return False
+        profile.identified = True
+        self._touched.add(profile.hash)
+        return True
+
+    def put(
+        self, user_id: str, properties: Mapping[str, Any], path: str = "properties", *, checked: bool = False
+    ) -> Profile:
+        """Replaces the properties. A null is left out. Where each has been `checked`, only their size still is."""
         kept = {name: value for name, value in properties.items() if value is not None}
-        check_json(kept, path, limits.PROFILE_BYTES)
+        if checked:
+            check_size(json.encode(kept), path, limits.PROFILE_BYTES)
+        else:
+            check_json(kept, path, limits.PROFILE_BYTES)
         profile = self._touch(user_id)
         profile.properties = kept
         return profile
 
-    def merge(self, user_id: str, properties: Mapping[str, Any], path: str = "properties") -> Profile:
+    def merge(
+        self, user_id: str, properties: Mapping[str, Any], path: str = "properties", *, checked: bool = False
+    ) -> Profile:
         """Adds to the properties. A null deletes one."""
         profile = self.get(user_id)
-        return self.put(user_id, {**(profile.properties if profile else {}), **properties}, path)
+        return self.put(user_id, {**(profile.properties if profile else {}), **properties}, path, checked=checked)
 
-    def track(self, event: Track) -> None:
-        at = self._work.now if event.timestamp is None else as_timestamp(event.timestamp)
-        if at is None or at < 0:
-            raise Invalid.at("timestamp", "needs RFC 3339, a date, or Unix seconds or milliseconds, from 1970 on")
-        check_json(event.properties, "properties", limits.PROFILE_BYTES)
+    def track(self, user_id: str, name: str, properties: Raw, at: float | None, event_id: str | None = None) -> None:
+        """Takes an event that has been checked."""
         # A device's clock may be ahead, and would keep its user "active" until that day came.
-        at = min(at, self._work.now)
-        profile = self._touch(event.distinct_id)
+        at = self._work.now if at is None else min(at, self._work.now)
+        profile = self._touch(user_id)
         see(profile, at)
-        self._events.append(
-            Event(profile.env, profile.hash, event.event_name, at, event.event_id, event.properties or {})
-        )
+        self._events.append(Event(profile.env, profile.hash, name, at, event_id, properties))
 
-    async def alias(self, alias_id: str, distinct_id: str) -> None:
-        """Where both have a property, `distinct_id` keeps its own."""
-        source, target = self.get(alias_id), self.get(distinct_id)
-        if source is None or source is target:
-            return
-        target = self.put(distinct_id, source.properties | (target.properties if target else {}))
-        target.created_at = min(target.created_at, source.created_at)
-        for moment in (source.first_seen_at, source.last_seen_at):
-            if moment is not None:
-                see(target, moment)
-        await self._save_events()
-        await events.move(self._work.tx, self._env.short_id, source.hash, target.hash)
-        await self.delete(source)
+    async def alias(self, alias_id: str, user_id: str) -> None:
+        """Makes `alias_id` stand for another user, whose own properties win where both have one.
 
-    async def delete(self, profile: Profile) -> None:
-        await self._save_events()
-        await events.forget(self._work.tx, profile.env, profile.hash)
-        self._gone.append(self._profiles.pop(profile.hash))
-        self._touched.discard(profile.hash)
+        If `alias_id` is an alias already, its earlier user keeps everything: two people may share a device.
+        """
+        source, target = self._own_profile(alias_id), self.get(user_id)
+        identified = self.is_identified(alias_id)
+        if source is not None:
+            target = self.put(user_id, source.properties | (target.properties if target else {}), checked=True)
+            target.created_at = min(target.created_at, source.created_at)
+            for moment in (source.first_seen_at, source.last_seen_at):
+                if moment is not None:
+                    see(target, moment)
+            await self._save_events()
+            await events.move(self._work.tx, self._env.short_id, source.hash, target.hash)
+            self._drop(source)
+        await self.aliases.add(alias_id, self.aliases.resolve(user_id), identified=identified)
+        self.identify(user_id)
+
+    async def delete(self, user_id: str) -> None:
+        """Erases the profile, events and aliases of a user. The id must be the user's own."""
+        if profile := self._own_profile(user_id):
+            await self._save_events()
+            await events.forget(self._work.tx, profile.env, profile.hash)
+            self._drop(profile)
+        await self.aliases.remove_all_of(user_id)
 
     async def save(self) -> None:
         tx, env = self._work.tx, self._env
@@ -97,11 +124,33 @@ class Roster:
         touched = [self._profiles[user] for user in sorted(self._touched)]
         await classifier.classify(touched)
         await profiles.profiles.put(tx, *touched)
+        await self.aliases.save(self._created)
 
-    def _touch(self, user_id: str) -> Profile:
-        user = self._hashes[user_id]
-        new = Profile(env=self._env.short_id, hash=user, user_id=user_id, created_at=self._work.now)
-        profile = self._profiles[user] = self.get(user_id) or new
+    def _own_profile(self, user_id: str) -> Profile | None:
+        profile = self._profiles.get(self.aliases.hashes[user_id])
+        if profile is not None and profile.user_id != user_id:
+            raise KeyCollision(HASH_COLLISION)
+        return profile
+
+    def _is_login_id(self, user_id: str) -> bool:
+        return self.aliases.has_aliases(user_id) and not user_id.startswith(ANONYMOUS_PREFIX)
+
+    def _drop(self, profile: Profile) -> None:
+        self._gone.append(self._profiles.pop(profile.hash))
+        self._touched.discard(profile.hash)
+
+    def _touch(self, given_id: str) -> Profile:
+        user_id = self.aliases.resolve(given_id)
+        user, profile = self.aliases.hashes[user_id], self._own_profile(user_id)
+        if profile is None:
+            profile = self._profiles[user] = Profile(
+                env=self._env.short_id,
+                hash=user,
+                user_id=user_id,
+                identified=self._is_login_id(user_id),
+                created_at=self._work.now,
+            )
+            self._created.add(user)
         profile.revision = new_revision()
         self._touched.add(user)
         return profile

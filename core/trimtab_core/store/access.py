@@ -14,7 +14,7 @@ TokenKind = Literal["admin", "edge"]
 class Actor(Struct, frozen=True):
     """Who did something, as they were called then."""
 
-    type: Literal["token", "member", "system"]
+    type: Literal["token", "member", "key", "system"]
     id: str
     name: str
 

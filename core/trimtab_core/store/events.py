@@ -1,9 +1,8 @@
 """Users' events, which are kept for a while, and their totals, which are kept for good."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.tables import Table, among
@@ -15,7 +14,8 @@ class Event(Struct, frozen=True):
     name: str
     at: float
     event_id: str | None
-    properties: dict[str, Any]
+    # A JSON object. The core only stores and shows it, so it stays encoded.
+    properties: Raw
 
 
 class Total(Struct, frozen=True):

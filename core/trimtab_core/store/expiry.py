@@ -1,5 +1,6 @@
 """Removing the rows whose time is up."""
 
+from trimtab_core.store import rejections
 from trimtab_core.store.database import Transaction
 from trimtab_edge.wire.times import iso
 
@@ -15,6 +16,8 @@ async def remove_some(tx: Transaction, now: float, event_retention_days: float) 
     removed = 0
     for table, row, expired, limit in (
         ("events", "rowid", "at < ?", now - event_retention_days * _DAY),
+        ("aliases", "rowid", "pending AND created_at < ?", now - event_retention_days * _DAY),
+        ("rejections", "rowid", "last_at < ?", now - rejections.KEPT_DAYS * _DAY),
         ("replays", "rowid", "expires_at <= ?", now),
         ("logins", "rowid", "expires_at <= ?", now),
         ("deliveries", "rowid", "created_at < ?", now - _DELIVERY_DAYS * _DAY),

@@ -5,12 +5,17 @@ from typing import Any
 
 from msgspec import Struct, field
 
+from trimtab_core.store.aliases import WITH_PROFILES
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.tables import Clause, Table, among, new_revision
 
 FIRST_HASH = -(2**63)
 
 _MASKS_AT_ONCE = 2000
+# Of one environment's profiles and aliases together. It takes the environment twice.
+_MASKS = f"""
+    SELECT hash, mask FROM profiles WHERE env = ?
+    UNION ALL SELECT a.hash, p.mask FROM {WITH_PROFILES} WHERE a.env = ?"""
 
 
 class Profile(Struct, kw_only=True):
@@ -21,6 +26,8 @@ class Profile(Struct, kw_only=True):
     mask: bytes = b""
     # Whether some cohort's next plan disagrees with its live one about this user.
     moving: bool = False
+    # Whether the id is known to be an account's, so that no client key may merge it into another user.
+    identified: bool = False
     created_at: float
     first_seen_at: float | None = None
     last_seen_at: float | None = None
@@ -55,6 +62,12 @@ async def with_hashes(tx: Transaction, env: int, hashes: Iterable[int]) -> list[
     return await profiles.all(tx, among("hash", hashes), env=env)
 
 
+async def masks_of(tx: Transaction, env: int, hashes: Iterable[int]) -> dict[int, bytes]:
+    """An alias has the mask of its user."""
+    chosen = among("hash", hashes)
+    return dict(await tx.run(f"SELECT * FROM ({_MASKS}) WHERE {chosen.sql}", env, env, *chosen.values))
+
+
 async def from_hash(tx: Transaction, env: int, least: int, limit: int) -> list[Profile]:
     return await profiles.all(tx, Clause("hash >= ?", [least]), env=env, order="hash", limit=limit)
 
@@ -70,12 +83,12 @@ async def masks_where(tx: Transaction, env: int, clause: Clause, limit: int) -> 
 
 
 async def all_masks(tx: Transaction, env: int) -> AsyncIterator[list[tuple[int, bytes]]]:
-    """In ascending order of hash, some at a time."""
-    sql = "SELECT hash, mask FROM profiles WHERE env = ? AND hash {} ? ORDER BY hash LIMIT ?"
-    rows = await tx.run(sql.format(">="), env, FIRST_HASH, _MASKS_AT_ONCE)
+    """Of profiles and aliases, in ascending order of hash, some at a time."""
+    sql = f"SELECT * FROM ({_MASKS}) WHERE hash {{}} ? ORDER BY hash LIMIT ?"
+    rows = await tx.run(sql.format(">="), env, env, FIRST_HASH, _MASKS_AT_ONCE)
     while rows:
         yield rows
-        rows = await tx.run(sql.format(">"), env, rows[-1][0], _MASKS_AT_ONCE)
+        rows = await tx.run(sql.format(">"), env, env, rows[-1][0], _MASKS_AT_ONCE)
 
 
 async def put_masks(tx: Transaction, changed: Iterable[Profile]) -> None:

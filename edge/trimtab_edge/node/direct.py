@@ -1,6 +1,7 @@
 """The direct way to the core: a WebSocket for the stream, and plain requests for forwarded writes."""
 
 import asyncio
+import io
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
@@ -8,6 +9,7 @@ import aiohttp
 import msgspec
 from yarl import URL
 
+from trimtab_edge import limits
 from trimtab_edge.errors import SetupError, Unavailable
 from trimtab_edge.wire import chunks
 from trimtab_edge.wire.frames import BadFrame
@@ -16,6 +18,7 @@ from trimtab_edge.wire.secrets import EdgeToken
 from trimtab_edge.wire.transport import LinkDown
 from trimtab_edge.wire.trust import client_tls, is_loopback
 
+# For each MiB of the body, so that a slow link does not fail a large batch every time.
 _FORWARD_SECONDS = 10
 _CLOSE_SECONDS = 1
 
@@ -102,11 +105,13 @@ class Direct:
 
     async def forward(self, path: str, headers: Mapping[str, str], body: bytes) -> tuple[int, bytes]:
         """The core's answer to a client's write."""
+        # aiohttp sends a file in pieces, and plain bytes in one write that holds up the event loop.
+        data = io.BytesIO(body) if len(body) > limits.MIB else body
         try:
             async with (
-                asyncio.timeout(_FORWARD_SECONDS),
+                asyncio.timeout(_FORWARD_SECONDS * (1 + len(body) // limits.MIB)),
                 self._session.post(
-                    f"{self._core}{FORWARD_PATH}{path}", headers=headers, data=body, allow_redirects=False
+                    f"{self._core}{FORWARD_PATH}{path}", headers=headers, data=data, allow_redirects=False
                 ) as answer,
             ):
                 # Anything else is about this edge's own link or token, and is not the client's fault.

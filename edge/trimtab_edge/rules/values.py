@@ -36,7 +36,11 @@ def check_value(value: Any, value_type: ValueType, path: str) -> None:
 def check_json(value: Any, path: str, most_bytes: int) -> None:
     """Holds any JSON value to the limits on nesting, numbers and size."""
     _check_parts(value, path, 1)
-    if len(msgspec.json.encode(value)) > most_bytes:
+    check_size(msgspec.json.encode(value), path, most_bytes)
+
+
+def check_size(encoded: bytes, path: str, most_bytes: int) -> None:
+    if len(encoded) > most_bytes:
         raise Invalid.at(path, f"is larger than the limit of {limits.in_words(most_bytes)}")
 
 

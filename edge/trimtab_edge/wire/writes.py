@@ -12,6 +12,10 @@ from trimtab_edge.wire.payloads import ApiKey
 
 UserId = Annotated[str, Meta(min_length=1, max_length=limits.USER_ID_CHARS)]
 Need = Literal["any", "profiles", "server"]
+OperationType = Literal["track", "people", "alias"]
+
+# A large request costs the core as much as many small ones, so each this many bytes count as one more write.
+BYTES_PER_WRITE = 4 * limits.KIB
 
 
 class SessionRequest(Struct, forbid_unknown_fields=True):
@@ -36,14 +40,14 @@ class Track(Struct):
 
 
 class Alias(Struct):
-    """Folds the profile `alias_id` into the profile `distinct_id`."""
+    """Merges `alias_id` into the user `distinct_id`. Later writes and reads for `alias_id` reach that user."""
 
     alias_id: UserId
     distinct_id: UserId
 
 
 class Operation(Struct):
-    type: Literal["track", "people", "alias"]
+    type: OperationType
     payload: dict[str, Any]
 
 
@@ -97,6 +101,7 @@ class WriteRoute:
     body: type[Struct] | None
     answer: type[Struct]
     status: int = 200
+    body_bytes: int = limits.CLIENT_BODY_BYTES
 
 
 SESSION = WriteRoute("/client/auth/session", "Start a user's session", "server", SessionRequest, Granted, 201)
@@ -104,8 +109,10 @@ ANONYMOUS = WriteRoute("/client/auth/anonymous", "Start an anonymous session", "
 REFRESH = WriteRoute("/client/auth/refresh", "Renew an anonymous session", "any", None, Granted)
 PEOPLE = WriteRoute("/api/v1/people", "Set a profile's properties", "profiles", People, Stored)
 TRACK = WriteRoute("/api/v1/track", "Record an event", "any", Track, Stored)
-ALIAS = WriteRoute("/api/v1/alias", "Fold one profile into another", "profiles", Alias, Stored)
-BATCH = WriteRoute("/api/v1/batch", "Send many operations at once", "any", Batch, BatchResult)
+ALIAS = WriteRoute("/api/v1/alias", "Merge an id into a user", "profiles", Alias, Stored)
+BATCH = WriteRoute(
+    "/api/v1/batch", "Send many operations at once", "any", Batch, BatchResult, body_bytes=limits.BATCH_BODY_BYTES
+)
 
 WRITE_ROUTES = (SESSION, ANONYMOUS, REFRESH, PEOPLE, TRACK, ALIAS, BATCH)
 

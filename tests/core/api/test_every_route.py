@@ -8,6 +8,7 @@ from tests.support.stack import PASSWORD, all_of
 from trimtab_core.api.routes import ROUTES
 from trimtab_core.api.routing import ANY_CALLER, PUBLIC
 from trimtab_core.services.scopes import ALL_SCOPES, granted_by
+from trimtab_edge.wire.messages import FORWARD_PATH
 
 # Spelled out here and not read from the code, so that the code cannot change them unnoticed.
 OPEN_TO_ANYBODY = {"/api/login", "/api/setup"}
@@ -61,6 +62,8 @@ async def furnish(stack, route, receiver):
     await stack.add_item("on", True, kind="flag")
     await stack.add_item("proposed", 1)
     await admin.put(f"{stack.prod}/users/u", {"properties": {}})
+    as_edge = stack.anybody.with_token(stack.edge_token).with_key(stack.server_key)
+    await as_edge.post(f"{FORWARD_PATH}/api/v1/alias", {"alias_id": "anon_1", "distinct_id": "u"})
     gated = await stack.token(requiresApproval=True)
 
     async def made(path, body):
@@ -72,6 +75,7 @@ async def furnish(stack, route, receiver):
         "envId": stack.prod_id,
         "key": KEYS[route.kind],
         "userId": "u",
+        "aliasId": "anon_1",
         "historyId": (await admin.get(f"{stack.prod}/{route.kind}s/{KEYS[route.kind]}/history")).data[0]["id"],
         "proposalId": (await gated.put(f"{stack.prod}/configs/proposed/state", {"defaultValue": 2})).data["id"],
         "segmentId": await stack.add_segment("unused"),

@@ -83,3 +83,22 @@ def test_a_new_key_works_at_the_edge_is_counted_and_ends_when_revoked(core):
     assert edge["name"] in run("edges")
     run("key", "revoke", "Web", "--yes")
     wait_for(lambda: app.get("/client/config").status == 401)
+
+
+def test_key_list_warns_of_operations_that_a_keys_batches_lose(core, cli):
+    as_edge = core.api.with_token(cli.edge_token).with_key(cli.client_key)
+    people = {"type": "people", "payload": {"distinct_id": "u", "properties": {}}}
+    assert cli.run("key", "list").stderr == ""
+    as_edge.post("/edge/v1/forward/api/v1/batch", {"operations": [people] * 2})
+    warning = cli.run("key", "list").stderr
+    assert "Client key had 2 people operations rejected" in warning
+    assert "allowProfileWrites" in warning
+
+
+def test_users_get_and_set_follow_an_alias_and_delete_does_not(core, cli):
+    as_edge = core.api.with_token(cli.edge_token).with_key(cli.server_key)
+    as_edge.post("/edge/v1/forward/api/v1/alias", {"alias_id": "anon_1", "distinct_id": "u1"})
+    assert "the user u1" in cli("users", "set", "anon_1", "plan=pro")
+    assert "alias of the user 'u1'" in cli.fails("users", "delete", "anon_1", "--yes")
+    assert cli.json("users", "get", "anon_1")["properties"] == {"plan": "pro"}
+    assert "anon_1" in cli("users", "get", "u1")

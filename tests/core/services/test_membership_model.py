@@ -26,17 +26,18 @@ class World:
     def __init__(self, stack, edge, rng):
         self.stack, self.edge, self.rng = stack, edge, rng
         self.profiles, self.meanings, self.ids, self.used = {}, {}, {}, set()
+        self.aliases = {}
 
     def operation(self):
         """One client write, made to the model too."""
         rng, user, other = self.rng, self.rng.choice(USERS), self.rng.choice(USERS)
         kind = rng.choice(["people", "track", "track", "alias"])
+        target = self.aliases.get(user, user)
         if kind == "alias":
-            if other in self.profiles and other != user:
-                (gone, gone_ages), (own, ages) = self.profiles.pop(other), self.profiles.get(user, ({}, []))
-                self.profiles[user] = gone | own, ages + gone_ages
+            if other != target:
+                self.merge(other, target)
             return {"type": kind, "payload": {"distinct_id": user, "alias_id": other}}
-        properties, ages = self.profiles.setdefault(user, ({}, []))
+        properties, ages = self.profiles.setdefault(target, ({}, []))
         if kind == "track":
             ages.append(rng.choice([0, 3, 20]))
             payload = {"event_name": "purchase", "timestamp": self.stack.clock() - ages[-1] * DAY}
@@ -47,6 +48,12 @@ class World:
                 del properties["plan"]
         return {"type": kind, "payload": {"distinct_id": user, **payload}}
 
+    def merge(self, source, target):
+        if source in self.profiles:
+            (gone, gone_ages), (own, ages) = self.profiles.pop(source), self.profiles.get(target, ({}, []))
+            self.profiles[target] = gone | own, ages + gone_ages
+        self.aliases = {a: target if u == source else u for a, u in self.aliases.items()} | {source: target}
+
     async def send_batch(self):
         operations = [self.operation() for _ in range(self.rng.randint(1, 6))]
         assert (await self.edge.backend.post("/api/v1/batch", {"operations": operations})).json["rejected"] == []
@@ -54,7 +61,8 @@ class World:
     async def delete_user(self):
         user = self.rng.choice(USERS)
         reply = await self.stack.admin.delete(f"{self.stack.prod}/users/{user}")
-        assert reply.status == (204 if self.profiles.pop(user, None) else 404)
+        assert reply.status == (204 if self.profiles.pop(user, None) or user in self.aliases.values() else 404)
+        self.aliases = {alias: owner for alias, owner in self.aliases.items() if owner != user}
 
     async def edit_segment(self, name=None):
         name, operator = name or self.rng.choice(SEGMENTS), self.rng.choice(["AND", "OR"])
@@ -93,7 +101,7 @@ class World:
         assert {name: counts[name] for name in members} == {name: len(users) for name, users in members.items()}
         assert counts["all"] == len(self.profiles)
         for user in USERS:
-            expected = {name: name in self.used and user in members[name] for name in SEGMENTS}
+            expected = {name: name in self.used and self.aliases.get(user, user) in members[name] for name in SEGMENTS}
             core = (await stack.admin.post(f"{stack.prod}/evaluate", {"context": {"id": user}})).data
             edges = [(await edge.modules(distinct_id=user))["config"]["values"] for edge in (self.edge, newcomer)]
             for entries in (core, *edges):

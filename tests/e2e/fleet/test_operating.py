@@ -45,6 +45,13 @@ def test_status_and_metrics_tell_the_state_and_are_on_the_ops_port_alone(process
         assert check.returncode == 0, check.stderr
 
 
+def test_the_core_counts_the_operations_that_batches_drop(processes, core):
+    people = {"type": "people", "payload": {"distinct_id": "u", "properties": {}}}
+    assert processes.edge(core).app.post("/api/v1/batch", {"operations": [people] * 3}).status == 200
+    labels = {"env": core.prod_id, "type": "people", "code": "forbidden"}
+    assert core.ops.metric("trimtab_core_rejected_operations_total", **labels) == 3
+
+
 def test_an_edge_counts_the_members_that_it_holds(processes, core, ops):
     users = [{"id": f"u{n}", "properties": {"n": n}} for n in range(30)]
     core.admin.post(f"{core.prod}/users/import", {"users": users})

@@ -1,16 +1,31 @@
 """Client and server keys."""
 
+from msgspec import Struct
+
 from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import Many, One, View
 from trimtab_core.api.routing import Routes
 from trimtab_core.services import keys
 from trimtab_core.services.keys import NewKey
+from trimtab_core.store.projects import Key
+from trimtab_core.store.rejections import Rejections
 from trimtab_edge.wire.payloads import KeyKind
+from trimtab_edge.wire.times import iso
 
 routes = Routes()
 
 _ALL = "/api/v1/envs/{envId}/keys"
 _ONE = _ALL + "/{keyId}"
+
+
+class RejectedOperations(Struct, rename="camel"):
+    """Operations of one type that were dropped from a key's batches with one error code."""
+
+    type: str
+    code: str
+    message: str
+    count: int
+    last_at: str
 
 
 class KeyView(View, kw_only=True):
@@ -19,30 +34,40 @@ class KeyView(View, kw_only=True):
     name: str
     require_session: bool
     allow_profile_writes: bool
+    rejected_operations: list[RejectedOperations]
 
 
 class KeyWithSecret(KeyView, kw_only=True):
     key: str
 
 
+def _view(key: Key, rejections: list[Rejections]) -> KeyView:
+    shown = [RejectedOperations(row.type, row.code, row.message, row.total, iso(row.last_at)) for row in rejections]
+    return KeyView.of(key, rejected_operations=shown)
+
+
 @routes.add("GET", _ALL, "keys:read")
 async def list_all(call: Call) -> Many[KeyView]:
     """List an environment's keys"""
-    return call.many(await keys.listed(call.work, await call.env(), call.window()), KeyView.of)
+    page = await keys.listed(call.work, await call.env(), call.window())
+    rejections = await keys.rejections_of(call.work, page.rows)
+    return call.many(page, lambda key: _view(key, rejections[key.id]))
 
 
 @routes.add("POST", _ALL, "keys:write", status=201)
 async def create(call: Call, body: NewKey) -> One[KeyWithSecret]:
     """Make a key. Its secret is shown this once."""
     key, secret = await keys.create(call.work, await call.env(), body)
-    return One(KeyWithSecret.of(key, key=secret), key.revision, f"/api/v1/envs/{key.env_id}/keys/{key.id}")
+    view = KeyWithSecret.of(key, key=secret, rejected_operations=[])
+    return One(view, key.revision, f"/api/v1/envs/{key.env_id}/keys/{key.id}")
 
 
 @routes.add("GET", _ONE, "keys:read")
 async def get(call: Call) -> One[KeyView]:
     """Get a key"""
     key = await keys.get(call.work, await call.env(), call.path["keyId"])
-    return One(KeyView.of(key), key.revision)
+    rejections = await keys.rejections_of(call.work, [key])
+    return One(_view(key, rejections[key.id]), key.revision)
 
 
 @routes.add("DELETE", _ONE, "keys:delete")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, json
 
 from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import Many, One, iso_or_none
@@ -54,6 +54,10 @@ class UserDetail(UserView):
     segments: list[SegmentName]
     events: list[EventView]
     event_totals: list[EventTotal]
+    # The ids that were merged into this user, oldest first.
+    aliases: list[str]
+    # Whether only a server key may merge this user into another.
+    identified: bool
 
 
 def _own(profile: Profile) -> tuple[str, dict[str, Any], str, str | None, str | None]:
@@ -65,8 +69,10 @@ def _detail(report: UserReport) -> One[UserDetail]:
     detail = UserDetail(
         *_own(report.profile),
         segments=[SegmentName(segment.id, segment.name) for segment in report.segments],
-        events=[EventView(event.name, iso(event.at), event.properties) for event in report.events],
+        events=[EventView(event.name, iso(event.at), json.decode(event.properties)) for event in report.events],
         event_totals=[EventTotal(t.name, t.total, iso(t.first_at), iso(t.last_at)) for t in report.totals],
+        aliases=report.aliases,
+        identified=report.profile.identified,
     )
     return One(detail, report.profile.revision)
 
@@ -98,5 +104,11 @@ async def put(call: Call, body: Properties) -> One[UserDetail]:
 
 @routes.add("DELETE", _ONE, "users:delete")
 async def delete(call: Call) -> None:
-    """Delete a user's profile, events and membership"""
+    """Delete a user's profile, events, aliases and membership"""
     await users.delete(call.work, await call.env(), call.path["userId"])
+
+
+@routes.add("DELETE", _ONE + "/aliases/{aliasId}", "users:delete")
+async def remove_alias(call: Call) -> None:
+    """Stop an id from standing for a user"""
+    await users.remove_alias(call.work, await call.env(), call.path["userId"], call.path["aliasId"])

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from trimtab_core.cli.admin.common import admin_command, named, without_asking
-from trimtab_core.cli.admin.output import Output, confirm, moment, note
+from trimtab_core.cli.admin.output import Output, confirm, counted, moment, note
 from trimtab_core.cli.options import own_option
 from trimtab_core.cli.remote.session import Session
 
@@ -20,14 +20,23 @@ def key() -> None:
 @key.command("list")
 @admin_command("env")
 def list_all(session: Session, out: Output) -> None:
-    """List an environment's keys."""
+    """List an environment's keys, with a warning for each whose batches have had operations rejected."""
     columns: dict[str, Any] = {
         "id": "id",
         "name": "name",
         "kind": lambda row: ", ".join([row["kind"], *(said for field, said in _TRAITS.items() if row[field])]),
         "created": lambda row: moment(row["createdAt"]),
     }
-    out.listing(session.core.rows(f"{session.env_path}/keys"), columns, f"{session.place} has no keys.")
+    rows = list(session.core.rows(f"{session.env_path}/keys"))
+    out.listing(rows, columns, f"{session.place} has no keys.")
+    for row in rows:
+        # A core of an earlier version does not send this field.
+        for rejected in row.get("rejectedOperations", ()):
+            operations = counted(rejected["count"], f"{rejected['type']} operation")
+            note(
+                f"Warning: batches sent with {row['name']} had {operations} rejected, "
+                f"last at {moment(rejected['lastAt'])}. {rejected['message']}"
+            )
 
 
 @key.command()

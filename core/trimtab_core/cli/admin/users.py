@@ -10,7 +10,7 @@ from trimtab_core.cli.admin.user_import import import_users
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.files.literals import guessed
 from trimtab_core.cli.options import own_option
-from trimtab_core.cli.remote.connection import part
+from trimtab_core.cli.remote.connection import Refused, part
 from trimtab_core.cli.remote.session import Session
 
 _id_argument = click.argument("user_id", metavar="ID")
@@ -18,6 +18,17 @@ _id_argument = click.argument("user_id", metavar="ID")
 
 def _path(session: Session, user_id: str) -> str:
     return f"{session.env_path}/users/{part(user_id)}"
+
+
+def _user_behind(session: Session, given_id: str) -> Any:
+    """The user who has this id, or this alias."""
+    try:
+        return session.core.get(_path(session, given_id)).data
+    except Refused as refusal:
+        if "aliasOf" not in refusal.details:
+            raise
+        note(f"{given_id} is an alias of {refusal.details['aliasOf']}.")
+        return session.core.get(_path(session, refusal.details["aliasOf"])).data
 
 
 @click.group(commands=[import_users])
@@ -47,11 +58,12 @@ def list_all(session: Session, out: Output, prefix: str, limit: int) -> None:
 @admin_command("env")
 def get(session: Session, out: Output, user_id: str) -> None:
     """Show a user's properties, segments and events."""
-    user = session.core.get(_path(session, user_id)).data
+    user = _user_behind(session, user_id)
     out.result(user)
     out.fields(
         [
             ("Id", user["id"]),
+            ("Aliases", ", ".join(user.get("aliases", ()))),
             ("Environment", session.place),
             ("First seen", moment(user["firstSeenAt"])),
             ("Last seen", moment(user["lastSeenAt"])),
@@ -72,8 +84,8 @@ def set_one(session: Session, out: Output, user_id: str, words: tuple[str, ...],
     properties = {name: guessed(text) for name, text in pairs(words).items()} | dict.fromkeys(unset)
     body = {"users": [{"id": user_id, "properties": properties}]}
     created = session.core.write("POST", f"{session.env_path}/users/import", body).data["created"]
-    message = f"{'Created' if created else 'Updated'} the user {user_id} in {session.place}."
-    out.done(session.core.get(_path(session, user_id)).data, message)
+    user = _user_behind(session, user_id)
+    out.done(user, f"{'Created' if created else 'Updated'} the user {user['id']} in {session.place}.")
 
 
 @users.command()
@@ -81,7 +93,7 @@ def set_one(session: Session, out: Output, user_id: str, words: tuple[str, ...],
 @without_asking
 @admin_command("env")
 def delete(session: Session, out: Output, user_id: str, yes: bool) -> None:
-    """Delete a user's profile, events and membership."""
+    """Delete a user's profile, events, aliases and membership."""
     what = f"the user {user_id} from {session.place}"
     confirm(f"Delete {what}?", yes=yes)
     session.core.write("DELETE", _path(session, user_id))

@@ -1,0 +1,49 @@
+"""Splitting a batch's body into its operations, without decoding them, so that a bad one spoils no other."""
+
+import msgspec
+from msgspec import UNSET, Raw, UnsetType
+
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid
+from trimtab_edge.wire.decoding import decode
+from trimtab_edge.wire.writes import Batch
+
+# A list would be built whole before its length is checked, and a body can hold millions of tiny entries.
+# Decoding into this keeps one entry more than the limit, and skips the rest.
+_FirstEntries = msgspec.defstruct(
+    "_FirstEntries", [(f"entry{n}", Raw, UNSET) for n in range(limits.BATCH_OPERATIONS + 1)], array_like=True
+)
+_Envelope = msgspec.defstruct("_Envelope", [("operations", _FirstEntries)])
+
+# What JavaScript and Python write although it is not valid here: half of an emoji that was cut in two, and
+# numbers that are not finite. Each has a valid stand-in of the same length.
+_STAND_INS = ((b"\\ud", b"\\u0"), (b"\\uD", b"\\u0"), (b"NaN", b"100"), (b"Infinity", b"10000000"))
+
+
+def decode_batch(body: bytes) -> Batch:
+    try:
+        operations = _entries(body)
+    except Invalid:
+        operations = _entries_despite_bad_values(body)
+    if len(operations) > limits.BATCH_OPERATIONS:
+        raise Invalid.at(
+            "operations", f"is longer than the limit of {limits.BATCH_OPERATIONS:,}. Send them in smaller batches"
+        )
+    return Batch(operations)
+
+
+def _entries(body: bytes) -> list[Raw]:
+    (first,) = msgspec.structs.astuple(decode(body, _Envelope))
+    return [entry for entry in msgspec.structs.astuple(first) if not isinstance(entry, UnsetType)]
+
+
+def _entries_despite_bad_values(body: bytes) -> list[Raw]:
+    """Finds the entries in a copy that has the stand-ins, and takes the same places from the body itself."""
+    masked, entries, end = body, [], 0
+    for bad, stand_in in _STAND_INS:
+        masked = masked.replace(bad, stand_in)
+    for entry in _entries(masked):
+        start = masked.index(entry, end)
+        end = start + len(entry)
+        entries.append(Raw(memoryview(body)[start:end]))
+    return entries
