@@ -19,6 +19,7 @@ class Project:
         made = self.admin.post(f"{served.org}/projects", {"name": uuid.uuid4().hex}).data
         self._settings = f"{served.org}/projects/{made['id']}"
         self.path = f"/api/v1/projects/{made['id']}"
+        self.segments = f"/admin/projects/{made['id']}/segments"
         environments = self.admin.get(f"{self.path}/environments").data
         self.env = next(f"/api/v1/envs/{env['id']}" for env in environments if env["key"] == "production")
         self._keys = {}
@@ -45,6 +46,12 @@ class Project:
         body = {"defaultValue": default, "rules": list(rules)}
         return self.admin.put(f"{self.env}/{kind}s/{key}/state", body, wait="fleet").data
 
+    def halt(self, key):
+        return self.admin.post(f"{self.env}/flags/{key}/halt", wait="fleet").data
+
+    def resume(self, key):
+        return self.admin.post(f"{self.env}/flags/{key}/resume", wait="fleet").data
+
     def set_quota(self, handshakes):
         return self.admin.patch(self._settings, {"handshakeQuota": handshakes}, wait="fleet").data
 
@@ -52,6 +59,10 @@ class Project:
         backend = BlockingApi(self.edge_url).with_key(self.key("server"))
         body = {"user_id": user_id, "attributes": attributes, "ttl_seconds": next(self._lifetimes)}
         return backend.post("/client/auth/session", body).data["session_token"]
+
+    def evaluate(self, context):
+        """The core's result for each key."""
+        return self.admin.post(f"{self.env}/evaluate", {"context": context}).data
 
     def profile(self, user_id):
         return self.admin.get(f"{self.env}/users/{user_id}").data

@@ -6,8 +6,11 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlsplit
 
 from tests.support.http import BlockingApi, Reply
+
+_EVENTS = "/ofrep/v1/events"
 
 
 @dataclass
@@ -21,16 +24,19 @@ class Exchange:
 
 
 class Relay(ThreadingHTTPServer):
-    """`intercept(exchange, forward)` gives the reply, or None to hang up. `forward()` asks the edge."""
+    """`intercept(exchange, forward)` gives the reply, or None to hang up. `forward()` asks the edge.
+
+    It has no route to the event stream unless `streams` is set. A stream is not intercepted, nor listed in `seen`.
+    """
 
     request_queue_size = 128
 
-    def __init__(self, edge_url, tls=None, prefix=""):
+    def __init__(self, edge_url, tls=None, prefix="", streams=False):
         super().__init__(("127.0.0.1", 0), _Handler)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}{prefix}"
-        self.edge, self.prefix = BlockingApi(edge_url), prefix
+        self.edge, self.prefix, self.streams = BlockingApi(edge_url), prefix, streams
         self.seen, self.connections = [], []
         self._released = threading.Event()
         self.mend()
@@ -88,6 +94,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         relay, headers = self.server, dict(self.headers)
+        if self.path == f"{relay.prefix}{_EVENTS}":
+            self._pass_stream() if relay.streams else self.send_error(404)
+            return
         body = self.rfile.read(int(self.headers.get("Content-Length", 0))) or None
         exchange = Exchange(self.path, headers, time.monotonic(), self.client_address[1])
 
@@ -108,3 +117,15 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(reply.body)
 
     do_POST = do_GET
+
+    def _pass_stream(self):
+        self.close_connection = True
+        with socket.create_connection(("127.0.0.1", urlsplit(self.server.edge.url).port)) as edge:
+            self.server.connections.append(edge)
+            head = "".join(f"{name}: {value}\r\n" for name, value in self.headers.items())
+            edge.sendall(f"GET {_EVENTS} HTTP/1.1\r\n{head}\r\n".encode())
+            while data := edge.recv(65536):
+                self.wfile.write(data)
+
+    def log_message(self, *_):
+        pass

@@ -34,12 +34,30 @@ class Entry(NamedTuple):
     variant: str | None
 
 
+class HaltedFlags(NamedTuple):
+    entries: dict[str, Entry]
+    source: Source
+
+
+NO_HALTS = HaltedFlags({}, "default")
+
+
 class Answer(NamedTuple):
     entries: dict[Kind, dict[str, Entry]]
     # The reason to give for a key that has no entry.
     absence: str
     source: Source
     etag: str | None
+    # Known from the latest answer for any user. They go before this answer's own entries.
+    halted: HaltedFlags = NO_HALTS
+
+    def find(self, kind: Kind, key: str) -> tuple[Entry | None, Source]:
+        if kind == "flags" and key in self.halted.entries:
+            return self.halted.entries[key], self.halted.source
+        return self.entries[kind].get(key), self.source
+
+    def served_keys(self, kind: Kind) -> set[str]:
+        return {*self.entries[kind], *(self.halted.entries if kind == "flags" else ())}
 
 
 NO_ANSWER = Answer({kind: {} for kind in _PLACES}, "not_ready", "default", None)
@@ -57,6 +75,12 @@ def parse(body: bytes, etag: str | None, source: Source) -> Answer:
     except (LookupError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(error) from None
     return Answer(entries, "quota_exceeded" if over_quota else "not_found", source, etag)
+
+
+def encode_flags(flags: dict[str, Entry]) -> bytes:
+    """An answer that holds only these flags, for `parse` to read."""
+    fields = {key: entry._asdict() | {"value": entry.value.copy()} for key, entry in flags.items()}
+    return json.dumps({"modules": {"config": {"values": {}}, "switch": {"flags": fields}}}).encode()
 
 
 def _entry(fields: dict[str, Any]) -> Entry:

@@ -6,25 +6,32 @@ import os
 from collections.abc import Mapping
 from typing import Any, Self
 
+from trimtab_edge.client.answers import Answer
 from trimtab_edge.client.cache_files import CacheFiles
-from trimtab_edge.client.crowd import Crowd
 from trimtab_edge.client.defaults import Defaults
 from trimtab_edge.client.follower import Follower
+from trimtab_edge.client.forks import reset_if_forked
+from trimtab_edge.client.freshness import PauseDetector, Revisions
+from trimtab_edge.client.halts import Halts
 from trimtab_edge.client.handshakes import Handshakes, Slot
 from trimtab_edge.client.outbox import Outbox
+from trimtab_edge.client.stream import ChangeStream
 from trimtab_edge.client.transport import Transport
-from trimtab_edge.client.users import Who, describe
+from trimtab_edge.client.user_cache import UserCache
+from trimtab_edge.client.users import User, Who, describe, read_claims
 from trimtab_edge.client.values import LiveValues, Values
+
+# A shorter pause cannot keep a halt back for a second.
+_SHORTEST_PAUSE_SECONDS = 0.75
 
 
 class UserValues:
     """What `for_user` gives: one user's `config` and `flags` as of that call. They do not change."""
 
-    def __init__(self, slot: Slot, defaults: Defaults, outbox: Outbox) -> None:
-        answer = slot.answer
+    def __init__(self, user: User, answer: Answer, defaults: Defaults, outbox: Outbox) -> None:
         self.config = Values("config", defaults, lambda: answer)
         self.flags = Values("flags", defaults, lambda: answer)
-        self._user, self._outbox = slot.user, outbox
+        self._user, self._outbox = user, outbox
 
     def track(self, event: str, properties: Mapping[str, Any] | None = None) -> bool:
         """As `Client.track`, for this user."""
@@ -35,7 +42,7 @@ class Client:
     """Configs and flags from a Trimtab edge. Make one, and share it among threads and tasks.
 
     It returns at once, and keeps `config` and `flags` up to date in the background. A user is an id, or a
-    mapping of attributes with the id under "id". Bad arguments raise, and trouble with the edge never does.
+    mapping of attributes with the id under "id". Bad settings raise. Users, events and the edge never do.
     """
 
     def __init__(
@@ -50,17 +57,27 @@ class Client:
         ttl_seconds: float = 60,
         timeout_seconds: float = 5,
         max_users: int = 1000,
+        streaming: bool = True,
     ) -> None:
         sizes = {"ttl_seconds": ttl_seconds, "timeout_seconds": timeout_seconds, "max_users": max_users}
         for name, size in sizes.items():
             if not 0 < size < math.inf:
                 raise ValueError(f"{name} must be a finite number above 0.")
+        if session_token:
+            read_claims(session_token)
         self._defaults = Defaults(defaults or {})
         self._transport = Transport(endpoint, api_key, timeout_seconds)
-        handshakes = Handshakes(self._transport, ttl_seconds)
         cache = None if cache_dir is None else CacheFiles(cache_dir, api_key)
-        self._follower = Follower(describe(user, session_token), handshakes, cache)
-        self._crowd = Crowd(handshakes, max_users)
+        revisions, self._halts = Revisions(), Halts(cache)
+        self._pauses = PauseDetector(max(_SHORTEST_PAUSE_SECONDS, 0 if streaming else ttl_seconds))
+        self._handshakes = Handshakes(self._transport, ttl_seconds, revisions, self._pauses, self._halts)
+        self._stream = ChangeStream(self._transport, revisions)
+        workers = [self._pauses.worker, self._stream.worker] if streaming else [self._pauses.worker]
+        self._follower = Follower(
+            describe(user, session_token), self._handshakes, self._halts, self._pauses, cache, workers
+        )
+        revisions.on_change, self._halts.on_change = self._on_new_revision, self._follower.wake
+        self._users = UserCache(self._handshakes, max_users)
         self._outbox = Outbox(self._transport)
         self.config = LiveValues("config", self._defaults, self._follower)
         self.flags = LiveValues("flags", self._defaults, self._follower)
@@ -76,23 +93,23 @@ class Client:
         self._follower.identify(describe(user, session_token))
 
     def for_user(self, user: Who, *, session_token: str | None = None) -> UserValues:
-        """Any user's values. Waits for the edge unless it has answered for this user within the TTL."""
-        slot = self._crowd.slot(describe(user, session_token))
-        if self._crowd.is_due(slot):
-            self._crowd.renew(slot)
-        return UserValues(slot, self._defaults, self._outbox)
+        """Any user's values. Waits for the edge if the user is new, the TTL has passed or the rules have changed."""
+        slot = self._slot(user, session_token)
+        if self._users.is_due(slot):
+            self._users.renew(slot)
+        return self._values(slot)
 
     async def for_user_async(self, user: Who, *, session_token: str | None = None) -> UserValues:
         """As `for_user`, without blocking the event loop."""
         import asyncio  # It takes longer to import than the whole SDK.
 
-        slot = self._crowd.slot(describe(user, session_token))
-        if self._crowd.is_due(slot):
-            await asyncio.to_thread(self._crowd.renew, slot)
-        return UserValues(slot, self._defaults, self._outbox)
+        slot = self._slot(user, session_token)
+        if self._users.is_due(slot):
+            await asyncio.to_thread(self._users.renew, slot)
+        return self._values(slot)
 
     def track(self, event: str, properties: Mapping[str, Any] | None = None) -> bool:
-        """Queues an event of the client's user. Gives False if the queue is full or the client is closed."""
+        """Queues an event of the client's user. Gives False, and logs why, if it cannot be sent."""
         return self._outbox.add(self._follower.user, event, properties)
 
     def flush(self) -> bool:
@@ -102,7 +119,10 @@ class Client:
     def close(self) -> None:
         """Sends the queued events and stops. The last values can still be read."""
         atexit.unregister(self.close)
+        reset_if_forked()
         self._follower.stop()
+        self._stream.stop()
+        self._pauses.worker.stop()
         if not self._transport.closed:
             self._outbox.close()
             self._transport.close()
@@ -112,3 +132,14 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _slot(self, user: Who, session_token: str | None) -> Slot:
+        self._follower.start()
+        return self._users.slot(describe(user, session_token))
+
+    def _values(self, slot: Slot) -> UserValues:
+        return UserValues(slot.user, self._halts.apply(slot.answer), self._defaults, self._outbox)
+
+    def _on_new_revision(self) -> None:
+        self._handshakes.end_backoff()
+        self._follower.wake()

@@ -1,13 +1,16 @@
 """Requests that failed, and how long to stay away after them."""
 
 import logging
-import random
+from random import SystemRandom
 from time import monotonic
 
 log = logging.getLogger("trimtab.client")
 
 _FIRST_PAUSE_SECONDS = 0.5
 _LONGEST_PAUSE_SECONDS = 30.0
+
+# From the system, because workers that were forked without Python's hooks would all draw the same numbers.
+jitter = SystemRandom().uniform
 
 
 class Failure(Exception):
@@ -26,11 +29,15 @@ class Refusal(Failure):
     """The edge will not take this key, session or request."""
 
 
+class MethodRefused(Outage):
+    """The route does not take this HTTP method."""
+
+
 class Backoff:
     """Threads share it without a lock: a lost update costs one early or late request."""
 
     def __init__(self, consequence: str) -> None:
-        self.until = 0.0
+        self.until = self._retry_after_ends = 0.0
         self._consequence = consequence
         self._pause = _FIRST_PAUSE_SECONDS
         self._logged: str | None = None
@@ -48,8 +55,14 @@ class Backoff:
             # Requests that were under way together met one outage, not many.
             if not self.seconds_left:
                 self._pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
-            wait = max(pause, failure.retry_after) + random.uniform(0, pause)
+            wait = max(pause, failure.retry_after) + jitter(0, pause)
             self.until = max(self.until, monotonic() + wait)
+            self._retry_after_ends = max(self._retry_after_ends, monotonic() + failure.retry_after)
+
+    def cut_short(self) -> None:
+        """The edge has shown that it is there, so only a wait that it asked for remains."""
+        self.until = min(self.until, self._retry_after_ends)
 
     def succeeded(self) -> None:
-        self.until, self._pause, self._logged = 0, _FIRST_PAUSE_SECONDS, None
+        self.until = self._retry_after_ends = 0
+        self._pause, self._logged = _FIRST_PAUSE_SECONDS, None

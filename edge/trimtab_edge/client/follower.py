@@ -1,12 +1,16 @@
 """Keeps the values of the client's own user up to date."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable
+from time import monotonic, sleep
 
 from trimtab_edge.client.answers import NO_ANSWER, Answer
 from trimtab_edge.client.cache_files import CacheFiles
-from trimtab_edge.client.forks import PerProcess
+from trimtab_edge.client.forks import PerProcess, reset_if_forked
+from trimtab_edge.client.freshness import CATCH_UP_SECONDS, PauseDetector
+from trimtab_edge.client.halts import Halts
 from trimtab_edge.client.handshakes import Handshakes, Slot
 from trimtab_edge.client.users import User
 from trimtab_edge.client.worker import Worker
@@ -18,15 +22,29 @@ Observer = Callable[[Answer, Answer], None]
 
 
 class Follower(PerProcess):
-    def __init__(self, user: User, handshakes: Handshakes, cache: CacheFiles | None) -> None:
+    def __init__(
+        self,
+        user: User,
+        handshakes: Handshakes,
+        halts: Halts,
+        pauses: PauseDetector,
+        cache: CacheFiles | None,
+        other_workers: list[Worker],
+    ) -> None:
+        """`other_workers` are started together with the follower's own thread."""
         self._observers: tuple[Observer, ...] = ()
-        self._handshakes, self._cache = handshakes, cache
+        self._handshakes, self._halts, self._pauses, self._cache = handshakes, halts, pauses, cache
         self._slot = Slot(user, self._cached(user))
+        # What reads give: the slot's answer, with the halts over it.
+        self._served = halts.apply(self._slot.answer)
+        self._checked_at = -math.inf
         self._worker = Worker("trimtab-refresh", self._step)
+        self._other_workers = other_workers
         super().__init__()
 
-    def _start_afresh(self) -> None:
+    def _reset(self) -> None:
         self._changing = threading.Condition()
+        self._started = False
         # With a lock of its own, and due at once: the parent may have been waiting for an answer.
         self._slot = Slot(self._slot.user, self._slot.answer)
 
@@ -34,9 +52,15 @@ class Follower(PerProcess):
     def user(self) -> User:
         return self._slot.user
 
-    def start(self) -> None:
-        if not self._worker.started:
-            self._worker.wake()
+    def start(self) -> bool:
+        """Starts the threads, again in a forked child, and tells whether they were started."""
+        reset_if_forked()
+        if not self._started:
+            self._started = all(worker.start() for worker in (self._worker, *self._other_workers))
+        return self._started
+
+    def wake(self) -> None:
+        self._worker.wake()
 
     def stop(self) -> None:
         self._worker.stop()
@@ -44,63 +68,96 @@ class Follower(PerProcess):
             self._changing.notify_all()
 
     def answer(self) -> Answer:
-        self.start()  # In a forked child, the first read starts the thread again.
-        return self._slot.answer
+        if self._worker.stopped:
+            return self._served
+        if not self.start():
+            self._refresh(only_if_due=True, seconds=CATCH_UP_SECONDS)
+        elif self._checked_at < (resumed_at := self._pauses.resumed_at()):
+            self._worker.wake()
+            with self._changing:
+                self._changing.wait_for(
+                    lambda: self._checked_at >= resumed_at or self._worker.stopped,
+                    resumed_at + CATCH_UP_SECONDS - monotonic(),
+                )
+        return self._served
 
     def wait_until_ready(self, seconds: float) -> bool:
-        self.start()
+        def settled() -> bool:
+            return self._slot.answer.source == "edge" or self._worker.stopped
+
+        if self.start():
+            with self._changing:
+                self._changing.wait_for(settled, seconds)
+        else:
+            deadline = monotonic() + seconds
+            while not settled() and (left := deadline - monotonic()) > 0:
+                if not self._refresh(only_if_due=True, seconds=left):
+                    sleep(max(0, min(self._handshakes.seconds_until_due(self._slot), deadline - monotonic())))
         with self._changing:
-            self._changing.wait_for(lambda: self._slot.answer.source == "edge" or self._worker.stopped, seconds)
             return self._slot.answer.source == "edge"
 
     def observe(self, observer: Observer) -> Callable[[], None]:
         """Gives the function that ends the observing."""
 
         def unsubscribe() -> None:
+            reset_if_forked()
             with self._changing:
                 self._observers = tuple(other for other in self._observers if other is not observer)
 
+        self.start()
         with self._changing:
             self._observers += (observer,)
         return unsubscribe
 
     def identify(self, user: User) -> None:
+        self.start()
         with self._changing:
             if user == self.user:
                 return
-            before, observers = self._slot.answer, self._observers
-            after = before if user.identity == self.user.identity else self._cached(user)
-            self._slot = Slot(user, after)
+            self._slot = Slot(user, self._slot.answer if user.identity == self.user.identity else self._cached(user))
+            tell_observers = self._publish()
         self._worker.wake()
-        _tell(observers, before, after)
+        tell_observers()
 
-    def refresh(self, *, only_if_due: bool = False) -> bool:
+    def refresh(self) -> bool:
+        self.start()
+        answered = self._refresh(only_if_due=False)
+        if answered:
+            self._worker.wake()  # It may be sitting out an outage that is now over.
+        return answered
+
+    def _refresh(self, *, only_if_due: bool, seconds: float = math.inf) -> bool:
         slot = self._slot
         with slot.asking:
-            if only_if_due and self._handshakes.seconds_until_due(slot):
-                return False
-            after = self._handshakes.ask(slot, self._cache)
+            self._pauses.resumed_at()  # Ends a pause before the check begins, so that the check counts as after it.
+            checked_at = monotonic()
+            wanted = not (only_if_due and self._handshakes.seconds_until_due(slot))
+            answer = self._handshakes.ask(slot, self._cache, seconds) if wanted else None
             with self._changing:
-                if after is None or slot is not self._slot or self._worker.stopped:
+                if slot is not self._slot or self._worker.stopped:
                     return False
-                before, observers = slot.answer, self._observers
-                slot.answer = after
-                self._changing.notify_all()
-        if not only_if_due:
-            self._worker.wake()  # It may be sitting out an outage that is now over.
-        _tell(observers, before, after)
-        return True
+                slot.answer, self._checked_at = answer or slot.answer, checked_at
+                tell_observers = self._publish()
+        tell_observers()
+        return answer is not None
+
+    def _publish(self) -> Callable[[], None]:
+        """Hold `_changing`, and call the result after releasing it."""
+        before, after, observers = self._served, self._halts.apply(self._slot.answer), self._observers
+        self._served = after
+        self._changing.notify_all()
+        return lambda: _tell(observers, before, after)
 
     def _step(self) -> float:
-        self.refresh(only_if_due=True)
+        self._refresh(only_if_due=True)
         return self._handshakes.seconds_until_due(self._slot)
 
     def _cached(self, user: User) -> Answer:
-        return NO_ANSWER if self._cache is None else self._cache.read(user)
+        return NO_ANSWER if self._cache is None or user.problem else self._cache.read(user)
 
 
 def _tell(observers: tuple[Observer, ...], before: Answer, after: Answer) -> None:
-    if before.entries is after.entries:
+    if before.entries is after.entries and before.halted is after.halted:
         return
     for observer in observers:
         try:

@@ -6,22 +6,27 @@ import os
 import threading
 from collections import deque
 from collections.abc import Mapping
+from contextlib import ExitStack
 from itertools import islice
 from time import monotonic, time
 from typing import Any, NamedTuple
 
 from trimtab_edge import limits
+from trimtab_edge.client.exits import before_child_exits
 from trimtab_edge.client.failures import Backoff, Outage, Refusal
-from trimtab_edge.client.forks import PerProcess
+from trimtab_edge.client.forks import PerProcess, reset_if_forked
+from trimtab_edge.client.json_values import encode, to_json, to_scalar
 from trimtab_edge.client.transport import Transport
 from trimtab_edge.client.users import User
-from trimtab_edge.client.worker import Worker
+from trimtab_edge.client.worker import Worker, start_thread
 
 log = logging.getLogger("trimtab.client")
 
 _QUEUE_BYTES = 8 * limits.MIB
 _BATCH_BYTES = 256 * limits.KIB
 _GATHER_SECONDS = 1.0
+# Leaves `flush` and `close` the time to return within the timeout.
+_SHARE_OF_TIMEOUT = 0.95
 
 
 class _Event(NamedTuple):
@@ -40,16 +45,22 @@ class Outbox(PerProcess):
         self._worker = Worker("trimtab-events", self._step)
         super().__init__()
 
-    def _start_afresh(self) -> None:
+    def _reset(self) -> None:
         # What was waiting at a fork is the parent's to send.
         self._queue: deque[_Event] = deque()
         self._bytes = 0
-        self._dropping = False
+        self._dropping = self._exiting = self._failed_at_exit = False
+        self._exit_hooks: ExitStack | None = None
         self._lock = threading.Lock()
         self._sending = threading.Lock()
 
     def add(self, user: User, name: str, properties: Mapping[str, Any] | None) -> bool:
-        event = _Event(_operation(user, name, properties), user.session_token)
+        reset_if_forked()
+        try:
+            event = _Event(_operation(user, name, properties), user.session_token)
+        except Exception as error:  # The app's own `__str__` may raise anything.
+            log.warning("The event %.200r is dropped: %s", name, error)
+            return False
         with self._lock:
             taken = not self._worker.stopped and self._bytes + event.size <= _QUEUE_BYTES
             if taken:
@@ -59,21 +70,56 @@ class Outbox(PerProcess):
         if warn:
             cause = "the client is closed" if self._worker.stopped else "too many are waiting"
             log.warning("New tracked events are dropped: %s", cause)
-        if not self._worker.started:
-            self._worker.wake()
+        if taken and self._exit_hooks is None:
+            self._exit_hooks = before_child_exits(self._flush_at_exit)
+        if taken and (self._exiting or not self._worker.start()) and not self._backoff.seconds_left:
+            self.flush()  # No thread will do it later.
         return taken
 
     def flush(self) -> bool:
         """Sends until nothing waits, the edge fails or the time is up. Tells whether all that it sent was stored."""
-        deadline, stored = monotonic() + self._transport.timeout, True
-        if not self._sending.acquire(timeout=self._transport.timeout):
+        reset_if_forked()
+        if not self._queue:
+            return True
+        deadline = monotonic() + self._transport.timeout * _SHARE_OF_TIMEOUT
+        # On a thread that can be left behind, because a DNS lookup has no timeout.
+        results: list[bool] = []
+        thread = start_thread("trimtab-flush", lambda: results.append(self._send_all(deadline)))
+        if thread is None:
+            return self._send_all(deadline)
+        thread.join(deadline - monotonic())
+        return results == [True]
+
+    def close(self) -> None:
+        self._worker.stop()
+        if self._exit_hooks is not None:
+            self._exit_hooks.close()
+        if not self._failed_at_exit:
+            self.flush()
+        if self._queue:
+            log.warning("%d tracked events were not sent before the client closed", len(self._queue))
+
+    def _flush_at_exit(self) -> None:
+        """Leaves the outbox open, because the app's own exit hooks may still track events."""
+        reset_if_forked()
+        if not (self._exiting or self._worker.stopped):
+            self._exiting = True
+            self._failed_at_exit = not self.flush() and bool(self._queue)
+
+    def _step(self) -> float:
+        self._send_all(monotonic() + self._transport.timeout)
+        return max(_GATHER_SECONDS, self._backoff.seconds_left)
+
+    def _send_all(self, deadline: float) -> bool:
+        sending, stored = self._sending, True
+        if not sending.acquire(timeout=max(0, deadline - monotonic())):
             return False
         try:
             # Events that arrive meanwhile gather for the next time, so that batches stay large.
             waiting = len(self._queue)
             while waiting > 0 and monotonic() < deadline:
                 batch = self._next_batch()
-                stored &= self._send(batch)
+                stored &= self._send(batch, deadline)
                 waiting -= len(batch)
                 with self._lock:
                     self._bytes -= sum(self._queue.popleft().size for _ in batch)
@@ -82,17 +128,7 @@ class Outbox(PerProcess):
             self._backoff.failed(outage)
             return False
         finally:
-            self._sending.release()
-
-    def close(self) -> None:
-        self._worker.stop()
-        self.flush()
-        if self._queue:
-            log.warning("%d tracked events were not sent before the client closed", len(self._queue))
-
-    def _step(self) -> float:
-        self.flush()
-        return max(_GATHER_SECONDS, self._backoff.seconds_left)
+            sending.release()
 
     def _next_batch(self) -> list[_Event]:
         """The oldest events that fit in one request, which has room for one session."""
@@ -105,12 +141,11 @@ class Outbox(PerProcess):
                 return oldest[:count]
         return oldest
 
-    def _send(self, batch: list[_Event]) -> bool:
+    def _send(self, batch: list[_Event], deadline: float) -> bool:
         """Tells whether all were stored. What the edge turns down would be turned down again, so it is dropped."""
         body = b'{"operations":[%b]}' % b",".join(event.operation for event in batch)
-        headers = {"Content-Type": "application/json"}
         try:
-            reply = self._transport.request("/api/v1/batch", batch[0].session_token, headers, body)
+            reply = self._transport.request("/api/v1/batch", batch[0].session_token, {}, body, deadline)
             causes = [repr(row["error"]["message"]) for row in json.loads(reply.body)["rejected"]]
         except Refusal as refusal:
             causes = [str(refusal)] * len(batch)
@@ -122,22 +157,23 @@ class Outbox(PerProcess):
         return not causes
 
 
-def _operation(user: User, name: str, properties: Mapping[str, Any] | None) -> bytes:
+def _operation(user: User, name: object, properties: Mapping[str, Any] | None) -> bytes:
     """Encoded at once, so that the caller hears of a bad value and may go on changing its own."""
     if user.id is None:
-        raise ValueError("An event needs a user with an id. Call identify first, or use for_user.")
+        raise ValueError(
+            f"it needs a user with an id of 1 to {limits.USER_ID_CHARS} characters. Call identify, or use for_user."
+        )
+    name = to_scalar(name)
     if not (isinstance(name, str) and 0 < len(name) <= limits.NAME_CHARS):
-        raise ValueError(f"An event's name must be text of 1 to {limits.NAME_CHARS} characters.")
+        raise ValueError(f"its name must be text of 1 to {limits.NAME_CHARS} characters")
     payload = {
         "distinct_id": user.id,
         "event_name": name,
-        "properties": dict(properties or {}),
+        "properties": to_json(dict(properties or {})),
         "timestamp": time(),
         "event_id": os.urandom(16).hex(),
     }
-    operation = json.dumps(
-        {"type": "track", "payload": payload}, ensure_ascii=False, allow_nan=False, separators=(",", ":")
-    ).encode()
+    operation = encode({"type": "track", "payload": payload})
     if len(operation) > limits.PROFILE_BYTES:
-        raise ValueError(f"The event is past the limit of {limits.in_words(limits.PROFILE_BYTES)}.")
+        raise ValueError(f"it is past the limit of {limits.in_words(limits.PROFILE_BYTES)}")
     return operation

@@ -1,20 +1,24 @@
 """HTTP to one edge, over connections that are kept. It follows no redirect, so the key goes nowhere else."""
 
 import json
+import os
+import socket
 import ssl
 import zlib
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from email.utils import parsedate_to_datetime
 from functools import partial
-from http.client import HTTPConnection, HTTPException, HTTPMessage
+from http.client import HTTPConnection, HTTPException, HTTPMessage, HTTPResponse
 from time import monotonic, time
-from typing import NamedTuple
+from typing import NamedTuple, cast
 from urllib.parse import quote, urlsplit
 
 from trimtab_edge import __version__, limits
-from trimtab_edge.client.failures import Outage, Refusal
-from trimtab_edge.client.forks import PerProcess
+from trimtab_edge.client.deadlines import TimedResponse, seconds_until
+from trimtab_edge.client.failures import MethodRefused, Outage, Refusal
+from trimtab_edge.client.forks import PerProcess, stop_if_forked
 from trimtab_edge.wire.tunnels import connection_to
 
 _IDLE_CONNECTIONS = 16
@@ -48,22 +52,24 @@ class Transport(PerProcess):
         self._idle: deque[tuple[HTTPConnection, float]] = deque()
         super().__init__()
 
-    def _start_afresh(self) -> None:
+    def _reset(self) -> None:
         while (connection := self._take_idle()) is not None:
             connection.close()
 
     def close(self) -> None:
         self.closed = True
-        self._start_afresh()
+        self._reset()
 
     def request(
-        self, target: str, session_token: str | None, headers: dict[str, str], body: bytes | None = None
+        self, target: str, session_token: str | None, headers: dict[str, str], body: bytes | None, deadline: float
     ) -> Reply:
         """A GET, or with a body a POST, that is safe to send twice. Gives a 200 or a 304, or raises Failure."""
         headers = self._headers | headers
         if session_token is not None:
             headers["Authorization"] = f"Bearer {session_token}"
-        exchange = partial(self._exchange, self._prefix + target, headers, body)
+        if body is not None:
+            headers["Content-Type"] = "application/json"
+        exchange = partial(self._exchange, self._prefix + target, headers, body, deadline)
         try:
             if (kept := self._take_idle()) is not None:
                 # The other end may have closed it while it was idle.
@@ -72,6 +78,23 @@ class Transport(PerProcess):
             return _accepted(exchange(self._connect()))
         except (OSError, HTTPException, ValueError, zlib.error) as error:
             raise Outage(f"no answer came from the edge: {error!r:.200}") from None
+
+    @contextmanager
+    def stream(self, target: str, silence: float) -> Iterator[tuple[socket.socket, HTTPResponse]]:
+        """Opens a stream of server-sent events, on a connection of its own. A read waits up to `silence` seconds."""
+        headers = self._headers | {"Accept": "text/event-stream", "Accept-Encoding": "identity"}
+        deadline = monotonic() + self.timeout
+        with (
+            closing(self._connect()) as connection,
+            _send(connection, self._prefix + target, headers, None, deadline) as response,
+        ):
+            if response.status != 404:
+                _accepted(Reply(response.status, response.headers, b""))
+            if response.headers.get_content_type() != "text/event-stream":
+                raise Refusal(f"the answer has the status {response.status}, and is not an event stream")
+            response.reader.deadline = None
+            response.reader.socket.settimeout(silence)
+            yield response.reader.socket, response
 
     def _take_idle(self) -> HTTPConnection | None:
         with suppress(IndexError):
@@ -82,19 +105,21 @@ class Transport(PerProcess):
                 connection.close()
         return None
 
-    def _exchange(self, target: str, headers: dict[str, str], body: bytes | None, connection: HTTPConnection) -> Reply:
-        deadline, received = monotonic() + self.timeout, bytearray()
+    def _exchange(
+        self, target: str, headers: dict[str, str], body: bytes | None, deadline: float, connection: HTTPConnection
+    ) -> Reply:
+        pid, received = os.getpid(), bytearray()
         try:
-            connection.request("GET" if body is None else "POST", target, body, headers)
-            with connection.getresponse() as response:
-                # The socket's own timeout starts again with every byte.
+            with _send(connection, target, headers, body, deadline) as response:
                 while chunk := response.read1(limits.MIB):
                     received += chunk
-                    if monotonic() > deadline or len(received) > _ANSWER_BYTES:
+                    if len(received) > _ANSWER_BYTES:
                         raise TimeoutError("the answer does not end")
         except BaseException:
             connection.close()
             raise
+        finally:
+            stop_if_forked(pid)
         if len(self._idle) < _IDLE_CONNECTIONS:
             self._idle.append((connection, monotonic()))
         else:
@@ -104,6 +129,20 @@ class Transport(PerProcess):
         if response.headers["Content-Encoding"] == "gzip":
             return Reply(response.status, response.headers, _inflated(received))
         return Reply(response.status, response.headers, bytes(received))
+
+
+def _send(
+    connection: HTTPConnection, target: str, headers: dict[str, str], body: bytes | None, deadline: float
+) -> TimedResponse:
+    # A proxy's answer to CONNECT is read with this class too.
+    connection.response_class = cast("type[HTTPResponse]", partial(TimedResponse, deadline=deadline))
+    if connection.sock is None:
+        pid, connection.timeout = os.getpid(), seconds_until(deadline)
+        connection.connect()
+        stop_if_forked(pid)
+    connection.sock.settimeout(seconds_until(deadline))
+    connection.request("GET" if body is None else "POST", target, body, headers)
+    return cast("TimedResponse", connection.getresponse())
 
 
 def _inflated(data: bytearray) -> bytes:
@@ -118,6 +157,8 @@ def _accepted(reply: Reply) -> Reply:
         raise Outage(f"{message}, and redirects are not followed. Give the edge's own address as endpoint.")
     with suppress(ValueError, LookupError, TypeError, RecursionError):
         message += f": {json.loads(reply.body)['error']['message']!r:.300}"
+    if reply.status == 405:
+        raise MethodRefused(message)
     # Any other status is about the way to the edge: a proxy with no route to it says 404.
     if reply.status in (400, 401, 403, 413, 414, 431):
         raise Refusal(message)

@@ -1,4 +1,4 @@
-"""Reading configs and flags. Nothing here waits for the network or for a lock, `refresh` aside."""
+"""Reading configs and flags. A read comes from memory, and waits only when it may have missed a halt."""
 
 import json
 from collections.abc import Callable
@@ -44,23 +44,23 @@ class Values:
     def _details(self, answer: Answer, key: str, default: Any) -> Details:
         if default is None:
             default = self._defaults.get(key)
-        entry = answer.entries[self._kind].get(key)
+        entry, source = answer.find(self._kind, key)
         if entry is None:
             return Details(default, answer.absence, "default")
         value = self._defaults.fit(key, entry.value.copy(), default)
         if value is MISMATCH:
             return Details(default, "type_mismatch", "default")
-        return Details(value, entry.reason, answer.source, entry.version, entry.variant)
+        return Details(value, entry.reason, source, entry.version, entry.variant)
 
     def _all(self, answer: Answer) -> dict[str, Any]:
         # A default does not say whether it is for a config or a flag, so it shows wherever it could belong.
+        served = answer.served_keys("config") | answer.served_keys("flags")
         unplaced = [
             key
             for key, default in self._defaults.stored.items()
-            if not any(key in entries for entries in answer.entries.values())
-            and (self._kind == "config" or isinstance(default.copy(), bool | str))
+            if key not in served and (self._kind == "config" or isinstance(default.copy(), bool | str))
         ]
-        keys = sorted([*answer.entries[self._kind], *unplaced])
+        keys = sorted([*answer.served_keys(self._kind), *unplaced])
         return {key: self._details(answer, key, None).value for key in keys}
 
 

@@ -1,14 +1,27 @@
 """A background thread that starts when it is first needed, in each process."""
 
 import logging
+import os
 import threading
 from collections.abc import Callable
 
-from trimtab_edge.client.forks import PerProcess
+from trimtab_edge.client.forks import PerProcess, stop_if_forked, threads_can_run
 
 log = logging.getLogger("trimtab.client")
 
 _SECONDS_AFTER_A_FAULT = 5.0
+
+
+def start_thread(name: str, run: Callable[[], object]) -> threading.Thread | None:
+    """Gives None if this process can have no new thread."""
+    if not threads_can_run():
+        return None
+    thread = threading.Thread(target=run, name=name, daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:  # The interpreter is shutting down, or the system has no more threads.
+        return None
+    return thread
 
 
 class Worker(PerProcess):
@@ -18,27 +31,33 @@ class Worker(PerProcess):
         self.stopped = False
         super().__init__()
 
-    def _start_afresh(self) -> None:
+    def _reset(self) -> None:
         # No thread starts here: most children go on to run another program, and never use the client.
-        self.started = False
+        self._started = False
         self._starting = threading.Lock()
         self._woken = threading.Event()
+
+    def start(self) -> bool:
+        """Starts the thread if need be, and tells whether it was started. If not, the caller must do the work."""
+        if not (self._started or self.stopped):
+            with self._starting:
+                self._started = self._started or start_thread(self._name, self._run) is not None
+        return self._started
 
     def wake(self) -> None:
         """Has the next step run now."""
         self._woken.set()
-        with self._starting:
-            if not (self.started or self.stopped):
-                threading.Thread(target=self._run, name=self._name, daemon=True).start()
-            self.started = True
+        self.start()
 
     def stop(self) -> None:
         self.stopped = True
         self._woken.set()
 
     def _run(self) -> None:
+        pid, woken = os.getpid(), self._woken
         while True:
-            self._woken.clear()
+            stop_if_forked(pid)
+            woken.clear()
             if self.stopped:
                 return
             try:
@@ -46,4 +65,4 @@ class Worker(PerProcess):
             except Exception:
                 log.exception("The thread %s failed, and goes on", self._name)
                 seconds = _SECONDS_AFTER_A_FAULT
-            self._woken.wait(min(seconds, threading.TIMEOUT_MAX))
+            woken.wait(min(seconds, threading.TIMEOUT_MAX))

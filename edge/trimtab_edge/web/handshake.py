@@ -50,7 +50,9 @@ async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.
     if not reading.node.meter.admit(visit.env, visit.now):
         etag, over_quota = work_out(visit, asked, within_quota=False)
         parts = None if matches(request.headers.get("If-None-Match", ""), etag) else over_quota
-    return reading.responder.respond(request, visit.now, etag, parts)
+    # With this a client can tell that the answer is older than an event which it got from another edge.
+    revision = f"Trimtab-Revision: {visit.env.state.rules}\r\n"
+    return reading.responder.respond(request, visit.now, etag, parts, revision)
 
 
 def from_query(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:

@@ -51,8 +51,8 @@ class Responder:
         # Set while draining, so that clients take their next request elsewhere.
         self.closing = False
 
-    def respond(self, request: web.BaseRequest, now: float, etag: str, parts: Parts | None) -> Encoded:
-        """200 with the parts as its body, or without any 304."""
+    def respond(self, request: web.BaseRequest, now: float, etag: str, parts: Parts | None, extra: str = "") -> Encoded:
+        """200 with the parts as its body, or without any 304. `extra` is more header lines, each ending in CRLF."""
         encodings = request.headers.get("Accept-Encoding")
         zipped = encodings is not None and accepts_gzip(encodings)
         if parts is None:
@@ -67,7 +67,7 @@ class Responder:
             head += "Connection: keep-alive\r\n"
         if not 0 <= now - self._second < 1:
             self._turn_second(now)
-        head = f'{head}ETag: {"W/" if zipped else ""}"{etag}"{self._ending}'
+        head = f'{head}{extra}ETag: {"W/" if zipped else ""}"{etag}"{self._ending}'
         return Encoded(status, [head.encode()] if request.method == "HEAD" else [head.encode(), *body], keep_alive)
 
     def _turn_second(self, now: float) -> None:

@@ -98,6 +98,73 @@ def test_a_child_does_not_use_its_parents_connections(relay, python):
     assert [exchange for exchange in relay.seen if exchange.port == child.port] == [child]
 
 
+def test_a_child_forked_without_pythons_hooks_shares_no_connection_lock_or_event(project, relay, python):
+    relay.hold("held")
+    script = python(
+        relay.url,
+        """
+        import ctypes, signal
+        client.close()
+        client = Client(api_key=sys.argv[1], endpoint=sys.argv[2], user="u1", timeout_seconds=60, streaming=False)
+        threading.Thread(target=client.for_user, args=("held",), daemon=True).start()
+        input()
+        client.for_user("before")
+        client.track("parent")
+        time.sleep(0.1)  # Lets the threads go idle: a thread that waits for the GIL can hang such a child.
+        if ctypes.PyDLL(None).fork() == 0:
+            signal.alarm(60)
+            client.for_user("child").track("child")
+            print(client.for_user("held").config.get("limit"), client.flush(), flush=True)
+            os._exit(0)
+        os.wait()
+        """,
+    )
+    wait_for(lambda: relay.asked("held"))
+    relay.mend()
+    assert script.communicate("\n", timeout=90)[0] == "100 True\n"
+    (child,) = relay.asked("=child")
+    assert child.port not in {
+        exchange.port for exchange in relay.seen[: relay.seen.index(relay.asked("before")[0]) + 1]
+    }
+    assert [project.event_counts(user) for user in ("u1", "child")] == [{"parent": 1}, {"child": 1}]
+
+
+def test_a_halt_reaches_a_parent_whose_child_has_closed_the_client(project, python):
+    project.add("checkout", True, kind="flag")
+    script = python(
+        project.edge_url,
+        """
+        client.close()
+        client = Client(api_key=sys.argv[1], endpoint=sys.argv[2], ttl_seconds=3600)
+        client.wait_until_ready(60)
+        if os.fork() == 0:
+            client.close()
+            os._exit(0)
+        print(os.wait()[1], flush=True)
+        while client.flags.get("checkout"):
+            time.sleep(0.01)
+        """,
+    )
+    assert script.stdout.readline() == "0\n"
+    project.halt("checkout")
+    assert script.wait(30) == 0
+
+
+def test_children_of_multiprocessing_send_their_events_without_a_flush(project, relay, python):
+    script = """
+        import multiprocessing
+        with_fork = multiprocessing.get_context("fork")
+        def work(_):
+            client.track("worked")
+        pool = with_fork.Pool(2, maxtasksperchild=2)
+        pool.map(work, range(6), chunksize=1)
+        pool.close()
+        pool.join()
+        """
+    assert python(relay.url, script).wait(60) == 0
+    assert project.event_counts("u1") == {"worked": 6}
+
+
 def test_https_is_used_only_with_a_trusted_certificate(served, python, tmp_path):
     certificate, key = self_signed(tmp_path)
     tls = server_tls(certificate, key)

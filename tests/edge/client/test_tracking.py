@@ -1,6 +1,8 @@
+import enum
 import math
-
-import pytest
+import uuid
+from datetime import UTC, datetime
+from decimal import Decimal
 
 from tests.support.waiting import wait_for
 
@@ -55,13 +57,14 @@ def test_a_full_queue_drops_new_events_and_says_so_once(relay, connect, caplog):
     assert "139 tracked events were not sent" in caplog.text
 
 
-def test_an_event_that_the_core_turns_down_holds_up_no_other(project, connect, caplog):
-    client, deep = connect(user="u1"), {}
-    for _ in range(40):
-        deep = {"in": deep}
-    client.track("deep", deep)
-    client.track("plain")
+def test_an_event_that_the_core_turns_down_is_logged_and_holds_up_no_other(project, relay, connect, caplog):
+    client = connect(user="u1")
+    relay.answer(200, body=b'{"accepted": 0, "rejected": [{"index": 0, "error": {"message": "no"}}]}')
+    client.track("refused")
     client.flush()
+    relay.mend()
+    client.track("plain")
+    assert client.flush()
     assert project.event_counts("u1") == {"plain": 1}
     assert "1 tracked events were turned down" in caplog.text
 
@@ -76,16 +79,55 @@ def test_events_under_a_revoked_key_are_dropped(project, relay, connect, caplog)
     assert "turned down and are dropped: the edge answered 401" in caplog.text
 
 
-def test_an_event_that_cannot_be_sent_raises_at_once(connect):
-    client = connect()
-    with pytest.raises(ValueError, match="needs a user with an id"):
-        client.track("purchase")
-    client.identify("u1")
-    for arguments, message in [
-        (("",), "name must be text"),
-        (("purchase", {"amount": math.nan}), "not JSON compliant"),
-        (("purchase", {"tags": {1}}), "not JSON serializable"),
-        (("purchase", {"text": "x" * 70_000}), "limit of 64 KiB"),
+class Step(enum.Enum):
+    PAID = "paid"
+
+
+class Unprintable:
+    def __str__(self):
+        raise RuntimeError("no text")
+
+
+def test_properties_are_converted_as_attributes_are(project, connect):
+    client, order = connect(), uuid.uuid4()
+    properties = {
+        "order": order,
+        "at": datetime(2026, 1, 2, tzinfo=UTC),
+        "lines": ({"price": Decimal("9.50"), "tags": {"b", "a"}}, None),
+        "counts": {order: 2**70, Step.PAID: range(2), 7: 1.5},
+        "file": "caf\udce9",
+    }
+    assert client.for_user(order).track(Step.PAID, properties)
+    assert client.flush()
+    (event,) = project.profile(order)["events"]
+    assert event["name"] == "paid"
+    assert event["properties"] == {
+        "order": str(order),
+        "at": "2026-01-02 00:00:00+00:00",
+        "lines": [{"price": "9.50", "tags": ["a", "b"]}, None],
+        "counts": {str(order): str(2**70), "paid": [0, 1], "7": 1.5},
+        "file": "caf?",
+    }
+
+
+def test_an_event_that_cannot_be_sent_is_logged_and_gives_false(project, connect, caplog):
+    client, cycle = connect(user="u1"), {}
+    cycle["left"] = cycle["right"] = cycle
+    for track, arguments, message in [
+        (client.for_user(None).track, ("purchase",), "needs a user with an id"),
+        (client.for_user("x" * 257).track, ("purchase",), "id of 1 to 256 characters"),
+        (client.track, ("",), "name must be text"),
+        (client.track, (None,), "name must be text"),
+        (client.track, ("purchase", 5), "not iterable"),
+        (client.track, ("purchase", {"amount": math.nan}), "not a finite number"),
+        (client.track, ("purchase", {"raw": b"x"}), "type bytes cannot be sent"),
+        (client.track, ("purchase", {"thing": [object()]}), "type object cannot be sent"),
+        (client.track, ("purchase", {"thing": Unprintable()}), "no text"),
+        (client.track, ("purchase", cycle), "limit of 32 levels"),
+        (client.track, ("purchase", {"text": "x" * 70_000}), "limit of 64 KiB"),
     ]:
-        with pytest.raises((ValueError, TypeError), match=message):
-            client.track(*arguments)
+        caplog.clear()
+        assert track(*arguments) is False
+        assert message in caplog.text
+    assert client.track("plain") and client.flush()
+    assert project.event_counts("u1") == {"plain": 1}

@@ -1,5 +1,6 @@
 import enum
 import math
+import random
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime
@@ -8,6 +9,7 @@ from decimal import Decimal
 import pytest
 
 from tests.edge.client.conftest import FREE, PRO
+from tests.support.http import BlockingApi
 from tests.support.projects import when
 from tests.support.waiting import wait_for
 
@@ -105,23 +107,77 @@ def test_attributes_mean_at_the_edge_what_they_mean_in_python(project, connect):
         assert client.for_user(user).config.get(f"k{n}") is expected, user
 
 
-def test_a_user_who_cannot_be_sent_is_refused_and_the_present_one_stays(connect):
-    client = connect(user=PRO)
-    for user, message in [
-        ({"installed": "deploy"}, "'installed' is a parameter of the handshake"),
-        ({"distinct_id": "other"}, "'distinct_id' is a parameter"),
-        ({"current_bundle_label": "v1"}, "'current_bundle_label' is a parameter"),
-        ("", "id must have from 1 to 256"),
-        ("x" * 257, "id must have from 1 to 256"),
-        ({"spend": math.inf}, "spend must be a finite number"),
-        ({"cart": [{"sku": 1}]}, "cart holds a dict"),
-        ({"name": b"raw"}, "name holds a bytes"),
-        ({f"a{n}": n for n in range(101)}, "limit of 100 attributes"),
-        ({"bio": "x" * 8000}, "limit of 7,500 characters"),
-    ]:
-        with pytest.raises((ValueError, TypeError), match=message):
-            client.identify(user)
+def test_random_users_get_the_values_and_variants_that_ofrep_and_evaluate_give(project, connect):
+    names = ["plan", "a", "a.b", "a[]", "a[b]", "installed", "current_bundle_label"]
+    ids = ["id", "anon_id", "distinct_id", "targetingKey"]
+    values = ["", "x", "xy", 1, 1.5, True, None, [], ["xy"], ["x", 1], [None], [{"b": "x"}], {}, {"b": "x"}, {"b": []}]
+    tests = [("$exists", True), ("$contains", "x"), ("$notEquals", "x"), ("$equals", "1.5"), ("$gte", 1)]
+    for n, name in enumerate(names + ids):
+        for m, (operator, operand) in enumerate(tests):
+            project.add(f"k{n}_{m}", False, [when(name, operator, operand, True)], kind="flag")
+        variants = [{"name": letter, "value": letter, "weight": 1} for letter in "abcd"]
+        project.add(f"v{n}", "none", [{"bucketBy": name, "variants": variants}], kind="flag")
+    client, edge, draw = connect(), BlockingApi(project.edge_url).with_key(project.key()), random.Random(1)
+    for _ in range(200):
+        user = {name: draw.choice(values) for name in draw.sample(names, draw.randrange(4))}
+        user |= {name: draw.choice(["", "x", "u1", "u2"]) for name in draw.sample(ids, draw.randrange(3))}
+        if user.get("targetingKey") and (user.get("id") or user.get("distinct_id")):
+            del user["targetingKey"]  # Of two ids, each route prefers the one under its own name.
+        flags = client.for_user(user).flags
+        ofrep = edge.post("/ofrep/v1/evaluate/flags", {"context": user}).json["flags"]
+        assert flags.get_all() == {row["key"]: row["value"] for row in ofrep if row["key"] != "limit"}, user
+        for key, row in project.evaluate(user).items():
+            if key != "limit":
+                details = flags.details(key)
+                assert (details.value, details.variant) == (row["value"], row.get("variant")), (user, key)
+
+
+def test_users_that_fit_no_query_get_their_values_and_are_revalidated(project, relay, connect):
+    groups = [uuid.UUID(int=n) for n in range(2000)]
+    project.set("limit", 10, [when("groups", "$contains", str(groups[-1]), 100)])
+    client = connect(user={"id": "u1", "groups": groups})
+    assert client.config.refresh()
+    assert (client.config.get("limit"), relay.statuses()) == (100, [200, 304])
+    assert client.for_user({"groups": groups[-171:]}).config.get("limit") == 100
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"id": ""},
+        {"id": "x" * 300},
+        {"id": "u1", "anon_id": "x" * 300},
+        {"id": ["u1"]},
+        {"spend": math.inf, "name": b"raw", "file": "caf\udce9", "request": object(), 7: 10**400, (1, 2): 3},
+        {"cart": [{"sku": 10**400, "weight": math.nan}]},
+    ],
+)
+def test_an_odd_id_or_attribute_costs_the_user_none_of_their_other_attributes(connect, extra):
+    client = connect()
+    assert client.for_user(PRO | extra).config.get("limit") == 100
+    client.identify(PRO | extra)
+    assert client.wait_until_ready(30)
     assert client.config.get("limit") == 100
+
+
+def test_an_empty_id_gives_way_to_the_anonymous_one(project, connect):
+    project.set("limit", 10, [when("id", "$equals", "anon_1", 100)])
+    client = connect()
+    user = client.for_user({"id": "", "anon_id": "anon_1"})
+    assert (user.config.get("limit"), user.track("opened"), client.flush()) == (100, True, True)
+    assert project.event_counts("anon_1") == {"opened": 1}
+
+
+def test_a_user_whom_the_edge_would_refuse_gets_defaults_and_holds_up_nobody(connect, caplog):
+    client = connect()
+    for user, token, message in [
+        (PRO | {f"a{n}": n for n in range(101)}, None, "limit of 100 attributes"),
+        (PRO | {"bio": "x" * 2**20}, None, "limit of 1 MiB"),
+        (PRO, "not a token\n", "session_token must be"),
+    ]:
+        assert client.for_user(user, session_token=token).config.get("limit") == 1
+        assert message in caplog.text
+    assert client.for_user(PRO, session_token="").config.get("limit") == 100
 
 
 def test_a_key_that_requires_a_session_works_with_one(project, connect):

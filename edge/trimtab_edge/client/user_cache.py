@@ -1,20 +1,21 @@
-"""The answers for a server's many users: those of the most recent, each until it is due."""
+"""The answers for a server's most recent users. One that is due is renewed only when its user comes back."""
 
 import threading
 from collections import OrderedDict
 
 from trimtab_edge.client.answers import NO_ANSWER
 from trimtab_edge.client.forks import PerProcess
+from trimtab_edge.client.freshness import CATCH_UP_SECONDS
 from trimtab_edge.client.handshakes import Handshakes, Slot
 from trimtab_edge.client.users import User
 
 
-class Crowd(PerProcess):
+class UserCache(PerProcess):
     def __init__(self, handshakes: Handshakes, size: int) -> None:
         self._handshakes, self._size = handshakes, size
         super().__init__()
 
-    def _start_afresh(self) -> None:
+    def _reset(self) -> None:
         self._lock = threading.Lock()
         self._slots: OrderedDict[User, Slot] = OrderedDict()
 
@@ -34,8 +35,10 @@ class Crowd(PerProcess):
         return not self._handshakes.seconds_until_due(slot) or (slot.answer is NO_ANSWER and slot.asking.locked())
 
     def renew(self, slot: Slot) -> None:
-        """One caller asks. Others take the last answer meanwhile, and wait only if there is none."""
-        if not slot.asking.acquire(blocking=slot.answer is NO_ANSWER):
+        """One caller asks. The others wait for it if they have no answer, or briefly if theirs may lack a halt."""
+        if slot.answer is NO_ANSWER:
+            slot.asking.acquire()
+        elif not slot.asking.acquire(timeout=CATCH_UP_SECONDS if self._handshakes.may_have_missed_a_halt() else 0):
             return
         try:
             if not self._handshakes.seconds_until_due(slot):
