@@ -19,7 +19,9 @@ from trimtab_edge import __version__
 from trimtab_edge.errors import TrimtabError
 from trimtab_edge.serving.answers import error_response, json_response
 from trimtab_edge.serving.health import link_status
+from trimtab_edge.serving.openapi import with_server
 from trimtab_edge.serving.operations import PROBES, Operations
+from trimtab_edge.serving.proxies import forwarded_prefix
 from trimtab_edge.serving.traffic import Traffic
 from trimtab_edge.wire.messages import FORWARD_PATH, STREAM_PATH
 from trimtab_edge.wire.times import iso
@@ -59,10 +61,14 @@ class CoreApp:
             if path in PROBES:
                 return "probe", self.operations.probe(path)
             if path == "/openapi.json":
-                return "openapi", json_response(openapi.document())
+                return "openapi", json_response(with_server(openapi.document(), request))
             if path in self._console:
                 return "console", self._console.respond(request)
-        return await self._admin.handle(request)
+        name, response = await self._admin.handle(request)
+        # The first release's commands know a proposal by how Location starts, and no command follows it.
+        if "Location" in response.headers and not request.headers.get("User-Agent", "").startswith("trimtab/"):
+            response.headers["Location"] = forwarded_prefix(request) + response.headers["Location"]
+        return name, response
 
     def _unready(self) -> str | None:
         return "The core is shutting down." if self.draining else None

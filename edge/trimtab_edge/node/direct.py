@@ -2,15 +2,18 @@
 
 import asyncio
 import io
+import logging
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
 import aiohttp
 import msgspec
+from cachetools import TTLCache
 from yarl import URL
 
 from trimtab_edge import limits
 from trimtab_edge.errors import SetupError, Unavailable
+from trimtab_edge.node.diagnosis import explain_answer, explain_error, redirect_target
 from trimtab_edge.wire import chunks
 from trimtab_edge.wire.frames import BadFrame
 from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, STREAM_PATH, Report
@@ -18,9 +21,12 @@ from trimtab_edge.wire.secrets import EdgeToken
 from trimtab_edge.wire.transport import LinkDown
 from trimtab_edge.wire.trust import client_tls, is_loopback
 
+log = logging.getLogger("trimtab.link")
+
 # For each MiB of the body, so that a slow link does not fail a large batch every time.
 _FORWARD_SECONDS = 10
 _CLOSE_SECONDS = 1
+_LOG_AGAIN_SECONDS = 600
 
 
 def core_address(text: str, *, allow_plain_http: bool) -> URL:
@@ -70,6 +76,16 @@ class NoCore:
         raise Unavailable("This edge takes no writes, because it was started without --core.", retry_after=60)
 
 
+async def _stay_on_origin(request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType) -> aiohttp.ClientResponse:
+    """aiohttp would follow a redirect to another origin without the token, and the 401 would hide the cause."""
+    answer = await send(request)
+    target = redirect_target(answer.url, answer.status, answer.headers)
+    if target is not None and (target.scheme, target.authority) != (answer.url.scheme, answer.url.authority):
+        answer.close()
+        raise LinkDown(explain_answer(answer.url, answer.status, answer.headers))
+    return answer
+
+
 class Direct:
     def __init__(self, core: URL, token: EdgeToken, authority: str | None, dead_seconds: float) -> None:
         self._core = core
@@ -79,7 +95,9 @@ class Direct:
             headers={"Authorization": f"Bearer {token.secret}"},
             cookie_jar=aiohttp.DummyCookieJar(),
             timeout=aiohttp.ClientTimeout(total=None),
+            middlewares=[_stay_on_origin],
         )
+        self._logged_causes: TTLCache[str, bool] = TTLCache(16, _LOG_AGAIN_SECONDS)
 
     async def close(self) -> None:
         await self._session.close()
@@ -95,13 +113,13 @@ class Direct:
                 )
             async with socket:
                 yield _Socket(socket, self._dead_seconds)
-        except aiohttp.WSServerHandshakeError as error:
-            hint = ": the edge token is unknown or revoked" if error.status == 401 else ""
-            raise LinkDown(f"the core answered {error.status}{hint}") from None
+        except (aiohttp.WSServerHandshakeError, aiohttp.TooManyRedirects) as error:
+            first = error.history[0] if error.history else error
+            raise LinkDown(explain_answer(first.request_info.url, first.status, first.headers or {})) from None
         except TimeoutError:
             raise LinkDown(f"the core was silent for {self._dead_seconds:g} s") from None
         except (aiohttp.ClientError, OSError) as error:
-            raise LinkDown(str(error) or type(error).__name__) from None
+            raise LinkDown(explain_error(error)) from None
 
     async def forward(self, path: str, headers: Mapping[str, str], body: bytes) -> tuple[int, bytes]:
         """The core's answer to a client's write."""
@@ -117,6 +135,12 @@ class Direct:
                 # Anything else is about this edge's own link or token, and is not the client's fault.
                 if answer.status < 500 and FORWARDED_HEADER in answer.headers:
                     return answer.status, await answer.read()
-        except (aiohttp.ClientError, OSError):
-            pass
+                cause = explain_answer(answer.url, answer.status, answer.headers)
+        except LinkDown as fault:
+            cause = str(fault)
+        except (aiohttp.ClientError, OSError) as error:
+            cause = explain_error(error)
+        if cause not in self._logged_causes:
+            self._logged_causes[cause] = True
+            log.warning("Cannot forward writes to the core: %s.", cause)
         raise Unavailable("The core cannot take writes now. Reads go on; send this again shortly.", retry_after=5)

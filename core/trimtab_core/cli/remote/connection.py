@@ -56,8 +56,8 @@ class Reply:
 
     @property
     def is_proposal(self) -> bool:
-        """The status does not tell, because a replayed answer has 200."""
-        return self.headers.get("Location", "").startswith("/api/v1/proposals/")
+        """The status does not tell, because a replayed answer has 200. A proxy may add its prefix to Location."""
+        return "/api/v1/proposals/" in self.headers.get("Location", "")
 
 
 def part(name: str) -> str:
