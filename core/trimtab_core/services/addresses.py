@@ -1,8 +1,10 @@
 """Which addresses a webhook may reach, so that it cannot be turned against the core's own network."""
 
 import socket
+import string
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from urllib.parse import quote, urlsplit
 
 from yarl import URL
 
@@ -36,9 +38,20 @@ def check_url(text: str, *, allow_private: bool) -> None:
     if url.scheme not in ("http", "https") or not host:
         raise Invalid.at("url", "needs an address that starts with https:// or http://")
     if url.user or url.password:
-        raise Invalid.at("url", "may not hold a name or password; verify the signature instead")
+        raise Invalid.at(
+            "url",
+            "may not hold a name or password, because an address is shown and stored as plain text. Take them out, "
+            'and set authorization to "Basic " followed by name:password in Base64',
+        )
     if not allow_private and _plainly_private(host):
         raise Invalid.at("url", f"is a private or loopback address. {ADVICE}")
+
+
+def as_written(text: str) -> URL:
+    """The address to call. yarl would respell its path and query, which breaks an address that is signed."""
+    parts = urlsplit(text)
+    target = f"{parts.path or '/'}?{parts.query}" if parts.query else parts.path
+    return URL(f"{URL(text).origin()}{quote(target, safe=string.punctuation)}", encoded=True)
 
 
 def _plainly_private(host: str) -> bool:

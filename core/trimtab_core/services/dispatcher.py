@@ -69,8 +69,8 @@ class Dispatcher:
         delivery.attempts += 1
         delivery.last_status = delivery.last_error = None
         try:
-            headers = self._signed(webhook, delivery)
-            async with session.post(webhook.url, data=delivery.body, headers=headers, allow_redirects=False) as answer:
+            url, headers = addresses.as_written(webhook.url), self._headers(webhook, delivery)
+            async with session.post(url, data=delivery.body, headers=headers, allow_redirects=False) as answer:
                 delivery.last_status = answer.status
                 if not 200 <= answer.status < 300:
                     delivery.last_error = f"The receiver answered {answer.status}."
@@ -88,17 +88,20 @@ class Dispatcher:
         else:
             delivery.next_attempt_at = now + min(2**delivery.attempts, _LONGEST_WAIT) * random.uniform(0.5, 1)
 
-    def _signed(self, webhook: Webhook, delivery: Delivery) -> dict[str, str]:
+    def _headers(self, webhook: Webhook, delivery: Delivery) -> dict[str, str]:
         timestamp = int(self._core.clock())
         secret = self._core.vault.unseal(webhook.sealed_secret, webhook.id)
         signature = hmac.digest(secret, f"{delivery.id}.{timestamp}.".encode() + delivery.body, "sha256")
-        return {
+        headers = {
             "Content-Type": "application/json",
             "User-Agent": f"Trimtab/{__version__}",
             "webhook-id": delivery.id,
             "webhook-timestamp": str(timestamp),
             "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
         }
+        if sealed := webhook.sealed_authorization:
+            headers["Authorization"] = self._core.vault.unseal(sealed, webhook.authorization_owner).decode()
+        return headers
 
     def _guarded_socket(self, resolved: aiohttp.AddrInfoType) -> socket.socket:
         """Judges the very address that is about to be dialled, so no second answer from DNS can slip past."""

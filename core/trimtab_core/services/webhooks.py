@@ -5,6 +5,7 @@ import secrets
 from typing import Annotated, Any
 
 from msgspec import UNSET, Meta, UnsetType
+from msgspec.structs import replace
 from yarl import URL
 
 from trimtab_core.services import addresses, lookup
@@ -16,6 +17,7 @@ from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import Description
 
 Address = Annotated[str, Meta(max_length=2000)]
+Authorization = Annotated[str, Meta(max_length=8000)]
 Label = Annotated[str, Meta(max_length=limits.NAME_CHARS)]
 
 
@@ -25,6 +27,8 @@ class NewWebhook(Input):
     description: Description = ""
     events: list[EventType] | None = None
     enabled: bool = True
+    # The value of the Authorization header to send. It is never shown again.
+    authorization: Authorization | None = None
 
 
 class WebhookPatch(Input):
@@ -33,6 +37,7 @@ class WebhookPatch(Input):
     description: Description | UnsetType = UNSET
     events: list[EventType] | UnsetType | None = UNSET
     enabled: bool | UnsetType = UNSET
+    authorization: Authorization | UnsetType | None = UNSET
 
 
 async def listed(work: Work, window: Window) -> Page[Webhook]:
@@ -50,7 +55,7 @@ async def create(work: Work, new: NewWebhook) -> tuple[Webhook, str]:
     work.caller.require_whole_org()
     webhook_id, secret = new_id(), secrets.token_bytes(32)
     webhook = Webhook(
-        **new.given(),
+        **_plain_fields(new),
         id=webhook_id,
         org_id=work.caller.org_id,
         sealed_secret=work.vault.seal(secret, webhook_id),
@@ -58,18 +63,24 @@ async def create(work: Work, new: NewWebhook) -> tuple[Webhook, str]:
         updated_at=work.now,
     )
     _check(work, webhook)
-    webhook = await webhooks.add(work.tx, webhook)
+    webhook = await webhooks.add(work.tx, _with_authorization(work, webhook, new.authorization))
     await work.audit("webhook.create", webhook.id, None, _summary(webhook))
     return webhook, f"whsec_{base64.b64encode(secret).decode()}"
 
 
 async def update(work: Work, webhook: Webhook, patch: WebhookPatch) -> Webhook:
     work.expect(webhook.revision)
-    changed = webhook.revised(work.now, **patch.given())
+    changed = webhook.revised(work.now, **_plain_fields(patch))
     if patch.url is not UNSET:
         _check(work, changed)
+    if patch.authorization is not UNSET:
+        changed = _with_authorization(work, changed, patch.authorization)
+    elif webhook.has_authorization and _receiver(changed) != _receiver(webhook):
+        # Otherwise anybody who may edit the webhook could read the header, by having it sent to their own server.
+        raise Invalid.at("authorization", "the address has a new host, so give this again, or null to remove it")
     await webhooks.put(work.tx, changed)
-    await work.audit("webhook.update", webhook.id, _summary(webhook), _summary(changed))
+    touched = {} if patch.authorization is UNSET else {"authorizationChanged": True}
+    await work.audit("webhook.update", webhook.id, _summary(webhook), _summary(changed) | touched)
     return changed
 
 
@@ -103,5 +114,27 @@ def _check(work: Work, webhook: Webhook) -> None:
     addresses.check_url(webhook.url, allow_private=work.options.allow_private_webhooks)
 
 
+def _plain_fields(body: Input) -> dict[str, Any]:
+    return {name: value for name, value in body.given().items() if name != "authorization"}
+
+
+def _with_authorization(work: Work, webhook: Webhook, value: str | None) -> Webhook:
+    """An empty value means none."""
+    value = (value or "").strip()
+    if not (value.isascii() and value.isprintable()):
+        raise Invalid.at("authorization", 'needs one line of ASCII text, such as "Bearer <token>"')
+    if value.lower().startswith("authorization:"):
+        raise Invalid.at("authorization", 'takes only the header\'s value, so leave out "Authorization:"')
+    sealed = work.vault.seal(value.encode(), webhook.authorization_owner) if value else None
+    return replace(webhook, sealed_authorization=sealed)
+
+
+def _receiver(webhook: Webhook) -> tuple[str, str | None, int | None]:
+    url = URL(webhook.url)
+    return url.scheme, url.raw_host, url.port
+
+
 def _summary(webhook: Webhook) -> dict[str, Any]:
-    return picked(webhook, "name", "description", "events", "enabled") | {"host": URL(webhook.url).raw_host}
+    return picked(webhook, "name", "description", "events", "enabled", "has_authorization") | {
+        "host": URL(webhook.url).raw_host
+    }

@@ -41,6 +41,16 @@ class Webhook(Resource, kw_only=True, frozen=True):
     events: list[EventType] | None = None
     enabled: bool = True
     sealed_secret: bytes
+    sealed_authorization: bytes | None = None
+
+    @property
+    def has_authorization(self) -> bool:
+        return self.sealed_authorization is not None
+
+    @property
+    def authorization_owner(self) -> str:
+        """What the header's value is sealed to. It differs from the secret's, so neither can pass for the other."""
+        return f"{self.id}/authorization"
 
 
 class Delivery(Struct, kw_only=True):

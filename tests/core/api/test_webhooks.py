@@ -1,6 +1,8 @@
+import asyncio
 import socket
 
 import pytest
+from aiohttp import web
 from aiohttp.abc import AbstractResolver
 from standardwebhooks import Webhook
 
@@ -142,3 +144,68 @@ async def test_the_path_of_an_address_is_hidden_from_those_who_only_read(stack):
     for listing in ("webhooks", "audit-log"):
         assert b"SECRET" not in (await viewer.get(f"{stack.org}/{listing}")).body
     assert "SECRET" in (await stack.admin.get(path)).data["url"]
+
+
+@pytest.fixture
+async def calls(stack, aiohttp_raw_server):
+    """A receiver that keeps the target and the Authorization header of each call, exactly as they came."""
+
+    async def handle(request):
+        await calls.put((request.raw_path, request.headers.get("Authorization")))
+        return web.Response(status=204)
+
+    await stack.restart(allow_private_webhooks=True)
+    calls = asyncio.Queue()
+    calls.origin = str((await aiohttp_raw_server(handle)).make_url("")).rstrip("/")
+    return calls
+
+
+async def pinged(stack, path, calls):
+    await stack.admin.post(f"{path}/ping")
+    return await calls.get()
+
+
+async def test_an_address_is_called_as_it_was_written(stack, calls):
+    kept = ["/run?sp=%2Frun&sig=a%2Bb%3d%7E", "/a%2Fb/%7Euser/%41", "/a//b/../c/.", "/?a[]=1&b=x+y&c&=", "/50%"]
+    respelled = {"": "/", "?a=%2F": "/?a=%2F", "/é a?q=é a#part": "/%C3%A9%20a?q=%C3%A9%20a"}
+    for written, sent in ({target: target for target in kept} | respelled).items():
+        path, _ = await add_webhook(stack, calls.origin + written)
+        assert await pinged(stack, path, calls) == (sent, None)
+
+
+async def test_an_authorization_header_is_sent_until_removed_and_never_shown(stack, calls, caplog):
+    caplog.set_level("INFO")
+    made = await stack.admin.post(f"{stack.org}/webhooks", {"url": calls.origin, "authorization": "Bearer HIDDEN\n"})
+    path = made.headers["Location"]
+    moved = await stack.admin.patch(path, {"url": f"{calls.origin}/new"})
+    assert moved.data["hasAuthorization"] is True
+    assert await pinged(stack, path, calls) == ("/new", "Bearer HIDDEN")
+    await stack.admin.patch(path, {"authorization": "Basic HIDDEN2"}, headers={"Idempotency-Key": "k"})
+    assert await pinged(stack, path, calls) == ("/new", "Basic HIDDEN2")
+
+    shown = [await stack.admin.get(each) for each in (path, f"{path}/deliveries", f"{stack.org}/audit-log")]
+    stored = [file.read_bytes() for file in stack.folder.path.glob("trimtab.db*")]
+    assert b"HIDDEN" not in b"".join([made.body, *(reply.body for reply in shown), *stored, caplog.text.encode()])
+
+    assert (await stack.admin.patch(path, {"authorization": None})).data["hasAuthorization"] is False
+    assert await pinged(stack, path, calls) == ("/new", None)
+
+
+async def test_a_stored_authorization_header_does_not_follow_the_address_to_another_host(stack):
+    path, _ = await add_webhook(stack, "https://hooks.invalid/", enabled=False, authorization="Bearer HIDDEN")
+    for url in ("https://other.invalid/", "http://hooks.invalid/", "https://hooks.invalid:444/"):
+        assert (await stack.admin.patch(path, {"url": url})).json["error"]["details"] == {"path": "authorization"}
+    assert (await stack.admin.patch(path, {"url": "https://other.invalid/", "authorization": "x"})).status == 200
+
+
+@pytest.mark.parametrize(
+    ("fields", "advice"),
+    [
+        ({"url": "https://name:HIDDEN@hooks.invalid"}, "set authorization"),
+        ({"authorization": "HIDDEN\r\nHost: other"}, "one line"),
+        ({"authorization": "Authorization: Bearer HIDDEN"}, "leave out"),
+    ],
+)
+async def test_misplaced_credentials_are_refused_with_advice_and_not_repeated(stack, fields, advice):
+    reply = await stack.admin.post(f"{stack.org}/webhooks", {"url": "https://hooks.invalid", "enabled": False} | fields)
+    assert (reply.status, advice in reply.message, "HIDDEN" in reply.message) == (400, True, False)

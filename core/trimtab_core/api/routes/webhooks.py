@@ -19,6 +19,7 @@ class WebhookView(View, kw_only=True):
     description: str
     events: list[EventType] | None
     enabled: bool
+    has_authorization: bool
 
 
 class WebhookWithSecret(WebhookView, kw_only=True):
