@@ -91,7 +91,7 @@ class AdminApi:
         if caller is not None:
             performing.check_gate(caller, route, arguments.get("query"))
         if model := route.models.get("body"):
-            arguments["body"] = decode(await read_body(request, route.body_bytes, site.timeouts.body), model)
+            arguments["body"] = _decoded(route, await read_body(request, route.body_bytes, site.timeouts.body), model)
         paging = convert(exchange.query, Paging, from_text=True) if route.is_list else Paging()
         call = Call(site, request, path, route.kind, paging, f"{exchange.path}?{exchange.query.get('env', '')}")
 
@@ -115,6 +115,15 @@ class AdminApi:
         exchange.allowance = site.by_minute.allowance((caller.actor.id, route.family), limit)
         exchange.allowance.take(now, f"That is past the limit of {limit} requests a minute. Wait for Retry-After.")
         return caller
+
+
+def _decoded(route: Route, body: bytes, model: type) -> Any:
+    try:
+        if not body.strip():
+            raise Invalid("The request has no body. Send a JSON object.")
+        return decode(body, model)
+    except Invalid as error:
+        raise (route.body_error(error, body) if route.body_error else error) from None
 
 
 def _pin_version(exchange: _Exchange) -> None:

@@ -9,10 +9,12 @@ from urllib.parse import unquote
 
 from trimtab_core.api.replies import Many
 from trimtab_edge import limits
-from trimtab_edge.errors import MethodNotAllowed, NotFound
+from trimtab_edge.errors import Invalid, MethodNotAllowed, NotFound
 from trimtab_edge.rules.model import Kind
 
 Handler = Callable[..., Awaitable[Any]]
+# Given why a body could not be decoded, and the body, gives the error to answer with.
+BodyError = Callable[[Invalid, bytes], Invalid]
 H = TypeVar("H", bound=Handler)
 
 # In place of a scope: for any caller who is known, and for anybody at all.
@@ -26,6 +28,7 @@ class Traits(TypedDict, total=False):
     proposable: bool
     failure_code: str
     body_bytes: int
+    body_error: BodyError
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Route:
     proposable: bool = False
     failure_code: str = "internal_error"
     body_bytes: int = limits.ADMIN_BODY_BYTES
+    body_error: BodyError | None = None
 
     @cached_property
     def models(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from hashlib import sha256
 
 from msgspec import Struct
 
+from trimtab_core.api import segment_errors
 from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import One
 from trimtab_core.api.routing import Routes
@@ -55,6 +56,7 @@ async def export(call: Call) -> One[Document]:
     "configs:write",
     reads_only=lambda query: query.dry_run,
     body_bytes=limits.BULK_BODY_BYTES,
+    body_error=segment_errors.in_document,
 )
 async def apply(call: Call, query: ApplyOptions, body: Document) -> One[PlanView]:
     """Make the project match a document, in one transaction"""

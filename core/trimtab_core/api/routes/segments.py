@@ -4,6 +4,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from trimtab_core.api import segment_errors
 from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import Deleted, Many, One, iso_or_none
 from trimtab_core.api.routing import Routes
@@ -83,7 +84,9 @@ async def list_all(call: Call) -> Many[SegmentView]:
     return call.many(page, _view)
 
 
-@routes.add("POST", _ALL, "segments:write", status=201, failure_code="create_failed")
+@routes.add(
+    "POST", _ALL, "segments:write", status=201, failure_code="create_failed", body_error=segment_errors.on_create
+)
 async def create(call: Call, body: NewSegment) -> One[SegmentView]:
     """Make a segment"""
     project = await call.project()
@@ -97,7 +100,7 @@ async def get(call: Call) -> One[SegmentView]:
     return await _one(call, *await _open(call))
 
 
-@routes.add("PATCH", _ONE, "segments:write", failure_code="update_failed")
+@routes.add("PATCH", _ONE, "segments:write", failure_code="update_failed", body_error=segment_errors.on_update)
 async def update(call: Call, body: SegmentPatch) -> One[SegmentView]:
     """Change only what is passed"""
     project, segment = await _open(call)
