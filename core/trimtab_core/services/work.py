@@ -1,5 +1,6 @@
 """One unit of work: a caller, a transaction, and all that the transaction has changed so far."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ from trimtab_core.services.vault import Vault
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import Environment, Head, heads
 from trimtab_core.store.published import Publication
-from trimtab_core.store.records import AuditRow, audit_log
+from trimtab_core.store.records import AuditRow, AuditSubject, Subject, audit_log, audit_subjects
 from trimtab_core.store.webhooks import Notice
 from trimtab_edge.errors import PreconditionFailed
 from trimtab_edge.rules import model
@@ -105,6 +106,7 @@ class Work:
         project_id: str | None = None,
         env: Environment | None = None,
         key: str | None = None,
+        subjects: Iterable[Subject] = (),
     ) -> None:
         row = AuditRow(
             org_id=self.caller.org_id,
@@ -118,7 +120,8 @@ class Work:
             after=after,
             created_at=self.now,
         )
-        await audit_log.add_many(self.tx, [row])
+        row = await audit_log.add(self.tx, row)
+        await audit_subjects.add_many(self.tx, (AuditSubject(row.short_id, *subject) for subject in subjects))
 
 
 def picked(row: Struct, *names: str) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Carrying out a plan: one transaction, one audit row, and one step for each environment's edges."""
 
+from collections.abc import Iterator
+
 from msgspec.structs import replace
 
 from trimtab_core.services import environments, items, lookup, segments, states, transitions
@@ -9,6 +11,7 @@ from trimtab_core.services.work import Work
 from trimtab_core.store import items as stored
 from trimtab_core.store.items import Entry
 from trimtab_core.store.projects import Environment, Project, environments_of
+from trimtab_core.store.records import Subject
 from trimtab_core.store.tables import among
 
 _ITEMS_AT_ONCE = 500
@@ -30,11 +33,21 @@ async def apply(work: Work, project: Project, plan: Plan) -> None:
         else:
             items.notify(work, "item.updated", item, action="describe", before=items.item_summary(old), after=after)
     # An environment beyond the caller's reach gets only the states of new items, which it leaves out.
-    for env in await environments_of(work.tx, project.id):
+    every = await environments_of(work.tx, project.id)
+    for env in every:
         await _apply_states(work, env, plan)
     for segment in plan.doomed_segments:
         await segments.remove(work, segment)
-    await work.audit("project.apply", project.id, None, {"changes": plan.steps}, project_id=project.id)
+    changes, subjects = {"changes": plan.steps}, _subjects(plan, {env.key: env.id for env in every})
+    await work.audit("project.apply", project.id, None, changes, project_id=project.id, subjects=subjects)
+
+
+def _subjects(plan: Plan, env_ids: dict[str, str]) -> Iterator[Subject]:
+    for position, step in enumerate(plan.steps):
+        if step.kind == "environment":
+            yield Subject(None, env_ids[step.key], position)
+        elif step.kind != "segment":
+            yield Subject(step.key, env_ids[step.environment] if step.environment else None, position)
 
 
 async def _apply_states(work: Work, env: Environment, plan: Plan) -> None:
