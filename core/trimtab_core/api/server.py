@@ -13,7 +13,7 @@ from trimtab_core.api.calls import Site
 from trimtab_core.api.stream import EdgeGate
 from trimtab_core.api.throttles import Throttle
 from trimtab_core.fleet.hub import Hub
-from trimtab_core.services import founding
+from trimtab_core.services import founding, proposal_outcomes
 from trimtab_core.services.core import Core
 from trimtab_core.services.dispatcher import Dispatcher
 from trimtab_core.services.ingestion import Ingestion
@@ -44,6 +44,7 @@ async def serving(
     core: Core, sock: socket.socket, settings: CoreSettings, tls: ssl.SSLContext | None = None
 ) -> AsyncIterator[CoreApp]:
     """When the block ends, readiness falls, streams end, and requests under way finish."""
+    await proposal_outcomes.cancel_orphans(core)
     hub = Hub(core.database, core.vault.signing_key, core.clock, settings.heartbeat)
     core.listeners.append(lambda done: hub.announce(done.publications, done.gone, coverage_changed=done.coverage))
     site = Site(

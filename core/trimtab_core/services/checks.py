@@ -4,7 +4,7 @@ import re
 from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
-from trimtab_core.services import schemas
+from trimtab_core.services import names, schemas
 from trimtab_core.store.items import Item
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import Rule
@@ -47,6 +47,17 @@ def check_state(
 ) -> None:
     check_rules(rules, known_segments, paths.rules)
     check_values(item, default, rules, paths)
+
+
+def check_variant_names(rules: Sequence[Rule], earlier: Sequence[Rule], paths: Paths) -> None:
+    """Two variants of a rule may not look the same, unless the item had both names already."""
+    had = {variant.name for rule in earlier for variant in rule.variants or ()}
+    for n, rule in enumerate(rules):
+        seen: dict[str, str] = {}
+        for variant in rule.variants or ():
+            other = seen.setdefault(names.appearance(variant.name), variant.name)
+            if other != variant.name and not {other, variant.name} <= had:
+                raise Invalid.at(f"{paths.rules}[{n}].variants", f"{variant.name!a} looks the same as {other!a}")
 
 
 def check_values(item: Item, default: Any, rules: Sequence[Rule], paths: Paths) -> None:

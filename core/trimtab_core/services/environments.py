@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from trimtab_core.services import membership, transitions
+from trimtab_core.services import membership, proposal_outcomes, transitions
 from trimtab_core.services.publishing import publish
 from trimtab_core.services.transitions import Transition
 from trimtab_core.services.work import Input, Work, picked
@@ -116,6 +116,8 @@ async def delete(work: Work, env: Environment) -> None:
     work.expect(env.revision)
     if await environments.count(work.tx, project_id=env.project_id) == 1:
         raise InUse("This is the project's last environment. Make another first, or delete the project.")
+    waiting = await proposal_outcomes.pending(work, env_id=env.id)
+    await proposal_outcomes.cancel_all(work, waiting, "environment_deleted")
     await environments.delete(work.tx, id=env.id)
     work.effects.gone.append(env.id)
     work.effects.coverage = True

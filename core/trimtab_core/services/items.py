@@ -6,7 +6,7 @@ from typing import Any
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from trimtab_core.services import checks, lookup, transitions
+from trimtab_core.services import checks, lookup, proposal_outcomes, transitions
 from trimtab_core.services.checks import PLAIN, Paths
 from trimtab_core.services.schemas import Schema
 from trimtab_core.services.transitions import Transition
@@ -14,7 +14,7 @@ from trimtab_core.services.work import Input, Work, picked
 from trimtab_core.store import items, projects, segments
 from trimtab_core.store.items import Entry, Item, State
 from trimtab_core.store.projects import Environment
-from trimtab_core.store.tables import new_revision
+from trimtab_core.store.tables import among, new_revision
 from trimtab_core.store.webhooks import EventType, Notice
 from trimtab_edge import limits
 from trimtab_edge.errors import ApprovalNotSupported, Invalid, KeyCollision
@@ -113,6 +113,7 @@ async def create(
     )
     checks.check_item(item)
     checks.check_state(item, new.default_value, new.rules, await segments.ids_in(work.tx, project_id), paths)
+    checks.check_variant_names(new.rules, [], paths)
     if taken := await items.items.find(work.tx, items.NOT_MODULE, project_id=project_id, key=item.key):
         raise KeyCollision(f"This project already has a {taken.kind} {item.key!r}. Choose another key, or update it.")
     await count_items(work, project_id, +1)
@@ -169,6 +170,8 @@ async def remove(work: Work, project_id: str, doomed: Sequence[Item]) -> dict[st
         await transitions.save(work, env, "delete", [Transition(entry, None) for entry in entries])
         for entry in entries:
             last[entry.item.id][env.key] = transitions.state_summary(entry.state)
+    waiting = await proposal_outcomes.pending(work, among("item_id", last))
+    await proposal_outcomes.cancel_all(work, waiting, "item_deleted")
     await items.delete_items(work.tx, doomed)
     await count_items(work, project_id, -len(doomed))
     for item in doomed:

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import UNSET, UnsetType
 
-from trimtab_core.services import lookup, scopes
+from trimtab_core.services import lookup, names, scopes
 from trimtab_core.services.passwords import Password
 from trimtab_core.services.work import Input, Work, picked
 from trimtab_core.store.access import Member, Role, logins, members
@@ -48,8 +48,8 @@ async def create(work: Work, new: NewMember, password_hash: str) -> Member:
     email = normal_email(new.email)
     if not _EMAIL.fullmatch(email):
         raise Invalid.at("email", "needs an email address")
-    if await members.find(work.tx, email=email):
-        raise KeyCollision("A member with that email already exists. Use another address.")
+    if names.look_alike(email, (member.email for member in await members.all(work.tx))):
+        raise KeyCollision("A member with that email, or one that looks the same, already exists. Use another address.")
     member = Member(
         org_id=work.caller.org_id,
         email=email,

@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec import UNSET, UnsetType
 
-from trimtab_core.services import environments, items, lookup, segments, transitions
+from trimtab_core.services import environments, items, lookup, names, proposal_outcomes, segments, transitions
 from trimtab_core.services.environments import FIRST_ENVIRONMENTS
 from trimtab_core.services.modules import MODULES
 from trimtab_core.services.transitions import Transition
@@ -12,10 +12,10 @@ from trimtab_core.services.work import Count, Input, Work, picked
 from trimtab_core.store import items as stored_items
 from trimtab_core.store.items import Entry, Item
 from trimtab_core.store.projects import Project, projects, projects_within
+from trimtab_core.store.records import Subject
 from trimtab_core.store.segments import Segment
 from trimtab_core.store.segments import segments as stored_segments
 from trimtab_core.store.tables import Page, Window
-from trimtab_edge.errors import KeyCollision
 from trimtab_edge.rules.model import Description, Name
 
 
@@ -70,7 +70,8 @@ async def update(work: Work, project: Project, patch: ProjectPatch) -> Project:
     reached = await lookup.every_environment(work, project.id)
     work.expect(project.revision)
     changed = project.revised(work.now, **patch.given())
-    await _check_name(work, changed)
+    if changed.name != project.name:
+        await _check_name(work, changed)
     await projects.put(work.tx, changed)
     if changed.handshake_quota != project.handshake_quota:
         for env in reached:
@@ -84,8 +85,16 @@ async def delete(work: Work, project: Project) -> None:
     work.effects.gone += [env.id for env in await lookup.every_environment(work, project.id)]
     work.effects.coverage = True
     work.expect(project.revision)
+    waiting = await proposal_outcomes.pending(work, project_id=project.id)
+    await proposal_outcomes.cancel_all(work, waiting, "project_deleted")
+    doomed = await stored_items.items.all(work.tx, stored_items.NOT_MODULE, project_id=project.id)
+    for item in doomed:
+        items.notify(work, "item.deleted", item)
+    for segment in await stored_segments.all(work.tx, project_id=project.id, is_system=False):
+        segments.notify(work, "segment.deleted", segment)
     await projects.delete(work.tx, id=project.id)
-    await work.audit("project.delete", project.id, _summary(project), None, project_id=project.id)
+    subjects = [Subject(item.key) for item in doomed]
+    await work.audit("project.delete", project.id, _summary(project), None, project_id=project.id, subjects=subjects)
 
 
 def _summary(project: Project) -> dict[str, Any]:
@@ -94,6 +103,5 @@ def _summary(project: Project) -> dict[str, Any]:
 
 async def _check_name(work: Work, project: Project) -> None:
     """Names are unique, because the command line finds projects by them."""
-    taken = await projects.find(work.tx, org_id=project.org_id, name=project.name)
-    if taken is not None and taken.id != project.id:
-        raise KeyCollision(f"There is already a project named {project.name!r}. Choose another name.")
+    others = [other.name for other in await projects.all(work.tx, org_id=project.org_id) if other.id != project.id]
+    names.require_distinct("There is already a project", project.name, others)

@@ -5,14 +5,14 @@ from typing import Any
 import msgspec
 
 from trimtab_core.services import lookup, states
+from trimtab_core.services.proposal_outcomes import decide, record
 from trimtab_core.services.transitions import RESTORED
-from trimtab_core.services.work import Work, picked
+from trimtab_core.services.work import Work
 from trimtab_core.store import items, projects
 from trimtab_core.store.items import Entry, State
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.proposals import Proposal, Status, proposals, with_status
 from trimtab_core.store.tables import Page, Window
-from trimtab_core.store.webhooks import EventType, Notice
 from trimtab_edge.errors import ApprovalNotSupported, ProposalGone, ProposalStale, ScopeMissing
 from trimtab_edge.rules.conditions import segment_ids
 from trimtab_edge.rules.model import Rule
@@ -50,7 +50,7 @@ async def propose(work: Work, env: Environment, entry: Entry, wanted: State) -> 
         created_at=work.now,
         updated_at=work.now,
     )
-    return await _record(work, env, await proposals.add(work.tx, proposal), "create", "proposal.created")
+    return await record(work, env, await proposals.add(work.tx, proposal), "create", "proposal.created")
 
 
 async def get(work: Work, reference: str) -> Proposal:
@@ -79,12 +79,12 @@ async def apply(work: Work, proposal: Proposal) -> Proposal:
         else {"default_value": proposal.after}
     )
     await states.put(work, env, entry, await states.checked(work, entry, changes), "proposal")
-    return await _record(work, env, await _decide(work, proposal, "applied"), "apply", "proposal.applied")
+    return await record(work, env, await decide(work, proposal, "applied"), "apply", "proposal.applied")
 
 
 async def cancel(work: Work, proposal: Proposal) -> Proposal:
     env = await _open_for_decision(work, proposal)
-    return await _record(work, env, await _decide(work, proposal, "cancelled"), "cancel", "proposal.cancelled")
+    return await record(work, env, await decide(work, proposal, "cancelled"), "cancel", "proposal.cancelled")
 
 
 async def _open_for_decision(work: Work, proposal: Proposal) -> Environment:
@@ -92,20 +92,3 @@ async def _open_for_decision(work: Work, proposal: Proposal) -> Environment:
         raise ProposalGone(f"This proposal is {status}. Make a new one.", status=status)
     work.expect(proposal.revision)
     return await projects.environments.get(work.tx, id=proposal.env_id)
-
-
-async def _decide(work: Work, proposal: Proposal, status: Status) -> Proposal:
-    decided = proposal.revised(work.now, status=status, decider=work.caller.actor)
-    await proposals.put(work.tx, decided)
-    return decided
-
-
-async def _record(work: Work, env: Environment, proposal: Proposal, action: str, event: EventType) -> Proposal:
-    before: dict[str, Any] = {proposal.field: proposal.before}
-    after = {proposal.field: proposal.after}
-    if proposal.starts_serving:
-        before["served"] = False
-    await work.audit(f"proposal.{action}", proposal.id, before, after, env=env, key=proposal.key)
-    data = picked(proposal, "id", "project_id", "env_id", "kind", "key", "status", "proposer")
-    work.notices.append(Notice(event, data | {"actor": work.caller.actor, "before": before, "after": after}))
-    return proposal

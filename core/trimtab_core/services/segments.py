@@ -6,15 +6,15 @@ from typing import Any
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from trimtab_core.services import lookup, membership
+from trimtab_core.services import lookup, membership, names, proposal_outcomes
 from trimtab_core.services.profile_fields import ProfileFields
 from trimtab_core.services.work import Input, Work, picked
 from trimtab_core.store import proposals
 from trimtab_core.store.projects import Environment, Project
-from trimtab_core.store.segments import Segment, Source, cohorts, segments, used_by
+from trimtab_core.store.segments import Segment, Source, cohorts, names_beside, segments, used_by
 from trimtab_core.store.webhooks import EventType, Notice
 from trimtab_edge import limits
-from trimtab_edge.errors import InUse, Invalid, KeyCollision, SystemSegment
+from trimtab_edge.errors import InUse, Invalid, SystemSegment
 from trimtab_edge.rules import segment_trees
 from trimtab_edge.rules.model import Description, Name
 from trimtab_edge.rules.values import same
@@ -78,7 +78,8 @@ async def update(work: Work, project: Project, segment: Segment, patch: SegmentP
     changed = replace(changed, description=changed.description or "")
     if patch.rules is not UNSET or patch.source is not UNSET:
         check_rules(work, changed)
-    await _check_name(work, changed)
+    if changed.name != segment.name:
+        await _check_name(work, changed)
     await save(work, environments, [(segment, changed)])
     await work.audit("segment.update", segment.id, summary(segment), summary(changed), project_id=project.id)
     return await segments.get(work.tx, id=segment.id)
@@ -127,7 +128,7 @@ async def save(
         if old is not None and old.source != new.source:
             await require_unused(work, old, "change its source")
             await cohorts.delete(work.tx, segment_id=old.id)
-        _notify(work, "segment.updated" if old else "segment.created", new)
+        notify(work, "segment.updated" if old else "segment.created", new)
     await segments.put(work.tx, *(new for _, new in edits))
     to_compute = [
         new
@@ -144,16 +145,16 @@ async def save(
 
 async def remove(work: Work, segment: Segment) -> None:
     await require_unused(work, segment, "delete it")
+    stale = await proposal_outcomes.pending(work, proposals.naming(segment.id))
+    await proposal_outcomes.cancel_all(work, stale, "segment_deleted")
     await segments.delete(work.tx, id=segment.id)
-    _notify(work, "segment.deleted", segment)
+    notify(work, "segment.deleted", segment)
 
 
 async def require_unused(work: Work, segment: Segment, purpose: str) -> None:
+    """A proposal counts as a use only while it could still be applied."""
     uses = await used_by(work.tx, [segment.id])
-    pending = await proposals.proposals.all(
-        work.tx, proposals.with_status("pending", work.now), project_id=segment.project_id
-    )
-    pending = [proposal for proposal in pending if segment.id in proposal.segment_ids]
+    pending = await proposal_outcomes.pending(work, proposals.naming(segment.id), proposals.CURRENT)
     users = [f"{use.key} in {use.env_key}" for use in uses] + [f"proposal {p.id} for {p.key}" for p in pending]
     if users:
         more = f" and {len(users) - _NAMED_IN_ERROR} more" if len(users) > _NAMED_IN_ERROR else ""
@@ -174,11 +175,9 @@ async def _open_for_change(work: Work, project: Project, segment: Segment) -> li
 
 
 async def _check_name(work: Work, segment: Segment) -> None:
-    taken = await segments.find(work.tx, project_id=segment.project_id, name=segment.name)
-    if taken is not None and taken.id != segment.id:
-        raise KeyCollision(f"This project already has a segment named {segment.name!r}. Choose another name.")
+    names.require_distinct("This project already has a segment", segment.name, await names_beside(work.tx, segment))
 
 
-def _notify(work: Work, event: EventType, segment: Segment) -> None:
+def notify(work: Work, event: EventType, segment: Segment) -> None:
     data = picked(segment, "id", "project_id") | summary(segment) | {"actor": work.caller.actor}
     work.notices.append(Notice(event, data))

@@ -62,13 +62,17 @@ async def history(work: Work, entry: Entry, window: Window) -> Page[HistoryRow]:
     return await stored.history.page(work.tx, window, backwards=True, env_id=entry.state.env_id, item_id=entry.item.id)
 
 
-async def checked(work: Work, entry: Entry, changes: dict[str, Any], paths: Paths = PLAIN) -> State:
+async def checked(
+    work: Work, entry: Entry, changes: dict[str, Any], paths: Paths = PLAIN, *, restoring: bool = False
+) -> State:
     """The state that the changes would make, if it may be saved. A default makes the environment serve the item."""
     if "default_value" not in changes and not entry.state.served:
         raise Invalid.at(paths.default, f"{entry.item.key} is not served in this environment yet, so it needs a value")
     state = transitions.revised(entry.state, work.now, **changes, served=True)
     known = await segments.ids_in(work.tx, entry.item.project_id)
     checks.check_state(entry.item, state.default_value, state.rules, known, paths)
+    if not restoring:
+        checks.check_variant_names(state.rules, entry.state.rules, paths)
     return state
 
 
@@ -85,7 +89,7 @@ async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
     if not row.served:
         return transitions.revised(entry.state, work.now, **earlier, served=False)
     try:
-        return await checked(work, entry, earlier)
+        return await checked(work, entry, earlier, restoring=True)
     except Invalid as error:
         raise Invalid(f"That state can no longer be restored. {error.message}", **error.details) from None
 

@@ -35,6 +35,18 @@ class Proposal(Resource, kw_only=True, frozen=True):
 
 proposals = Table("proposals", Proposal)
 
+ITEM_IS_GONE = Clause("NOT EXISTS (SELECT 1 FROM items WHERE items.id = proposals.item_id)")
+# Whether the item's state is still the one that the proposer saw. If not, the proposal can never be applied.
+CURRENT = Clause("""
+    EXISTS (
+        SELECT 1 FROM states AS s
+        WHERE s.env_id = proposals.env_id AND s.item_id = proposals.item_id AND s.revision = proposals.base_revision
+    )""")
+
+
+def naming(segment_id: str) -> Clause:
+    return Clause("? IN (SELECT value FROM json_each(segment_ids))", [segment_id])
+
 
 def with_status(status: Status, now: float) -> Clause:
     return Clause("iif(status = 'pending' AND expires_at <= ?, 'expired', status) = ?", [now, status])

@@ -83,6 +83,12 @@ async def ids_in(tx: Transaction, project_id: str) -> set[str]:
     return {segment_id for (segment_id,) in await tx.run("SELECT id FROM segments WHERE project_id = ?", project_id)}
 
 
+async def names_beside(tx: Transaction, segment: Segment) -> list[str]:
+    """The names of the project's other segments."""
+    sql = "SELECT name FROM segments WHERE project_id = ? AND id != ?"
+    return [name for (name,) in await tx.run(sql, segment.project_id, segment.id)]
+
+
 async def served_ids(tx: Transaction, env_id: str) -> list[str]:
     sql = "SELECT DISTINCT segment_id FROM segment_uses WHERE env_id = ? AND served ORDER BY 1"
     return [segment_id for (segment_id,) in await tx.run(sql, env_id)]

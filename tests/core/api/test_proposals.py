@@ -58,14 +58,14 @@ async def test_every_spelling_of_a_gated_write_leaves_the_edges_alone(stack, gat
     assert (await gated.get(stack.prod)).data == before
 
 
-async def test_a_proposal_goes_stale_when_its_state_moves_or_goes(stack, gated):
+async def test_a_proposal_is_stale_when_its_state_moves_and_gone_when_its_item_is_deleted(stack, gated):
     path = await propose(stack, gated, defaultValue=2)
     await stack.set_state("limit", 1)
     assert (await stack.admin.post(f"{path}/apply")).refusal == (409, "proposal_stale")
     path = await propose(stack, gated, defaultValue=2)
     await stack.admin.delete(f"{stack.project}/configs/limit")
     await stack.add_item("limit", 1)
-    assert (await stack.admin.post(f"{path}/apply")).refusal == (409, "proposal_stale")
+    assert (await stack.admin.post(f"{path}/apply")).refusal == (410, "proposal_gone")
 
 
 async def test_a_cancelled_or_expired_proposal_is_gone(stack, gated):

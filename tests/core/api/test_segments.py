@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from tests.support.stack import all_of
@@ -100,7 +102,8 @@ async def test_a_segment_in_use_cannot_go_and_no_path_leaves_a_dangling_rule(sta
         await gated.put(f"{stack.prod}/configs/on/state", {"defaultValue": False, "rules": using(segment)})
     ).data
     assert (await stack.admin.delete(path)).json["error"]["details"]["proposals"] == [proposal["id"]]
-    pruning = await stack.admin.post(f"{stack.project}/apply", {"version": 1}, prune="true")
+    keeping_the_item = (await stack.admin.get(f"{stack.project}/export")).data | {"segments": []}
+    pruning = await stack.admin.post(f"{stack.project}/apply", keeping_the_item, prune="true")
     assert pruning.refusal == (409, "in_use")
     await stack.admin.post(f"/api/v1/proposals/{proposal['id']}/cancel")
     assert (await stack.admin.delete(path)).data == {"deleted": True}
@@ -133,3 +136,34 @@ async def test_asking_for_an_evaluation_advances_its_time(stack, source):
         return not segment["evaluating"] and segment["last_evaluated_at"] > asked and segment
 
     assert (await eventually(evaluated))["user_count"] == (700 if source == "profile" else 0)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        *(None, b" \n", b"null", b"[]", {}, {"name": "s"}, {"name": "s", "source": "context"}),
+        {"name": "s", "rule": all_of()},
+        {"name": "s", **all_of()},
+        *({"name": "s", "rules": rules} for rules in (None, {}, [], "", json.dumps(all_of()))),
+        b'{"name": "s", "rules": {"operator": "AND", "conditions": [{"field": "n", "op": "eq", "value": 1e999}]}}',
+    ],
+    ids=str,
+)
+async def test_a_new_segment_without_usable_rules_gets_the_code_for_rules(stack, body):
+    reply = await stack.admin.post(stack.segments, body)
+    assert reply.refusal == (400, "INVALID_SEGMENT_RULES")
+    assert reply.json["error"]["details"]["path"].startswith("rules")
+
+
+async def test_rules_keep_their_codes_on_update_and_in_a_document_and_other_fields_keep_theirs(stack):
+    path, admin = f"{stack.segments}/{await stack.add_segment('s')}", stack.admin
+    very_deep = b'{"name": "t", "rules": %b{}%b}' % (b'{"operator":"AND","conditions":[' * 20_000, b"]}" * 20_000)
+    for send, target in ((admin.post, stack.segments), (admin.patch, path)):
+        assert (await send(target, very_deep)).refusal == (400, "SEGMENT_RULES_TOO_DEEP")
+        assert (await send(target, b'{"name": "t", "rules": 1e999}')).refusal == (400, "INVALID_SEGMENT_RULES")
+        assert (await send(target, {"name": "t", "rules": None})).refusal == (400, "INVALID_SEGMENT_RULES")
+        assert (await send(target, {"name": "", "rules": all_of()})).refusal == (400, "INVALID_REQUEST")
+        assert (await send(target, b"{")).refusal == (400, "INVALID_REQUEST")
+    assert "no body" in (await admin.patch(path)).message
+    document = {"version": 1, "segments": [{"name": "t"}]}
+    assert (await admin.post(f"{stack.project}/apply", document)).refusal == (400, "invalid_segment_rules")

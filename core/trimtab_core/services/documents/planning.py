@@ -35,6 +35,7 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
     if prune:
         item_planner.prune()
         segment_planner.prune()
+    segment_planner.check_new_names()
 
     if made.segments:
         await segments.reached_environments(work, project)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from trimtab_core.services import segments
+from trimtab_core.services import names, segments
 from trimtab_core.services.documents.holdings import Holdings
 from trimtab_core.services.documents.model import respelled
 from trimtab_core.services.documents.plan import Plan
@@ -23,6 +23,7 @@ class SegmentPlanner:
         self._names = {segment.id: segment.name for segment in held.segments}
         self._unmentioned = {segment.name: segment for segment in held.segments}
         self._used: set[str] = set()
+        self._new: dict[str, NewSegment] = {}
 
     def want(self, wanted: NewSegment, path: str) -> None:
         work = self._work
@@ -37,6 +38,8 @@ class SegmentPlanner:
             segments.check_rules(work, new, f"{path}rules")
             self.ids[new.name], self._names[new.id] = new.id, new.name
             self._plan.segments.append((old, new))
+        if old is None:
+            self._new[path] = wanted
 
     def prune(self) -> None:
         """A segment that a rule of the document uses stays, and so do all if the caller could not delete them."""
@@ -46,6 +49,22 @@ class SegmentPlanner:
             if not segment.is_system and segment.id not in self._used:
                 self._plan.doomed_segments.append(segment)
                 self._plan.add_step("segment", segment.name, summary(segment), None)
+
+    def check_new_names(self) -> None:
+        """Refuses a new name that looks like another which the project will have.
+
+        An export may hold look-alikes from before they were refused, and must still apply to an empty project.
+        It writes `description` for every segment, so two new segments that both have that field are let through.
+        """
+        gone = {segment.name for segment in self._plan.doomed_segments} | {new.name for new in self._new.values()}
+        taken = {names.appearance(name): name for name in self.ids if name not in gone}
+        exported: set[str] = set()
+        for path, new in self._new.items():
+            other = taken.setdefault(names.appearance(new.name), new.name)
+            if new.description is not None:
+                exported.add(new.name)
+            if other != new.name and not {other, new.name} <= exported:
+                raise names.collision(f"{path}name: the project would also have a segment", new.name, other)
 
     def by_id(self, rules: Sequence[Rule]) -> list[Rule]:
         """A document's checked rules as they are stored. Their segments now count as used."""
