@@ -21,12 +21,12 @@ def node_package(name):
 
 
 @contextmanager
-def chromium():
+def chromium(*arguments):
     """Playwright runs an event loop of its own, so hold this no longer than one module's tests."""
     path = os.environ.get("CHROMIUM") or tool(
         "chromium", "run `apt-get install chromium`, or name a Chromium in CHROMIUM"
     )
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic", *arguments])
         yield browser
         browser.close()

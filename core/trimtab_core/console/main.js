@@ -1,7 +1,7 @@
 // Starts the console, and shows the page that the address names.
 
 import { href, readAddress, refresh } from "./lib/address.js";
-import { hasStatus } from "./lib/api.js";
+import { BASE, hasStatus } from "./lib/api.js";
 import { hasAnyDraft } from "./lib/drafts.js";
 import { loadMe, me } from "./lib/session.js";
 import { loginPage, setupPage } from "./pages/entrance.js";
@@ -35,7 +35,7 @@ function showAlone(page) {
 async function show(arriving) {
   const secret = /^#setup=(.+)/.exec(location.hash)?.[1];
   if (secret) {
-    history.replaceState(null, "", "/");
+    history.replaceState(null, "", BASE);
     return showAlone(setupPage(secret));
   }
   const signal = leave();
@@ -100,7 +100,7 @@ addEventListener("unauthorized", () => {
 });
 addEventListener("logout", () => {
   removeEventListener("beforeunload", guardDrafts);
-  location.replace("/"); // A new document, so that nothing of this member's stays in memory.
+  location.replace(BASE); // A new document, so that nothing of this member's stays in memory.
 });
 addEventListener("keydown", (event) => {
   const box = main.querySelector("input[type=search]");

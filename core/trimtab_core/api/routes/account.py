@@ -103,7 +103,7 @@ async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
 @routes.add("POST", "/api/logout", ANY_CALLER)
 async def log_out(call: Call) -> None:
     """End this login"""
-    await logins.log_out(call.work, call.request.cookies.get(credentials.COOKIE, ""))
+    await logins.log_out(call.work, credentials.login_secret(call.request))
     call.headers["Set-Cookie"] = credentials.login_cookie(call.request, None)
 
 

@@ -24,6 +24,15 @@ class Search(Struct):
     q: str = ""
 
 
+class UserInQuery(Struct, rename="camel"):
+    """With `-` in the path, the query names the user. Proxies and browsers rewrite slashes and dots in a path."""
+
+    user_id: str | None = None
+
+    def id_for(self, call: Call) -> str:
+        return self.user_id if self.user_id and call.path["userId"] == "-" else call.path["userId"]
+
+
 class UserView(Struct, rename="camel"):
     id: str
     properties: dict[str, Any]
@@ -91,21 +100,21 @@ async def import_many(call: Call, body: UserImport) -> One[Imported]:
 
 
 @routes.add("GET", _ONE, "users:read")
-async def get(call: Call) -> One[UserDetail]:
+async def get(call: Call, query: UserInQuery) -> One[UserDetail]:
     """Get a user, with segments and recent events"""
-    return _detail(await users.get(call.work, await call.env(), call.path["userId"]))
+    return _detail(await users.get(call.work, await call.env(), query.id_for(call)))
 
 
 @routes.add("PUT", _ONE, "users:write")
-async def put(call: Call, body: Properties) -> One[UserDetail]:
+async def put(call: Call, query: UserInQuery, body: Properties) -> One[UserDetail]:
     """Replace a user's properties"""
-    return _detail(await users.put(call.work, await call.env(), call.path["userId"], body))
+    return _detail(await users.put(call.work, await call.env(), query.id_for(call), body))
 
 
 @routes.add("DELETE", _ONE, "users:delete")
-async def delete(call: Call) -> None:
+async def delete(call: Call, query: UserInQuery) -> None:
     """Delete a user's profile, events, aliases and membership"""
-    await users.delete(call.work, await call.env(), call.path["userId"])
+    await users.delete(call.work, await call.env(), query.id_for(call))
 
 
 @routes.add("DELETE", _ONE + "/aliases/{aliasId}", "users:delete")

@@ -4,6 +4,9 @@ import { parse, stringify } from "./json.js";
 
 const TIMEOUT_MS = 60_000;
 
+/** The core's address as this browser sees it, with a proxy's path prefix if there is one. It ends in a slash. */
+export const BASE = new URL("../..", import.meta.url).href;
+
 export class ApiError extends Error {
   /** @param {number} status 0 when no answer came @param {string} message @param {string} [path] */
   constructor(status, message, path) {
@@ -30,15 +33,21 @@ async function call(method, url, body, headers = {}) {
   const request = {
     method,
     body: body === undefined ? null : stringify(body),
-    headers: { "Content-Type": "application/json", ...headers },
+    headers: { "Content-Type": "application/json", "Trimtab-Console": BASE, ...headers },
     signal: AbortSignal.timeout(TIMEOUT_MS),
   };
   let response;
   let answer;
   try {
-    response = await fetch(url, request);
+    response = await fetch(BASE + url.slice(1), request);
     answer = response.status === 204 ? {} : parse(await response.text());
   } catch {
+    if (response?.status === 413) {
+      throw new ApiError(
+        413,
+        "A proxy before the core refused this as too large. In nginx, raise client_max_body_size.",
+      );
+    }
     throw new ApiError(0, "The core did not answer. Check your connection and that it runs, then try again.");
   }
   if (response.status === 401 && url !== "/api/login") dispatchEvent(new Event("unauthorized"));
@@ -84,7 +93,7 @@ export async function write(method, path, body, etag) {
   unanswered.delete(attempt);
   try {
     const headers = { "Idempotency-Key": key, ...(etag ? { "If-Match": etag } : {}) };
-    return await call(method, `${path}?wait=fleet`, body, headers);
+    return await call(method, `${path}${path.includes("?") ? "&" : "?"}wait=fleet`, body, headers);
   } catch (error) {
     if (hasStatus(error, 0)) unanswered.set(attempt, key);
     throw error;

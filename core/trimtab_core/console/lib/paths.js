@@ -1,6 +1,6 @@
 // Where the admin API keeps things.
 
-import { ApiError } from "./api.js";
+import { ApiError, search } from "./api.js";
 import { me } from "./session.js";
 
 /** @typedef {{kind: Kind, key: string}} Named */
@@ -32,5 +32,7 @@ export const entryPath = (env, item) => envPath(env, `${item.kind}s/${step(item.
 /** @param {Project} project @param {string} [id] */
 export const segmentsPath = (project, id) => `/admin/projects/${project.id}/segments${id ? `/${step(id)}` : ""}`;
 
-/** @param {Env} env @param {string} id */
-export const userPath = (env, id) => envPath(env, `users/${step(id)}`);
+/** nginx decodes the slashes in a path and a browser resolves its dots, so such an id goes in the query.
+ * @param {Env} env @param {string} id */
+export const userPath = (env, id) =>
+  envPath(env, /\/|^\.\.?$/.test(id) ? `users/-${search({ userId: id })}` : `users/${step(id)}`);

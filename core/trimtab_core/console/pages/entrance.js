@@ -1,7 +1,7 @@
 // Logging in, and making the first owner.
 
 import { refresh } from "../lib/address.js";
-import { ask } from "../lib/api.js";
+import { ask, BASE } from "../lib/api.js";
 import { submitButton } from "../ui/buttons.js";
 import { h } from "../ui/dom.js";
 import { field, input, newPassword } from "../ui/fields.js";
@@ -47,6 +47,6 @@ export function setupPage(token) {
     submitButton("Create the account"),
   ];
   const about = "Make the first account. It will own this organisation.";
-  const foot = ["Done this before? ", h("a", { href: "/" }, "Log in")];
+  const foot = ["Done this before? ", h("a", { href: BASE }, "Log in")];
   return entrance("Welcome", about, form("stack", setUp, fields), foot);
 }

@@ -32,7 +32,7 @@ const waiting = h("span", "waiting");
 const skip = button("Skip to the page", () => main.focus(), { look: "skip" });
 export const shell = h("div", "shell", top, side, main);
 
-export const brand = () => h("div", "brand", h("img", { src: "/console/icon.svg", alt: "" }), "Trimtab");
+export const brand = () => h("div", "brand", h("img", { src: "console/icon.svg", alt: "" }), "Trimtab");
 
 /** On a phone the navigation is folded away. @param {boolean} open */
 function showMenu(open) {

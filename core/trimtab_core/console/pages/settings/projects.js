@@ -18,7 +18,7 @@ export function projectsTab(place) {
     const isOpen = row.id === place.project.id;
     /** @param {Project | undefined} project @param {Env} [env] */
     const stayIn = (project, env = project?.environments[0]) =>
-      isOpen && correctAddress(project && env ? href({ project, env }, "settings", "projects") : "/");
+      isOpen && correctAddress(project && env ? href({ project, env }, "settings", "projects") : "#/");
     const other = me.projects.find(({ id }) => id !== row.id);
     return [
       editButton(row.name, () => editProject(row, ({ name }) => stayIn({ ...place.project, name }, place.env))),

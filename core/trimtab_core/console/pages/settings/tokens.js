@@ -1,6 +1,6 @@
 // Admin tokens, for scripts, and edge tokens, for edges.
 
-import { ApiError } from "../../lib/api.js";
+import { ApiError, BASE } from "../../lib/api.js";
 import { capital } from "../../lib/format.js";
 import { parse } from "../../lib/json.js";
 import { orgPath } from "../../lib/paths.js";
@@ -87,7 +87,7 @@ function commonFields() {
 /** @param {string} path */
 function createEdgeToken(path) {
   /** @param {string} token */
-  const command = (token) => `trimtab edge --core ${shellWord(location.origin)} --token ${token}`;
+  const command = (token) => `trimtab edge --core ${shellWord(BASE.slice(0, -1))} --token ${token}`;
   const done = (/** @type {Json} */ { token }) =>
     showSecret("Edge token", token, snippet("Start an edge", command(token)));
   saveDialog({ noun: "edge token", path, ...commonFields(), done });
