@@ -87,6 +87,8 @@ type Edge = {
   region: string;
   version: string;
   workers: number;
+  listenUrl: string | null;
+  publicUrl: string | null;
   connectedSince: string;
   requestsPerSecond: number;
   environments: { envId: string; key: string; seq: number | null; lag: number }[];

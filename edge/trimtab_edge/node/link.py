@@ -38,6 +38,8 @@ class Identity:
     node: str
     name: str
     region: str
+    listen_url: str | None = None
+    public_url: str | None = None
 
 
 class Link(LinkHealth):
@@ -121,5 +123,7 @@ class Link(LinkHealth):
             wanted=self._replica.take_wanted(),
             usage=usage,
             requests=self._meter.total(),
+            listen_url=self._identity.listen_url,
+            public_url=self._identity.public_url,
         )
         await channel.send(report)

@@ -46,7 +46,8 @@ class Node:
         self.token = EdgeToken.parse(settings.token)
         self.draining = False
         self.traffic = Traffic()
-        identity = Identity(seat.node if seat else secrets.token_hex(12), settings.name, settings.region)
+        node_id = seat.node if seat else secrets.token_hex(12)
+        identity = Identity(node_id, settings.name, settings.region, settings.listen_url, settings.public_url)
         self._cache = DiskCache(Path(settings.cache_dir, str(seat.slot if seat else 0))) if settings.cache_dir else None
         self._saved_usage = b""
         self.replica = Replica(self.token, clock, self._cache)

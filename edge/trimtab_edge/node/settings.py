@@ -26,6 +26,9 @@ class EdgeSettings:
 
     name: str = field(default_factory=socket.gethostname)
     region: str = ""
+    # Both are reported to the core, for the console's snippets. `listen_url` comes from --host and --port.
+    listen_url: str | None = None
+    public_url: str | None = None
     cache_dir: str | None = None
     country_header: str | None = None
     # Forwarded writes a second for each client key, and open event streams, both for each worker.

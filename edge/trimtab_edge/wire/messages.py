@@ -145,3 +145,6 @@ class Report(Struct, frozen=True):
     usage: Usage | None = None
     # How many requests this link's worker has counted so far.
     requests: Number = 0
+    # Where the edge listens, and where its operator says that apps reach it. Older edges send neither.
+    listen_url: Label | None = None
+    public_url: Label | None = None

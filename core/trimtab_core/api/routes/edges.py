@@ -29,6 +29,10 @@ class EdgeView(Struct, kw_only=True, rename="camel"):
     region: str
     version: str
     workers: int
+    # Null for an older edge. The host is 0.0.0.0 or [::] if the edge listens on every interface of the core's machine.
+    listen_url: str | None
+    # The edge's --public-url, if it has one.
+    public_url: str | None
     connected_since: str
     requests_per_second: float
     environments: list[Lag]
@@ -42,6 +46,8 @@ def _view(links: list[Peer], heads: list[tuple[Environment, Head]]) -> EdgeView:
         region=report.region,
         version=report.version,
         workers=len(links),
+        listen_url=report.listen_url,
+        public_url=report.public_url,
         connected_since=iso(min(link.connected_at for link in links)),
         requests_per_second=round(sum(link.requests_per_second for link in links), 1),
         environments=[_lag(links, env, head) for env, head in heads if token.covers(env.id)],

@@ -26,6 +26,7 @@ def edges(session: Session, out: Output) -> None:
         "connected": lambda edge: moment(edge["connectedSince"]),
         "requests/s": "requestsPerSecond",
         "lag": lag,
+        "address": lambda edge: edge.get("publicUrl") or edge.get("listenUrl"),
     }
     out.listing(session.core.rows(f"{session.org_path}/edges"), columns, "No edge is connected.")
 

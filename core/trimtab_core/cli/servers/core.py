@@ -14,6 +14,7 @@ import click
 from trimtab_core.api.app import CoreApp
 from trimtab_core.api.server import CoreSettings, serving
 from trimtab_core.cli.options import data_option, option
+from trimtab_core.cli.servers.addresses import public_url_option
 from trimtab_core.cli.servers.common import (
     PORT,
     Process,
@@ -38,6 +39,7 @@ from trimtab_edge.serving.listener import bind, server_tls, url_of
 @option(
     "--port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API, the console and the stream."
 )
+@public_url_option("--public-url", "Where people reach the console, if not at --host and --port. Printed links use it.")
 @max_streams_option(CoreSettings.max_streams, "Edge workers that may follow at once.")
 @core_options
 @nats_options
@@ -61,7 +63,7 @@ def core(data: Path, port: int, **given: Any) -> None:
 async def _run(
     setup: Process, folder: DataFolder, sock: socket.socket, tls: ssl.SSLContext | None, given: dict[str, Any]
 ) -> None:
-    stop, url = process.stop_signal(), url_of(sock, tls)
+    stop, url = process.stop_signal(), given["public_url"] or url_of(sock, tls)
     async with running_core(setup, folder, sock, tls, given) as app, setup.operating(app.operations):
         click.echo(
             "Trimtab's core is running.\n\n"

@@ -4,11 +4,13 @@ import logging
 import socket
 import ssl
 import time
+from dataclasses import replace
 from typing import Any
 
 import click
 
 from trimtab_core.cli.options import option
+from trimtab_core.cli.servers.addresses import listen_url, public_url_option
 from trimtab_core.cli.servers.common import (
     PORT,
     Process,
@@ -35,6 +37,7 @@ log = logging.getLogger("trimtab.edge")
 @option("--core", metavar="URL", help="The core's address. With --nats it is needed only for writes.")
 @option("--token", required=True, help="An edge token. The environment variable keeps it out of process lists.")
 @option("--port", type=PORT, metavar="PORT", default=8701, help="The port that apps call.")
+@public_url_option("--public-url", "Where apps reach this edge, if not at --host and --port. The console shows it.")
 @option("--workers", type=click.IntRange(1, 256), metavar="N", default=1, help="Processes that share the port.")
 @option("--cache-dir", metavar="DIR", help="Keep the state here, to start with the core down.")
 @option(
@@ -63,6 +66,7 @@ def edge(port: int, workers: int, **given: Any) -> None:
         with sockets[0] as alone:
             port = alone.getsockname()[1]
         sockets = [bind(setup.host, port, share=True) for _ in range(workers)]
+    settings = replace(settings, listen_url=listen_url(sockets[0], tls, settings.core))
     log.info("Listening on %s", url_of(sockets[0], tls))
     if workers == 1:
         process.run(_run_alone(setup, settings, sockets[0], tls))

@@ -9,6 +9,7 @@ import click
 
 from trimtab_core.api.app import CoreApp
 from trimtab_core.cli.options import data_option, option
+from trimtab_core.cli.servers.addresses import listen_url, public_url_option
 from trimtab_core.cli.servers.common import PORT, Process, core_options, edge_options, filled, process_options
 from trimtab_core.cli.servers.core import running_core, show_invitation
 from trimtab_core.services import demo, recovery
@@ -27,6 +28,8 @@ from trimtab_edge.wire.transport import until_one_ends
 @data_option
 @option("--core-port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API and the console.")
 @option("--edge-port", type=PORT, metavar="PORT", default=8701, help="The port that apps call.")
+@public_url_option("--core-public-url", "Where people reach the console, if through a proxy. Printed links use it.")
+@public_url_option("--edge-public-url", "Where apps reach the edge, if through a proxy. The console shows it.")
 @option("--demo", is_flag=True, help="Fill a new project with a few items, segments and users.")
 @core_options
 @edge_options
@@ -41,7 +44,8 @@ def serve(data: Path, core_port: int, edge_port: int, **given: Any) -> None:
 async def _run(
     setup: Process, folder: DataFolder, core_socket: socket.socket, edge_socket: socket.socket, given: dict[str, Any]
 ) -> None:
-    stop, core_url, edge_url = process.stop_signal(), url_of(core_socket), url_of(edge_socket)
+    stop, core_url = process.stop_signal(), url_of(core_socket)
+    console_url, edge_url = given["core_public_url"] or core_url, given["edge_public_url"] or url_of(edge_socket)
     async with running_core(setup, folder, core_socket, None, given) as app:
         if given["demo"]:
             await demo.load(app.site.core)
@@ -49,13 +53,20 @@ async def _run(
         token = await recovery.edge_token(app.site.core, credentials.edge_token if credentials else None)
         # Whatever --host is, this edge's link never leaves the machine.
         settings = filled(
-            EdgeSettings, given, core=core_url, token=token, allow_plain_http=True, timeouts=setup.timeouts
+            EdgeSettings,
+            given,
+            core=core_url,
+            token=token,
+            allow_plain_http=True,
+            timeouts=setup.timeouts,
+            listen_url=listen_url(edge_socket, None, core_url),
+            public_url=given["edge_public_url"],
         )
         settings.check()
         node = Node(settings)
         async with setup.operating(_both(app, node)), node.running(), serving(node, edge_socket):
             await until_one_ends(node.replica.loaded.wait(), stop.wait())
-            _welcome(app, folder, credentials, core_url, edge_url)
+            _welcome(app, folder, credentials, console_url, edge_url)
             await stop.wait()
 
 

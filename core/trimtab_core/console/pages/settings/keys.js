@@ -3,16 +3,18 @@
 import { capital } from "../../lib/format.js";
 import { envPath } from "../../lib/paths.js";
 import { lossButton } from "../../ui/dialogs.js";
-import { fill, h } from "../../ui/dom.js";
-import { checkbox, checkField, field, input, onInput, select } from "../../ui/fields.js";
+import { h } from "../../ui/dom.js";
+import { checkbox, checkField, field, input, select } from "../../ui/fields.js";
 import { card, sectionHead } from "../../ui/layout.js";
 import { badge, when } from "../../ui/marks.js";
-import { shellWord, showSecret, snippet } from "../../ui/snippets.js";
+import { showSecret } from "../../ui/snippets.js";
 import { collection, deleting, saveDialog } from "./collection.js";
+import { edgeAddresses, usage } from "./connect.js";
 
 /** @type {Page} */
 export async function keysTab({ env }) {
   const path = envPath(env, "keys");
+  const edges = await edgeAddresses(env);
   /** @param {ApiKey} row */
   const traits = (row) => [
     badge(capital(row.kind), row.kind === "server" ? "accent" : ""),
@@ -29,7 +31,7 @@ export async function keysTab({ env }) {
       { title: "Kind", cell: (row) => h("div", "row tight", traits(row)) },
       { title: "Created", cell: (row) => when(row.createdAt) },
     ],
-    create: () => create(path),
+    create: () => create(path, edges),
     actions: (/** @type {ApiKey} */ row) =>
       lossButton("Revoke", {
         name: row.name,
@@ -39,35 +41,11 @@ export async function keysTab({ env }) {
   });
   const about =
     "A key is shown only when it is made. The first ones are in credentials.json, in the core's data folder.";
-  return [keys, card(sectionHead("Connect an app", about), usage("YOUR_KEY"))];
+  return [keys, card(sectionHead("Connect an app", about), usage("YOUR_KEY", edges))];
 }
 
-/** @param {string} key */
-function usage(key) {
-  // The core does not know where apps reach an edge. This guess is right for `trimtab serve`.
-  const edge = input("edge", `${location.protocol}//${location.hostname}:8701`, { class: "mono" });
-  const snippets = h("div", "stack");
-  function draw() {
-    const address = edge.value.trim().replace(/\/$/, "");
-    const python = [
-      "from trimtab_edge.client import Client",
-      "",
-      `client = Client(api_key="${key}", endpoint=${JSON.stringify(address)})`,
-      'user = client.for_user({"id": "user-1", "plan": "pro"})',
-      'print(user.flags.get("new_checkout", False))',
-    ];
-    fill(
-      snippets,
-      snippet("curl", `curl -H 'X-Api-Key: ${key}' ${shellWord(`${address}/api/v1/handshake?distinct_id=user-1`)}`),
-      snippet("Python", python.join("\n")),
-    );
-  }
-  draw();
-  return [field("Your edge's address", onInput(edge, draw)), snippets];
-}
-
-/** @param {string} path */
-function create(path) {
+/** @param {string} path @param {import("./connect.js").EdgeAddresses} edges */
+function create(path, edges) {
   const name = input("name", "", { required: true, placeholder: "iOS app" });
   const kind = select("kind", [
     ["client", "Client: ships inside an app"],
@@ -93,6 +71,6 @@ function create(path) {
       requireSession: session.checked,
       allowProfileWrites: writes.checked,
     }),
-    done: ({ key }) => showSecret("Key", key, usage(key)),
+    done: ({ key }) => showSecret("Key", key, usage(key, edges)),
   });
 }
