@@ -52,7 +52,7 @@ async def evaluate(work: Work, env: Environment, question: Question) -> dict[str
     clauses = [chosen, *work.caller.reach.clauses(None, "key")]
     rows = await items.items.all(work.tx, *clauses, project_id=env.project_id, order="key, kind DESC")
     entries = await items.entries(work.tx, env.id, rows)
-    served = {entry.item.key: entry.served for entry in entries if entry.state.served}
+    served = {entry.item.key: entry.for_evaluator for entry in entries if entry.state.served}
     left_out = {entry.item.key for entry in entries} - served.keys()
     for key in question.keys or ():
         if key in left_out:

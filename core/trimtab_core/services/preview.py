@@ -59,7 +59,7 @@ class Preview(Struct, rename="camel"):
 
 async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> Preview:
     state = await states.checked(work, entry, {"default_value": draft.default_value, "rules": draft.rules})
-    old, new = entry.served, Entry(entry.item, msgspec.structs.replace(state, held=None)).served
+    old, new = entry.for_evaluator, Entry(entry.item, msgspec.structs.replace(state, held=None)).for_evaluator
     used = await segments.for_edges(work.tx, conditions.segment_ids([*old.rules, *new.rules]))
     reader = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))
     if draft.contexts is None:

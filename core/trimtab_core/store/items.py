@@ -52,7 +52,8 @@ class Entry(NamedTuple):
     state: State
 
     @property
-    def served(self) -> model.Item:
+    def for_evaluator(self) -> model.Item:
+        """Meaningful only where `state.served` is true."""
         item, state = self
         shown = state.held or state
         return model.Item(
@@ -70,7 +71,7 @@ class Entry(NamedTuple):
     @property
     def for_edges(self) -> model.Item | None:
         """Edges never hear of an item that their environment leaves out."""
-        return self.served if self.state.served else None
+        return self.for_evaluator if self.state.served else None
 
 
 class HistoryRow(Struct, kw_only=True, frozen=True):

@@ -95,7 +95,7 @@ async def test_no_write_without_a_value_serves_the_item(stack, edge):
     assert "needs a value" in (await stack.admin.patch(flag, {"rules": [PRO]})).message
     assert (await stack.admin.patch("/admin/config/limit", {"conditions": [PRO]})).status == 404
     assert (await stack.admin.patch(flag, {"description": "Dark"}, wait="fleet")).data["served"] is False
-    assert await edge.values() == {}
+    assert (await edge.backend.post("/ofrep/v1/evaluate/flags", {"context": {}})).json["flags"] == []
 
 
 async def test_a_first_value_whose_segment_is_not_computed_is_served_without_its_rules(stack):

@@ -32,7 +32,7 @@ async def test_the_salt_that_a_rename_warning_shows_keeps_every_user(stack, rule
 
 
 async def test_several_renames_are_each_matched_with_their_own_item(stack):
-    names = ("checkout", "search", "onboarding")
+    names = ("checkout", "search", *(f"step{n}" for n in range(150)))
     await apply(stack, *(flag(name, HALF) for name in names))
     found = await apply(stack, *(flag(f"web.{name}", HALF | {"rolloutPercent": 60}) for name in names), prune="true")
     assert {warning["key"]: warning["salt"] for warning in found} == {f"web.{name}": name for name in names}

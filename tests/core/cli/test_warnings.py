@@ -118,6 +118,12 @@ def test_a_secret_that_client_keys_could_read_is_warned_of_without_being_quoted(
     assert [row["key"] for row in cli.json("config", "list") if row["serverOnly"]] == ["replica", "standby"]
 
 
+def test_a_warning_about_rules_does_not_quote_a_secret(cli):
+    cli("config", "set", "db", "none", "--server-only", "--rules", json.dumps([{"value": DATABASE}]))
+    warned = warnings(cli, "config", "set", "db", "other")
+    assert ("still serve another value" in warned, "hunter2" in warned) == (True, False)
+
+
 async def test_an_assistant_gets_the_same_warnings(cli):
     cli("flag", "set", "checkout", "on", "--rules", json.dumps([HALF]))
     async with assistant(cli) as client:

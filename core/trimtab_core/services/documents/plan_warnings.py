@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -18,8 +19,8 @@ from trimtab_edge.rules.values import same
 Served = dict[str, model.Item]
 
 _MOST_WARNINGS = 1000
-# How many old items a new one is compared with: of those that share a rule with it, and of the rest.
-_CANDIDATES = 50
+# How many old items a new one is compared with. Those that share its rarest words or rules come first.
+_CANDIDATES = 100
 
 
 class PlanWarning(Struct, omit_defaults=True):
@@ -73,13 +74,13 @@ class PlanWarnings:
         ]
 
     async def _find_renames(self, *, old_stays: bool) -> None:
-        by_rule: defaultdict[bytes, list[_Splitter]] = defaultdict(list)
+        by_term: defaultdict[bytes, list[_Splitter]] = defaultdict(list)
         for old in self._absent:
-            for rule in old.likeness.exact:
-                by_rule[rule].append(old)
+            for term in old.likeness.search_terms:
+                by_term[term].append(old)
         for new in self._new if self._absent else ():
-            sharing = next((by_rule[rule] for rule in sorted(new.likeness.exact) if rule in by_rule), [])
-            candidates = sharing[:_CANDIDATES] + self._absent[:_CANDIDATES]
+            groups = sorted((by_term[term] for term in new.likeness.search_terms), key=len)
+            candidates = list(islice(chain(*groups, self._absent), _CANDIDATES))
             scores = [new.likeness.score(old.likeness, old_stays=old_stays) for old in candidates]
             if best := max(scores):
                 old = candidates[scores.index(best)]

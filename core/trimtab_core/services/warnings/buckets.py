@@ -4,6 +4,7 @@ A split is a rule that divides users: a partial rollout, or several variants. A 
 rule's salt, which defaults to the item's key, and from the attribute that the rule buckets by.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ from trimtab_edge.rules.model import Item, Rule
 from trimtab_edge.rules.values import canonical
 
 _SIMILAR_KEYS = 0.6
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 
 
 def splits(rules: Iterable[Rule]) -> list[Rule]:
@@ -59,18 +61,23 @@ class Likeness:
         self.key, self._type, self._description = key, value_type, description
         found = splits(rules)
         # The splits as they are, and without their percentages and weights. Neither holds the salt.
-        self.exact = {canonical([r.when, r.rollout_percent, r.variants or r.value]) for r in found}
+        self._exact = {canonical([r.when, r.rollout_percent, r.variants or r.value]) for r in found}
         self._outlines = {canonical([r.when, _names(r) or r.value]) for r in found}
         self._letter_pairs = set(pairwise(filter(str.isalnum, key.lower())))
+
+    @property
+    def search_terms(self) -> list[bytes]:
+        """What a look-alike may share with this item: its splits, and the words of its key."""
+        return sorted(self._exact | {word.lower().encode() for word in _WORD.findall(self.key)})
 
     def has_similar_key(self, other: "Likeness") -> bool:
         return self._key_similarity(other) >= _SIMILAR_KEYS
 
     def score(self, old: "Likeness", *, old_stays: bool) -> float:
         """0 for items that are not alike. More evidence is needed when the old item is not deleted."""
-        if self._type != old._type or not (self.exact and old.exact):
+        if self._type != old._type or not (self._exact and old._exact):
             return 0
-        exact, outline = bool(self.exact & old.exact), bool(self._outlines & old._outlines)
+        exact, outline = bool(self._exact & old._exact), bool(self._outlines & old._outlines)
         named = self.has_similar_key(old) or (self._description != "" and self._description == old._description)
         if not (exact or (outline and named) if old_stays else outline or named):
             return 0

@@ -58,6 +58,8 @@ def overriding_rules(item: Item) -> Iterator[Finding]:
         return
     named = [_brief(value) for value in others.values()][:_VALUES_NAMED] + ["more"] * (len(others) > _VALUES_NAMED)
     text = f"has rules that still serve {' and '.join(named)}. To give everybody {_brief(item.default)},"
+    if any(secret_reason(item.key, value) for value in _values(item)):  # Warnings end up in logs.
+        text = "has rules that still serve another value. To give everybody the default,"
     if item.kind == "flag" and item.default is not True:
         yield Finding("rules_override", f"{text} halt it.", "halt")
     else:
