@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 from msgspec import UNSET, Meta, Struct
 
 from trimtab_core.cli.remote.items import KINDS, Edit, Item, all_keys, all_rows, similar_keys
+from trimtab_core.cli.remote.previews import preview_caveats
 from trimtab_core.cli.remote.segments import Segments
 from trimtab_core.cli.remote.session import Session
 from trimtab_edge import limits
@@ -141,7 +142,8 @@ class PreviewConfig(Tool):
 
     def run(self, session: Session) -> dict[str, Any]:
         item, edit = _item(session, self.key), Edit(self.value, self.conditions)
-        return item.preview(edit, self.contexts) | {"warnings": [item.worded(found) for found in item.findings(edit)]}
+        preview, findings = item.preview(edit, self.contexts), item.findings(edit)
+        return preview | {"warnings": [*map(item.worded, findings), *preview_caveats(preview)]}
 
 
 class ConfigHistory(Tool):
