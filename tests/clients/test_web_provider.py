@@ -9,6 +9,7 @@ from tests.clients.running import bundle, examples, filled_in
 from tests.support.documented_proxy import start_documented_proxy
 from tests.support.http import Reply
 from tests.support.javascript import chromium
+from tests.support.processes import TRIMTAB, free_port
 from tests.support.projects import when
 from tests.support.proxy import start_proxy
 from tests.support.relay import Relay
@@ -79,6 +80,15 @@ def test_under_a_path_prefix_the_stream_opens_and_changes_arrive(browser, proces
 def test_the_app_can_name_the_prefix_when_the_proxy_does_not(browser, processes, project):
     nginx = start_proxy(processes, f"location /rc/ {{ proxy_pass {project.edge_url}/; }}")
     with example_page(browser, project, f"{nginx.url}/rc", is_stream, '["X-Forwarded-Prefix", "/rc"], ') as page:
+        assert_changes_arrive(project, page)
+
+
+def test_the_edges_public_url_names_the_prefix_when_the_proxy_does_not(browser, processes, served, project):
+    port = free_port()
+    nginx = start_proxy(processes, f"location /rc/ {{ proxy_pass http://127.0.0.1:{port}/; }}")
+    options = "--core", served.url, "--token", served.edge_token, "--port", port, "--public-url", f"{nginx.url}/rc"
+    processes.start([TRIMTAB, "edge", *options], port).wait_until_ready()
+    with example_page(browser, project, f"{nginx.url}/rc", is_stream) as page:
         assert_changes_arrive(project, page)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
+from urllib.parse import urlsplit
 
 import msgspec
 from aiohttp import web
@@ -54,7 +55,8 @@ async def handle_bulk(reading: Reading, request: web.BaseRequest, _query: str) -
             request, _credentials(request)[0]
         )
         visit = reading.visit(request, *_credentials(request))
-        return reading.serve(visit, BULK_ROUTE, body, _bulk_evaluator(_stream_prefix(visit)))
+        stream_base = _stream_base(visit, reading.node.settings.public_url)
+        return reading.serve(visit, BULK_ROUTE, body, _bulk_evaluator(stream_base))
     except TrimtabError as error:
         return _refusal(error, None)
 
@@ -99,7 +101,7 @@ def _context(visit: Visit, body: bytes) -> tuple[dict[str, Any], SegmentSet]:
     return attributes, visit.identify(counted(attributes), id_parameter(attributes, "targetingKey"))
 
 
-def _stream_prefix(visit: Visit) -> str | None:
+def _stream_base(visit: Visit, public_url: str | None) -> str | None:
     """What comes before the event stream's path in this caller's address for it. None if it is offered no stream."""
     # The address of a stream has to carry the key, and addresses get logged. A server key is too secret for that.
     if visit.key.kind != "client":
@@ -108,21 +110,25 @@ def _stream_prefix(visit: Visit) -> str | None:
     if visit.request.headers.get("User-Agent", "").startswith(("ktor", "Ktor")):
         return None
     # The web provider resolves the address against the origin of its base URL, so a proxy's path must be in it.
-    return forwarded_prefix(visit.request)
+    return forwarded_prefix(visit.request) or (public_url if public_url and urlsplit(public_url).path else "")
 
 
 @lru_cache(maxsize=64)
-def _bulk_evaluator(stream_prefix: str | None) -> Callable[[Visit, bytes], Answer]:
-    """The same function for the same prefix, because `Reading` remembers ETags by function."""
-    return partial(_evaluate_all, stream_prefix)
+def _bulk_evaluator(stream_base: str | None) -> Callable[[Visit, bytes], Answer]:
+    """The same function for the same base, because `Reading` remembers ETags by function."""
+    if stream_base is None:
+        return partial(_evaluate_all, None)
+    base = urlsplit(stream_base)
+    origin = f'"origin":"{base.scheme}://{base.netloc}",' if base.netloc else ""
+    return partial(_evaluate_all, f'{origin}"requestUri":"{base.path}{events.PATH}?key='.encode())
 
 
-def _evaluate_all(stream_prefix: str | None, visit: Visit, body: bytes) -> Answer:
+def _evaluate_all(endpoint_before_key: bytes | None, visit: Visit, body: bytes) -> Answer:
     view = visit.showing.ofrep
     ending = b"]}"
-    if stream_prefix is not None:
-        address = f"{stream_prefix}{events.PATH}?key={_credentials(visit.request)[0]}"
-        ending = b'],"eventStreams":[{"type":"sse","endpoint":{"requestUri":"%b"}}]}' % address.encode()
+    if endpoint_before_key is not None:
+        secret = _credentials(visit.request)[0] or ""
+        ending = b'],"eventStreams":[{"type":"sse","endpoint":{%b%b"}}]}' % (endpoint_before_key, secret.encode())
     rest = view.chosen(*_context(visit, body), visit.now) + ending
     return xxh3_64_hexdigest(rest, view.fixed.hash), (b'{"flags":[', view.fixed, rest)
 

@@ -162,3 +162,18 @@ async def test_a_new_prefix_gives_a_new_answer_to_a_caller_who_holds_the_old_one
     app = edge.app.with_headers({"If-None-Match": (await edge.app.post(BULK)).etag})
     assert (await app.post(BULK)).status == 304
     assert (await app.post(BULK, headers={"X-Forwarded-Prefix": "/rc"})).status == 200
+
+
+@pytest.mark.parametrize(
+    ("public_url", "header", "origin", "prefix"),
+    [
+        ("https://example.test/rc", "", "https://example.test", "/rc"),
+        ("https://example.test/rc", "/other", None, "/other"),
+        ("https://example.test", "", None, ""),
+    ],
+)
+async def test_a_public_url_with_a_path_locates_the_stream_if_no_header_does(stack, public_url, header, origin, prefix):
+    edge = await stack.start_edge(public_url=public_url)
+    (stream,) = (await edge.app.post(BULK, headers={"X-Forwarded-Prefix": header})).json["eventStreams"]
+    assert stream["endpoint"].get("origin") == origin
+    assert stream["endpoint"]["requestUri"].startswith(f"{prefix}/ofrep/v1/events?")
