@@ -6,7 +6,7 @@ type Json = any;
 type Child = Node | string | number | false | null | undefined | Child[];
 
 type Row = { id: string; createdAt: string };
-type Actor = { type: "token" | "member" | "system"; id: string; name: string };
+type Actor = { type: "token" | "member" | "key" | "system"; id: string; name: string };
 type Env = { id: string; key: string; name: string; mode: "live" | "test" };
 type Project = { id: string; name: string; environments: Env[] };
 type Me = { id: string; name: string; orgId: string; role: string; scopes: string[]; projects: Project[] };
@@ -79,6 +79,7 @@ type User = Row & { properties: Json; firstSeenAt: string | null; lastSeenAt: st
 type UserDetail = User & {
   segments: { id: string; name: string }[];
   events: { name: string; timestamp: string; properties: Json }[];
+  aliases: string[];
   eventTotals: { name: string; count: number; firstAt: string; lastAt: string }[];
 };
 
@@ -102,7 +103,13 @@ type Usage = {
 };
 
 type ProjectRow = Row & { name: string; description: string; handshakeQuota: number | null };
-type ApiKey = Row & { kind: string; name: string; requireSession: boolean; allowProfileWrites: boolean };
+type ApiKey = Row & {
+  kind: string;
+  name: string;
+  requireSession: boolean;
+  allowProfileWrites: boolean;
+  rejectedOperations: { type: string; count: number; lastAt: string; message: string }[];
+};
 type Token = Row & {
   name: string;
   envIds: string[] | null;
@@ -112,7 +119,13 @@ type Token = Row & {
   requiresApproval?: boolean;
 };
 type Member = Row & { email: string; name: string; role: string };
-type Webhook = Row & { url: string; name: string; events: string[] | null; enabled: boolean };
+type Webhook = Row & {
+  url: string;
+  name: string;
+  events: string[] | null;
+  enabled: boolean;
+  hasAuthorization: boolean;
+};
 type Delivery = Row & {
   type: string;
   status: "pending" | "delivered" | "failed";

@@ -33,6 +33,13 @@ class UserInQuery(Struct, rename="camel"):
         return self.user_id if self.user_id and call.path["userId"] == "-" else call.path["userId"]
 
 
+class AliasInQuery(UserInQuery):
+    alias_id: str | None = None
+
+    def alias_for(self, call: Call) -> str:
+        return self.alias_id if self.alias_id and call.path["aliasId"] == "-" else call.path["aliasId"]
+
+
 class UserView(Struct, rename="camel"):
     id: str
     properties: dict[str, Any]
@@ -118,6 +125,6 @@ async def delete(call: Call, query: UserInQuery) -> None:
 
 
 @routes.add("DELETE", _ONE + "/aliases/{aliasId}", "users:delete")
-async def remove_alias(call: Call) -> None:
+async def remove_alias(call: Call, query: AliasInQuery) -> None:
     """Stop an id from standing for a user"""
-    await users.remove_alias(call.work, await call.env(), call.path["userId"], call.path["aliasId"])
+    await users.remove_alias(call.work, await call.env(), query.id_for(call), query.alias_for(call))

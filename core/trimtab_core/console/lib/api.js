@@ -8,11 +8,13 @@ const TIMEOUT_MS = 60_000;
 export const BASE = new URL("../..", import.meta.url).href;
 
 export class ApiError extends Error {
-  /** @param {number} status 0 when no answer came @param {string} message @param {string} [path] */
-  constructor(status, message, path) {
+  /** @param {number} status 0 when no answer came @param {string} message @param {string} [path]
+   * @param {Json} [details] all of the error's, where the core gave some */
+  constructor(status, message, path, details) {
     super(message);
     this.status = status;
     this.path = path;
+    this.details = details;
   }
 }
 
@@ -53,7 +55,7 @@ async function call(method, url, body, headers = {}) {
   if (response.status === 401 && url !== "/api/login") dispatchEvent(new Event("unauthorized"));
   if (!response.ok) {
     const { message = `The core answered ${response.status}. Try again.`, details } = answer.error ?? {};
-    throw new ApiError(response.status, message, details?.path);
+    throw new ApiError(response.status, message, details?.path, details);
   }
   return {
     data: answer.data,

@@ -36,3 +36,6 @@ export const segmentsPath = (project, id) => `/admin/projects/${project.id}/segm
  * @param {Env} env @param {string} id */
 export const userPath = (env, id) =>
   envPath(env, /\/|^\.\.?$/.test(id) ? `users/-${search({ userId: id })}` : `users/${step(id)}`);
+
+/** Both ids go in the query, for the same reason. @param {Env} env @param {string} userId @param {string} aliasId */
+export const aliasPath = (env, userId, aliasId) => envPath(env, `users/-/aliases/-${search({ userId, aliasId })}`);

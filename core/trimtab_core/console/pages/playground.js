@@ -1,11 +1,12 @@
 // What one user would get, and why.
 
 import { itemHref, keepInAddress } from "../lib/address.js";
-import { ask, get, hasStatus } from "../lib/api.js";
+import { ask, hasStatus } from "../lib/api.js";
 import { shortened } from "../lib/format.js";
 import { stringify, Typo } from "../lib/json.js";
-import { envPath, userPath } from "../lib/paths.js";
+import { envPath } from "../lib/paths.js";
 import { debounced } from "../lib/timing.js";
+import { getUser } from "../lib/users.js";
 import { ATTRIBUTES } from "../rules/notations.js";
 import { readAs } from "../rules/values.js";
 import { button } from "../ui/buttons.js";
@@ -50,7 +51,7 @@ export async function playgroundPage(place) {
   async function fillFromProfile() {
     try {
       if (!id.value) return toast("Type a user's id first.", "warn");
-      attributes.value = ATTRIBUTES.write((await get(userPath(env, id.value))).data.properties);
+      attributes.value = ATTRIBUTES.write((await getUser(env, id.value)).data.properties);
       evaluateSoon();
     } catch (error) {
       if (!hasStatus(error, 404)) throw error;

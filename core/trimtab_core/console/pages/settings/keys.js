@@ -10,6 +10,7 @@ import { badge, when } from "../../ui/marks.js";
 import { showSecret } from "../../ui/snippets.js";
 import { collection, deleting, saveDialog } from "./collection.js";
 import { edgeAddresses, usage } from "./connect.js";
+import { rejectionNotices } from "./rejections.js";
 
 /** @type {Page} */
 export async function keysTab({ env }) {
@@ -27,7 +28,11 @@ export async function keysTab({ env }) {
     path,
     scope: "keys:write",
     columns: [
-      { title: "Key", look: "lead", cell: (row) => h("strong", "", row.name) },
+      {
+        title: "Key",
+        look: "lead",
+        cell: (row) => h("div", "stack", h("strong", "", row.name), rejectionNotices(row)),
+      },
       { title: "Kind", cell: (row) => h("div", "row tight", traits(row)) },
       { title: "Created", cell: (row) => when(row.createdAt) },
     ],

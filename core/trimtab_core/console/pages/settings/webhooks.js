@@ -91,6 +91,13 @@ function edit(row) {
     placeholder: "https://example.com/hook",
   });
   const [name, enabled] = [input("name", row?.name), checkbox("enabled", row?.enabled ?? true)];
+  const stored = row?.hasAuthorization;
+  const authorization = input("authorization", "", { class: "mono", placeholder: stored ? "Unchanged" : "Bearer …" });
+  const removed = checkbox("removeAuthorization");
+  const credentials = () => {
+    if (authorization.value.trim()) return { authorization: authorization.value };
+    return removed.checked ? { authorization: "" } : {};
+  };
   const events = checkGroup(
     "Events",
     "events",
@@ -102,8 +109,21 @@ function edit(row) {
     noun: "webhook",
     path: orgPath("webhooks"),
     row,
-    body: [field("Address", url), field("Name", name), events.element, checkField("Send events to it", enabled)],
-    values: () => ({ url: url.value, name: name.value, events: events.chosen(), enabled: enabled.checked }),
+    body: [
+      field("Address", url, "It is called as you write it. It may not hold name:password@."),
+      field("Authorization header", authorization, "Optional. It is stored encrypted, and never shown again."),
+      stored && checkField("Remove the stored header", removed),
+      field("Name", name),
+      events.element,
+      checkField("Send events to it", enabled),
+    ],
+    values: () => ({
+      url: url.value,
+      name: name.value,
+      events: events.chosen(),
+      enabled: enabled.checked,
+      ...credentials(),
+    }),
     done: ({ secret }) => secret && showSecret("Signing secret", secret),
   });
 }

@@ -1,16 +1,17 @@
 // One user: profile, segments and events.
 
-import { href } from "../../lib/address.js";
-import { get, search, write } from "../../lib/api.js";
+import { href, refresh } from "../../lib/address.js";
+import { search, write } from "../../lib/api.js";
 import { dropDraft } from "../../lib/drafts.js";
 import { number } from "../../lib/format.js";
 import { pretty } from "../../lib/json.js";
-import { userPath } from "../../lib/paths.js";
+import { aliasPath, userPath } from "../../lib/paths.js";
 import { can } from "../../lib/session.js";
+import { getUser } from "../../lib/users.js";
 import { ATTRIBUTES } from "../../rules/notations.js";
 import { jsonArea } from "../../rules/values.js";
 import { linkButton, lookFor } from "../../ui/buttons.js";
-import { deleteSection } from "../../ui/dialogs.js";
+import { deleteSection, lossButton } from "../../ui/dialogs.js";
 import { jsonLines } from "../../ui/diff-view.js";
 import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";
@@ -37,11 +38,9 @@ const EVENTS = [
 
 /** @type {Page} */
 export async function userPage(place) {
-  const [, id] = place.path;
+  const { data: user, etag } = await getUser(place.env, place.path[1]);
+  const { id, properties, segments, events, eventTotals } = user;
   const path = userPath(place.env, id);
-  /** @type {{data: UserDetail, etag: string}} */
-  const { data: user, etag } = await get(path);
-  const { properties, segments, events, eventTotals } = user;
   const playground = href(place, "playground") + search({ id, attributes: ATTRIBUTES.write(properties) });
   async function submit() {
     await write("DELETE", path);
@@ -49,11 +48,12 @@ export async function userPage(place) {
     toast("The user is deleted.");
     location.hash = href(place, "users");
   }
-  const consequence = "The profile, its events and its segment memberships all go.";
+  const consequence = "The profile, its events, its aliases and its segment memberships all go.";
   return [
     pageHead({
       title: id,
       code: true,
+      about: id !== place.path[1] && `${place.path[1]} is an alias of this user.`,
       back: ["Users", href(place, "users")],
       actions: linkButton("See what they get", playground, "", "play"),
     }),
@@ -71,6 +71,7 @@ export async function userPage(place) {
           segments.map((each) => keyLink(each.name, href(place, "segments", each.id))),
         ),
     ),
+    user.aliases.length > 0 && aliasesCard(place.env, user),
     can("users:write") ? editor(place.env, user, etag) : card(sectionHead("Properties"), block(pretty(properties))),
     section(
       sectionHead("Events"),
@@ -81,6 +82,25 @@ export async function userPage(place) {
     events.length > 0 && section(sectionHead("Most recent"), table(EVENTS, events).element),
     can("users:delete") && deleteSection("user", { name: id, consequence, submit }),
   ];
+}
+
+/** @param {Env} env @param {UserDetail} user */
+function aliasesCard(env, { id, aliases }) {
+  /** @param {string} alias */
+  const remove = (alias) =>
+    lossButton("Remove", {
+      name: alias,
+      consequence: `This id stops standing for ${id}. What was merged stays with ${id}.`,
+      async submit() {
+        await write("DELETE", aliasPath(env, id, alias));
+        toast("The alias is removed.");
+        refresh();
+      },
+    });
+  return card(
+    sectionHead("Aliases", "These ids were merged into this user. Their events and properties come here."),
+    aliases.map((alias) => h("div", "row", h("code", "key", alias), can("users:delete") && remove(alias))),
+  );
 }
 
 /** @param {Env} env @param {UserDetail} user @param {string} etag */
