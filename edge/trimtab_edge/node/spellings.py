@@ -2,17 +2,15 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Any
 
 from msgspec import Struct
 from msgspec.json import encode
 
 from trimtab_edge.rules.model import Item
-from trimtab_edge.rules.outcomes import Outcome
+from trimtab_edge.rules.outcomes import Cause, Outcome
 
 _HANDSHAKE_TYPES = {"boolean": "bool", "number": "float"}
-
-OfrepReason = Literal["STATIC", "TARGETING_MATCH", "SPLIT"]
 
 
 class Spelling(IntEnum):
@@ -40,7 +38,8 @@ class OfrepEntry(Struct):
     key: str
     value: Any
     variant: str
-    reason: OfrepReason
+    # DISABLED is never sent. It stays in the OpenAPI document, because generated clients may name it.
+    reason: Cause
     metadata: OfrepMetadata
 
 
@@ -58,7 +57,7 @@ def _ofrep(item: Item, outcome: Outcome) -> bytes:
     # The published Python provider refuses 10 where it asked for a float, and needs a variant always.
     value = float(outcome.value) if item.type == "float" else outcome.value
     # Some providers take DISABLED to mean "use the default in the app's code", which would undo a halt.
-    reason: OfrepReason = "STATIC" if outcome.cause == "DISABLED" else outcome.cause
+    reason: Cause = "STATIC" if outcome.cause == "DISABLED" else outcome.cause
     variant = outcome.variant or ("default" if reason == "STATIC" else "rule")
     return b"," + encode(OfrepEntry(item.key, value, variant, reason, OfrepMetadata(item.version, outcome.reason)))
 
