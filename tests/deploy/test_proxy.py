@@ -84,6 +84,18 @@ def test_a_command_recognises_a_proposal_under_a_prefix(processes, served, direc
     assert "proposal" in command(f"{nginx.url}/flags", token, "config", "set", "daily_limit", "11").lower()
 
 
+@pytest.mark.parametrize("user_id", ["tenant/7", "x/../bystander", ".."])
+def test_the_commands_find_a_user_whose_id_nginx_would_rewrite(served, documented, user_id):
+    def users(*arguments):
+        return command(f"{documented.url}/flags", served.admin_token, "users", *arguments)
+
+    users("set", "bystander", "plan=free")
+    assert json.loads(users("set", user_id, "plan=pro", "--json"))["id"] == user_id
+    users("delete", user_id, "--yes")
+    assert served.admin.get(f"{served.prod}/users/-", userId=user_id).status == 404
+    assert served.admin.get(f"{served.prod}/users/bystander").status == 200
+
+
 def test_released_commands_get_the_location_that_they_look_for(served, project, documented):
     admin = documented.api.with_token(served.admin_token).with_headers({"User-Agent": "trimtab/0.1.0"})
     made = admin.post(f"/flags{project.path}/configs", {"key": "limit", "type": "int", "defaultValue": 1})

@@ -17,6 +17,15 @@ _id_argument = click.argument("user_id", metavar="ID")
 
 
 def _path(session: Session, user_id: str) -> str:
+    """A proxy that removes a path prefix also resolves slashes and dots, so such an id goes in the query."""
+    if session.core.has_path_prefix and ("/" in user_id or user_id in (".", "..")):
+        in_query = f"{session.env_path}/users/-?userId={part(user_id)}"
+        try:
+            # An older core ignores the query, and finds the user "-".
+            if session.core.get(in_query).data["id"] != "-":
+                return in_query
+        except Refused:
+            return in_query
     return f"{session.env_path}/users/{part(user_id)}"
 
 

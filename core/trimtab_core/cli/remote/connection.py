@@ -69,6 +69,10 @@ class Connection:
     def __init__(self, access: Access, tell: Callable[[str], None]) -> None:
         self._access, self._tell = access, tell
 
+    @property
+    def has_path_prefix(self) -> bool:
+        return bool(self._access.url.path)
+
     def get(self, path: str, **query: Any) -> Reply:
         return self._call("GET", path, None, {}, query)
 
