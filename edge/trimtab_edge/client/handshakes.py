@@ -7,6 +7,7 @@ from time import monotonic
 from trimtab_edge.client.answers import NO_ANSWER, Answer, parse
 from trimtab_edge.client.cache_files import CacheFiles
 from trimtab_edge.client.failures import Backoff, Failure, MethodRefused, Outage, Refusal, jitter
+from trimtab_edge.client.forks import threads_can_run
 from trimtab_edge.client.freshness import PauseDetector, Revisions
 from trimtab_edge.client.halts import Halts
 from trimtab_edge.client.transport import Reply, Transport
@@ -70,7 +71,7 @@ class Handshakes:
         self._pauses.resumed_at()  # Ends a pause before the request begins, so that the request counts as after it.
         asked_at, known = monotonic(), self._revisions.current
         try:
-            reply = self._request(slot, asked_at + min(seconds, self._transport.timeout))
+            reply = self._request_across_a_pause(slot, min(seconds, self._transport.timeout))
             answer = _answer_in(reply, slot.answer)
         except Failure as failure:
             self._backoff.failed(failure)
@@ -96,6 +97,17 @@ class Handshakes:
     def _put_off(self, slot: Slot, asked_at: float, revision: str | None) -> None:
         slot.asked_at, slot.revision = asked_at, revision
         slot.expires_at = monotonic() + self._ttl * jitter(1 - _JITTER, 1)
+
+    def _request_across_a_pause(self, slot: Slot, seconds: float) -> Reply:
+        """A request that failed while the process was frozen says nothing about the edge, so it is made once more."""
+        started = monotonic()
+        try:
+            return self._request(slot, started + seconds)
+        except Outage:
+            # Without threads, any slow request looks like a pause.
+            if not (threads_can_run() and self._pauses.resumed_at() > started):
+                raise
+        return self._request(slot, monotonic() + seconds)
 
     def _request(self, slot: Slot, deadline: float) -> Reply:
         user, etag = slot.user, slot.answer.etag

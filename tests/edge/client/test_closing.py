@@ -64,14 +64,18 @@ def test_flush_close_and_for_user_end_within_the_timeout(broken_edge, fault):
     options = {"api_key": "sk_live_1", "endpoint": broken_edge(fault), "user": "u1", "timeout_seconds": TIMEOUT}
     with Client(**options) as flushing, Client(**options) as closing:
         assert flushing.track("purchase") and closing.track("purchase")
+        time.sleep(0.3)  # The background threads are sending when the calls begin.
         assert ends_in_time(flushing.flush, closing.close, lambda: flushing.for_user("u2")) == [True] * 3
 
 
 def test_close_ends_within_the_timeout_while_a_name_lookup_hangs(monkeypatch, caplog):
     over = threading.Event()
-    monkeypatch.setattr(socket, "getaddrinfo", lambda *_: over.wait(60) and [])
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_: [])
     client = Client(api_key="sk_live_1", endpoint="http://edge.invalid", user="u1", timeout_seconds=TIMEOUT)
     client.track("purchase")
+    # The background thread now pauses, so `close` makes the next attempt itself.
+    wait_for(lambda: "Tracked events wait to be sent" in caplog.text)
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_: over.wait(60) and [])
     assert ends_in_time(client.close) == [True]
     over.set()
     assert "1 tracked events were not sent" in caplog.text
@@ -80,9 +84,10 @@ def test_close_ends_within_the_timeout_while_a_name_lookup_hangs(monkeypatch, ca
 @pytest.mark.parametrize("imports", ["sys", "sys, multiprocessing.util"])
 def test_a_program_exits_within_the_timeout(broken_edge, imports):
     script = f"""if True:
-        import {imports}
+        import time, {imports}
         from trimtab_edge.client import Client
         Client(api_key="sk_live_1", endpoint=sys.argv[1], user="u1", timeout_seconds={TIMEOUT}).track("purchase")
+        time.sleep(0.3)  # The background thread is sending when the exit begins.
         print(flush=True)"""
     with subprocess.Popen([sys.executable, "-c", script, broken_edge("silent")], stdout=subprocess.PIPE) as program:
         program.stdout.readline()

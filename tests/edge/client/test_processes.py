@@ -1,9 +1,11 @@
 """What shows only in a process of its own: imports, forks, the exit and trust in certificates."""
 
 import os
+import signal
 import subprocess
 import sys
 import textwrap
+import time
 
 import pytest
 
@@ -163,6 +165,23 @@ def test_children_of_multiprocessing_send_their_events_without_a_flush(project, 
         """
     assert python(relay.url, script).wait(60) == 0
     assert project.event_counts("u1") == {"worked": 6}
+
+
+def test_a_request_that_times_out_during_a_freeze_is_not_taken_for_an_outage(relay, python):
+    relay.hold("held")
+    script = python(
+        relay.url,
+        """
+        client = Client(api_key=sys.argv[1], endpoint=sys.argv[2], timeout_seconds=2)
+        print(client.for_user("held").config.get("limit"))
+        """,
+    )
+    wait_for(lambda: relay.asked("held"))
+    script.send_signal(signal.SIGSTOP)
+    relay.mend()
+    time.sleep(2)
+    script.send_signal(signal.SIGCONT)
+    assert script.communicate(timeout=60)[0] == "100\n"
 
 
 def test_https_is_used_only_with_a_trusted_certificate(served, python, tmp_path):
