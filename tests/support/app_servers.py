@@ -10,6 +10,7 @@ import re
 import shlex
 import signal
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from tests.support.deployment import blocks
@@ -54,7 +55,15 @@ make_server("127.0.0.1", int(sys.argv[1]), invoke).serve_forever()
 }
 
 
-class WebApp(Process):
+class _ForkingServer(Process):
+    def kill(self):
+        """Its workers too, which would outlive the master if they hang."""
+        with suppress(ProcessLookupError):
+            os.killpg(self.popen.pid, signal.SIGKILL)
+        super().kill()
+
+
+class WebApp(_ForkingServer):
     def get(self, user=None):
         """The reply's `Pid` header names the worker."""
         reply = self.api.get("/", headers={} if user is None else {"X-User-Id": user})
@@ -84,7 +93,7 @@ class FrozenFunction(WebApp):
         return super().stop(how)
 
 
-class CeleryWorker(Process):
+class CeleryWorker(_ForkingServer):
     def __init__(self, command, log, port, settings, **options):
         from celery import Celery
 
