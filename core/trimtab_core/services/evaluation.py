@@ -21,7 +21,7 @@ from trimtab_edge.rules.model import Item, Kind, Segments
 from trimtab_edge.rules.outcomes import Outcome
 from trimtab_edge.rules.readers import as_text
 from trimtab_edge.rules.values import same
-from trimtab_edge.wire.members import NO_SEGMENTS, SegmentSet, member_hash
+from trimtab_edge.wire.members import NO_SEGMENTS, SegmentSet, member_hash, with_anonymous
 
 Context = Annotated[dict[str, Any], Meta(max_length=limits.ATTRIBUTES_PER_REQUEST + len(identity.UNCOUNTED))]
 
@@ -87,8 +87,8 @@ async def memberships_of(work: Work, env: Environment, contexts: list[dict[str, 
     hashes = {member_hash(env.member_key, user_id): user_id for pair in ids for user_id in pair if user_id}
     masks = await profiles.masks_of(work.tx, env.short_id, hashes)
     reader = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))
-    by_id = {hashes[user]: reader[mask] for user, mask in masks.items()}
-    return [NO_SEGMENTS.union(*(by_id[user_id] for user_id in pair if user_id in by_id)) for pair in ids]
+    by_id: dict[str | None, SegmentSet] = {hashes[user]: reader[mask] for user, mask in masks.items()}
+    return [with_anonymous(by_id.get(own, NO_SEGMENTS), by_id.get(anon, NO_SEGMENTS)) for own, anon in ids]
 
 
 def _notes(item: Item, outcome: Outcome, used: Segments, subject: Subject) -> Iterator[str]:

@@ -26,6 +26,12 @@ aliases = Table("aliases", Alias, key=["env", "hash"])
 
 # Each alias `a` with its user's profile `p`. CROSS JOIN makes SQLite start from the aliases.
 WITH_PROFILES = "aliases AS a CROSS JOIN profiles AS p ON p.env = a.env AND p.hash = a.user_hash"
+# An alias's mask is its user's with a zero byte added, which sets no bit. No profile's mask ends in one.
+MASK = "CAST(p.mask || x'00' AS BLOB)"
+
+
+def is_alias_mask(mask: bytes) -> bool:
+    return mask.endswith(b"\0")
 
 
 async def of_user(tx: Transaction, env: int, user: int) -> list[Alias]:
@@ -39,9 +45,9 @@ async def users_with_aliases(tx: Transaction, env: int, users: Iterable[int]) ->
 
 
 async def masks_affected_by(tx: Transaction, env: int, hashes: Collection[int], limit: int) -> dict[int, bytes]:
-    """The user's mask for each alias that has one of these hashes, or whose user has."""
+    """The mask of each alias that has one of these hashes, or whose user has."""
     own, users = among("a.hash", hashes), among("a.user_hash", hashes)
-    select = f"SELECT a.hash, p.mask FROM {WITH_PROFILES} WHERE a.env = ?"
+    select = f"SELECT a.hash, {MASK} FROM {WITH_PROFILES} WHERE a.env = ?"
     sql = f"{select} AND {own.sql} UNION {select} AND {users.sql} LIMIT ?"
     return dict(await tx.run(sql, env, *own.values, env, *users.values, limit))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import Struct, field
 
-from trimtab_core.store.aliases import WITH_PROFILES
+from trimtab_core.store.aliases import MASK, WITH_PROFILES
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.tables import Clause, Table, among, new_revision
 
@@ -15,7 +15,7 @@ _MASKS_AT_ONCE = 2000
 # Of one environment's profiles and aliases together. It takes the environment twice.
 _MASKS = f"""
     SELECT hash, mask FROM profiles WHERE env = ?
-    UNION ALL SELECT a.hash, p.mask FROM {WITH_PROFILES} WHERE a.env = ?"""
+    UNION ALL SELECT a.hash, {MASK} FROM {WITH_PROFILES} WHERE a.env = ?"""
 
 
 class Profile(Struct, kw_only=True):
@@ -63,7 +63,7 @@ async def with_hashes(tx: Transaction, env: int, hashes: Iterable[int]) -> list[
 
 
 async def masks_of(tx: Transaction, env: int, hashes: Iterable[int]) -> dict[int, bytes]:
-    """An alias has the mask of its user."""
+    """Of profiles and aliases."""
     chosen = among("hash", hashes)
     return dict(await tx.run(f"SELECT * FROM ({_MASKS}) WHERE {chosen.sql}", env, env, *chosen.values))
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from trimtab_core.store import items, profiles, segments
+from trimtab_core.store import aliases, items, profiles, segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import Environment, Head, keys, projects
 from trimtab_core.store.tables import Window
-from trimtab_edge.wire.members import Members, MembersPacker, SegmentSet
+from trimtab_edge.wire.members import ALIAS, Members, MembersPacker, SegmentSet
 from trimtab_edge.wire.messages import State
 from trimtab_edge.wire.payloads import Rules, Settings, encode_items
 
@@ -39,7 +39,8 @@ class MaskReader(dict[bytes, SegmentSet]):
 
     def __missing__(self, mask: bytes) -> SegmentSet:
         bits = profiles.bits_of(mask)
-        return self.setdefault(mask, frozenset(segment for segment, slot in self.slots.items() if bits >> slot & 1))
+        found = frozenset(segment for segment, slot in self.slots.items() if bits >> slot & 1)
+        return self.setdefault(mask, found | {ALIAS} if found and aliases.is_alias_mask(mask) else found)
 
 
 async def mask_reader(tx: Transaction, head: Head) -> MaskReader:

@@ -17,7 +17,7 @@ from trimtab_edge.serving.requests import read_body
 from trimtab_edge.web.headers import matches
 from trimtab_edge.web.responses import Encoded, Parts, Responder
 from trimtab_edge.wire import sessions
-from trimtab_edge.wire.members import SegmentSet
+from trimtab_edge.wire.members import SegmentSet, with_anonymous
 from trimtab_edge.wire.payloads import ApiKey
 from trimtab_edge.wire.sessions import Session
 
@@ -57,7 +57,7 @@ class Visit(Struct, gc=False):
         anon_id = identity.id_in(attributes, identity.ANON_ID) if identity.ANON_ID in attributes else None
         # Where ids are not taken on trust, only an id that the core made up can lend its segments.
         if anon_id and (not self.key.require_session or anon_id.startswith(sessions.ANONYMOUS_PREFIX)):
-            return memberships | self.env.segments_of(anon_id)
+            return with_anonymous(memberships, self.env.segments_of(anon_id))
         return memberships
 
 

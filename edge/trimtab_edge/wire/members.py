@@ -13,6 +13,9 @@ SegmentSet = frozenset[str]
 
 NO_SEGMENTS: SegmentSet = frozenset()
 
+# Stands among the segments of a member that is an alias of some user. No rule can name it.
+ALIAS = "alias"
+
 _OVERLAY_ENTRIES = 2048
 
 
@@ -20,6 +23,14 @@ def member_hash(key: bytes, user_id: str) -> int:
     """Signed, because that is the integer that SQLite stores."""
     digest = blake2b(user_id.encode("utf-8", "replace"), key=key, digest_size=8).digest()
     return int.from_bytes(digest, signed=True)
+
+
+def with_anonymous(own: SegmentSet, anonymous: SegmentSet) -> SegmentSet:
+    """A user's segments with those of their id from before login.
+
+    An alias adds nothing. Either it stands for this user, or for somebody who used the device earlier.
+    """
+    return own if ALIAS in anonymous else own | anonymous
 
 
 class Members(Struct, frozen=True):

@@ -119,6 +119,18 @@ async def test_a_second_login_on_one_device_takes_the_alias_and_merges_nobody(st
     assert await merges(stack) == []
 
 
+async def test_an_alias_lends_its_users_segments_to_nobody_else(stack, edge):
+    await add_flag_for(stack, "paid", ("plan", "eq", "pro"))
+    await send(edge.backend, people("u1", plan="pro"), alias("anon_1", "u1"), people("anon_2", plan="pro"))
+    await stack.add_key()
+    for each in (edge, await stack.start_edge()):
+        for user_id, anon_id, paid in (("u1", "anon_1", True), ("u2", "anon_1", False), ("u2", "anon_2", True)):
+            at_edge = (await each.modules(distinct_id=user_id, anon_id=anon_id))["config"]["values"]
+            at_core = await stack.admin.post(f"{stack.prod}/evaluate", {"context": {"id": user_id, "anon_id": anon_id}})
+            assert (at_edge["paid"]["value"], at_core.data["paid"]["value"]) == (paid, paid)
+        assert (await each.modules(anon_id="anon_1"))["config"]["values"]["paid"]["value"] is True
+
+
 async def test_an_alias_follows_its_users_segments_through_writes_edits_and_erasure(stack, edge):
     await send(edge.backend, people("u1", plan="pro"), alias("anon_1", "u1"))
     await add_flag_for(stack, "paid", ("plan", "eq", "pro"))

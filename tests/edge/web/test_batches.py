@@ -68,6 +68,12 @@ async def test_an_event_that_can_never_be_stored_is_rejected_alone(stack, edge, 
     assert [each["properties"] for each in stored] == [good["payload"]["properties"]] * 2
 
 
+async def test_an_event_in_another_encoding_is_rejected_alone(edge):
+    body = batch_of(event(), event("caf?")).replace(b"?", b"\xe9")
+    reply = (await edge.app.post("/api/v1/batch", body)).json
+    assert (reply["accepted"], [row["index"] for row in reply["rejected"]]) == (1, [1])
+
+
 @pytest.mark.parametrize(
     ("body", "status", "named"),
     [
