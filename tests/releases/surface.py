@@ -34,12 +34,17 @@ def breaks(released, today):
     """What a program written for `released` could use and `today` lacks, and what `today` newly requires of it."""
     found = [f"{name} is gone" for name in released if name not in today]
     for name in released.keys() & today.keys():
-        found += [f"{name}: {entry} is gone" for entry in set(released[name]) - set(today[name]) if not _demand(entry)]
+        found += [f"{name}: {entry} is gone" for entry in set(released[name]) - set(today[name]) if _is_promise(entry)]
         for entry in set(today[name]) - set(released[name]):
             # Only callers who send a new object have to fill its required fields.
             if (demand := _demand(entry)) and (not demand["owner"] or demand["owner"] in released[name]):
                 found.append(f"{name}: {entry}, which is new")
     return sorted(found)
+
+
+def _is_promise(entry):
+    """A program survives a demand that is dropped, and an answer that no longer takes one of its values."""
+    return not (_demand(entry) or (entry.startswith("answer") and " = " in entry))
 
 
 def _demand(entry):
