@@ -24,10 +24,10 @@ type Rule = {
   reason?: string;
   description?: string;
 };
-type State = { defaultValue: Json; rules: Rule[]; archived: boolean; halted: boolean };
+type State = { defaultValue: Json; rules: Rule[]; archived: boolean; halted: boolean; served: boolean };
 type Details = { description: string; serverOnly: boolean; jsonSchema: Json };
-type Entry = State & Details & { kind: Kind; key: string; type: ValueType; awaitingSegments: boolean; served: boolean };
-type HistoryRow = Row & State & { action: string; actor: Actor; version: number; served: boolean };
+type Entry = State & Details & { kind: Kind; key: string; type: ValueType; awaitingSegments: boolean };
+type HistoryRow = Row & State & { action: string; actor: Actor; version: number };
 type Preview = {
   total: number;
   evaluated: number;
@@ -50,6 +50,7 @@ type Proposal = Row & {
   kind: Kind;
   key: string;
   diff: Partial<Record<"defaultValue" | "rules", { before: Json; after: Json }>>;
+  startsServing: boolean;
   status: "pending" | "applied" | "cancelled" | "expired";
   proposer: Actor;
   decider: Actor | null;

@@ -45,13 +45,13 @@ export async function proposalsPage(place) {
 }
 
 /** @param {Proposal} proposal @param {Segment[]} segments */
-function difference({ diff }, segments) {
+function difference({ diff, startsServing }, segments) {
   /** @param {"before" | "after"} side @returns {string[]} */
   const lines = (side) =>
     diff.rules
       ? diff.rules[side].flatMap((/** @type {Rule} */ rule) => ruleLines(rule, segments))
       : `By default serve ${pretty(diff.defaultValue?.[side])}`.split("\n");
-  return diffView(lines("before"), lines("after"));
+  return diffView(startsServing ? ["Not served here"] : lines("before"), lines("after"));
 }
 
 /** @param {Place} place @param {Proposal} proposal @param {Segment[]} segments */

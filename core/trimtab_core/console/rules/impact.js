@@ -11,7 +11,7 @@ const MOVES_SHOWN = 8;
 const NAMES = new Intl.ListFormat("en-GB");
 
 /** @param {string} path of the item in its environment @param {State} state */
-export async function impactOf(path, { defaultValue, rules, halted, archived }) {
+export async function impactOf(path, { defaultValue, rules, halted, archived, served }) {
   /** @type {Preview} */
   const preview = (await ask(`${path}/preview`, { defaultValue, rules })).data;
   const { evaluated, moves, missingAttributes, profileAttributes, pendingSegments } = preview;
@@ -25,7 +25,14 @@ export async function impactOf(path, { defaultValue, rules, halted, archived }) 
   ].filter(Boolean);
   const [status, undo] = archived ? ["archived", "unarchived"] : ["halted", "resumed"];
   const rows = moves.slice(0, MOVES_SHOWN).map(({ from, to, count }) => {
-    const values = h("div", "row tight", chip(from), icon("right"), h("span", "unseen", "to"), chip(to));
+    const values = h(
+      "div",
+      "row tight",
+      served ? chip(from) : "No value",
+      icon("right"),
+      h("span", "unseen", "to"),
+      chip(to),
+    );
     return h("li", "move", values, h("div", "meter", sized(h("div"), count / evaluated)), counted(count, "user"));
   });
   return h(

@@ -57,7 +57,7 @@ export const stateLines = (state, segments) => [
   ...(state.halted ? ["Halted"] : []),
   ...(state.archived ? ["Archived"] : []),
   ...state.rules.flatMap((rule) => ruleLines(rule, segments)),
-  ...lines(`By default serve ${pretty(state.defaultValue)}`),
+  ...lines(state.served ? `By default serve ${pretty(state.defaultValue)}` : "Not served here"),
 ];
 
 /** @param {SegmentFields} segment */

@@ -14,7 +14,11 @@ export const envBadge = (env) => badge(env.name, env.mode === "live" ? "live" : 
 export const modeBadge = (env) => (env.mode === "live" ? badge("Live", "live") : badge("Test"));
 
 /** @param {State} state */
-export const stateBadges = (state) => [state.halted && badge("Halted", "bad"), state.archived && badge("Archived")];
+export const stateBadges = (state) => [
+  !state.served && badge("Not served here"),
+  state.halted && badge("Halted", "bad"),
+  state.archived && badge("Archived"),
+];
 
 /** A value on one line, cut short if it is long. @param {Json} value */
 export function chip(value) {

@@ -21,6 +21,7 @@ const DONE = {
   unarchive: "Unarchived",
   halt: "Halted",
   resume: "Resumed",
+  withdraw: "No longer served",
   proposal: "Proposal applied",
   apply: "Document applied",
 };

@@ -37,14 +37,14 @@ export async function itemPage(place, kind) {
   const shown = TABS.find(([name]) => name === tabName) ?? TABS[0];
   return [
     pageHead({
-      title: key,
+      title: entry.key,
       code: true,
       about: entry.description,
       back: ["Items", href(place, "items")],
       marks: [badge(`${capital(kind)} · ${entry.type}`), entry.serverOnly && badge("Server only"), stateBadges(entry)],
-      actions: can("configs:write") && switches(item),
+      actions: can("configs:write") && entry.served && switches(item),
     }),
-    standing(item),
+    entry.served && standing(item),
     tabs(
       "This item",
       TABS.map((tab) => [tab[1], itemHref(place, entry, tab[0]), tab === shown]),

@@ -96,6 +96,10 @@ function nameCell(place, entry) {
 /** @param {Place} place @param {Entry} entry */
 function valueCell(place, entry) {
   const { rules, archived, halted } = entry;
+  if (!entry.served) {
+    const offer = can("configs:write") && h("a", { href: itemHref(place, entry) }, "Give it a value");
+    return h("div", "served-here", stateBadges(entry), offer);
+  }
   return h(
     "a",
     { class: "served-here", href: itemHref(place, entry), tabindex: -1 },

@@ -65,21 +65,31 @@ export function newItem(place) {
         h("p", "hint", ABOUT[kind]),
       ),
       field("Type", types, "The type cannot be changed later."),
-      h(
-        "div",
-        "field",
-        h("span", "label", "Default value"),
-        value,
-        h("p", "hint", "Every environment starts with it."),
-      ),
+      h("div", "field", h("span", "label", "Default value"), value),
     ]);
   }
   choose("flag");
 
+  // An item that is created in a test environment is seldom meant for a live one yet.
+  let onlyHere = place.env.mode !== "live";
+  const reach = choice(
+    "Serve it in",
+    "onlyHere",
+    [
+      ["here", `${place.env.name} only`],
+      ["all", "Every environment"],
+    ],
+    onlyHere ? "here" : "all",
+    (picked) => {
+      onlyHere = picked === "here";
+    },
+  );
+
   async function submit() {
     const { kind, ...state } = chosen;
     const body = { key: key.value.trim(), description: description.value, serverOnly: serverOnly.checked, ...state };
-    const reply = await write("POST", projectPath(place.project, `${kind}s`), body);
+    const path = projectPath(place.project, `${kind}s?env=${place.env.id}`);
+    const reply = await write("POST", path, { ...body, onlyHere });
     announce("Created", reply);
     location.hash = itemHref(place, reply.data);
   }
@@ -87,6 +97,13 @@ export function newItem(place) {
     field("Key", key, "What your code asks for. Letters, digits, dots, dashes and underscores."),
     field("Description", description),
     typed,
+    h(
+      "div",
+      "field",
+      h("span", "label", "Serve it in"),
+      reach,
+      h("p", "hint", "An environment that is not chosen leaves the item out until you give it a value there."),
+    ),
     checkField("Server only", serverOnly, SERVER_ONLY_HINT),
   ];
   formDialog({ title: "New item", body, action: "Create", submit });

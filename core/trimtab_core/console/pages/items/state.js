@@ -13,6 +13,7 @@ import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";
 import { card, empty, fold, section, sectionHead } from "../../ui/layout.js";
 import { block, muted, wholeValue } from "../../ui/marks.js";
+import { notServed } from "./not-served.js";
 
 /** @import { OpenItem } from "./item.js" */
 
@@ -27,17 +28,20 @@ const defaultCard = ({ jsonSchema }, value) =>
   );
 
 /** @param {OpenItem} item */
-export const stateTab = (item) => (can("configs:write") ? editor(item) : reading(item));
+export function stateTab(item) {
+  if (!item.entry.served) return notServed(item);
+  return can("configs:write") ? editor(item) : reading(item);
+}
 
 /** @param {OpenItem} item */
 function editor({ place: { env }, path, entry, etag, segments }) {
-  const { defaultValue, rules, archived, halted, type } = entry;
+  const { defaultValue, rules, archived, halted, served, type } = entry;
   const rulesSection = twoViews("Rules", Array.isArray);
   /** @param {State} state */
   const body = (state) => ({ defaultValue: state.defaultValue, rules: state.rules });
   return draftForm({
     id: path,
-    saved: { defaultValue, rules, archived, halted },
+    saved: { defaultValue, rules, archived, halted, served },
     build(state, redraw) {
       const value = valueEditor("Default value", type, "defaultValue", state.defaultValue, (changed) => {
         state.defaultValue = changed;

@@ -1,0 +1,38 @@
+// An item that this environment leaves out, and the dialog that gives it a first value.
+
+import { write } from "../../lib/api.js";
+import { can } from "../../lib/session.js";
+import { BLANKS, valueEditor } from "../../rules/values.js";
+import { button, lookFor } from "../../ui/buttons.js";
+import { formDialog } from "../../ui/dialogs.js";
+import { h } from "../../ui/dom.js";
+import { card, notice, sectionHead } from "../../ui/layout.js";
+import { changeAsSeen } from "./as-seen.js";
+
+/** @import { OpenItem } from "./item.js" */
+
+/** @param {OpenItem} item */
+export function notServed(item) {
+  const about = `${item.place.env.name} leaves this item out, so apps there use the default in their own code.`;
+  const offer = can("configs:write") && button("Give it a value", () => giveValue(item), { look: "primary" });
+  return card(sectionHead("No value yet", about, offer));
+}
+
+/** @param {OpenItem} item */
+function giveValue({ place: { env }, path, entry, etag }) {
+  const state = { defaultValue: BLANKS[entry.type] };
+  const value = valueEditor("Default value", entry.type, "defaultValue", state.defaultValue, (defaultValue) =>
+    Object.assign(state, { defaultValue }),
+  );
+  formDialog({
+    title: `Give ${entry.key} a value`,
+    body: [
+      h("div", "field", h("span", "label", "Default value"), value),
+      h("p", "", `Every user in ${env.name} will get this value at once. You can add rules afterwards.`),
+      entry.halted && notice("warn", "The flag stays halted until it is resumed."),
+    ],
+    action: `Serve in ${env.name}`,
+    look: lookFor(env),
+    submit: () => changeAsSeen("Saved", () => write("PUT", `${path}/state`, state, etag)),
+  });
+}
