@@ -96,7 +96,12 @@ def test_a_nested_value_is_one_item_unless_flattened_or_already_dotted(cli, writ
         ("a.yaml", "a: 1\ncolour: #fff", "has no value"),
         ("a.yaml", "a: 1\nbad key: 2", "a key has 1 to 128"),
         ("a.json", '{"a": 1,\n"limit": "5"}', "limit: this item's type is number"),
-        ("a.json", '{"a": 1,\n}', "no comma after the last"),
+        ("a.json", '{"a": 1, // note\n"b": 2 "c": 3}', "not JSON"),
+        ("a.json", '{/* note */ "a": 1,\na: 2,}', "already on line 1"),
+        ("a.json", '{"a": 1,\n"b": "C:\\data",}', "is no escape"),
+        ("a.json", '{"a": 1,\n"phone": +49}', "plain digits"),
+        ("a.json", '{"a": 1,\n"b": tru}', "not JSON"),
+        ("a.toml", "a=1\nb=text", "not TOML"),
         ("a.toml", "a = 1\na = 2", "not TOML"),
         ("a.toml", "a = 1\nlimit = true", "limit: this item's type is number"),
         ("a.toml", "a = 1\nb = nan", "finite"),
@@ -112,6 +117,85 @@ def test_a_bad_line_is_named_and_nothing_is_imported(cli, write, name, text, cau
 
 def test_a_file_of_another_kind_is_turned_away_with_advice(cli, write):
     assert "trimtab apply" in cli.fails("import", write("a.yaml", "version: 1\nitems: []"))
-    assert "--format" in cli.fails("import", write("a.txt", "a=1"))
+    assert "--format" in cli.fails("import", write("a.txt", "just words"))
+    assert "--format env or --format toml" in cli.fails("import", write("a.txt", "a = 1_000"))
     assert "no keys" in cli.fails("import", write("a.json", "[1]"))
     assert "Cannot read missing.json" in cli.fails("import", "missing.json")
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_the_content_tells_the_format_where_the_name_is_wrong_or_missing(cli, write, name):
+    text = FILES[name].replace("limit = 1200", "limit=1200")
+    text = text.replace("1_200", "1200").replace("day = 2026-01-15", 'day = "2026-01-15"')
+    cli("import", "-", "--yes", input=text)
+    assert json.dumps(cli.defaults(), sort_keys=True) == json.dumps(WANTED, sort_keys=True)
+    for wrong in ("settings.txt", "settings.json", "settings.yaml"):
+        assert "Nothing to change" in cli("import", write(wrong, text))
+
+
+def test_json_may_have_comments_trailing_commas_and_bare_keys(cli, write):
+    text = '// Shop\n{\n  "url": "https://a/*b*/", /* it\'s,\n} */\n  hero: {\'cols\': [3,],}, // last\n}'
+    cli("import", write("a.jsonc", text), "--yes")
+    assert cli.defaults() == {"url": "https://a/*b*/", "hero": {"cols": [3]}}
+
+
+def test_values_and_rules_may_be_json_with_comments(cli):
+    cli("config", "set", "k", '// hero\n{"a": 1,}', "--rules", '\ufeff[{"value": 2, "rolloutPercent": 5,}, // few\n]')
+    assert cli.defaults() == {"k": {"a": 1}}
+
+
+def test_an_env_value_that_only_resembles_json_stays_text(cli, write):
+    cli("import", write("a.env", "k={name: 1}"), "--yes")
+    assert cli.defaults() == {"k": "{name: 1}"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['{"version": "1", "items": [%s,],}', '// note\n{"version": 1.0, "items": [%s]}', 'version: "1.0"\nitems: [%s]'],
+)
+def test_a_document_is_read_with_any_spelling_of_its_version(cli, write, text):
+    file = write("p.json", text % '{"key": "k", "type": "int", "defaultValue": 1.0}')
+    assert "trimtab apply" in cli.fails("import", file)
+    cli("apply", file, "--yes")
+    assert cli.defaults() == {"k": 1}
+    assert "version" in cli.fails("apply", write("p.json", '{"version": 1.5}'), "--yes")
+
+
+def test_the_api_takes_any_spelling_of_version_one(cli):
+    for key, version in {"a": "1", "b": 1.0}.items():
+        cli.api.post(
+            f"{cli.project}/apply", {"version": version, "items": [{"key": key, "type": "int", "defaultValue": 1}]}
+        )
+    assert cli.defaults() == {"a": 1, "b": 1}
+
+
+def test_a_terminal_is_asked_for_the_code_page_unless_yes_is_given(cli, write):
+    file = write("a.env", "greeting=Grüße", "cp1252")
+    with cli.asked("import", file, "--dry-run") as (shown, answer):
+        assert "greeting=Grüße" in shown
+        assert 'defaultValue: "Grüße"' in answer("y")[0]
+    with cli.asked("import", file, "--yes", until="--encoding cp1252") as (shown, _):
+        assert "greeting" not in shown
+
+
+def test_only_here_leaves_new_keys_out_of_other_environments(cli, write):
+    cli("config", "set", "old", "1")
+    cli("import", write("a.env", "old=2\nnew=3"), "--env", "development", "--only-here", "--yes")
+    items = {item["key"]: item for item in cli.json("export")["items"]}
+    assert (items["new"]["served"], items["new"]["environments"]["development"]["defaultValue"]) == (False, 3)
+    assert (cli.defaults("--env", "development"), cli.defaults()["old"]) == ({"old": 2, "new": 3}, 1)
+
+
+def test_a_script_creates_new_keys_everywhere_and_is_warned(cli, write):
+    result = cli.run("import", write("a.env", "new=3"), "--env", "development", "--yes")
+    assert "will also be served in production" in result.stderr
+    assert cli.defaults() == {"new": 3}
+
+
+def test_a_terminal_is_asked_where_new_keys_go_and_defaults_to_only_here(cli, write):
+    cli("config", "set", "dark_mode", "true")
+    file = write("a.env", "dark_mod=true")
+    with cli.asked("import", file, "--env", "development", until="[here]") as (shown, answer):
+        assert "Did you mean dark_mode" in shown
+        said, code = answer("\ny")
+    assert (code, "+ config dark_mod in development only" in said) == (0, True)

@@ -79,8 +79,8 @@ def test_all_of_a_columns_cells_decide_how_it_is_read(cli, write, header, cells,
         ("id,note\na,x\nb,some longer text\0", "NUL"),
         ("id,seen\na,\nb,13/01/26", "no century"),
         ("id,spend\na,1\nb,1,5", "no header"),
-        ("id,spend\na,1\n2 rows", "only 1"),
-        ("id,spend\na,1\nTotal,1", "a total"),
+        ("id,spend\na,1\nb", "only 1"),
+        ("id,plan\na,pro\nTotal,free", "a total"),
         ("id,spend\na,1\n,2", "no id"),
         ("id,spend\na,1\n1.23457E+15,2", "rounded the id"),
         ('id,note\na,x\nb,"open\nc,y', "quotes"),
@@ -117,4 +117,5 @@ def test_an_import_merges_into_the_profiles_that_exist(cli, write):
 def test_a_file_without_users_or_that_is_no_text_is_refused(cli, write):
     assert "no users" in cli.fails("users", "import", write("users.csv", "id,plan\n"))
     assert "--id-column" in cli.fails("users", "import", write("users.csv", "name,plan\na,b"))
-    assert "Save the sheet as CSV" in cli.fails("users", "import", write("users.xlsx", b"PK\x03\x04\x14\x00"))
+    assert "damaged" in cli.fails("users", "import", write("users.xlsx", b"PK\x03\x04\x14\x00"))
+    assert "Save the sheet as CSV" in cli.fails("users", "import", write("users.xls", b"\xd0\xcf\x11\xe0"))

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from trimtab_core.cli.admin.common import admin_command, encoding_option
+from trimtab_core.cli.admin.file_questions import read_asking
 from trimtab_core.cli.admin.only_here import warn_if_env_is_ignored
 from trimtab_core.cli.admin.output import Output, counted, note
 from trimtab_core.cli.admin.plans import plan_and_apply, plan_options
@@ -53,7 +54,7 @@ def apply(session: Session, out: Output, path: str, encoding: str | None, **choi
     """Make a project match a document: show the plan, then apply all of it or nothing."""
     warn_if_env_is_ignored("a document applies to")
     with opened(path, encoding) as file:
-        tree = read_document(file)
+        tree = read_asking(file, lambda: read_document(file), may_ask=not choices["yes"])
     try:
         plan_and_apply(session, out, tree.value, etag=None, **choices)
     except Refused as refusal:

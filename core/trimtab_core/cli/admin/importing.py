@@ -1,13 +1,18 @@
 """`trimtab import`. It turns keys and values into a document that changes nothing but those defaults."""
 
+from functools import partial
 from typing import Any
 
 import click
 
 from trimtab_core.cli.admin.common import admin_command, encoding_option
+from trimtab_core.cli.admin.file_questions import read_asking
+from trimtab_core.cli.admin.import_secrets import ImportSecrets
+from trimtab_core.cli.admin.only_here import choose_only_here, only_here_option
 from trimtab_core.cli.admin.output import Output
 from trimtab_core.cli.admin.plans import plan_and_apply, plan_options
-from trimtab_core.cli.files.settings import PARSERS, Setting, SettingsFile
+from trimtab_core.cli.files.formats import PARSERS
+from trimtab_core.cli.files.settings import Setting, SettingsFile
 from trimtab_core.cli.files.text import opened
 from trimtab_core.cli.options import own_option
 from trimtab_core.cli.remote.connection import Refused
@@ -18,8 +23,12 @@ from trimtab_edge.rules.values import type_of
 @click.command("import")
 @click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, allow_dash=True))
 @plan_options
-@own_option("--format", "file_format", type=click.Choice(list(PARSERS)), help="[default: by the file's name]")
+@own_option(
+    "--format", "file_format", type=click.Choice(list(PARSERS)), help="[default: by the file's name or content]"
+)
 @own_option("--flatten", is_flag=True, help="Make a dotted key of each nested value, not one JSON item.")
+@own_option("--public", is_flag=True, help="Let client keys read even what looks like a secret.")
+@only_here_option
 @encoding_option
 @admin_command("env")
 def import_settings(
@@ -28,23 +37,44 @@ def import_settings(
     path: str,
     file_format: str | None,
     flatten: bool,
+    public: bool,
+    only_here: bool | None,
     encoding: str | None,
-    **choices: bool,
+    **choices: Any,
 ) -> None:
     """Set defaults from a JSON, YAML, TOML or .env file of keys and values.
 
-    A key that exists changes in one environment, and keeps its rules. A new key becomes a config in all.
+    A key that exists changes in one environment, and keeps its rules. A new key becomes a config, in this
+    environment only or in all. What looks like a secret becomes serverOnly, so that client keys cannot read it.
     """
     with opened(path, encoding) as file:
-        source = SettingsFile(file, file_format)
-    session = Session(session.core, session.project_of(session.env).id, session.env.id)
+        source = read_asking(file, partial(SettingsFile, file, file_format=file_format), may_ask=not choices["yes"])
+    given, session = session, Session(session.core, session.project_of(session.env).id, session.env.id)
     exported = session.core.get(f"{session.project_path}/export")
     held = {item["key"]: item for item in exported.data["items"] if item.get("kind") != "module"}
     settings = source.settings({key: item["type"] for key, item in held.items()}, flatten=flatten)
-    items = [_item(setting, held.get(setting.key), session.env.key) for setting in settings]
+    may_ask = not (choices["yes"] or choices["dry_run"] or out.is_json)
+    only_here = choose_only_here(
+        given, [s.key for s in settings if s.key not in held], held, only_here, may_ask=may_ask
+    )
+    secrets = ImportSecrets(settings, held, public=public)
+    items = [
+        _item(setting, held.get(setting.key), session.env.key, only_here=only_here)
+        | {"serverOnly": secrets.is_server_only(setting.key)}
+        for setting in settings
+    ]
     try:
-        # The document repeats the exported rules, so it holds only while the export does.
-        plan_and_apply(session, out, {"version": 1, "items": items}, etag=exported.headers["ETag"], **choices)
+        plan_and_apply(
+            session,
+            out,
+            {"version": 1, "items": items},
+            # The document repeats the exported rules, so it holds only while the export does.
+            etag=exported.headers["ETag"],
+            ignored_warnings=("secret_exposed",),
+            redact=secrets.redacted,
+            explain=secrets.explain,
+            **choices,
+        )
     except Refused as refusal:
         if (fault := refusal.about("items")) is None:
             raise
@@ -52,9 +82,11 @@ def import_settings(
         raise source.tree.fault(settings[index].place, f"{settings[index].key}: {problem}") from None
 
 
-def _item(setting: Setting, held: dict[str, Any] | None, env_key: str) -> dict[str, Any]:
+def _item(setting: Setting, held: dict[str, Any] | None, env_key: str, *, only_here: bool) -> dict[str, Any]:
     if held is None:
-        return {"key": setting.key, "type": type_of(setting.value), "defaultValue": setting.value}
+        value = {"defaultValue": setting.value}
+        states = {"served": False, "environments": {env_key: value}} if only_here else value
+        return {"key": setting.key, "type": type_of(setting.value)} | states
     others = held.get("environments", {})
     rules = others.get(env_key, held).get("rules", [])
     return held | {"environments": others | {env_key: {"defaultValue": setting.value, "rules": rules}}}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -14,6 +15,7 @@ from trimtab_core.cli.admin.only_here import choose_only_here, only_here_option,
 from trimtab_core.cli.admin.output import Output, brief, confirm, moment
 from trimtab_core.cli.admin.questions import ask, choose_keep_halt, has_terminal, keep_halt_option, warn
 from trimtab_core.cli.escaping import as_json
+from trimtab_core.cli.files.json_tree import opening_bracket
 from trimtab_core.cli.files.literals import SWITCH_WORDS, as_type, guessed
 from trimtab_core.cli.options import own_option, together
 from trimtab_core.cli.remote.connection import part
@@ -186,6 +188,9 @@ def _value(text: str, value_type: ValueType | None, kind: ItemKind) -> Any:
         return as_type(text, value_type)
     if kind == "flag":
         return SWITCH_WORDS.get(text.lower(), text)
+    if opening_bracket(text.removeprefix("\ufeff")) and re.search(r'"\s*:', text):
+        with suppress(Invalid):  # It may have comments or trailing commas.
+            return as_type(text, "json")
     value = guessed(text)
     # A type is for ever, so a near miss is not quietly made text.
     if value == text and as_number(text) is not None:

@@ -1,6 +1,6 @@
 """Showing a plan, and applying exactly what was shown."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from difflib import SequenceMatcher
 from typing import Any
 
@@ -31,20 +31,25 @@ def plan_and_apply(
     etag: str | None = None,
     keep_halt: bool | None = None,
     ignored_warnings: Container[str] = (),
+    redact: Callable[[dict[str, Any]], dict[str, Any]] = dict,
+    explain: Callable[[Output, dict[str, Any]], None] | None = None,
 ) -> None:
+    """`redact` gives a plan as it may be printed, and `explain` adds lines below it."""
     path, project = f"{session.project_path}/apply", f"the project {session.project.name}"
     # Whoever is asked must see the plan, even when standard output is kept for JSON.
     shown = Output(is_json=False, to_stderr=True) if out.is_json and not (dry_run or yes) else out
     while True:
         query = {"prune": prune, "keepHalt": keep_halt or None}
         with progress("Planning"):
-            plan = session.core.ask(path, document, dryRun=True, **query).data
+            plan = redact(session.core.ask(path, document, dryRun=True, **query).data)
         if not plan["changes"]:
             but = ", except for the halts that are kept" if keep_halt else ""
             out.done(plan, f"Nothing to change: {project} matches the file{but}.")
             return
         warnings = [warning for warning in plan.get("warnings", ()) if warning["code"] not in ignored_warnings]
         _show_plan(shown, plan, project, warnings)
+        if explain:
+            explain(Output(is_json=False, to_stderr=out.is_json), plan)
         if keep_halt is not None or all(warning["code"] != "halt_ends" for warning in warnings):
             break
         if not (keep_halt := choose_keep_halt(may_ask=not (dry_run or yes))):
@@ -55,7 +60,7 @@ def plan_and_apply(
     confirm("Apply this plan?", yes=yes)
     with progress("Applying"):
         reply = session.core.write("POST", path, document, etag=etag, plan=plan["fingerprint"], **query)
-    out.done(reply.data, "Applied.")
+    out.done(redact(reply.data), "Applied.")
 
 
 def _show_plan(out: Output, plan: dict[str, Any], project: str, warnings: list[dict[str, Any]]) -> None:

@@ -1,7 +1,6 @@
 """`trimtab users import`. It holds one batch at a time, and checks the whole file before it sends any."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -9,13 +8,16 @@ import click
 import msgspec
 
 from trimtab_core.cli.admin.common import admin_command, encoding_option
+from trimtab_core.cli.admin.file_questions import read_asking
 from trimtab_core.cli.admin.output import Output, counted, note, progress
+from trimtab_core.cli.admin.questions import has_terminal
 from trimtab_core.cli.escaping import as_json
-from trimtab_core.cli.files.dates import ORDERS
-from trimtab_core.cli.files.numbers import MARKS
-from trimtab_core.cli.files.text import BadFile, TextFile, opened
-from trimtab_core.cli.files.user_table import Hints, UserTable
-from trimtab_core.cli.files.users import User, check_user, read_json_lines
+from trimtab_core.cli.files.errors import BadFile
+from trimtab_core.cli.files.text import TextFile, opened
+from trimtab_core.cli.files.users.dates import ORDERS
+from trimtab_core.cli.files.users.model import Hints, Notes, Reader, User, check_user
+from trimtab_core.cli.files.users.numbers import MARKS
+from trimtab_core.cli.files.users.reading import readers
 from trimtab_core.cli.options import option, own_option
 from trimtab_core.cli.remote.connection import Refused
 from trimtab_core.cli.remote.session import Session
@@ -36,14 +38,32 @@ _SAMPLE_USERS = 5
 @own_option("--decimal", type=click.Choice(MARKS), help="The decimal mark, where the file leaves it open.")
 @own_option("--dates", type=click.Choice(ORDERS), help="How to read 01/02/2026, where the file leaves it open.")
 @own_option("--keep-headers", is_flag=True, help="Name the properties exactly as the headers are written.")
+@own_option("--no-header", is_flag=True, help="The file is a list of ids, and its first line is an id too.")
+@own_option("--sheet", metavar="NAME", help="The workbook's sheet.  [default: the only one with an id column]")
 @encoding_option
 @admin_command("env")
 def import_users(session: Session, out: Output, path: str, dry_run: bool, encoding: str | None, **hints: Any) -> None:
-    """Merge users from CSV or JSON Lines into their profiles."""
+    """Merge users from CSV, xlsx, JSON or a list of ids into their profiles.
+
+    The exports of PostHog, Mixpanel, Amplitude, Segment, Intercom, Firebase and Auth0 are read as they are.
+    """
     place = session.place
-    with opened(path, encoding) as file:
-        read, kinds = _reader(file, Hints(**hints))
-        total = _check(file, read())
+    with opened(path, encoding) as file, readers(file) as make_reader:
+
+        def check(**answers: Any) -> tuple[Reader, int]:
+            notes = Notes()
+            with progress("Reading", file.size) as show:
+                given = Hints(**hints | answers, ask_for_id=has_terminal())
+                reader = make_reader(given, notes, lambda: show(file.position))
+            total = _check(file, reader.users())
+            for text in notes:
+                note(text)
+            if not total:
+                raise BadFile(file.name, None, "there are no users here.")
+            return reader, total
+
+        reader, total = read_asking(file, check)
+        read, kinds = reader.users, reader.kinds
         if kinds:
             out.line("Columns: " + ", ".join(f"{name} ({kind})" for name, kind in kinds.items()))
         if dry_run:
@@ -58,17 +78,6 @@ def import_users(session: Session, out: Output, path: str, dry_run: bool, encodi
     out.done(result, f"Imported {counted(total, 'user')} into {place}, {created:,} of them new.")
 
 
-def _reader(file: TextFile, hints: Hints) -> tuple[Callable[[], Iterator[User]], dict[str, str]]:
-    """What reads the users from the start, and the kind of each column, if the file is a table."""
-    first = next((line.strip() for line in file.lines() if line.strip()), "")
-    if first.startswith("{") or file.name.lower().endswith((".jsonl", ".ndjson", ".json")):
-        return partial(read_json_lines, file, hints.id_column), {}
-    table = UserTable(file, hints)
-    with progress("Reading", file.size) as show:
-        table.survey(lambda: show(file.position))
-    return table.users, table.kinds
-
-
 def _check(file: TextFile, users: Iterable[User]) -> int:
     total = 0
     with progress("Checking", file.size) as show:
@@ -76,8 +85,6 @@ def _check(file: TextFile, users: Iterable[User]) -> int:
             check_user(file.name, user)
             total += 1
             show(file.position)
-    if not total:
-        raise BadFile(file.name, None, "there are no users here.")
     return total
 
 

@@ -1,6 +1,8 @@
 """The project document, as YAML or JSON."""
 
-from trimtab_core.cli.files.json_tree import parse_json
+from typing import Any
+
+from trimtab_core.cli.files.json_tree import opening_bracket, parse_json
 from trimtab_core.cli.files.text import TextFile
 from trimtab_core.cli.files.tree import Place, Tree
 from trimtab_core.cli.files.yaml_tree import parse_yaml
@@ -12,8 +14,10 @@ _NUMERIC_FIELDS = {"rolloutPercent", "weight", "minimum", "maximum", "multipleOf
 
 
 def read_document(file: TextFile) -> Tree:
-    text, name = file.whole(), file.name.lower()
-    is_json = name.endswith(".json") or (not name.endswith((".yaml", ".yml")) and text.lstrip()[:1] == "{")
+    text = file.whole()
+    # YAML may start with a bracket too, and it has no comments with slashes.
+    is_yaml = file.name.lower().endswith((".yaml", ".yml")) and not text.lstrip().startswith("/")
+    is_json = opening_bracket(text) is not None and not is_yaml
     tree = (parse_json if is_json else parse_yaml)(text, file.name)
     if not isinstance(tree.value, dict) or "version" not in tree.value:
         raise tree.fault(
@@ -22,14 +26,29 @@ def read_document(file: TextFile) -> Tree:
     for place in tree.bare:
         if place in tree.doubtful and not _takes_only_numbers(tree, place):
             raise tree.doubt(place)
+    for place in tree.lines:
+        if _type_of_value_at(tree, place) == "int":
+            tree.at(place[:-1])[place[-1]] = as_whole(tree.at(place))
     return tree
+
+
+def as_whole(value: Any) -> Any:
+    """Tools that hold every number as a float write 12.0. From 2^53 on, such a number may have been rounded."""
+    return int(value) if type(value) is float and value.is_integer() and abs(value) < 2**53 else value
+
+
+def _type_of_value_at(tree: Tree, place: Place) -> Any:
+    """The item's type, if the place holds a value that an item serves."""
+    match place:
+        case ("items", int(index), *_, "defaultValue" | "value"):
+            return tree.at(("items", index)).get("type") if isinstance(place[2], str) else None
+    return None
 
 
 def _takes_only_numbers(tree: Tree, place: Place) -> bool:
     match place:
-        case ("items", int(index), *_, "defaultValue" | "value"):
-            item = tree.at(("items", index))
-            return isinstance(item, dict) and item.get("type") in NUMERIC_TYPES
+        case ("version",):
+            return True
         case ("segments", *_, "value"):
             return tree.at(place[:-1]).get("op") in _ORDERINGS
-    return place[-1] in _NUMERIC_FIELDS
+    return _type_of_value_at(tree, place) in NUMERIC_TYPES or place[-1] in _NUMERIC_FIELDS

@@ -2,8 +2,8 @@
 
 import re
 
+from trimtab_core.cli.files.errors import BadFile
 from trimtab_core.cli.files.literals import guessed
-from trimtab_core.cli.files.text import BadFile
 from trimtab_core.cli.files.tree import Tree
 
 _SPACE = r"[^\S\n]"

@@ -1,51 +1,88 @@
-"""JSON."""
+"""JSON, also as people write it by hand: with comments, trailing commas, single quotes or bare keys (JSON5)."""
 
 import json
 import math
 import re
+from collections.abc import Iterator
+from typing import Any
 
-from trimtab_core.cli.files.text import BadFile
-from trimtab_core.cli.files.tree import DEEPEST, Tree
+from trimtab_core.cli.files.errors import BadFile
+from trimtab_core.cli.files.tree import DEEPEST, Place, Tree
 
-_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}\[\],\n]|[^\s{}\[\],:"]+')
+_COMMENT = r"//.*|/\*[\s\S]*?\*/"
+_QUOTED = "|".join(rf"{quote}(?:[^{quote}\\]++|\\[\s\S])*+{quote}" for quote in "\"'")
+_TOKEN = re.compile(rf"""{_QUOTED}|[{{}}\[\],\n]|[^\s{{}}\[\],:"'/]+|{_COMMENT}""")
+_START = re.compile(rf"(?:\s++|{_COMMENT})*+([{{\[])")
+_NUMBER = re.compile(r"-?\d*\.?\d*(?:[eE][-+]?\d+)?")
 
 
-def parse_json(text: str, name: str, first_line: int = 1) -> Tree:
+def opening_bracket(text: str) -> str | None:
+    """The `{` or `[` that the text starts with, after any comments."""
+    start = _START.match(text)
+    return start[1] if start else None
+
+
+def parse_json(text: str, name: str, first_line: int = 1, *, strict: bool = False, line_depth: int = DEEPEST) -> Tree:
+    """`strict` takes only standard JSON. Lines are remembered for parts down to `line_depth`, which saves memory."""
+    text = text.removeprefix("\ufeff")
     try:
         tree = Tree(name, json.loads(text))
     except json.JSONDecodeError as error:
-        raise _malformed(error, name, first_line) from None
+        if strict:
+            raise _malformed(error, name, first_line) from None
+        tree = Tree(name, _parse_json5(error, name, first_line))
     except (RecursionError, ValueError):
         raise BadFile(name, first_line, f"this nests past {DEEPEST} levels, or has a huge number.") from None
-    _find_lines(tree, text, first_line)
+    deeper = Tree(name)
+    for place, line in _parts(text, name, first_line):
+        if len(place) > line_depth:
+            deeper.note(place, line)
+        else:
+            tree.note(place, line)
+            deeper.lines.clear()
     return tree
 
 
+def _parse_json5(strict_error: json.JSONDecodeError, name: str, first_line: int) -> Any:
+    import pyjson5
+
+    text = strict_error.doc
+    try:
+        value = pyjson5.decode(text, maxdepth=DEEPEST)
+    except pyjson5.Json5Exception as error:
+        message = str(error.message)
+        near = re.search(r"near (\d+)", message)
+        is_cut_short = re.match(r"Unclosed b'(object|array)'", message)
+        position = int(near[1]) - 1 if near and not is_cut_short else len(text)
+        # Python's parser explains a fault better, unless it stopped earlier, at something that JSON5 allows.
+        if "\n" in text[strict_error.pos : position].rstrip() or text.startswith(("//", "/*"), strict_error.pos):
+            problem = "It ends before its brackets close" if is_cut_short else "Unexpected text"
+            strict_error = json.JSONDecodeError(problem, text, min(position, len(text)))
+        raise _malformed(strict_error, name, first_line) from None
+    return value
+
+
 def _malformed(error: json.JSONDecodeError, name: str, first_line: int) -> BadFile:
-    # Python points at a trailing comma from 3.13 on, and before that at the bracket which follows it.
-    if closing := re.match(r",\s*(?=[\]}])", error.doc[error.pos :]):
-        error = json.JSONDecodeError(error.msg, error.doc, error.pos + closing.end())
-    problem = f"this is not JSON: {error.msg.removesuffix(' at')} at column {error.colno}.{_hint(error)}"
+    rest = error.doc[error.pos :]
+    problem = f"this is not JSON: {error.msg.removesuffix(' at')} at column {error.colno}."
+    if rest.startswith("#"):
+        problem += " Start a comment with //."
+    elif rest.startswith(("\u2018", "\u201c", "\u201d", "\u201e")):
+        problem += ' JSON takes only straight quotes (").'
     return BadFile(name, first_line + min(error.lineno - 1, error.doc.rstrip().count("\n")), problem)
 
 
-def _hint(error: json.JSONDecodeError) -> str:
-    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
-    if rest.startswith(("//", "/*", "#")):
-        return " JSON has no comments."
-    if rest.startswith(("'", "\u201c", "\u201d")):
-        return ' JSON takes only straight double quotes (").'
-    return " JSON has no comma after the last entry." if before.endswith(",") and rest[:1] in "]}" else ""
-
-
-def _find_lines(tree: Tree, text: str, line: int) -> None:
-    """Walks valid JSON again, for what Python's parser lets pass: a key given twice, NaN and Infinity."""
+def _parts(text: str, name: str, line: int) -> Iterator[tuple[Place, int]]:
+    """Walks text that has parsed, and gives the place and line of each part. The parsers keep neither."""
     place: list[str | int] = []
     previous = ""
-    for token in _TOKEN.findall(text):
-        if token == "\n":
-            line += 1
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        if token[0] in "\n/":
+            line += token.count("\n")
             continue
+        if token[0] in "\"'" and "\\" in token:
+            _check_escapes(token, name, line)
         in_list = bool(place) and isinstance(place[-1], int)
         if token in "]}":
             place.pop()
@@ -53,13 +90,31 @@ def _find_lines(tree: Tree, text: str, line: int) -> None:
             if isinstance(place[-1], int):
                 place[-1] += 1
         elif not in_list and previous in ("{", ","):
-            place[-1] = json.loads(token)
-            tree.note(tuple(place), line)
+            place[-1] = _key(token)
+            yield tuple(place), line
         else:
             if in_list or not place:
-                tree.note(tuple(place), line)
+                yield tuple(place), line
             if token in "[{":
                 place.append(0 if token == "[" else "")
-            elif token[0] not in '"tfn' and not math.isfinite(float(token)):
-                raise BadFile(tree.name, line, f"numbers must be finite, and {token[:40]} is not.")
+            elif token[0] not in "\"'tfn" and not (_NUMBER.fullmatch(token) and math.isfinite(float(token))):
+                raise BadFile(name, line, f"numbers must be finite and in plain digits, and {token[:40]} is not.")
         previous = token
+
+
+def _key(token: str) -> str:
+    if "\\" not in token:
+        return token[1:-1] if token[0] in "\"'" else token
+    try:
+        return str(json.loads(token))
+    except ValueError:
+        import pyjson5
+
+        return str(next(iter(pyjson5.decode(f"{{{token}:0}}"))))
+
+
+def _check_escapes(token: str, name: str, line: int) -> None:
+    """JSON5 would silently drop the backslash of C:\\data or of a pattern's \\d."""
+    for letter in re.findall(r"\\([\s\S])", token):
+        if letter not in "\"'\\/bfnrtu":
+            raise BadFile(name, line, f"this is not JSON: \\{letter} is no escape. Write a backslash as \\\\.")

@@ -40,5 +40,5 @@ def guessed(text: str) -> Any:
         return number
     if text.startswith(("{", "[")):
         with suppress(Invalid):
-            return as_type(text, "json")
+            return parse_json(text, "The value", strict=True).value
     return text

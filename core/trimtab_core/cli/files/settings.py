@@ -2,21 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import PurePath
 from typing import Any
 
-from trimtab_core.cli.files.documents import NUMERIC_TYPES
-from trimtab_core.cli.files.dotenv_tree import parse_dotenv
-from trimtab_core.cli.files.json_tree import parse_json
+from trimtab_core.cli.files.documents import NUMERIC_TYPES, as_whole
+from trimtab_core.cli.files.formats import parse_settings
 from trimtab_core.cli.files.literals import as_type
-from trimtab_core.cli.files.text import BadFile, TextFile
-from trimtab_core.cli.files.toml_tree import parse_toml
-from trimtab_core.cli.files.tree import Place, Tree
-from trimtab_core.cli.files.yaml_tree import parse_yaml
+from trimtab_core.cli.files.text import TextFile
+from trimtab_core.cli.files.tree import Place
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import ValueType
-
-PARSERS = {"json": parse_json, "yaml": parse_yaml, "toml": parse_toml, "env": parse_dotenv}
 
 # The types that tell whether 1.10 is text or a number.
 _DECISIVE = ("string", *NUMERIC_TYPES)
@@ -31,12 +25,11 @@ class Setting:
 
 class SettingsFile:
     def __init__(self, file: TextFile, file_format: str | None) -> None:
-        self._format = file_format or _format_of(file.name)
-        self.tree: Tree = PARSERS[self._format](file.whole(), file.name)
+        self._format, self.tree = parse_settings(file.whole(), file.name, file_format)
         content = self.tree.value
         if not isinstance(content, dict) or not content:
             raise self.tree.fault((), "there are no keys with values here.")
-        if content.get("version") == 1 and isinstance(content.get("items"), list):
+        if content.get("version") in (1, "1", "1.0") and isinstance(content.get("items"), list):
             raise self.tree.fault((), "this is a project document. Use trimtab apply.")
 
     def settings(self, types: Mapping[str, ValueType], *, flatten: bool) -> list[Setting]:
@@ -54,7 +47,7 @@ class SettingsFile:
             if key in found:
                 raise self.tree.fault(place, f"the key {key!r} is given twice. Keep one of them.")
             value = self._value(place, types.get(key))
-            found[key] = Setting(key, _whole(value) if types.get(key) == "int" else value, place)
+            found[key] = Setting(key, as_whole(value) if types.get(key) == "int" else value, place)
         for place in self.tree.bare:
             if place in self.tree.doubtful and types.get(".".join(map(str, place))) not in _DECISIVE:
                 raise self.tree.doubt(place)
@@ -74,16 +67,3 @@ class SettingsFile:
             return as_type(written, value_type)
         except Invalid as error:
             raise self.tree.fault(place, f"{place[-1]}: {error.message}") from None
-
-
-def _whole(value: Any) -> Any:
-    """Tools that hold every number as a float write 12.0. From 2^53 on, such a number may have been rounded."""
-    return int(value) if type(value) is float and value.is_integer() and abs(value) < 2**53 else value
-
-
-def _format_of(name: str) -> str:
-    """The last known ending counts, so that .env.local and app.json.txt are both recognised."""
-    for ending in reversed(PurePath(name).name.lower().split(".")[1:]):
-        if (known := {"yml": "yaml"}.get(ending, ending)) in PARSERS:
-            return known
-    raise BadFile(name, None, f"the name does not tell the format. Give --format: {', '.join(PARSERS)}.")

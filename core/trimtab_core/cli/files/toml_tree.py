@@ -6,7 +6,7 @@ import re
 import tomllib
 from typing import Any
 
-from trimtab_core.cli.files.text import BadFile
+from trimtab_core.cli.files.errors import BadFile
 from trimtab_core.cli.files.tree import DEEPEST, Place, Tree, refuse_false_spaces
 
 _NAME = r"""[\w-]+|"[^"]*"|'[^']*'"""

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from trimtab_core.cli.files.text import BadFile
+from trimtab_core.cli.files.errors import BadFile
 
 Place = tuple[str | int, ...]
 

@@ -15,7 +15,7 @@ from ruamel.yaml.reader import ReaderError
 from ruamel.yaml.representer import SafeRepresenter
 
 from trimtab_core.cli.escaping import printable_lines
-from trimtab_core.cli.files.text import BadFile
+from trimtab_core.cli.files.errors import BadFile
 from trimtab_core.cli.files.tree import Place, Tree, refuse_false_spaces
 
 _WORDS = {

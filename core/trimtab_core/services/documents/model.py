@@ -1,9 +1,9 @@
 """The project document, format 1."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import UNSET, UnsetType
+from msgspec import UNSET, Meta, UnsetType
 from msgspec.structs import replace
 
 from trimtab_core.services.environments import NewEnvironment
@@ -42,7 +42,8 @@ class ItemDocument(Input, kw_only=True, omit_defaults=True):
 
 
 class Document(Input, kw_only=True):
-    version: Literal[1]
+    # People also write "1" and 1.0, and some tools turn every number into a float.
+    version: Literal[1, "1", "1.0"] | Annotated[float, Meta(ge=1, le=1)]
     # Made if the project lacks them. None is ever changed or deleted by a document.
     environments: list[NewEnvironment] | UnsetType = UNSET
     segments: list[NewSegment] = []

@@ -13,6 +13,10 @@ _IP_ADDRESS = re.compile(r"[12]?\d?\d(\.[12]\d\d){3}")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
+class Number(str):
+    """A workbook's cell that holds a number, in JSON's spelling. No decimal mark is in doubt."""
+
+
 def narrowed(text: str) -> str:
     """East Asian keyboards type digits and signs at full width."""
     return text if text.isascii() else text.translate(_FULL_WIDTH)
@@ -31,6 +35,8 @@ MARKS = tuple(_PATTERNS)
 
 def as_json_number(text: str, mark: Mark) -> str | None:
     """The number in JSON's spelling, if the text is one with that decimal mark. 007 and +49 are not."""
+    if type(text) is Number:
+        return str(text)
     match = _PATTERNS[mark].fullmatch(narrowed(text))
     if match is None or _IP_ADDRESS.fullmatch(text):
         return None

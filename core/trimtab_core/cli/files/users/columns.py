@@ -6,21 +6,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from trimtab_core.cli.files.dates import ORDERS, Order, WrittenDate
-from trimtab_core.cli.files.numbers import MARKS, Mark, as_json_number
-from trimtab_core.cli.files.text import BadFile
+from trimtab_core.cli.files.errors import Ambiguous, BadFile
+from trimtab_core.cli.files.users.dates import ORDERS, Order, WrittenDate
+from trimtab_core.cli.files.users.numbers import MARKS, Mark, Number, as_json_number
 from trimtab_edge.rules.readers import as_boolean, as_number, as_written_time
 
 C = TypeVar("C", bound=str)
 
 # What exports put where there is no value. In a column of text they are text: NA is also Namibia.
-_NOTHING = re.compile(r"|#?n/?a|nan|null|none|[-\u2013\u2014]|\\n|#[a-z/0]+[!?]", re.IGNORECASE)
+_NOTHING = re.compile(r"|#?n/?a|nan|null|none|undefined|[-\u2013\u2014]|\\n|#[a-z/0]+[!?]", re.IGNORECASE)
 _NAMES_TEXT = re.compile(r"(?i:version|zip|postal|postcode|phone|mobile)|(?:_id|[a-z]Id)$")
 _NAMES_DATE = re.compile(
     r"(?i:(?:^|_)date|birthday|(?:_at|_on|joined|created|sign(?:ed)?_?up|seen)$)|[a-z](?:Date|At$)"
 )
 # Spreadsheets count days from 1900. These are the years 1927 to 2091.
 _DAY_NUMBER = re.compile(r"[1-6][0-9]{4}([.,][0-9]+)?")
+_ANSWERS = {
+    "point": "with a decimal point, as in 1,234.5",
+    "comma": "with a decimal comma, as in 1.234,5",
+    "day-first": "day first, as in 31/12/2026",
+    "month-first": "month first, as in 12/31/2026",
+}
 _REMEMBERED_CELLS = 1000
 # With so many more cells of text than of anything else, the rest need not be looked at.
 _CLEARLY_TEXT = 100
@@ -81,7 +87,8 @@ class Column:
             self.marks.see(cell, numbers)
             self._respelled |= as_number(text) is None
             self._only_day_numbers &= bool(_DAY_NUMBER.fullmatch(text))
-            self._fractions.update(re.findall(r"\.([0-9][0-9]?)$", text))
+            if type(text) is not Number:
+                self._fractions.update(re.findall(r"\.([0-9][0-9]?)$", text))
             return "number"
         if date := WrittenDate.parse(text):
             self.orders.see(cell, {order: date.iso(order) for order in ORDERS})
@@ -132,27 +139,30 @@ def _settled(readings: list[Readings[C]]) -> C | None:
 
 
 def _converter(file: str, column: Column, mark: Mark | None, order: Order | None) -> Callable[[str], Any]:
-    def refuse(cell: Cell, problem: str) -> BadFile:
-        advice = f"To keep the column as it is written, give --text {column.name}."
-        return BadFile(file, cell.line, f"{cell.text!r} in the column {column.name} {problem} {advice}")
+    def about(cell: Cell, problem: str) -> str:
+        return f"{cell.text!r} in the column {column.name} {problem}"
 
-    def choose(readings: Readings[C], usual: C | None, flag: str, doubt: str) -> C:
+    as_text = f"To keep the column as it is written, give --text {column.name}."
+
+    def choose(readings: Readings[C], usual: C | None, hint: str, doubt: str) -> C:
         if len(readings.open) == 1 or readings.disputed is None:
             return readings.open[0]
         if usual is None:
-            choices = " or ".join(f"{flag} {choice}" for choice in readings.open)
-            raise refuse(readings.disputed, f"{doubt} Give {choices}.")
+            doubt, options = about(readings.disputed, doubt), " or ".join(f"--{hint} {c}" for c in readings.open)
+            choices = {_ANSWERS[choice]: {hint: choice} for choice in readings.open}
+            problem, question = f"{doubt} Give {options}. {as_text}", f"{doubt} How is the file written?"
+            raise Ambiguous(file, readings.disputed.line, problem, question, choices)
         return usual
 
     if fault := column.fault():
-        raise refuse(*fault)
+        raise BadFile(file, fault[0].line, f"{about(*fault)} {as_text}")
     match column.kind:
         case "boolean":
             return as_boolean
         case "number":
-            chosen = choose(column.marks, mark, "--decimal", "may have decimals or thousands.")
+            chosen = choose(column.marks, mark, "decimal", "may have decimals or thousands.")
             return lambda text: as_number(as_json_number(text, chosen))
         case "date":
-            first = choose(column.orders, order, "--dates", "may start with the day or the month.")
+            first = choose(column.orders, order, "dates", "may start with the day or the month.")
             return lambda text: (date := WrittenDate.parse(text)) and date.iso(first)
-    return lambda text: text or None
+    return lambda text: str(text) or None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, get_args
 
-from trimtab_core.cli.files.numbers import narrowed
+from trimtab_core.cli.files.users.numbers import narrowed
 
 Order = Literal["day-first", "month-first"]
 ORDERS: tuple[Order, ...] = get_args(Order)

@@ -1,0 +1,46 @@
+"""Asking the person at the terminal how to read a file that is ambiguous. A script is never asked."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import click
+
+from trimtab_core.cli.admin.output import note
+from trimtab_core.cli.admin.questions import has_terminal
+from trimtab_core.cli.escaping import printable
+from trimtab_core.cli.files.errors import Ambiguous
+from trimtab_core.cli.files.text import TextFile
+
+T = TypeVar("T")
+
+
+def read_asking(file: TextFile, read: Callable[..., T], *, may_ask: bool = True) -> T:
+    """Calls `read` until it meets no ambiguity. The answers so far are its keyword arguments."""
+    answers: dict[str, Any] = {}
+    while True:
+        try:
+            return read(**answers)
+        except Ambiguous as doubt:
+            if not (may_ask and has_terminal()):
+                raise
+            answers |= _ask(doubt)
+            if "encoding" in answers:
+                file.use_encoding(answers.pop("encoding"))
+
+
+def _ask(doubt: Ambiguous) -> Mapping[str, Any]:
+    *context, question = f"{doubt.where}: {doubt.question}".split("\n")
+    for line in context:
+        note(line)
+    labels = list(doubt.choices)
+    if len(labels) == 1:
+        if not click.confirm(printable(question), err=True):
+            raise doubt
+        return doubt.choices[labels[0]]
+    note(question)
+    for number, label in enumerate(labels, 1):
+        note(f"  {number}. {label}")
+    by_answer = {str(number): label for number, label in enumerate(labels, 1)} | {label: label for label in labels}
+    while (answer := click.prompt("Your choice", default=doubt.default, err=True).strip()) not in by_answer:
+        note(f"Type a number from 1 to {len(labels)}, or press Ctrl-C to stop.")
+    return doubt.choices[by_answer[answer]]

@@ -1,0 +1,1 @@
+"""Users from CSV, workbooks, JSON and lists of ids."""

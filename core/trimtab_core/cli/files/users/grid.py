@@ -1,0 +1,71 @@
+"""Rows of cells, and how CSV gives them."""
+
+import csv
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple, Protocol
+
+from trimtab_core.cli.files.errors import BadFile
+from trimtab_core.cli.files.text import TextFile
+
+LINES_ABOVE_HEADER = 50
+# Spaces, the unbreakable and the invisible ones too.
+PADDING = " \t\n\u00a0\u202f\u200b\ufeff"
+_DELIMITERS = ",;\t|"
+
+
+class Uncalculated(str):
+    """A formula whose result the workbook lacks, because a program wrote it and no spreadsheet has opened it."""
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    delimiter: str = ","
+
+
+class Grid(Protocol):
+    name: str
+
+    def top(self) -> list[list[Row]]:
+        """The first lines that are not blank, each in every way that it can be split into cells."""
+
+    def rows(self, header: Row) -> Iterator[Row]:
+        """Those below the header."""
+
+
+class CsvGrid:
+    def __init__(self, file: TextFile) -> None:
+        self._file, self.name = file, file.name
+
+    def top(self) -> list[list[Row]]:
+        lines = list(islice(self._file.lines(), LINES_ABOVE_HEADER))
+        return [_splits(number, line) for number, line in enumerate(lines, 1) if line.strip(PADDING + _DELIMITERS)]
+
+    def rows(self, header: Row) -> Iterator[Row]:
+        below = islice(self._file.lines(), header.line, None)
+        reader = csv.reader(below, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+        line = header.line + 1
+        try:
+            for cells in reader:
+                yield Row(line, _trimmed(cells))
+                line = header.line + reader.line_num + 1
+        except csv.Error as error:
+            problem = f"a cell is too long, or its quotes do not close where it ends ({error})."
+            raise BadFile(self.name, line, problem) from None
+
+
+def _splits(number: int, line: str) -> list[Row]:
+    splits = []
+    for delimiter in _DELIMITERS:
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            splits.append(Row(number, _trimmed(cells), delimiter))
+    return splits or [Row(number, [line.strip(PADDING)])]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """Exports write ="007" to keep a spreadsheet from dropping the zeros."""
+    bare = [cell.strip(PADDING) for cell in cells]
+    return [cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell for cell in bare]

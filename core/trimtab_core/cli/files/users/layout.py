@@ -1,0 +1,136 @@
+"""Which of a table's columns, or of a record's fields, is the id, and which are properties."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from trimtab_core.cli.files.errors import Ambiguous, BadFile
+from trimtab_core.cli.files.json_tree import parse_json
+from trimtab_core.cli.files.users.model import Hints, Notes
+from trimtab_core.cli.files.users.products import anonymity, letters_of, product_of
+
+# The first that a file has is its id.
+_ID_NAMES = ("id", "userid", "distinctid", "$userid", "localid", "uid", "useruid", "externalid", "externaluserid")
+_PROPERTIES = r"(person\.)?\$?properties"
+_LISTED_NAMES = 30
+
+
+class Layout:
+    """Columns and fields are known by their position in `names`."""
+
+    def __init__(self, names: Sequence[str], hints: Hints) -> None:
+        self._written, self._hints = names, hints
+        self._letters = [letters_of(name) for name in names]
+        self.product = product_of(names)
+        self._group = re.compile(_PROPERTIES if hints.keep_headers else f"{_PROPERTIES}|{self.product.group}")
+        # The other names that could be the id's.
+        self.rivals: list[str] = []
+        self.ids = self._find_ids()
+        # With --id-column, the user may want the product's own id as a property.
+        self.left_out = [
+            index
+            for index in self._matching(self.product.left_out)
+            if index not in self.ids and not (hints.id_column and self._letters[index] == "id")
+        ]
+        self.groups = [index for index in self._matching(self._group.pattern) if index not in self.ids]
+        self.names = self._name_properties()
+
+    def _matching(self, pattern: str) -> list[int]:
+        return [index for index, letters in enumerate(self._letters) if re.fullmatch(pattern, letters)]
+
+    def _find_ids(self) -> list[int]:
+        if wanted := self._hints.id_column:
+            exact = [index for index, name in enumerate(self._written) if name == wanted]
+            inner = [i for i, name in enumerate(self._written) if letters_of(self._bare(name)) == letters_of(wanted)]
+            return exact[:1] or self._matching(re.escape(letters_of(wanted)))[-1:] or inner[:1]
+        if own := self._matching(self.product.ids):
+            return own
+        usual = [i for name in _ID_NAMES if name in self._letters for i in reversed(self._matching(re.escape(name)))]
+        if preferred := [index for index in usual if self._written[index] == self._hints.preferred_id]:
+            return preferred[:1]
+        self.rivals = [self._written[index] for index in usual[1:] if self._written[index] != self._written[usual[0]]]
+        return usual[:1]
+
+    def _bare(self, name: str) -> str:
+        """`properties.plan` is `plan`."""
+        for mark in re.finditer(r"[.:](?=.)", name):
+            if self._group.fullmatch(letters_of(name[: mark.start()])):
+                return name[mark.end() :]
+        return name
+
+    def _name_properties(self) -> dict[int, str]:
+        kept = {i: name for i, name in enumerate(self._written) if i not in self.ids and i not in self.left_out}
+        bare = {index: self._bare(name) for index, name in kept.items()}
+        # The user's own property wins over the product's column of the same name.
+        inner = {name.casefold() for index, name in bare.items() if name != kept[index]}
+        self.left_out += [index for index, name in kept.items() if name == bare[index] and name.casefold() in inner]
+        return {index: name for index, name in bare.items() if index not in self.left_out}
+
+    def explain(self, file: str, line: int, notes: Notes) -> None:
+        """Notes each choice that the user did not make, or asks."""
+        taken = self._written[self.ids[0]]
+        if rivals := self.rivals:
+            if self._hints.ask_for_id and not self._hints.preferred_id:
+                question = "more than one column could be the id. Which one does your app send as the user's id?"
+                choices = {name: {"preferred_id": name} for name in [taken, *rivals]}
+                raise Ambiguous(file, line, question, question, choices, default=taken)
+            notes.add(
+                f"The ids are taken from {taken!r}, but {_listed(rivals)} could also be the id. "
+                "To choose, give --id-column."
+            )
+        elif not self._hints.id_column and re.fullmatch(self.product.ids, letters_of(taken)):
+            source = _listed(self._written[index] for index in self.ids)
+            notes.add(f"This looks like an export of {self.product.name}, so the ids are taken from {source}.")
+        if self.left_out:
+            notes.add(f"Not imported: {_listed(self._written[index] for index in self.left_out)}.")
+
+    def id_among(self, values: Sequence[Any]) -> Any:
+        """None if there is none. Of one person's several ids, it is the first that no library made up."""
+        found: list[Any] = []
+        for index in self.ids:
+            value = values[index]
+            if self._letters[index].endswith("distinctids"):
+                value = _decoded(value)
+                found += value if isinstance(value, list) else [value]
+            else:
+                found.append(value)
+        found = [value for value in found if value not in (None, "", *self.product.blanks)]
+        return min(found, key=anonymity) if found[1:] else next(iter(found), None)
+
+    def properties(self, values: dict[int, Any]) -> dict[str, Any]:
+        """From the value at each position. The members of a group move to the top."""
+        grouped: dict[str, Any] = {}
+        for index in self.groups:
+            if isinstance(members := _decoded(values.get(index)), dict):
+                grouped |= members
+                del values[index]
+        found = {self.names[index]: value for index, value in values.items()} | grouped
+        if blanks := self.product.blanks:
+            return {name: value for name, value in found.items() if value not in blanks}
+        return found
+
+
+def no_id(file: str, line: int, noun: str, names: Sequence[str], hints: Hints) -> BadFile:
+    """The error lists the names. In a terminal, the user picks one."""
+    names = [name for name in names if name]
+    wanted = repr(hints.id_column) if hints.id_column else "id, user_id or distinct_id"
+    problem = f"no {noun} is called {wanted}. The {noun}s are {_listed(names)}. Name the id's with --id-column."
+    if hints.id_column or len(names) < 2:
+        return BadFile(file, line, problem)
+    question = f"no {noun} is called {wanted}. Which one holds the users' ids?"
+    return Ambiguous(file, line, problem, question, {name: {"id_column": name} for name in names})
+
+
+def _listed(names: Iterable[str]) -> str:
+    shown = [repr(name[:60]) for name in names]
+    more = f" and {len(shown) - _LISTED_NAMES} more" if shown[_LISTED_NAMES:] else ""
+    return (", ".join(shown[:_LISTED_NAMES]) or "none") + more
+
+
+def _decoded(value: Any) -> Any:
+    """A table holds an object or a list as JSON text."""
+    if isinstance(value, str) and value.startswith(("{", "[")):
+        with suppress(BadFile):
+            return parse_json(value, "").value
+    return value

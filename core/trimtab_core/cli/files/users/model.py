@@ -1,0 +1,77 @@
+"""What every reader of users takes and gives."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from trimtab_core.cli.files.errors import BadFile
+from trimtab_core.cli.files.users.dates import Order
+from trimtab_core.cli.files.users.numbers import Mark
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.values import check_json
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user knows and the file does not say."""
+
+    id_column: str | None = None
+    decimal: Mark | None = None
+    dates: Order | None = None
+    text: tuple[str, ...] = ()
+    keep_headers: bool = False
+    no_header: bool = False
+    sheet: str | None = None
+    # With several columns that may be the id, a person is asked. A script gets the usual one, and a note.
+    ask_for_id: bool = False
+    # The answer. Unlike `id_column`, a JSON record may lack it.
+    preferred_id: str | None = None
+
+
+class User(NamedTuple):
+    line: int
+    id: str
+    properties: dict[str, Any]
+
+
+class Notes:
+    """What the user should know about how the file was read. Each note is kept once, however often it is read."""
+
+    def __init__(self) -> None:
+        self._lines: dict[str, list[int]] = {}
+
+    def add(self, text: str) -> None:
+        self._lines.setdefault(text, [])
+
+    def skip(self, line: int, what: str) -> None:
+        lines = self._lines.setdefault(what, [])
+        if not lines or line > lines[-1]:
+            lines.append(line)
+
+    def __iter__(self) -> Iterator[str]:
+        for text, lines in self._lines.items():
+            more = f" and {len(lines) - 1:,} more" if lines[1:] else ""
+            yield f"Skipped line {lines[0]}{more}: {text}." if lines else text
+
+
+class Reader(Protocol):
+    @property
+    def kinds(self) -> dict[str, str]:
+        """What each column holds, if the file is a table."""
+
+    def users(self) -> Iterator[User]:
+        """Reads from the start."""
+
+
+def check_user(file: str, user: User) -> None:
+    """What the core would refuse, found before anything is sent."""
+    try:
+        if not 0 < len(user.id) <= limits.USER_ID_CHARS:
+            raise Invalid(f"the id needs 1 to {limits.USER_ID_CHARS} characters")
+        user.id.encode()
+        check_json(user.properties, "properties", limits.PROFILE_BYTES)
+    except Invalid as error:
+        raise BadFile(file, user.line, f"{error.message}.") from None
+    except UnicodeError:
+        raise BadFile(file, user.line, "text must be valid Unicode.") from None

@@ -1,0 +1,38 @@
+"""Choosing the reader for a file of users. The content decides, since a name may be wrong or missing."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from itertools import islice
+
+from trimtab_core.cli.files.errors import BadFile
+from trimtab_core.cli.files.json_tree import opening_bracket
+from trimtab_core.cli.files.text import TextFile
+from trimtab_core.cli.files.users.grid import LINES_ABOVE_HEADER, CsvGrid
+from trimtab_core.cli.files.users.json_users import JsonUsers
+from trimtab_core.cli.files.users.model import Hints, Notes, Reader
+from trimtab_core.cli.files.users.table import UserTable
+from trimtab_core.cli.files.users.workbook import Workbook
+
+# A title such as "[Export] Users", or a list of ids such as {5B1F...}, starts with a bracket too.
+_NOT_JSON = re.compile(r"\s*(?:\[[^\W\d][^\]\n]*\]|\{[0-9A-Fa-f-]{36}\})")
+
+
+@contextmanager
+def readers(file: TextFile) -> Iterator[Callable[[Hints, Notes, Callable[[], None]], Reader]]:
+    """Gives what makes a reader. It is called again after each question, with more hints."""
+    with ExitStack() as cleanup:
+        workbook = cache(lambda: Workbook(file, cleanup))
+
+        def make(hints: Hints, notes: Notes, advance: Callable[[], None]) -> Reader:
+            if file.is_zip:
+                return UserTable(workbook().sheet_of_users(hints, notes), hints, notes, advance)
+            if hints.sheet is not None:
+                raise BadFile(file.name, None, "--sheet is for workbooks, and this file is text.")
+            start = "".join(islice(filter(str.strip, file.lines()), LINES_ABOVE_HEADER))
+            if opening_bracket(start) and not _NOT_JSON.match(start):
+                return JsonUsers(file, hints, notes)
+            return UserTable(CsvGrid(file), hints, notes, advance)
+
+        yield make
