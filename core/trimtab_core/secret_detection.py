@@ -46,6 +46,7 @@ _BY_VALUE = {
 _KEY_KINDS = (
     "secret|private|priv|api|access|auth|app|signing|sign|encryption|encrypt|crypto|master|admin|server|service|role"
     "|account|license|licence|hmac|jwt|aes|ssh|tls|ssl|deploy|webhook|consumer|subscription"
+    "|session|cookie|stripe|openai|anthropic|sendgrid|mailgun|twilio|aws"
 )
 _LOGINS = (
     "db|database|mysql|pg|postgres|mongo|redis|rabbitmq|smtp|mail|email|ftp|ldap|proxy|admin|root|user|auth|default"
@@ -54,7 +55,7 @@ _PASSWORD = rf"\w*(?:password|passwd|passphrase)|pwd|(?:{_LOGINS}) ?(?:pass|pw)|
 _SECRET = (
     rf"{_PASSWORD}|\w*secret|(?:api|auth|access|refresh|bot)?token|credentials?|creds|authorization|pepper"
     rf"|(?:{_KEY_KINDS}) ?keys?|(?:api|auth|access|refresh|admin) tokens|secrets|passwords|basic auth"
-    r"|connection ?string|conn str"
+    r"|connection ?string|conn str|(?:github|gitlab|gh) pat"
 )
 # Words that may follow without changing what the value is. In `token_url` or `password_hint`, the word does.
 _SUFFIX = (
@@ -67,11 +68,12 @@ _SUSPECT_NAME = re.compile(rf"\b(?:{_SECRET}|keys?|tokens|salt|pat|auth)\b")
 _SECRET_GROUP = re.compile(r"\b(?:secrets|credentials|passwords|api ?keys)$")
 _PUBLIC_NAME = re.compile(r"\b(?:public|publishable|anon|site ?key)\b")
 _ORDINARY_NAME = re.compile(
-    r"\b(?:(?:max|min|num|per|show|hide|forgot|reset|change|confirm|enter|invalid|wrong|weak|require|allow|enable"
-    r"|design|color|colour|theme|stop|pad|eos|bos|unk|mask) (?:password|token|secret)(?: \d+)?$"
-    r"|(?:labels?|strings|texts?|copy|i18n|translations|placeholders?|errors)\b)"
+    r"\b(?:(?:max|min|per|show|hide|forgot|reset|change|confirm|enter|invalid|wrong|require|label) password"
+    r"|(?:max|min|num|per|design|color|colour|theme|stop|pad|eos|bos|unk|mask) token)$"
 )
-_ORDINARY_VALUE = re.compile(r"include|omit|same-origin|pk_(?:live|test)_\w+|phc_\w+|Password|(?:https?://|#)\S+")
+# Under these, `password` is the name of a form's field.
+_TEXT_GROUP = re.compile(r"labels?|strings|texts?|copy|i18n|translations|messages|placeholders?|errors")
+_ORDINARY_VALUE = re.compile(r"include|omit|same-origin|pk_(?:live|test)_\w+|phc_\w+")
 _RANDOM = re.compile(r"(?=.*\d.*\d)(?=.*[A-Za-z])(?=.*[A-Za-z0-9]{12})[\w+/=:.-]{16,}")
 _RANDOM_CHARS = 200
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
@@ -114,10 +116,12 @@ def _is_named_as_secret(path: tuple[str, ...], value: str | int) -> bool:
     name = " ".join([*groups, own])
     if _ORDINARY_NAME.search(name) or (_PUBLIC_NAME.search(own) and not _PASSWORD_NAME.search(own)):
         return False
+    if any(map(_TEXT_GROUP.fullmatch, groups)) or (groups and (own, value) == ("password", "Password")):
+        return False
     is_named = bool(_SECRET_NAME.search(own) or _SECRET_NAME.search(name))
     if isinstance(value, int):  # A shorter number is a count or a length.
         return is_named and len(str(value)) >= (4 if _PASSWORD_NAME.search(name) else 7)
-    if _ORDINARY_VALUE.fullmatch(value):
+    if _ORDINARY_VALUE.fullmatch(value) or (own == "token" and value.startswith(("https://", "/"))):
         return False
     if is_named or any(map(_SECRET_GROUP.search, groups)):
         return True

@@ -100,3 +100,11 @@ def test_a_random_value_marks_a_secret_only_under_a_suspect_name():
 )
 def test_an_ordinary_setting_is_no_secret(name, value):
     assert secret_reason(name, value) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("PASSWORD", "#fake"), ("DB_PASSWORD", "Password"), ("RESET_SECRET", "fake"), ("TEXT_API_KEY", "fake")],
+)
+def test_an_ordinary_word_in_the_name_or_value_does_not_hide_a_secret(name, value):
+    assert secret_reason(name, value)

@@ -211,3 +211,12 @@ def test_declining_the_code_page_imports_nothing(cli, write):
     with cli.asked("users", "import", write("users.csv", "id\nZoë", "cp1252")) as (_, answer):
         said, code = answer("n")
     assert (code, "--encoding" in said, stored(cli)) == (1, True, [])
+
+
+def test_a_header_cell_may_have_a_line_break(cli, write):
+    file = write("users.csv", 'id,"Signup\nDate"\nu-1,2026-01-15')
+    assert read(cli, file) == {"u-1": {"signup_date": "2026-01-15"}}
+
+
+def test_a_total_with_a_count_in_the_id_column_is_skipped(cli, write):
+    assert list(read(cli, write("users.csv", "name,id,seats\nAnn,u-1,1\nBo,u-2,2\nTotal,2,3"))) == ["u-1", "u-2"]

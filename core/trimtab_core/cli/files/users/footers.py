@@ -53,7 +53,7 @@ def may_be_total(cells: Sequence[str], id_index: int, first_id: str) -> bool:
         not label
         or _TOTAL.fullmatch(word := label.partition(" ")[0])
         or _SUMMARY.fullmatch(word)
-        or (_TOTAL.fullmatch(cells[0]) and not all(cells))
+        or (_TOTAL.fullmatch(cells[0]) and has_only_figures(cells))
     ):
         return True
     return (

@@ -41,7 +41,7 @@ class CsvGrid:
 
     def top(self) -> list[list[Row]]:
         lines = list(islice(self._file.lines(), LINES_ABOVE_HEADER))
-        return [_splits(number, line) for number, line in enumerate(lines, 1) if line.strip(PADDING + _DELIMITERS)]
+        return [_splits(index, lines) for index, line in enumerate(lines) if line.strip(PADDING + _DELIMITERS)]
 
     def rows(self, header: Row) -> Iterator[Row]:
         below = islice(self._file.lines(), header.line, None)
@@ -56,13 +56,16 @@ class CsvGrid:
             raise BadFile(self.name, line, problem) from None
 
 
-def _splits(number: int, line: str) -> list[Row]:
+def _splits(index: int, lines: list[str]) -> list[Row]:
+    """A quoted cell may go on in the next lines, and then the row has the number of its last line."""
     splits = []
     for delimiter in _DELIMITERS:
-        with suppress(csv.Error):
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            splits.append(Row(number, _trimmed(cells), delimiter))
-    return splits or [Row(number, [line.strip(PADDING)])]
+        for source, strict in ((lines[index:], True), ([lines[index]], False)):
+            reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
+            with suppress(csv.Error):
+                cells = _trimmed(next(reader, []))
+                splits.append(Row(index + reader.line_num, cells, delimiter))
+    return splits or [Row(index + 1, [lines[index].strip(PADDING)])]
 
 
 def _trimmed(cells: list[str]) -> list[str]:
