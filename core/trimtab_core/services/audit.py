@@ -57,7 +57,7 @@ async def _narrowed(work: Work, row: AuditRow, about: list[Clause]) -> AuditRow:
     subjects = await records.audit_subjects.all(work.tx, *about, audit=row.short_id, order="position")
     changes = [row.after["changes"][subject.position] for subject in subjects]
     keys, env_ids = {subject.key for subject in subjects}, {subject.env_id for subject in subjects}
-    return replace(row, after={"changes": changes}, key=_only(keys), env_id=_only(env_ids))
+    return replace(row, before=None, after={"changes": changes}, key=_only(keys), env_id=_only(env_ids))
 
 
 def _only(values: set[str | None]) -> str | None:

@@ -19,16 +19,9 @@ async def decide(work: Work, proposal: Proposal, status: Status) -> Proposal:
     return decided
 
 
-async def record(
-    work: Work, env: Environment, proposal: Proposal, action: str, event: EventType, **more: str
-) -> Proposal:
-    before: dict[str, Any] = {proposal.field: proposal.before}
-    after = {proposal.field: proposal.after}
-    if proposal.starts_serving:
-        before["served"] = False
-    await work.audit(f"proposal.{action}", proposal.id, before, after | more, env=env, key=proposal.key)
-    data = picked(proposal, "id", "project_id", "env_id", "kind", "key", "status", "proposer")
-    work.notices.append(Notice(event, data | {"actor": work.caller.actor, "before": before, "after": after} | more))
+async def record(work: Work, env: Environment, proposal: Proposal, action: str, event: EventType) -> Proposal:
+    await work.audit(f"proposal.{action}", proposal.id, *_change(proposal), env=env, key=proposal.key)
+    _notify(work, proposal, event)
     return proposal
 
 
@@ -38,12 +31,10 @@ async def pending(work: Work, *clauses: Clause, **equal: Any) -> list[Proposal]:
 
 
 async def cancel_all(work: Work, doomed: Iterable[Proposal], reason: str) -> None:
-    """Call it while their environments still exist."""
+    """For a deletion, whose own audit row must follow."""
     for proposal in doomed:
-        env = await projects.environments.get(work.tx, id=proposal.env_id)
-        await record(
-            work, env, await decide(work, proposal, "cancelled"), "cancel", "proposal.cancelled", reason=reason
-        )
+        _notify(work, await decide(work, proposal, "cancelled"), "proposal.cancelled", reason=reason)
+        work.cancelled_proposals.append(proposal.id)
 
 
 async def cancel_orphans(core: Core) -> None:
@@ -52,4 +43,20 @@ async def cancel_orphans(core: Core) -> None:
         orphans = await proposals.all(tx, with_status("pending", core.clock()), ITEM_IS_GONE)
     for org_id in {orphan.org_id for orphan in orphans}:
         async with core.write(Caller.system(org_id)) as work:
-            await cancel_all(work, await pending(work, ITEM_IS_GONE), "item_deleted")
+            for orphan in await pending(work, ITEM_IS_GONE):
+                await cancel_all(work, [orphan], "item_deleted")
+                env = await projects.environments.get(work.tx, id=orphan.env_id)
+                await work.audit(
+                    "proposal.cancel", orphan.id, None, {"reason": "item_deleted"}, env=env, key=orphan.key
+                )
+
+
+def _change(proposal: Proposal) -> tuple[dict[str, Any], dict[str, Any]]:
+    unserved = {"served": False} if proposal.starts_serving else {}
+    return {proposal.field: proposal.before, **unserved}, {proposal.field: proposal.after}
+
+
+def _notify(work: Work, proposal: Proposal, event: EventType, **more: str) -> None:
+    before, after = _change(proposal)
+    data = picked(proposal, "id", "project_id", "env_id", "kind", "key", "status", "proposer")
+    work.notices.append(Notice(event, data | {"actor": work.caller.actor, "before": before, "after": after} | more))

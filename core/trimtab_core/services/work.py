@@ -81,6 +81,8 @@ class Work:
     changes: dict[str, Change] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
     effects: Effects = field(default_factory=Effects)
+    # The ids of proposals that a deletion has cancelled. A write has one audit row, and that row lists them.
+    cancelled_proposals: list[str] = field(default_factory=list)
 
     def expect(self, *revisions: str | None) -> None:
         """Requires If-Match to name one of the revisions. None stands for something that does not exist."""
@@ -108,6 +110,8 @@ class Work:
         key: str | None = None,
         subjects: Iterable[Subject] = (),
     ) -> None:
+        if self.cancelled_proposals:
+            before, self.cancelled_proposals = (before or {}) | {"pendingProposals": self.cancelled_proposals}, []
         row = AuditRow(
             org_id=self.caller.org_id,
             actor=self.caller.actor,

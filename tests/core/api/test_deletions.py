@@ -41,7 +41,9 @@ async def test_deleting_an_item_cancels_its_proposal_and_frees_the_segment(stack
         ("proposal.cancelled", "item_deleted"),
         ("segment.deleted", None),
     ]
-    assert len((await stack.admin.get(f"{stack.org}/audit-log", action="proposal.cancel", key="limit")).data) == 1
+    rows = (await stack.admin.get(f"{stack.org}/audit-log")).data
+    listed = [listed_id for row in rows for listed_id in (row["before"] or {}).get("pendingProposals", ())]
+    assert listed == [proposal.rpartition("/")[2]]
 
 
 async def test_deleting_an_environment_cancels_only_its_own_proposals(stack, receiver, waiting):
