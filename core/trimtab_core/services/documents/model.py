@@ -43,7 +43,7 @@ class ItemDocument(Input, kw_only=True, omit_defaults=True):
 
 class Document(Input, kw_only=True):
     # People also write "1" and 1.0, and some tools turn every number into a float.
-    version: Literal[1, "1", "1.0"] | Annotated[float, Meta(ge=1, le=1)]
+    version: Literal[1] | Annotated[float, Meta(ge=1, le=1)] | Annotated[str, Meta(pattern=r"^1(\.0)?$")]
     # Made if the project lacks them. None is ever changed or deleted by a document.
     environments: list[NewEnvironment] | UnsetType = UNSET
     segments: list[NewSegment] = []
