@@ -9,7 +9,6 @@ from playwright.sync_api import expect
 from tests.support.certificates import self_signed
 from tests.support.processes import TRIMTAB, free_port, run
 from tests.support.waiting import wait_for
-from trimtab_core.cli.servers.addresses import listen_url
 
 
 def expect_snippets(visitor, address, where="default/production"):
@@ -58,6 +57,8 @@ def test_separate_edges_report_their_own_addresses(processes, visit, tmp_path):
 
 
 def test_an_edge_on_every_interface_is_named_by_the_consoles_host_or_else_by_its_own(core, editor):
+    from trimtab_core.cli.servers.addresses import listen_url
+
     with socket.socket() as unbound:  # Its address is 0.0.0.0, and it listens nowhere.
         near, far = (listen_url(unbound, None, url) for url in (core.url, "https://core.example.test"))
     assert far == f"http://{socket.gethostname()}:0"

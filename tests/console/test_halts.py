@@ -67,6 +67,14 @@ def test_archiving_a_halted_flag_whose_default_is_true_says_that_it_will_go_live
     assert flag_at(core.app, "overridden") is True
 
 
+def test_a_true_default_for_an_archived_and_halted_flag_says_that_users_will_get_it(core, editor):
+    core.admin.post(f"{halted_flag(core, 'both', False)}/archive")
+    editor.open("flags/both")
+    editor.choose("true")
+    editor.press("Review changes")
+    expect(editor.dialog).to_contain_text("even while it is halted, so every user will get true")
+
+
 def test_an_archive_does_not_override_a_halt_that_the_page_has_not_shown(core, editor):
     path = make_item(core, "unseen", "boolean", True, kinds="flags")
     editor.open("flags/unseen")

@@ -13,6 +13,7 @@ from msgspec import UNSET
 from trimtab_core.cli.admin.common import Json, admin_command, completing, limit_option, without_asking
 from trimtab_core.cli.admin.only_here import choose_only_here, only_here_option, warn_if_env_is_ignored
 from trimtab_core.cli.admin.output import Output, brief, confirm, moment
+from trimtab_core.cli.admin.previews import show_preview
 from trimtab_core.cli.admin.questions import ask, choose_keep_halt, has_terminal, keep_halt_option, warn
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.files.json_tree import opening_bracket
@@ -86,6 +87,17 @@ def _group(kind: ItemKind) -> click.Group:
         elif value is not None:
             edit = replace(edit, only_here=choose_only_here(session, [key], all_keys(session), chosen, may_ask=may_ask))
         _report(out, item.set(_with_audience(session, item, edit) if may_ask else edit))
+
+    @group.command(cls=_Setter)
+    @key_argument
+    @click.argument("value", required=False)
+    @own_option("--rules", type=Json(list), help="The rules to try. Segments go by name.")
+    @admin_command("env")
+    def preview(session: Session, out: Output, key: str, value: str | None, rules: list[Any] | None) -> None:
+        """Count the stored users whom a new default or new rules would affect. Nothing is saved."""
+        item = Item(session, kind, key)
+        edit = Edit(UNSET if value is None else as_type(value, item.current["type"]), rules)
+        show_preview(out, item.preview(edit, None))
 
     @group.command()
     @key_argument

@@ -40,6 +40,10 @@ export async function impactOf(path, { defaultValue, rules, halted, archived, se
     "stack tight",
     h("h3", "", "Who is affected"),
     (halted || archived) && notice("warn", `It stays ${status}. Its rules do not apply until it is ${undo}.`),
+    halted &&
+      archived &&
+      defaultValue === true &&
+      notice("bad", "An archived flag serves its default even while it is halted, so every user will get true."),
     h("p", "", headline(preview)),
     rows.length > 0 && h("ul", "stack tight", rows),
     moves.length > MOVES_SHOWN && h("p", "muted", `And ${counted(moves.length - MOVES_SHOWN, "smaller move")}.`),

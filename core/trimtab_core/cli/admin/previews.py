@@ -1,0 +1,18 @@
+"""The output of `trimtab config preview` and `trimtab flag preview`."""
+
+from typing import Any
+
+from trimtab_core.cli.admin.output import Columns, Output, brief
+from trimtab_core.cli.remote.previews import preview_caveats
+
+_COLUMNS: Columns = {"from": lambda move: brief(move["from"]), "to": lambda move: brief(move["to"]), "users": "count"}
+
+
+def show_preview(out: Output, preview: dict[str, Any]) -> None:
+    out.result(preview)
+    sample = f"a sample of {preview['evaluated']:,} among " if preview["sampled"] else ""
+    out.line(f"{preview['changed']:,} of {sample}{preview['total']:,} stored users would get another value.")
+    if preview["moves"]:
+        out.table(preview["moves"], _COLUMNS)
+    for caveat in preview_caveats(preview):
+        out.line(caveat)
