@@ -27,14 +27,24 @@ PASSWORD = "correct horse battery"
 
 
 class Clock:
+    """Calling it gives the wall clock's time."""
+
     def __init__(self):
-        self._ahead = 0
+        self._passed = self._jumped = 0
 
     def __call__(self):
-        return time.time() + self._ahead
+        return time.time() + self._passed + self._jumped
+
+    def monotonic(self):
+        return time.monotonic() + self._passed
 
     def advance(self, seconds):
-        self._ahead += seconds
+        """Time passes."""
+        self._passed += seconds
+
+    def jump(self, seconds):
+        """Somebody sets the wall clock ahead or back, and no time passes."""
+        self._jumped += seconds
 
 
 @dataclass
@@ -70,7 +80,7 @@ class Stack(Tenant):
         """Starts the core. After `stop_core` it comes back on the same port."""
         enter = self._running.enter_async_context
         self._running.enter_context(self.folder.locked())
-        self.core = await enter(Core.open(self.folder, Options(**options), self.clock))
+        self.core = await enter(Core.open(self.folder, Options(**options), self.clock, self.clock.monotonic))
         await founding.found_if_empty(self.core, self.folder)
         Tenant.__init__(self, json.loads(self.folder.credentials.read_text()))
         sock = bind("127.0.0.1", self._port)
@@ -92,9 +102,8 @@ class Stack(Tenant):
         await self.stop_core()
 
     async def start_edge(self, *, ready=True, **settings):
-        node = Node(
-            EdgeSettings(**{"core": self.url, "token": self.edge_token, "pace": QUICK} | settings), None, self.clock
-        )
+        settings = EdgeSettings(**{"core": self.url, "token": self.edge_token, "pace": QUICK} | settings)
+        node = Node(settings, None, self.clock, self.clock.monotonic)
         sock, running = bind("127.0.0.1", 0), AsyncExitStack()
         api = Api(url_of(sock))
         self._edges.append(Edge(node, api, api.with_key(self.client_key), api.with_key(self.server_key), running))

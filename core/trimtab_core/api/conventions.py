@@ -104,16 +104,16 @@ class AdminApi:
     async def _admit(self, exchange: _Exchange, route: Route) -> Caller:
         """Only failures count against an address, so nobody behind it can lock a valid token out."""
         site = self._site
-        caller, now = await credentials.caller_of(site.core, exchange.request), site.core.clock()
+        caller = await credentials.caller_of(site.core, exchange.request)
         if caller is None:
-            exchange.allowance.take(now, "Too many requests with bad credentials have come from this address.")
+            exchange.allowance.take("Too many requests with bad credentials have come from this address.")
             raise Unauthorized(
                 "Send a valid admin token as Authorization: Bearer tt_adm_…, or log in. "
                 "What was sent is missing, unknown, expired or revoked."
             )
         limit = caller.rate_limit_per_minute or DEFAULT_RATE_LIMIT
         exchange.allowance = site.by_minute.allowance((caller.actor.id, route.family), limit)
-        exchange.allowance.take(now, f"That is past the limit of {limit} requests a minute. Wait for Retry-After.")
+        exchange.allowance.take(f"That is past the limit of {limit} requests a minute. Wait for Retry-After.")
         return caller
 
 

@@ -52,8 +52,8 @@ async def serving(
         hub=hub,
         timeouts=settings.timeouts,
         invitation=await founding.invite_first_owner(core),
-        by_minute=Throttle(60, core.clock),
-        login_attempts=Throttle(_LOGIN_WINDOW_SECONDS, core.clock),
+        by_minute=Throttle(60, core.clock, core.monotonic),
+        login_attempts=Throttle(_LOGIN_WINDOW_SECONDS, core.clock, core.monotonic),
         fleet_wait_seconds=settings.fleet_wait,
         address_header=settings.address_header,
     )

@@ -1,4 +1,4 @@
-"""Counting requests in fixed windows."""
+"""Counting requests in fixed windows, which the monotonic clock times."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -13,32 +13,41 @@ _ACCOUNTS = 100_000
 
 @dataclass
 class Allowance:
+    throttle: "Throttle"
     limit: int
-    resets_at: int
+    # On the monotonic clock.
+    resets_at: float
     used: int = 0
 
-    def take(self, now: float, message: str) -> None:
+    @property
+    def seconds_left(self) -> float:
+        return self.resets_at - self.throttle.monotonic()
+
+    def take(self, message: str) -> None:
         if self.used >= self.limit:
-            raise RateLimited(message, max(math.ceil(self.resets_at - now), 1))
+            raise RateLimited(message, max(math.ceil(self.seconds_left), 1))
         self.used += 1
 
     def headers(self) -> dict[str, str]:
         return {
             "X-RateLimit-Limit": str(self.limit),
             "X-RateLimit-Remaining": str(self.limit - self.used),
-            "X-RateLimit-Reset": str(self.resets_at),
+            "X-RateLimit-Reset": str(round(self.throttle.clock() + self.seconds_left)),
         }
 
 
 class Throttle:
-    def __init__(self, seconds: int, clock: Callable[[], float]) -> None:
+    def __init__(self, seconds: int, clock: Callable[[], float], monotonic: Callable[[], float]) -> None:
+        self.clock = clock
+        self.monotonic = monotonic
         self._seconds = seconds
-        self._clock = clock
         self._windows: LRUCache[Hashable, Allowance] = LRUCache(_ACCOUNTS)
 
     def allowance(self, account: Hashable, limit: int) -> Allowance:
         """A window opens with the account's first request after the last one closed."""
-        now, held = self._clock(), self._windows.get(account)
-        if held is None or now >= held.resets_at:
-            held = self._windows[account] = Allowance(limit, int(now) + self._seconds)
+        held = self._windows.get(account)
+        if held is None or held.seconds_left <= 0:
+            # It closes on a whole second of the wall clock, since X-RateLimit-Reset holds no fraction.
+            resets_at = self.monotonic() + self._seconds - self.clock() % 1
+            held = self._windows[account] = Allowance(self, limit, resets_at)
         return held

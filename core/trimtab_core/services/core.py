@@ -21,14 +21,20 @@ class Core:
     database: Database
     vault: Vault
     options: Options
+    # The wall clock tells the date, and may jump. Limits and waits are timed by the monotonic one.
     clock: Callable[[], float]
+    monotonic: Callable[[], float]
     # Each is told of every commit, in the order of the commits.
     listeners: list[Callable[[Effects], None]] = field(default_factory=list)
 
     @classmethod
     @asynccontextmanager
     async def open(
-        cls, folder: DataFolder, options: Options | None = None, clock: Callable[[], float] = time.time
+        cls,
+        folder: DataFolder,
+        options: Options | None = None,
+        clock: Callable[[], float] = time.time,
+        monotonic: Callable[[], float] = time.monotonic,
     ) -> AsyncIterator["Core"]:
         folder.refuse_if_database_is_lost()
         migrate(folder.database)
@@ -42,7 +48,7 @@ class Core:
                     await access.set_public_key(tx, vault.public_key.public_bytes_raw())
                 elif known != vault.public_key.public_bytes_raw():
                     raise SetupError(f"{folder.signing_key} belongs to another database. Restore this one's key.")
-            yield cls(database, vault, options or Options(), clock)
+            yield cls(database, vault, options or Options(), clock, monotonic)
 
     @asynccontextmanager
     async def write(self, caller: Caller, *, patient: bool = False) -> AsyncIterator[Work]:

@@ -26,7 +26,7 @@ class Sweeper:
         core = self._core
         while True:
             async with core.database.read() as tx:
-                due = await segments.due_for_sweep(tx, core.clock() - core.options.segment_interval)
+                due = await segments.due_for_sweep(tx, core.clock(), core.options.segment_interval)
             for env_id in due:
                 await self._take_turn(env_id)
             if not due:

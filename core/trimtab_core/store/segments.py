@@ -109,8 +109,9 @@ async def used_by(tx: Transaction, ids: Iterable[str]) -> list[UsedBy]:
     return [UsedBy(*row) for row in await tx.run(sql, *chosen.values)]
 
 
-async def due_for_sweep(tx: Transaction, finished_before: float) -> list[str]:
+async def due_for_sweep(tx: Transaction, now: float, interval: float) -> list[str]:
+    """A sweep that finished in the future is due too: the clock was ahead then, or is behind now."""
     sql = """
-        SELECT env_id FROM sweeps WHERE cursor IS NOT NULL OR finished_at <= ?
+        SELECT env_id FROM sweeps WHERE cursor IS NOT NULL OR finished_at NOT BETWEEN ? AND ?
         UNION SELECT env_id FROM cohorts WHERE wanted"""
-    return [env_id for (env_id,) in await tx.run(sql, finished_before)]
+    return [env_id for (env_id,) in await tx.run(sql, now - interval, now)]

@@ -39,10 +39,16 @@ class Seat:
 
 class Node:
     def __init__(
-        self, settings: EdgeSettings, seat: Seat | None = None, clock: Callable[[], float] = time.time
+        self,
+        settings: EdgeSettings,
+        seat: Seat | None = None,
+        clock: Callable[[], float] = time.time,
+        monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
         self.settings = settings
+        # The wall clock tells the date, and may jump. Limits and waits are timed by the monotonic one.
         self.clock = clock
+        self.monotonic = monotonic
         self.token = EdgeToken.parse(settings.token)
         self.draining = False
         self.traffic = Traffic()

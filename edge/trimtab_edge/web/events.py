@@ -5,6 +5,7 @@ stream's event is put off by a random time that grows with the crowd.
 """
 
 import asyncio
+import math
 import random
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -46,7 +47,7 @@ class _Audience:
     """The listeners to one environment, and the state that they were last woken for."""
 
     announced: Environment
-    announced_at: float = 0
+    announced_at: float = -math.inf
     listeners: set[_Listener] = field(default_factory=set)
 
 
@@ -85,7 +86,7 @@ class EventStreams:
     async def watch(self) -> None:
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
-            now = self._node.clock()
+            now = self._node.monotonic()
             for env_id, audience in self._audiences.items():
                 env = self._node.replica.environments.get(env_id)
                 due = env is None or self._node.draining or _is_due(audience, env, now)

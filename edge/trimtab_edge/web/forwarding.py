@@ -58,7 +58,7 @@ class Forwarding:
         """Lets a request of any size through unless the key is in debt, so that none is refused for ever."""
         if key.kind != "client":
             return
-        now, rate = self._node.clock(), self._node.settings.write_rate
+        now, rate = self._node.monotonic(), self._node.settings.write_rate
         paid_until = max(self._paid_until.get((key.digest, large), now), now)
         if (wait := paid_until - now - _BURST_SECONDS) >= 0:
             raise RateLimited(

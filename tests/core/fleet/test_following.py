@@ -92,7 +92,7 @@ async def test_an_edge_follows_a_restored_core_that_reuses_its_numbers(fleet, tm
     edge = await fleet.start_edge()
     await fleet.add_item("limit", 0)
     backup.back_up(fleet.folder, tmp_path / "backup.zip")
-    fleet.clock.advance(-clock_change)
+    fleet.clock.jump(-clock_change)
     for n in range(1, 5):
         await fleet.set_state("limit", n)
     await fleet.restart()
@@ -102,7 +102,7 @@ async def test_an_edge_follows_a_restored_core_that_reuses_its_numbers(fleet, tm
     await fleet.stop_core()
 
     backup.restore(fleet.folder, tmp_path / "backup.zip", overwrite=True)
-    fleet.clock.advance(clock_change)
+    fleet.clock.jump(clock_change)
     await fleet.start()
     for n in range(11, 15):
         await fleet.write("limit", n)

@@ -92,7 +92,7 @@ async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
     ]
     # Taken before the password is checked, so that guesses sent all at once are counted too.
     for allowance in allowances:
-        allowance.take(site.core.clock(), "Too many wrong passwords. Wait a little, and try again.")
+        allowance.take("Too many wrong passwords. Wait a little, and try again.")
     member, secret = await logins.log_in(site.core, body)
     for allowance in allowances:
         allowance.used -= 1
