@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from scripts.benchmarks import changes, fleet, memory, peers, reads, report, segments
+from scripts.benchmarks import changes, fleet, memory, peers, reads, report, segments, worst_cases
 from scripts.benchmarks.rig import Rig, Theft
 from tests.support.processes import Processes
 
@@ -16,6 +16,7 @@ SUITES = {
     "memory": memory.run,
     "segments": segments.run,
     "fleet": fleet.run,
+    "worst-cases": worst_cases.run,
 }
 
 

@@ -1,0 +1,48 @@
+"""The limits on the attributes that one request may bring."""
+
+from typing import Any
+
+from trimtab_edge import limits
+from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.identity import UNCOUNTED
+
+# No character takes more than four bytes.
+_SURELY_SHORT = limits.ATTRIBUTE_TEXT_BYTES // 4
+
+
+def check_attributes(attributes: dict[str, Any], path: str) -> None:
+    """Raises Invalid, which names the attribute and its limit. `path` is where the attributes are in the request."""
+    check_count(attributes)
+    room = limits.ATTRIBUTE_ENTRIES_PER_REQUEST
+    for name, value in attributes.items():
+        if len(value) > _SURELY_SHORT if type(value) is str else type(value) in (list, dict):
+            room -= _entries(value, f"{path}.{name[: limits.NAME_CHARS]}")
+            if room < 0:
+                raise Invalid.at(
+                    path, f"is past the limit of {limits.ATTRIBUTE_ENTRIES_PER_REQUEST:,} entries for all attributes"
+                )
+
+
+def check_count(attributes: dict[str, Any]) -> dict[str, Any]:
+    """The only check that a query needs, since 8 KiB cannot hold an attribute that is too large."""
+    most = limits.ATTRIBUTES_PER_REQUEST
+    if len(attributes) > most and len(attributes) - len(UNCOUNTED & attributes.keys()) > most:
+        raise Invalid(f"The request is past the limit of {most} attributes.")
+    return attributes
+
+
+def _entries(value: Any, path: str) -> int:
+    """Counts the entries of one attribute's lists and objects, at every level."""
+    entries, level = 0, [value]
+    for _ in range(limits.VALUE_DEPTH + 1):
+        texts = (part for part in level if type(part) is str and len(part) > _SURELY_SHORT)
+        if any(len(text.encode(errors="replace")) > limits.ATTRIBUTE_TEXT_BYTES for text in texts):
+            raise Invalid.at(path, f"has text past the limit of {limits.in_words(limits.ATTRIBUTE_TEXT_BYTES)}")
+        nested = [part for part in level if type(part) in (list, dict)]
+        if not nested:
+            return entries
+        entries += sum(map(len, nested))
+        if entries > limits.ATTRIBUTE_ENTRIES:
+            raise Invalid.at(path, f"is past the limit of {limits.ATTRIBUTE_ENTRIES:,} entries for one attribute")
+        level = [inner for part in nested for inner in (part.values() if type(part) is dict else part)]
+    raise Invalid.at(path, f"nests past the limit of {limits.VALUE_DEPTH} levels")
