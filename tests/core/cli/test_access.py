@@ -96,3 +96,24 @@ def test_the_edge_command_loads_neither_the_core_nor_rich():
     assert "trimtab_edge.node.node" in loaded
     heavy = ("rich", "aiosqlite", "trimtab_core.store", "trimtab_core.services", "trimtab_core.api")
     assert [name for name in loaded if name.startswith(heavy)] == []
+
+
+def test_when_the_default_environment_is_deleted_no_change_goes_to_the_remaining_one(cli, write):
+    cli("config", "set", "limit", "1")
+    token = cli.new_token("--scope", "admin:*", "--default-env", "development")
+    assert cli.api.delete(cli.dev).status == 204
+    for command in (("config", "set", "limit", "2"), ("import", write("a.env", "limit=2"), "--yes")):
+        for project in ((), ("--project", "default")):
+            assert "--env, because the token's default" in cli.fails(*command, *project, "--token", token)
+    assert cli.api.with_token(token).patch("/admin/config/limit", {"value": 2}).status == 404
+    assert cli.defaults() == {"limit": 1}
+    cli("config", "set", "limit", "3", "--env", "production", "--token", token)
+    assert cli.defaults() == {"limit": 3}
+
+
+def test_when_the_default_project_is_deleted_the_commands_name_the_one_that_they_use(cli):
+    cli.api.post(f"{cli.org}/projects", {"name": "shop"})
+    assert cli.api.delete(f"{cli.org}/projects/{cli.project_id}").status == 204
+    result = cli.run("config", "set", "limit", "1", "--env", "production")
+    assert (result.exit_code, "uses the only project, shop" in result.stderr) == (0, True)
+    assert cli.run("config", "list", "--env", "production", "--project", "shop").stderr == ""

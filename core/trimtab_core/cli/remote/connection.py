@@ -67,7 +67,7 @@ def part(name: str) -> str:
 
 class Connection:
     def __init__(self, access: Access, tell: Callable[[str], None]) -> None:
-        self._access, self._tell = access, tell
+        self._access, self.tell = access, tell
 
     @property
     def has_path_prefix(self) -> bool:
@@ -111,7 +111,7 @@ class Connection:
                     return self._checked(reply, headers)
                 if (asked := reply.headers.get("Retry-After", "")).isdecimal():
                     pause = min(int(asked), _LONGEST_PAUSE)
-                    self._tell(f"The core asks for a pause. Trying again in {pause} s.")
+                    self.tell(f"The core asks for a pause. Trying again in {pause} s.")
             time.sleep(pause)
 
     def _send(self, method: str, target: str, content: bytes | None, headers: dict[str, str]) -> Reply:

@@ -10,6 +10,8 @@ from msgspec import Struct
 from trimtab_core.cli.remote.connection import Connection
 from trimtab_edge.errors import Invalid, NotFound
 
+_DELETED_DEFAULT = "the token's default environment has been deleted"
+
 
 class Environment(Struct):
     id: str
@@ -57,6 +59,8 @@ class Session:
                 return self.project_of(env)
             if len(projects) != 1:
                 raise Invalid(f"Say which project, with {self._option.format('project')}. This token reaches {names}.")
+            if self._default_is_deleted:
+                self.core.tell(f"Warning: {_DELETED_DEFAULT}, so this uses the only project, {projects[0].name}.")
             return projects[0]
         for project in projects:
             if self.project_name in (project.name, project.id):
@@ -69,8 +73,10 @@ class Session:
             return self.env_named(self.env_name)
         if default := self._with_id(self.me.default_env_id):
             return default
-        if len(self.project.environments) != 1:
-            raise Invalid(f"Say which environment, with {self._option.format('env')}. {self._choice()}")
+        # The one environment that remains after a deletion is likely to be production.
+        if self._default_is_deleted or len(self.project.environments) != 1:
+            cause = f", because {_DELETED_DEFAULT}" if self._default_is_deleted else ""
+            raise Invalid(f"Say which environment, with {self._option.format('env')}{cause}. {self._choice()}")
         return self.project.environments[0]
 
     def env_named(self, name: str) -> Environment:
@@ -115,6 +121,11 @@ class Session:
     @property
     def env_path(self) -> str:
         return f"/api/v1/envs/{self.env.id}"
+
+    @property
+    def _default_is_deleted(self) -> bool:
+        existing = {env.id for project in self.me.projects for env in project.environments}
+        return self.me.default_env_id is not None and self.me.default_env_id not in existing
 
     def _with_id(self, env_id: str | None) -> Environment | None:
         projects = self.me.projects if self.project_name is None else [self.project]
