@@ -67,6 +67,16 @@ def test_the_playground_says_what_a_user_gets_and_why(editor):
     expect(limit).to_contain_text("cohort:loyal_pros")
 
 
+def test_the_playground_says_where_an_app_would_get_something_else(editor):
+    editor.open("playground")
+    editor.fill({"User id": "user-1"})
+    for key, note in (("daily_limit", "/client/config needs a session"), ("fraud.score_threshold", "server-only")):
+        row = editor.page.locator("details").filter(has_text=key)
+        expect(row.locator("summary")).to_contain_text("Has a note")
+        row.locator("summary").click()
+        expect(row.locator(".notice")).to_contain_text(note)
+
+
 def test_the_audit_log_is_narrowed_by_its_filters(core, editor):
     core.admin.put(f"{make_item(core, 'audited', 'int', 1)}/state", {"defaultValue": 2})
     editor.open("audit?key=audited")

@@ -44,6 +44,7 @@ type Verdict = {
   reason: string;
   variant?: string;
   rules: { index: number; matched: boolean; why: string }[];
+  notes?: string[];
 };
 type Proposal = Row & {
   envId: string;

@@ -14,7 +14,7 @@ import { fill, h } from "../ui/dom.js";
 import { field, input, searchBox, textarea } from "../ui/fields.js";
 import { checkFields } from "../ui/forms.js";
 import { icon } from "../ui/icons.js";
-import { empty, fold, loader, pageHead } from "../ui/layout.js";
+import { empty, fold, loader, notice, pageHead } from "../ui/layout.js";
 import { inParts, listOf, matcher } from "../ui/lists.js";
 import { chip, muted, wholeValue } from "../ui/marks.js";
 import { toast } from "../ui/toasts.js";
@@ -101,13 +101,13 @@ function reasonWords({ reason, variant, rules }) {
 
 /** @param {Place} place @param {string} key @param {Verdict} verdict */
 function verdictRow(place, key, verdict) {
-  const { kind, value, rules } = verdict;
+  const { kind, value, rules, notes = [] } = verdict;
   const summary = h(
     "span",
     "verdict",
     h("code", "key cut", key),
     h("span", "cut", chip(value)),
-    h("span", "muted cut", reasonWords(verdict)),
+    h("span", "muted cut", notes.length > 0 && "Has a note · ", reasonWords(verdict)),
   );
   /** @param {Verdict["rules"][number]} step */
   const stepRow = ({ index, matched, why }) =>
@@ -119,6 +119,7 @@ function verdictRow(place, key, verdict) {
     );
   return fold(summary, () => [
     rules.length ? h("ol", "stack tight", rules.map(stepRow)) : muted("It has no rules."),
+    ...notes.map((note) => notice("warn", h("p", "", note))),
     stringify(value).length > 24 && wholeValue(value),
     h("p", "", h("a", { href: itemHref(place, { kind, key }) }, `Open ${key}`)),
   ]);
