@@ -99,6 +99,20 @@ def test_when_nobody_names_the_prefix_reads_still_follow_changes(browser, proces
         page.wait_for_function("flags.getNumberValue('daily_limit', 5) === 250", timeout=PATIENCE)
 
 
+def test_the_stream_works_under_a_prefix_that_nobody_names(browser, processes, project):
+    nginx = start_proxy(processes, f"location /rc/ {{ proxy_pass {project.edge_url}/; }}")
+    listen = """url => new Promise((opened) => {
+        Object.assign(new EventSource(url), { onopen: () => opened(), onmessage: () => window.heard++ });
+        window.heard = 0;
+    })"""
+    with example_page(browser, project, project.edge_url, is_stream) as page:
+        page.evaluate(listen, f"{nginx.url}/rc/ofrep/v1/events?key={project.key()}")
+        for limit in (250, 300):
+            heard = page.evaluate("heard")
+            project.set("daily_limit", limit)
+            page.wait_for_function(f"heard > {heard}", timeout=PATIENCE)
+
+
 def test_a_change_that_is_not_for_this_user_costs_a_304(project, page):
     with page.expect_response(lambda response: response.status == 304) as revalidation:
         project.add("internal", 1, serverOnly=True)
