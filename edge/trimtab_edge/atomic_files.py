@@ -58,7 +58,7 @@ def _remove_abandoned(folder: Path, stem: str) -> None:
     """A process that is killed during a write leaves its temporary file behind."""
     with suppress(OSError):
         for partial in folder.glob(f"{glob.escape(stem)}*.partial"):
-            if time.time() - partial.stat().st_mtime > _ABANDONED_SECONDS:
+            if abs(time.time() - partial.stat().st_mtime) > _ABANDONED_SECONDS:
                 partial.unlink()
 
 

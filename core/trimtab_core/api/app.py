@@ -15,6 +15,7 @@ from trimtab_core.api.routes import ROUTES
 from trimtab_core.api.stream import EdgeGate
 from trimtab_core.services import environments
 from trimtab_core.services.caller import Caller
+from trimtab_core.services.work import Effects
 from trimtab_edge import __version__
 from trimtab_edge.errors import TrimtabError
 from trimtab_edge.serving.answers import error_response, json_response
@@ -41,6 +42,10 @@ class CoreApp:
         self._console = Console()
         self._traffic = Traffic()
         self._started_at = site.core.clock()
+        # On the monotonic clock. An environment that has not changed since the start is as old as the core's run.
+        self._running_since = site.core.monotonic()
+        self._changed_at: dict[str, float] = {}
+        site.core.listeners.append(self._on_commit)
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
         started = perf_counter()
@@ -77,6 +82,7 @@ class CoreApp:
         async with self.site.core.read(Caller.system()) as work:
             heads = await environments.heads_in_reach(work)
         health = self.broker.health if self.broker else None
+        now = self.site.core.monotonic()
         return {
             "role": "core",
             "version": __version__,
@@ -89,11 +95,16 @@ class CoreApp:
                     "id": env.id,
                     "key": env.key,
                     "seq": head.seq,
-                    "ageSeconds": round(max(work.now - head.stamp / 1e6, 0), 3),
+                    "ageSeconds": round(now - self._changed_at.get(env.id, self._running_since), 3),
                 }
                 for env, head in heads
             ],
         }
+
+    def _on_commit(self, effects: Effects) -> None:
+        self._changed_at |= {step.env_id: self.site.core.monotonic() for step in effects.publications}
+        for env_id in effects.gone:
+            self._changed_at.pop(env_id, None)
 
     def _metrics(self) -> Iterator[Metric]:
         hub = self.site.hub

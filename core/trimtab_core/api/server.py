@@ -13,7 +13,7 @@ from trimtab_core.api.calls import Site
 from trimtab_core.api.stream import EdgeGate
 from trimtab_core.api.throttles import Throttle
 from trimtab_core.fleet.hub import Hub
-from trimtab_core.services import founding, proposal_outcomes
+from trimtab_core.services import clock_watch, founding, proposal_outcomes
 from trimtab_core.services.core import Core
 from trimtab_core.services.dispatcher import Dispatcher
 from trimtab_core.services.ingestion import Ingestion
@@ -59,6 +59,7 @@ async def serving(
     )
     ingestion, sweeper, dispatcher = Ingestion(core), Sweeper(core), Dispatcher(core, settings.resolver)
     jobs = [ingestion.keep_committing, sweeper.keep_sweeping, sweeper.keep_expiring, dispatcher.keep_sending]
+    jobs.append(lambda: clock_watch.watch_clock(core))
     broker = None
     if settings.nats:
         from trimtab_core.fleet.broker.link import BrokerLink  # The NATS client is an extra.
@@ -72,3 +73,4 @@ async def serving(
         finally:
             app.draining = True
             hub.close()
+            await clock_watch.save_clock(core)

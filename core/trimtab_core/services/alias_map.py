@@ -61,7 +61,7 @@ class AliasMap:
             user_hash=target,
             user_id=user_id,
             identified=identified,
-            created_at=self._work.now,
+            created_at=self._work.latest,
         )
         await aliases.aliases.add_many(self._work.tx, [self._aliases[source]])
         self._changed.add(source)

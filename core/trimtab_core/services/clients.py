@@ -52,7 +52,9 @@ def start_session(core: Core, client: Client, request: SessionRequest) -> Grante
 
 def start_anonymous(core: Core, client: Client, user_id: str | None = None) -> Granted:
     user_id = user_id or ANONYMOUS_PREFIX + secrets.token_hex(16)
-    return _grant(core, Session(user_id, client.env.id, int(core.clock()) + _ANONYMOUS_SECONDS, anonymous=True))
+    # The visitor would lose their id if a clock that is behind made the session end early.
+    expires_at = int(core.steady.latest()) + _ANONYMOUS_SECONDS
+    return _grant(core, Session(user_id, client.env.id, expires_at, anonymous=True))
 
 
 def refresh(core: Core, client: Client) -> Granted:

@@ -13,6 +13,7 @@ from trimtab_core.store import access
 from trimtab_core.store.database import Database
 from trimtab_core.store.folder import DataFolder
 from trimtab_core.store.migrate import migrate
+from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_edge.errors import ApprovalNotSupported, SetupError
 
 
@@ -24,6 +25,7 @@ class Core:
     # The wall clock tells the date, and may jump. Limits and waits are timed by the monotonic one.
     clock: Callable[[], float]
     monotonic: Callable[[], float]
+    steady: SteadyClock
     # Each is told of every commit, in the order of the commits.
     listeners: list[Callable[[Effects], None]] = field(default_factory=list)
 
@@ -39,7 +41,9 @@ class Core:
         folder.refuse_if_database_is_lost()
         migrate(folder.database)
         async with Database.open(folder.database) as database:
+            steady = SteadyClock(clock, monotonic)
             async with database.write() as tx:
+                await steady.load(tx)
                 known = await access.public_key(tx)
                 if known is None and not folder.signing_key.exists():
                     folder.make_key()
@@ -48,13 +52,13 @@ class Core:
                     await access.set_public_key(tx, vault.public_key.public_bytes_raw())
                 elif known != vault.public_key.public_bytes_raw():
                     raise SetupError(f"{folder.signing_key} belongs to another database. Restore this one's key.")
-            yield cls(database, vault, options or Options(), clock, monotonic)
+            yield cls(database, vault, options or Options(), clock, monotonic, steady)
 
     @asynccontextmanager
     async def write(self, caller: Caller, *, patient: bool = False) -> AsyncIterator[Work]:
         """The change, its history, audit and outbox rows commit together or not at all."""
         async with self.database.write(patient=patient) as tx:
-            work = Work(tx, caller, self.clock(), self.vault, self.options)
+            work = Work(tx, caller, *self.steady.read(), self.vault, self.options)
             yield work
             await publish(work)
             if caller.requires_approval and (work.effects.publications or work.effects.coverage):
@@ -64,7 +68,7 @@ class Core:
     @asynccontextmanager
     async def read(self, caller: Caller) -> AsyncIterator[Work]:
         async with self.database.read() as tx:
-            yield Work(tx, caller, self.clock(), self.vault, self.options)
+            yield Work(tx, caller, *self.steady.read(), self.vault, self.options)
 
     def _announce(self, effects: Effects) -> None:
         for listener in self.listeners:

@@ -23,7 +23,7 @@ log = logging.getLogger("trimtab.webhooks")
 
 _LOOK_SECONDS = 0.5
 _ATTEMPT_SECONDS = 10
-_LONGEST_WAIT = 3600
+LONGEST_WAIT = 3600
 _GIVE_UP_SECONDS = 3 * 86_400
 
 
@@ -46,7 +46,7 @@ class Dispatcher:
             while True:
                 sending = {webhook_id: task for webhook_id, task in sending.items() if not task.done()}
                 async with self._core.database.read() as tx:
-                    due = await webhooks.with_due_deliveries(tx, self._core.clock())
+                    due = await webhooks.with_due_deliveries(tx, self._core.steady.latest())
                 for webhook in due:
                     if webhook.id not in sending:
                         sending[webhook.id] = tasks.create_task(self._send_due(session, webhook.id))
@@ -57,7 +57,7 @@ class Dispatcher:
         while True:
             async with database.read() as tx:
                 webhook = await webhooks.webhooks.find(tx, id=webhook_id, enabled=True)
-                delivery = await webhooks.next_due(tx, webhook_id, self._core.clock())
+                delivery = await webhooks.next_due(tx, webhook_id, self._core.steady.latest())
             if webhook is None or delivery is None:
                 return
             await self._attempt(session, webhook, delivery)
@@ -79,14 +79,14 @@ class Dispatcher:
         except (aiohttp.ClientError, OSError, ValueError) as error:
             delivery.last_error = getattr(error, "strerror", None) or type(error).__name__
 
-        now = self._core.clock()
+        times = self._core.steady.read()
         if delivery.last_error is None:
             delivery.status, delivery.next_attempt_at = "delivered", None
-        elif now - delivery.created_at > _GIVE_UP_SECONDS:
+        elif times.earliest - delivery.created_at > _GIVE_UP_SECONDS:
             delivery.status, delivery.next_attempt_at = "failed", None
             log.warning("Gave up on delivery %s to webhook %s: %s", delivery.id, webhook.id, delivery.last_error)
         else:
-            delivery.next_attempt_at = now + min(2**delivery.attempts, _LONGEST_WAIT) * random.uniform(0.5, 1)
+            delivery.next_attempt_at = times.latest + min(2**delivery.attempts, LONGEST_WAIT) * random.uniform(0.5, 1)
 
     def _headers(self, webhook: Webhook, delivery: Delivery) -> dict[str, str]:
         timestamp = int(self._core.clock())

@@ -57,6 +57,7 @@ class Invitation:
     """Lives in the core's memory only, for an hour, and works only while the organisation has no member."""
 
     org_id: str
+    # On the monotonic clock.
     expires_at: float
     secret: str = field(default_factory=lambda: new_secret("tt_setup_"), repr=False)
 
@@ -65,7 +66,7 @@ async def invite_first_owner(core: Core) -> Invitation | None:
     async with core.database.read() as tx:
         (org,) = await access.orgs.all(tx, order="short_id", limit=1)
         has_members = await access.members.count(tx, org_id=org.id)
-    return None if has_members else Invitation(org.id, core.clock() + _INVITATION_SECONDS)
+    return None if has_members else Invitation(org.id, core.monotonic() + _INVITATION_SECONDS)
 
 
 async def accept(core: Core, invitation: Invitation | None, owner: FirstOwner) -> tuple[Member, str]:
@@ -73,7 +74,7 @@ async def accept(core: Core, invitation: Invitation | None, owner: FirstOwner) -
     refusal = Unauthorized(
         "This link is used, expired or wrong. Log in, restart the core for a new link, or run `trimtab local member`."
     )
-    if invitation is None or core.clock() >= invitation.expires_at:
+    if invitation is None or core.monotonic() >= invitation.expires_at:
         raise refusal
     if not hmac.compare_digest(digest(owner.token), digest(invitation.secret)):
         raise refusal

@@ -7,7 +7,7 @@ from trimtab_core.store.records import Replay, replays
 from trimtab_edge.errors import IdempotencyConflict
 from trimtab_edge.wire.secrets import digest
 
-_KEPT_SECONDS = 86_400
+KEPT_SECONDS = 86_400
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Attempt:
 async def recall(work: Work, attempt: Attempt) -> bytes | None:
     actor_id = work.caller.actor.id
     replay = await replays.find(work.tx, actor_id=actor_id, key=digest(attempt.key))
-    if replay is None or replay.expires_at <= work.now:
+    if replay is None or replay.expires_at <= work.earliest:
         return None
     if replay.fingerprint != work.vault.fingerprint(attempt.request):
         raise IdempotencyConflict("This Idempotency-Key was used for another request. Give each request its own.")
@@ -30,4 +30,4 @@ async def recall(work: Work, attempt: Attempt) -> bytes | None:
 async def remember(work: Work, attempt: Attempt, answer: bytes) -> None:
     actor_id, vault = work.caller.actor.id, work.vault
     fingerprint, sealed = vault.fingerprint(attempt.request), vault.seal(answer, actor_id)
-    await replays.put(work.tx, Replay(actor_id, digest(attempt.key), fingerprint, sealed, work.now + _KEPT_SECONDS))
+    await replays.put(work.tx, Replay(actor_id, digest(attempt.key), fingerprint, sealed, work.latest + KEPT_SECONDS))

@@ -102,7 +102,7 @@ class Ingestion:
         async with self._core.write(Caller.system(), patient=True) as work:
             for env_id in {job.client.env.id for job in jobs}:
                 await _store(work, env_id, [job for job in jobs if job.client.env.id == env_id])
-            await rejections.add(work.tx, (row for job in jobs for row in job.rejections(work.now)))
+            await rejections.add(work.tx, (row for job in jobs for row in job.rejections(work.latest)))
         return [None] * len(jobs)
 
 
@@ -144,7 +144,7 @@ async def _apply(work: Work, roster: Roster, client: Client, write: Write, count
     match write:
         case NewProperties():
             profile = roster.merge(write.distinct_id, decode(write.properties, dict), checked=True)
-            see(profile, work.now)
+            see(profile, work.latest)
             if client.key.kind == "server":
                 roster.identify(write.distinct_id)
             await asyncio.sleep(0)  # A large profile takes a millisecond, and a batch may change a thousand.

@@ -65,7 +65,7 @@ async def log_in(core: Core, request: LoginRequest) -> tuple[Member, str]:
 
 async def open_login(work: Work, member: Member) -> str:
     secret = new_secret("tt_login_")
-    await access.logins.put(work.tx, Login(digest(secret), member.id, work.now + LOGIN_SECONDS))
+    await access.logins.put(work.tx, Login(digest(secret), member.id, work.latest + LOGIN_SECONDS))
     return secret
 
 

@@ -10,7 +10,7 @@ from itertools import count
 from trimtab_core.services import transitions
 from trimtab_core.services.classifier import Classifier
 from trimtab_core.services.work import MOST_MEMBERS_IN_DELTA, Work
-from trimtab_core.store import profiles
+from trimtab_core.store import future_dates, profiles
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.segments import Cohort, Plan, Segment, Sweep, cohorts, sweeps
 from trimtab_core.store.tables import as_json
@@ -50,6 +50,7 @@ async def step(work: Work, env: Environment, cursor: int | None) -> int | None:
         await cohorts.put(work.tx, *current)
     size = max(_STEP_SIZE // max(len(current), 1), 2)
     batch = await profiles.from_hash(work.tx, env.short_id, profiles.FIRST_HASH if cursor is None else cursor, size + 1)
+    await future_dates.correct_profiles(work.tx, batch, work.latest)
     await profiles.put_masks(work.tx, await Classifier(work, env, current).classify(batch[:size]))
     if len(batch) > size:
         return batch[size].hash

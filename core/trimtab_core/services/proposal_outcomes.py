@@ -26,7 +26,8 @@ async def record(work: Work, env: Environment, proposal: Proposal, action: str, 
 
 
 async def pending(work: Work, *clauses: Clause, **equal: Any) -> list[Proposal]:
-    waiting = with_status("pending", work.now)
+    """Includes those that only look expired because the clock has jumped ahead."""
+    waiting = with_status("pending", work.earliest)
     return await proposals.all(work.tx, waiting, *clauses, org_id=work.caller.org_id, order="short_id", **equal)
 
 
@@ -40,7 +41,7 @@ async def cancel_all(work: Work, doomed: Iterable[Proposal], reason: str) -> Non
 async def cancel_orphans(core: Core) -> None:
     """The first release left a proposal pending when its item was deleted."""
     async with core.database.read() as tx:
-        orphans = await proposals.all(tx, with_status("pending", core.clock()), ITEM_IS_GONE)
+        orphans = await proposals.all(tx, with_status("pending", core.steady.earliest()), ITEM_IS_GONE)
     for org_id in {orphan.org_id for orphan in orphans}:
         async with core.write(Caller.system(org_id)) as work:
             for orphan in await pending(work, ITEM_IS_GONE):

@@ -18,7 +18,7 @@ from trimtab_edge.rules.conditions import segment_ids
 from trimtab_edge.rules.model import Rule
 from trimtab_edge.rules.values import same
 
-_LIFE_SECONDS = 7 * 86_400
+LIFE_SECONDS = 7 * 86_400
 
 
 async def propose(work: Work, env: Environment, entry: Entry, wanted: State) -> Proposal:
@@ -46,7 +46,7 @@ async def propose(work: Work, env: Environment, entry: Entry, wanted: State) -> 
         starts_serving=starts_serving,
         segment_ids=sorted(segment_ids(wanted.rules)),
         proposer=work.caller.actor,
-        expires_at=work.now + _LIFE_SECONDS,
+        expires_at=work.latest + LIFE_SECONDS,
         created_at=work.now,
         updated_at=work.now,
     )

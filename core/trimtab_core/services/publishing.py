@@ -33,7 +33,7 @@ async def publish(work: Work) -> None:
             work.effects.publications.append(publication)
         await heads.put(work.tx, change.head)
     notices, work.notices = work.notices, []
-    work.effects.deliveries |= await webhooks.enqueue(work.tx, work.caller.org_id, notices, work.now)
+    work.effects.deliveries |= await webhooks.enqueue(work.tx, work.caller.org_id, notices, work.latest)
 
 
 async def _step(tx: Transaction, change: Change, now: float) -> Publication | None:

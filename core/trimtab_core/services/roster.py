@@ -80,7 +80,7 @@ class Roster:
     def track(self, user_id: str, name: str, properties: Raw, at: float | None, event_id: str | None = None) -> None:
         """Takes an event that has been checked."""
         # A device's clock may be ahead, and would keep its user "active" until that day came.
-        at = self._work.now if at is None else min(at, self._work.now)
+        at = self._work.latest if at is None else min(at, self._work.latest)
         profile = self._touch(user_id)
         see(profile, at)
         self._events.append(Event(profile.env, profile.hash, name, at, event_id, properties))
@@ -148,7 +148,7 @@ class Roster:
                 hash=user,
                 user_id=user_id,
                 identified=self._is_login_id(user_id),
-                created_at=self._work.now,
+                created_at=self._work.latest,
             )
             self._created.add(user)
         profile.revision = new_revision()

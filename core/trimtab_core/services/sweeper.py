@@ -36,7 +36,7 @@ class Sweeper:
         core = self._core
         while True:
             async with core.database.write(patient=True) as tx:
-                more = await expiry.remove_some(tx, core.clock(), core.options.event_retention_days)
+                more = await expiry.remove_some(tx, core.steady.earliest(), core.options.event_retention_days)
             await asyncio.sleep(0 if more else min(_EXPIRY_SECONDS, core.options.segment_interval))
 
     async def _take_turn(self, env_id: str) -> None:

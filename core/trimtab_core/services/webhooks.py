@@ -93,7 +93,9 @@ async def delete(work: Work, webhook: Webhook) -> None:
 async def ping(work: Work, webhook: Webhook) -> Delivery:
     if not webhook.enabled:
         raise Invalid("This webhook is disabled. Enable it, and ping it again.")
-    delivery = await deliveries.add(work.tx, Delivery.of(webhook, Notice("ping", {"webhookId": webhook.id}), work.now))
+    delivery = await deliveries.add(
+        work.tx, Delivery.of(webhook, Notice("ping", {"webhookId": webhook.id}), work.latest)
+    )
     work.effects.deliveries = True
     await work.audit("webhook.ping", webhook.id)
     return delivery

@@ -73,7 +73,10 @@ class Effects:
 class Work:
     tx: Transaction
     caller: Caller
+    # As in `steady_clock.Times`: the wall clock, the time to judge ages by, and the time to date what will expire.
     now: float
+    earliest: float
+    latest: float
     vault: Vault
     options: Options
     # The revisions named by If-Match, or None to write whatever is there.

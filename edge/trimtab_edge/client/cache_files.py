@@ -7,6 +7,7 @@ One more file for each key, in the same format, holds the halted flags while the
 import hmac
 import logging
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -39,7 +40,9 @@ class CacheFiles:
     def write(self, user: User, etag: str | None, body: bytes) -> None:
         self._write(self._path(user.identity), user.identity, etag, body)
         with suppress(OSError):  # Another process may be clearing up as well.
-            files = sorted(self._folder.glob(f"*{self._prefix}*"), key=os.path.getmtime)
+            # A file dated in the future counts as old, or it would push out every new one.
+            now = time.time()
+            files = sorted(self._folder.glob(f"*{self._prefix}*"), key=lambda file: -abs(now - file.stat().st_mtime))
             for old in files[:-_FILES_PER_KEY]:
                 old.unlink()
 

@@ -27,6 +27,7 @@ _BATCH_BYTES = 256 * limits.KIB
 _GATHER_SECONDS = 1.0
 # Leaves `flush` and `close` the time to return within the timeout.
 _SHARE_OF_TIMEOUT = 0.95
+_CLOCK_OFFSET = time() - monotonic()
 
 
 class _Event(NamedTuple):
@@ -170,7 +171,8 @@ def _operation(user: User, name: object, properties: Mapping[str, Any] | None) -
         "distinct_id": user.id,
         "event_name": name,
         "properties": to_json(dict(properties or {})),
-        "timestamp": time(),
+        # A clock that has jumped back would make the event look expired. The core corrects a date in the future.
+        "timestamp": max(time(), _CLOCK_OFFSET + monotonic()),
         "event_id": os.urandom(16).hex(),
     }
     operation = encode({"type": "track", "payload": payload})

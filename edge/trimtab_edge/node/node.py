@@ -56,7 +56,7 @@ class Node:
         identity = Identity(node_id, settings.name, settings.region, settings.listen_url, settings.public_url)
         self._cache = DiskCache(Path(settings.cache_dir, str(seat.slot if seat else 0))) if settings.cache_dir else None
         self._saved_usage = b""
-        self.replica = Replica(self.token, clock, self._cache)
+        self.replica = Replica(self.token, monotonic, self._cache)
         self.meter = Meter(identity.node, seat.tally if seat else None)
         self._loaded_workers = seat.tally("loaded") if seat else None
         self.direct: Direct | NoCore = NoCore()
@@ -89,9 +89,10 @@ class Node:
         return None
 
     def vitals(self) -> Vitals:
+        offset = self.clock() - self.monotonic()
         environments = {
             env.id: EnvironmentVitals(
-                env.settings.env_key, env.state.seq, self.replica.changed_at[env.id], env.members.size
+                env.settings.env_key, env.state.seq, self.replica.changed_at[env.id] + offset, env.members.size
             )
             for env in self.replica.environments.values()
         }

@@ -15,6 +15,8 @@ from trimtab_edge.wire.messages import HANDSHAKE, REJECTED, Count, Handshakes, R
 _DAY_SECONDS = 86_400
 # How many of the latest reports a receipt may answer.
 _AWAITED = 64
+# The clock may come back to a day that it has left. Totals that began again from zero would then be ignored.
+_DAYS_KEPT = 8
 
 
 class _Saved(msgspec.Struct):
@@ -33,6 +35,7 @@ class Meter:
         self.run = secrets.token_hex(12)
         self._node = node
         self._open_tally: Tallies = tallies or (lambda _name: OwnTally())
+        # The day that was used last comes last.
         self._days: dict[str, defaultdict[tuple[str, str], int]] = {}
         self._day = self._month = ""
         self._day_starts = self._day_ends = 0.0
@@ -87,10 +90,8 @@ class Meter:
         self._others = _flat(receipt.others)
         if receipt.stored:
             self._confirmed = self._confirmed.union(counts).intersection(self._counts())
-            for day in self._days.keys() - {self._day} - {count.day for count in self._unconfirmed()}:
-                # The day before stays, in case the clock is set back across midnight.
-                if day < max(self._days.keys() - {self._day}):
-                    self._forgotten += sum(self._days.pop(day).values())
+            for day in set(list(self._days)[:-_DAYS_KEPT]) - {count.day for count in self._unconfirmed()}:
+                self._forgotten += sum(self._days.pop(day).values())
         return True
 
     def total(self) -> int:
@@ -126,7 +127,7 @@ class Meter:
         self._month = self._day[:7]
         self._day_starts = now - now % _DAY_SECONDS
         self._day_ends = self._day_starts + _DAY_SECONDS
-        self._today = self._days.setdefault(self._day, defaultdict(int))
+        self._today = self._days[self._day] = self._days.pop(self._day, defaultdict(int))
 
 
 def _flat(handshakes: Handshakes) -> dict[tuple[str, str], int]:

@@ -100,7 +100,7 @@ class EventStreams:
 
     async def _send_events(self, response: web.StreamResponse, listener: _Listener, env: Environment) -> None:
         told = listener.request.headers.get("Last-Event-ID")
-        if told is None and self._node.clock() - self._node.replica.changed_at.get(env.id, 0) > _RECENT_SECONDS:
+        if told is None and self._node.monotonic() - self._node.replica.changed_at.get(env.id, 0) > _RECENT_SECONDS:
             told = _event_id(env)
         await response.write(b"retry: %d\n\n" % random.randrange(1000, 5000))
         while (current := self._current(env.id, listener)) is not None:

@@ -1,6 +1,9 @@
-"""How a moment is written in every answer."""
+"""How a moment is written in every answer, and how far two clocks may differ."""
 
 from datetime import UTC, datetime
+
+# Clocks that differ by less than this are taken to agree.
+TOLERANCE_SECONDS = 300
 
 
 def iso(seconds: float) -> str:

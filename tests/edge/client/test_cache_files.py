@@ -1,4 +1,6 @@
+import os
 import stat
+import time
 
 import pytest
 
@@ -72,3 +74,16 @@ def test_old_files_are_cleared_away_and_other_files_stay(connect, tmp_path):
         assert client.wait_until_ready(30)
     assert len(list(tmp_path.iterdir())) == 32 + 1
     assert (tmp_path / "trimtab-notes.txt").exists()
+
+
+def test_files_dated_in_the_future_do_not_push_out_a_new_one(relay, connect, tmp_path):
+    client = connect(cache_dir=tmp_path)
+    for n in range(32):
+        client.identify(f"u{n}")
+        assert client.wait_until_ready(30)
+    client.close()
+    for file in tmp_path.iterdir():
+        os.utime(file, (time.time() + 3600,) * 2)
+    connect(user=PRO, cache_dir=tmp_path).close()
+    relay.hang_up()
+    assert connect(ready=False, user=PRO, cache_dir=tmp_path).config.get("limit") == 100

@@ -25,7 +25,16 @@ def test_confirmed_days_are_forgotten_and_still_in_the_total():
         meter.admit(ENV, day * DAY)
         assert meter.take(receipt_for(*meter.reports()))
     assert meter.settled and meter.total() == 400
-    assert len(meter._days) == 2
+    assert len(meter._days) == 8
+
+
+def test_a_day_keeps_its_total_while_the_clock_visits_other_days():
+    meter = Meter("node")
+    for day in (500, 865, 866, 500, 135, 900, 500):
+        meter.admit(ENV, day * DAY)
+        (usage,) = meter.reports()
+        meter.take(receipt_for(usage))
+    assert [count.total for count in usage.counts] == [3]
 
 
 def test_counts_that_the_core_could_not_store_are_sent_again():
