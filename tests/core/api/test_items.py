@@ -65,7 +65,7 @@ async def test_a_bad_item_is_refused_by_name_and_changes_nothing(stack):
     bodies += [({"key": "k", "type": "int"}, "defaultValue: this field is required"), ([], "object")]
     bodies += [
         (b'{"key": ', "not valid JSON"),
-        (b"", "not valid JSON"),
+        (b"", "no body"),
         (b'{"defaultValue":' + b"[" * 100_000, "32 levels"),
     ]
     for body, named in bodies:
