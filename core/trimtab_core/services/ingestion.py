@@ -165,7 +165,16 @@ async def _alias(work: Work, roster: Roster, client: Client, write: Alias) -> No
             "alias_id is an identified user, and only a server key can merge one into another user. "
             "Check that alias_id is the anonymous id and distinct_id the user's, or send this from your backend."
         )
+    audited = identified or _looks_like_another_account(roster, write.alias_id, user_id)
     await roster.alias(write.alias_id, user_id)
-    if identified:
+    if audited:
         as_key = replace(work, caller=Caller(client.env.org_id, client.actor, frozenset()))
         await as_key.audit("user.merge", user_id, {"id": write.alias_id}, {"id": user_id}, env=client.env)
+
+
+def _looks_like_another_account(roster: Roster, alias_id: str, user_id: str) -> bool:
+    """Whether the merge discards a property's value, such as an email, of a profile that may not be anonymous."""
+    source, target = roster.get(alias_id), roster.get(user_id)
+    if source is None or target is None or source.user_id != alias_id or alias_id.startswith(ANONYMOUS_PREFIX):
+        return False
+    return any(target.properties.get(name, value) != value for name, value in source.properties.items())

@@ -210,6 +210,13 @@ async def test_aliases_of_users_who_never_get_a_profile_expire(stack, edge):
     await eventually(only_one_is_left)
 
 
+@pytest.mark.parametrize(("alias_id", "audited"), [("u2", ["u2"]), ("anon_1", [])])
+async def test_a_merge_that_discards_a_property_is_audited_unless_the_id_is_anonymous(stack, writer, alias_id, audited):
+    await send(writer, people("u1", email="a@example.com"), people(alias_id, email="b@example.com"))
+    await send(writer, alias(alias_id, "u1"))
+    assert [row["before"]["id"] for row in await merges(stack)] == audited
+
+
 @pytest.mark.parametrize("anon_id", ["anon_1", "3f0c9a52-device"])
 async def test_an_app_merges_its_own_anonymous_id_without_an_audit_row(stack, edge, writer, anon_id):
     await send(edge.backend, people("u1", plan="pro"), track(anon_id))
