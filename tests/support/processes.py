@@ -38,6 +38,10 @@ def tool(name, how):
     return shutil.which(name, path=places) or pytest.skip(f"{name} is missing: {how}")
 
 
+def children_of(pid):
+    return {int(child) for path in Path(f"/proc/{pid}/task").glob("*/children") for child in path.read_text().split()}
+
+
 def clean_environment(**extra):
     return {name: value for name, value in os.environ.items() if not name.startswith("TRIMTAB_")} | extra
 

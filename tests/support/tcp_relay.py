@@ -2,6 +2,7 @@
 
 import socket
 import threading
+import time
 from contextlib import suppress
 
 
@@ -10,6 +11,8 @@ class TcpRelay:
         self.target_port = target_port
         # How many connections have come, whatever was done with them.
         self.accepted = 0
+        # How many times data has had to wait for a stall or a throttle.
+        self.delayed = 0
         self._listener = socket.create_server(("127.0.0.1", 0), backlog=512)
         self.port = self._listener.getsockname()[1]
         self.url = f"http://127.0.0.1:{self.port}"
@@ -30,8 +33,12 @@ class TcpRelay:
             thread.join(10)
         self._listener.close()
 
+    @property
+    def connections(self):
+        return len(self._sockets)
+
     def mend(self):
-        self._refusal = None
+        self._refusal = self._bytes_a_second = None
         self._up.set()
         self._down.set()
 
@@ -52,6 +59,10 @@ class TcpRelay:
         self._down.clear()
         if not answers_only:
             self._up.clear()
+
+    def throttle(self, bytes_a_second):
+        """Makes each connection this slow, in each direction."""
+        self._bytes_a_second = bytes_a_second
 
     def _accept(self):
         with suppress(OSError):
@@ -77,19 +88,24 @@ class TcpRelay:
         with socket.create_connection(("127.0.0.1", self.target_port)) as far:
             for sock in (near, far):
                 sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            answers = threading.Thread(target=_pump, args=[far, near, self._down], daemon=True)
+            answers = threading.Thread(target=self._pump, args=[far, near, self._down], daemon=True)
             answers.start()
-            _pump(near, far, self._up)
+            self._pump(near, far, self._up)
             answers.join()
 
-
-def _pump(source, sink, flowing):
-    with suppress(OSError):
-        while (data := source.recv(65536)) and flowing.wait():
-            sink.sendall(data)
-    flowing.wait()
-    _shut(source)
-    _shut(sink)
+    def _pump(self, source, sink, flowing):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                self.delayed += not flowing.is_set()
+                while flowing.wait() and data and (rate := self._bytes_a_second):
+                    piece, data = data[: rate // 20], data[rate // 20 :]
+                    self.delayed += 1
+                    time.sleep(len(piece) / rate)
+                    sink.sendall(piece)
+                sink.sendall(data)
+        flowing.wait()
+        _shut(source)
+        _shut(sink)
 
 
 def _shut(sock):

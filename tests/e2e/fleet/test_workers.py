@@ -2,20 +2,12 @@ import os
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
 from tests.support.fleet import HANDSHAKE, edges_of, handshakes, put, values
-from tests.support.processes import run
+from tests.support.processes import children_of, run
 from tests.support.waiting import wait_for
-
-
-def workers_of(edge):
-    pids = set()
-    for path in Path(f"/proc/{edge.popen.pid}/task").glob("*/children"):
-        pids.update(map(int, path.read_text().split()))
-    return pids
 
 
 def refuses_connections(port):
@@ -50,10 +42,10 @@ def test_killed_workers_are_replaced_with_the_core_down_and_no_request_or_count_
     assert [values(edge) for _ in range(20)] == [{"limit": 2}] * 20
     wait_for(lambda: ops.metric("trimtab_edge_requests_total", route="config") == 20)
     core.kill()
-    killed = workers_of(edge)
+    killed = children_of(edge.popen.pid)
     for pid in killed:
         os.kill(pid, signal.SIGKILL)
-    wait_for(lambda: not killed & workers_of(edge))
+    wait_for(lambda: not killed & children_of(edge.popen.pid))
     assert [values(edge) for _ in range(20)] == [{"limit": 2}] * 20
     wait_for(lambda: ops.metric("trimtab_edge_requests_total", route="config") == 40)
     wait_for(lambda: ops.metric("trimtab_edge_workers") == 2)
