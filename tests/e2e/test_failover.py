@@ -2,16 +2,19 @@
 
 import shutil
 import subprocess
+import time
 
 import pytest
 
 from tests.support.deployment import DEPLOY, Machine, blocks, unit
-from tests.support.folders import mode, sql
-from tests.support.processes import clean_environment, tool
+from tests.support.folders import complaint, mode, sql
+from tests.support.processes import clean_environment, run, tool
 from tests.support.waiting import wait_for
+from trimtab_edge.wire.times import iso
 
 RUNBOOK = DEPLOY.parent / "failover.md"
 KEYS = "/tmp/trimtab-keys.tar"
+BACKUP = "/tmp/trimtab.zip"
 
 
 class CoreMachine(Machine):
@@ -27,16 +30,20 @@ class CoreMachine(Machine):
         self.server = self.core(*unit("core"))
         return self.server
 
-    def follow(self, heading):
+    def follow(self, heading, **variables):
         """Runs the commands under a heading of the runbook, and gives what they print."""
         script = self.moved("".join(blocks(RUNBOOK, "The runbook's shell") + blocks(RUNBOOK, heading)))
-        return subprocess.check_output(["bash", "-euc", script], text=True, env=clean_environment())
+        return subprocess.check_output(["bash", "-euc", script], text=True, env=clean_environment(**variables))
 
     def replica_holds(self, key):
+        return key in self.keys_in_replica()
+
+    def keys_in_replica(self):
         copy = self.root / "copy.db"
-        command = ["/opt/trimtab/bin/litestream", "restore", "-force", "-o"]
+        command = ["/opt/trimtab/bin/litestream", "restore", "-force", "-integrity-check", "full", "-o"]
         restored = subprocess.run([*map(self.moved, command), copy, self._replica], capture_output=True)
-        return restored.returncode == 0 and sql(copy, f"SELECT 1 FROM items WHERE key = '{key}'")
+        rows = sql(copy, "SELECT key FROM items WHERE kind != 'module'") if restored.returncode == 0 else []
+        return {key for (key,) in rows}
 
 
 @pytest.fixture
@@ -111,3 +118,39 @@ def test_a_planned_move_loses_nothing(processes, old):
 
     move(processes, old)
     assert [row["key"] for row in old.server.admin.get("/admin/config").data] == ["early", "last"]
+
+
+def restore_and_start(machine):
+    machine.follow("Restore a backup")
+    machine.boot()
+    write(machine.server, "later")
+    wait_for(lambda: machine.keys_in_replica() == {"kept", "later"})
+    machine.follow("Check the replica")
+
+
+@pytest.mark.parametrize("folder", ["as it was", "emptied"])
+def test_a_restore_is_refused_beside_litestream_and_leaves_a_sound_replica_once_it_is_stopped(old, folder):
+    data = old.server.data
+    write(old.server, "kept")
+    assert run("backup", old.path(BACKUP), "--data", data).returncode == 0
+    write(old.server, "undone")
+    wait_for(lambda: old.replica_holds("undone"))
+    old.server.stop()
+    if folder == "emptied":
+        shutil.rmtree(data)
+    refused = run("restore", old.path(BACKUP), "--data", data, "--force")
+    assert f"is open in litestream (process {old.litestream.popen.pid})" in complaint(refused)
+    old.litestream.stop()
+    restore_and_start(old)
+
+
+def test_going_back_to_before_a_mistake_leaves_a_sound_replica(old):
+    write(old.server, "kept")
+    wait_for(lambda: old.replica_holds("kept"))
+    when = int(time.time()) + 1
+    wait_for(lambda: time.time() > when)
+    write(old.server, "mistake")
+    wait_for(lambda: old.replica_holds("mistake"))
+    old.follow("Go back to before a mistake", WHEN=iso(when))
+    assert [old.server.stop(), old.litestream.stop()] == [0, 0]
+    restore_and_start(old)

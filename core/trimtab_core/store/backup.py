@@ -8,7 +8,7 @@ import zlib
 from contextlib import closing
 from pathlib import Path
 
-from trimtab_core.store import migrate
+from trimtab_core.store import migrate, open_files
 from trimtab_core.store.folder import DataFolder, replacing
 from trimtab_edge.errors import SetupError
 
@@ -44,6 +44,7 @@ def restore(folder: DataFolder, source: Path, *, overwrite: bool) -> None:
     with folder.locked(), tempfile.TemporaryDirectory(dir=folder.path, prefix=".") as scratch:
         if (held := [path.name for path in _files(folder) if path.exists()]) and not overwrite:
             raise SetupError(f"{folder.path} already holds {', '.join(held)}. Pass --force to replace that.")
+        _refuse_if_open(folder)
         staged = DataFolder(Path(scratch))
         _unpack(source, staged)
         try:
@@ -52,6 +53,8 @@ def restore(folder: DataFolder, source: Path, *, overwrite: bool) -> None:
         except SetupError as error:
             # The scratch folder's name would tell the operator nothing.
             raise SetupError(error.message.replace(str(staged.path), str(source))) from None
+        _refuse_if_open(folder)  # Unpacking may have taken minutes.
+        # Litestream's state stays. It finds that the log is gone, and sends the whole database again.
         # The old log must never meet the new database, and a stop half-way leaves a folder that refuses to start.
         for path in (folder.signing_key, folder.credentials, *folder.database_logs):
             path.unlink(missing_ok=True)
@@ -59,7 +62,17 @@ def restore(folder: DataFolder, source: Path, *, overwrite: bool) -> None:
             if new.exists():
                 with replacing(path) as partial:
                     new.chmod(0o600)
+                    folder.give_to_owner(new)
                     new.replace(partial)
+
+
+def _refuse_if_open(folder: DataFolder) -> None:
+    """Such a process would go on reading the old file. Litestream would then mix two databases in its replica."""
+    if users := open_files.other_users(folder.database):
+        raise SetupError(
+            f"{folder.database} is open in {', '.join(users)}, so nothing was restored. "
+            "Stop Litestream and close every other program that uses the database, then try again."
+        )
 
 
 def _files(folder: DataFolder) -> tuple[Path, ...]:

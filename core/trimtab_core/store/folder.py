@@ -1,9 +1,10 @@
 """The data folder: the database, the signing key, the first credentials, and the lock on them all."""
 
 import fcntl
+import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgspec
@@ -52,6 +53,7 @@ class DataFolder:
             # The lock file may be left from a time when the folder could be written.
             tempfile.TemporaryFile(dir=self.path).close()
             lock = self._lock.open("a")
+            self.give_to_owner(self._lock)
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise SetupError(f"Cannot write to the data folder {self.path}: {cause}.") from None
@@ -61,6 +63,13 @@ class DataFolder:
             except BlockingIOError:
                 raise SetupError(f"Another core is already using the data folder {self.path}. Stop it first.") from None
             yield
+
+    def give_to_owner(self, path: Path) -> None:
+        """So that the core's user can open a file that root made in its folder. Nobody else may give files away."""
+        folder = self.path.stat()
+        if os.geteuid() == 0 and folder.st_uid != 0:
+            with suppress(PermissionError):
+                os.chown(path, folder.st_uid, folder.st_gid, follow_symlinks=False)
 
     def require_database(self) -> None:
         if not self._has_database():

@@ -1,15 +1,19 @@
 """`trimtab backup` and `trimtab restore`, beside a real core."""
 
 import asyncio
+import os
 import shutil
+import subprocess
 import zipfile
 
 import pytest
 from click.testing import CliRunner
 
 from tests.support.folders import contents, mode, sql
+from tests.support.processes import tool
 from tests.support.waiting import eventually
 from trimtab_core.cli.main import main
+from trimtab_core.store import open_files
 from trimtab_core.store.backup import back_up, restore
 from trimtab_core.store.folder import DataFolder
 from trimtab_edge.errors import SetupError
@@ -122,6 +126,34 @@ async def test_restoring_under_a_running_core_is_refused_even_by_force(stack, ar
     result = trimtab("restore", archive, "--data", stack.folder.path, "--force")
     assert (result.exit_code, "Another core is already using" in result.output) == (1, True)
     assert (await stack.admin.get("/admin/config/limit")).data["value"] == 2
+
+
+@pytest.mark.parametrize(
+    ("statement", "processes_are_listed"),
+    [("SELECT 1;", True), ("SELECT count(*) FROM orgs;", True), ("SELECT count(*) FROM orgs;", False)],
+)
+async def test_restoring_is_refused_until_a_shell_that_has_the_database_open_ends(
+    stack, archive, monkeypatch, statement, processes_are_listed
+):
+    await stack.stop_core()
+    if not processes_are_listed:  # As on macOS, or when the shell runs in another container.
+        monkeypatch.setattr(open_files, "_processes_with", lambda _path: [])
+    command = [tool("sqlite3", "run `apt-get install sqlite3`"), stack.folder.database]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as shell:
+        print(statement, file=shell.stdin, flush=True)
+        assert shell.stdout.readline() == "1\n"
+        named = f"sqlite3 (process {shell.pid})" if processes_are_listed else "another process"
+        assert f"is open in {named}" in refusal(stack.folder, "restore", archive, "--force")
+    assert trimtab("restore", archive, "--data", stack.folder.path, "--force").exit_code == 0
+
+
+async def test_restored_files_belong_to_the_folders_owner(archive, tmp_path):
+    """Only root can restore into another user's folder."""
+    owner, folder = os.geteuid() or 12345, DataFolder(tmp_path / "theirs")
+    folder.path.mkdir()
+    os.chown(folder.path, owner, -1)
+    restore(folder, archive, overwrite=False)
+    assert {path.stat().st_uid for path in folder.path.iterdir()} == {owner}
 
 
 async def test_a_folder_with_a_database_or_only_a_key_is_kept_unless_forced(stack, archive):

@@ -23,6 +23,6 @@ def backup(file: Path, data: Path) -> None:
 @data_option
 @own_option("--force", is_flag=True, help="Replace the database and the key that the folder holds.")
 def restore(file: Path, data: Path, force: bool) -> None:
-    """Fill a data folder from a backup. Its core must be stopped."""
+    """Fill a data folder from a backup. Stop its core and Litestream first."""
     backups.restore(DataFolder(data), file, overwrite=force)
     click.echo(f"Restored into {data}. Start the core, and edges will follow it with the tokens they have.")
