@@ -4,7 +4,7 @@ import sys
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 
 from msgspec import Struct
@@ -17,6 +17,9 @@ NO_SEGMENTS: SegmentSet = frozenset()
 ALIAS = "alias"
 
 _OVERLAY_ENTRIES = 2048
+# Unused sets are dropped once there are this many more than twice the sets in use, plus one for each 100 members.
+_SPARE_SETS = 256
+_REFS_AT_ONCE = 32_768
 
 
 def member_hash(key: bytes, user_id: str) -> int:
@@ -79,6 +82,10 @@ class MemberIndex:
     hashes: "array[int]" = field(default_factory=lambda: array("q"))
     refs: "array[int]" = field(default_factory=lambda: array("I"))
     overlay: dict[int, int] = field(default_factory=dict)
+    # Where each set is in `sets`. Both only grow, so an index shares them with the one that follows it.
+    positions: dict[SegmentSet, int] = field(default_factory=dict)
+    # How many sets were in use when the unused ones were last dropped.
+    sets_in_use: int = 0
 
     @classmethod
     def load(cls, members: Members) -> "MemberIndex":
@@ -86,7 +93,7 @@ class MemberIndex:
         hashes, refs = array("q"), array("I")
         hashes.frombytes(members.hashes)
         refs.frombytes(members.refs)
-        return cls(sets, _little(hashes), _little(refs))
+        return cls(sets, _little(hashes), _little(refs), {}, _positions(sets), len(sets))
 
     @property
     def size(self) -> int:
@@ -104,15 +111,19 @@ class MemberIndex:
 
     def changed(self, delta: Members) -> "MemberIndex":
         changes = MemberIndex.load(delta)
-        sets = [held.difference(delta.retired) for held in self.sets] if delta.retired else self.sets[:]
-        positions = {segments: position for position, segments in enumerate(sets)}
+        sets, positions = self.sets, self.positions
+        if delta.retired or not sets:
+            sets = [held.difference(delta.retired) for held in sets]
+            positions = _positions(sets)
         for segments in changes.sets:
             if positions.setdefault(segments, len(sets)) == len(sets):
                 sets.append(segments)
         overlay = self.overlay | {
             user: positions[changes.sets[ref]] for user, ref in zip(changes.hashes, changes.refs, strict=True)
         }
-        index = MemberIndex(sets, self.hashes, self.refs, overlay)
+        index = replace(self, sets=sets, overlay=overlay, positions=positions)
+        if delta.retired or len(sets) > 2 * self.sets_in_use + _SPARE_SETS + index.size // 100:
+            return index._merged()._without_unused_sets()
         return index._merged() if len(overlay) > _OVERLAY_ENTRIES else index
 
     def _merged(self) -> "MemberIndex":
@@ -126,4 +137,20 @@ class MemberIndex:
             if self.sets[self.overlay[user]]:
                 hashes.append(user)
                 refs.append(self.overlay[user])
-        return MemberIndex(self.sets, hashes + self.hashes[done:], refs + self.refs[done:])
+        return replace(self, hashes=hashes + self.hashes[done:], refs=refs + self.refs[done:], overlay={})
+
+    def _without_unused_sets(self) -> "MemberIndex":
+        """Needs an empty overlay. It works on a few members at a time, since a loop in C would keep the GIL."""
+        positions: dict[SegmentSet, int] = {}
+        moved: dict[int, int] = {}
+        refs = array("I")
+        for start in range(0, len(self.refs), _REFS_AT_ONCE):
+            some = self.refs[start : start + _REFS_AT_ONCE]
+            for ref in set(some).difference(moved):
+                moved[ref] = positions.setdefault(self.sets[ref], len(positions))
+            refs.extend(map(moved.__getitem__, some))
+        return MemberIndex(list(positions), self.hashes, refs, {}, positions, len(positions))
+
+
+def _positions(sets: list[SegmentSet]) -> dict[SegmentSet, int]:
+    return {segments: position for position, segments in enumerate(sets)}

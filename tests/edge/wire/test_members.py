@@ -35,3 +35,14 @@ def test_a_member_takes_twelve_bytes_and_the_hash_is_frozen():
     assert len(members.hashes) + len(members.refs) == 12_000
     assert member_hash(b"key", "José") == HASH
     assert member_hash(b"other", "José") != HASH
+
+
+def test_sets_that_no_member_has_any_more_are_dropped():
+    rng, truth, index, most = random.Random(1), {}, MemberIndex(), 0
+    for _ in range(300):
+        moves = {user: frozenset(rng.sample("abcdefghijklmnopqrst", 8)) for user in rng.sample(range(1000), 100)}
+        truth |= moves
+        index = index.changed(packed(moves))
+        most = max(most, len(index.sets))
+    assert most < 2500
+    assert all(index.segments_of(user) == segments for user, segments in truth.items())
