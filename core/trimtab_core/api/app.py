@@ -18,10 +18,12 @@ from trimtab_core.services.caller import Caller
 from trimtab_core.services.work import Effects
 from trimtab_edge import __version__
 from trimtab_edge.errors import TrimtabError
-from trimtab_edge.serving.answers import error_response, json_response
+from trimtab_edge.serving.answers import error_response, failure_response, json_response
+from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.health import link_status
 from trimtab_edge.serving.openapi import with_server
 from trimtab_edge.serving.operations import PROBES, Operations
+from trimtab_edge.serving.pools import UNKNOWN
 from trimtab_edge.serving.proxies import forwarded_prefix
 from trimtab_edge.serving.traffic import Traffic
 from trimtab_edge.wire.messages import FORWARD_PATH, STREAM_PATH
@@ -40,7 +42,7 @@ class CoreApp:
         self._gate = gate
         self._admin = AdminApi(site, ROUTES)
         self._console = Console()
-        self._traffic = Traffic()
+        self.traffic = Traffic()
         self._started_at = site.core.clock()
         # On the monotonic clock. An environment that has not changed since the start is as old as the core's run.
         self._running_since = site.core.monotonic()
@@ -48,14 +50,23 @@ class CoreApp:
         site.core.listeners.append(self._on_commit)
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
-        started = perf_counter()
+        started, connection = perf_counter(), connection_of(request)
+        name = "edge" if request.path.startswith((STREAM_PATH, FORWARD_PATH)) else "unknown"
         try:
+            await connection.share_loop()
+            connection.identify(UNKNOWN)  # Until its credentials are checked. A proxy's connection has many callers.
             if request.path == STREAM_PATH:
-                return await self._gate.stream(request)
+                stream = await self._gate.stream(request)
+                self.traffic.record(name, stream.status, 0)
+                return stream
             name, response = await self._route(request)
+            if request.method == "GET" and isinstance(response.body, bytes):
+                connection.hold(len(response.body))
         except TrimtabError as error:
-            name, response = "edge", error_response(error)
-        self._traffic.record(name, response.status, perf_counter() - started)
+            response = error_response(error)
+        except Exception as error:
+            response = failure_response(request, error)
+        self.traffic.record(name, response.status, perf_counter() - started)
         return response
 
     async def _route(self, request: web.BaseRequest) -> tuple[str, web.Response]:
@@ -108,7 +119,7 @@ class CoreApp:
 
     def _metrics(self) -> Iterator[Metric]:
         hub = self.site.hub
-        yield from self._traffic.metrics("trimtab_core")
+        yield from self.traffic.metrics("trimtab_core")
         yield GaugeMetricFamily("trimtab_core_edges", "Edges that follow", len(hub.presence.nodes(lambda _peer: True)))
         yield CounterMetricFamily("trimtab_core_snapshots_built", "Snapshot parts built", hub.snapshots.built)
         yield CounterMetricFamily("trimtab_core_edges_dropped", "Streams ended for falling behind", hub.dropped)

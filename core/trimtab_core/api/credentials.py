@@ -8,6 +8,7 @@ from trimtab_core.services import logins
 from trimtab_core.services.caller import Caller
 from trimtab_core.services.core import Core
 from trimtab_edge.errors import Forbidden
+from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.requests import bearer
 
 COOKIE = "trimtab_login"
@@ -20,9 +21,13 @@ _LOGIN = re.compile(rf'(?:^|;)\s*{COOKIE}="?([^;"\s]*)')
 
 async def caller_of(core: Core, request: web.BaseRequest) -> Caller | None:
     if "Authorization" in request.headers:
-        return await logins.by_token(core, bearer(request) or "")
-    secret = login_secret(request)
-    return await logins.by_login(core, secret) if secret else None
+        caller = await logins.by_token(core, bearer(request) or "")
+    else:
+        secret = login_secret(request)
+        caller = await logins.by_login(core, secret) if secret else None
+    if caller is not None:
+        connection_of(request).identify((caller.org_id, "admin", caller.actor.id))
+    return caller
 
 
 def login_secret(request: web.BaseRequest) -> str:

@@ -13,9 +13,11 @@ from trimtab_core.services.clients import Client
 from trimtab_core.services.ingestion import Ingestion
 from trimtab_core.store.access import Token
 from trimtab_edge import limits
-from trimtab_edge.errors import Invalid, NotFound, TrimtabError, Unauthorized, Unavailable
+from trimtab_edge.errors import Invalid, NotFound, TrimtabError, Unauthorized
 from trimtab_edge.serving.answers import error_response, json_response, problem_of
+from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.requests import bearer, read_body
+from trimtab_edge.serving.slots import StreamSlots
 from trimtab_edge.wire import chunks, writes
 from trimtab_edge.wire.batches import decode_batch
 from trimtab_edge.wire.decoding import decode
@@ -59,31 +61,30 @@ class EdgeGate:
     def __init__(self, site: Site, ingestion: Ingestion, max_streams: int, dead: float) -> None:
         self._site = site
         self.ingestion = ingestion
-        self._max_streams = max_streams
         self._dead = dead
-        self._streams = 0
+        self._streams = StreamSlots(max_streams, "The core is at its limit of {} streams.")
 
     async def stream(self, request: web.BaseRequest) -> web.StreamResponse:
         token = await self._edge_token(request)
-        if self._streams >= self._max_streams:
-            raise Unavailable(f"The core is at its limit of {self._max_streams} streams.", 10)
         socket = web.WebSocketResponse(timeout=_CLOSE_SECONDS, max_msg_size=limits.REPORT_BYTES, compress=False)
         if not socket.can_prepare(request):
             raise Invalid("This is the edges' stream, and speaks WebSocket only.")
-        self._streams += 1
-        try:
+        with self._streams.taken(connection_of(request)):
             await socket.prepare(request)
+            await self._serve(request, socket, token)
+        return socket
+
+    async def _serve(self, request: web.BaseRequest, socket: web.WebSocketResponse, token: Token) -> None:
+        try:
             await self._site.hub.serve(token, _Socket(socket, self._dead))
         except (LinkDown, ConnectionError) as fault:
             log.info("An edge with the token %r has left: %s.", token.name, fault)
         finally:
-            self._streams -= 1
             # An edge that has stopped reading would never take a polite goodbye.
             with suppress(TimeoutError, ConnectionError):
                 await asyncio.wait_for(socket.close(), _CLOSE_SECONDS)
             if request.transport is not None:
                 request.transport.abort()
-        return socket
 
     async def forwarded(self, request: web.BaseRequest) -> web.Response:
         token, route = await self._edge_token(request), _FORWARDED.get(request.path)
@@ -94,6 +95,7 @@ class EdgeGate:
             client = await clients.identify(
                 self._site.core, token, headers.get("X-Api-Key", ""), headers.get(SESSION_HEADER)
             )
+            connection_of(request).identify((token.org_id, "apps", client.env.id, client.actor.id))
             writes.check_key(client.key, route.need)
             data = await read_body(request, route.body_bytes, self._site.timeouts.body)
             answer = await self._write(route, client, data)
@@ -124,4 +126,5 @@ class EdgeGate:
         token = await logins.edge_by_token(self._site.core, bearer(request) or "")
         if token is None:
             raise Unauthorized("Send a valid edge token. This one is missing, unknown, expired or revoked.")
+        connection_of(request).identify((token.org_id, "edges", token.id))
         return token

@@ -5,6 +5,7 @@ appended since. A torn tail fails its signature. It is only a cache, so no failu
 """
 
 import asyncio
+import errno
 import logging
 import os
 import struct
@@ -28,6 +29,7 @@ _SUFFIX = ".frames"
 _USAGE = "usage.json"
 _MOST_DELTAS = 5000
 _RETRY_SECONDS = 30
+_OUT_OF_DESCRIPTORS = (errno.EMFILE, errno.ENFILE)
 
 
 @dataclass
@@ -58,6 +60,8 @@ class DiskCache:
         self._listed: list[str] | None = None
         self._asked_at: dict[str, float] = {}
         self._failing = False
+        # The files that missed a frame only because the process could open no more files.
+        self._behind: set[str] = set()
 
     async def read(self) -> list[tuple[str, list[bytes]]]:
         """Each file's name and frames, the catalog first."""
@@ -91,10 +95,11 @@ class DiskCache:
             return
         self._listed = catalog.environments
         await self._keep_frame(_CATALOG, data, whole=True)
-        for path in self._folder.glob(f"*{_SUFFIX}"):
-            if path.stem not in (_CATALOG, *catalog.environments):
-                self.distrust(path.stem)
-                _remove(path)
+        with suppress(OSError):
+            for path in self._folder.glob(f"*{_SUFFIX}"):
+                if path.stem not in (_CATALOG, *catalog.environments):
+                    self.distrust(path.stem)
+                    _remove(path)
 
     async def keep_updates(self, steps: Sequence[tuple[Update, bytes]]) -> None:
         try:
@@ -113,15 +118,21 @@ class DiskCache:
 
     async def _keep_frame(self, name: str, data: bytes, *, whole: bool) -> None:
         path = self._folder / (name + _SUFFIX)
-        if not (
-            (whole or name in self._tails) and await self._write(path, _LENGTH.pack(len(data)) + data, whole=whole)
-        ):
-            # A file that has fallen behind could bring back a revoked key, so it goes.
+        if not whole and name not in self._tails:
+            if name not in self._behind:
+                _remove(path)
+        elif error := await self._write(path, _LENGTH.pack(len(data)) + data, whole=whole):
             self.distrust(name)
-            _remove(path)
+            if error.errno in _OUT_OF_DESCRIPTORS:
+                # That passes, and a snapshot then replaces the file. Until then an older state is better than none.
+                self._behind.add(name)
+            else:
+                # A file that stays behind could bring back a revoked key, so it goes.
+                _remove(path)
         elif whole:
             self._tails[name] = _Tail(len(data) + limits.MIB)
             self._asked_at.pop(name, None)
+            self._behind.discard(name)
         else:
             self._tails[name].add(len(data))
 
@@ -131,16 +142,17 @@ class DiskCache:
         except OSError:
             return b""
 
-    async def _write(self, path: Path, data: bytes, *, whole: bool) -> bool:
+    async def _write(self, path: Path, data: bytes, *, whole: bool) -> OSError | None:
+        """Gives the error, if there was one."""
         try:
             await asyncio.to_thread(partial(write_atomically, durable=False) if whole else _append, path, data)
         except OSError as error:
             if not self._failing:
                 log.warning("Cannot write to the cache folder (%s). Serving goes on without it.", error.strerror)
             self._failing = True
-            return False
+            return error
         self._failing &= path.name == _USAGE
-        return True
+        return None
 
 
 def _frames_in(data: bytes) -> Iterator[bytes]:

@@ -1,6 +1,8 @@
 """JSON answers and the error envelope."""
 
+import logging
 from collections.abc import Mapping
+from http import HTTPStatus
 from typing import Any
 
 import msgspec
@@ -10,6 +12,8 @@ from trimtab_edge.errors import TrimtabError, TryLater
 from trimtab_edge.wire.writes import Failure, Problem
 
 JSON = "application/json"
+
+log = logging.getLogger("trimtab.http")
 
 
 def json_response(content: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> web.Response:
@@ -29,3 +33,26 @@ def error_response(
     if isinstance(error, TryLater):
         response.headers["Retry-After"] = str(error.retry_after)
     return response
+
+
+def failure_response(
+    request: web.BaseRequest, error: BaseException | None, headers: Mapping[str, str] | None = None
+) -> web.Response:
+    """Logs an unexpected error, and gives the 500 for it. Raises ConnectionError if no answer can be sent."""
+    gone = request.transport is None or request.transport.is_closing()
+    if not (gone and isinstance(error, ConnectionError)):
+        log.error("A request failed", exc_info=error)
+    if gone or request.writer.output_size > 0:
+        raise ConnectionResetError("The client has gone, or its answer had begun")
+    response = error_response(TrimtabError("The server failed. It is safe to try again."), headers)
+    response.force_close()
+    return response
+
+
+def as_last_answer(error: TrimtabError) -> bytes:
+    """A whole HTTP answer, for a connection that is closed before a handler has seen its request."""
+    body = msgspec.json.encode(Failure(problem_of(error)))
+    head = [f"HTTP/1.1 {error.status} {HTTPStatus(error.status).phrase}", f"Content-Type: {JSON}", "Connection: close"]
+    if isinstance(error, TryLater):
+        head.append(f"Retry-After: {error.retry_after}")
+    return "\r\n".join([*head, f"Content-Length: {len(body)}", "", ""]).encode() + body

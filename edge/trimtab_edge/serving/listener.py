@@ -1,4 +1,4 @@
-"""An HTTP listener whose limits bite. aiohttp's own defaults would wait for a slow peer for ever."""
+"""Listening on a port: accepting connections within the limit on open files, and letting them finish at the end."""
 
 import asyncio
 import errno
@@ -7,136 +7,96 @@ import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 from aiohttp import web
 
-from trimtab_edge.errors import Invalid, SetupError, TrimtabError
-from trimtab_edge.serving.answers import error_response
+from trimtab_edge.errors import SetupError
+from trimtab_edge.serving.connection import Connection, Shared
+from trimtab_edge.serving.slots import process_slots
+from trimtab_edge.serving.timeouts import Timeouts as Timeouts
+from trimtab_edge.serving.traffic import Traffic
 
 Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 
 log = logging.getLogger("trimtab.http")
 
 _BACKLOG = 2048
+_ACCEPTED_AT_ONCE = 16
+# A TLS handshake takes about a millisecond of the event loop's time.
+_TLS_ACCEPTED_AT_ONCE = 4
+_ACCEPT_RETRY_SECONDS = 0.1
+_LOG_AGAIN_SECONDS = 60
 _DRAIN_STEP_SECONDS = 0.01
 _LAST_HEADERS_SECONDS = 1
+# The connection's own timer ends a TLS shutdown, and only when the client has stopped reading.
+_TLS_SHUTDOWN_SECONDS = 86_400
 
 
-@dataclass(frozen=True)
-class Timeouts:
-    """In seconds. Tests shorten them."""
+class _Acceptor:
+    """The event loop's own server would not count a connection until its TLS handshake is done."""
 
-    headers: float = 10
-    body: float = 30
-    write: float = 30
-    # Longer than the 60 s of common load balancers, so that they close first.
-    idle: float = 75
-    drain: float = 10
+    def __init__(self, sock: socket.socket, shared: Shared, tls: ssl.SSLContext | None) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._socket = sock
+        self._shared = shared
+        self._at_once = _TLS_ACCEPTED_AT_ONCE if tls else _ACCEPTED_AT_ONCE
+        self._tls: dict[str, Any] = {}
+        if tls:
+            handshake = shared.timeouts.headers
+            self._tls = {"ssl": tls, "ssl_handshake_timeout": handshake, "ssl_shutdown_timeout": _TLS_SHUTDOWN_SECONDS}
+        self._opening: dict[Connection, asyncio.Task[None]] = {}
+        self._retry: asyncio.TimerHandle | None = None
+        self._quiet_until = 0.0
+        sock.setblocking(False)
+        self._listen()
 
+    async def close(self) -> None:
+        if self._retry is not None:
+            self._retry.cancel()
+        self._loop.remove_reader(self._socket.fileno())
+        self._socket.close()
+        if self._tls:
+            for connection in self._opening:
+                connection.abort()
+        await asyncio.gather(*self._opening.values())
 
-class _Connection(web.RequestHandler):
-    """Ends a connection that is slow to send its headers or to read its answer."""
+    def _listen(self) -> None:
+        self._loop.add_reader(self._socket.fileno(), self._accept)
 
-    __slots__ = ("_header_timer", "_lost", "_timeouts", "_wire", "_write_timer")
+    def _accept(self) -> None:
+        for _ in range(self._at_once):
+            if not self._shared.slots.can_admit:
+                return
+            try:
+                accepted = self._socket.accept()[0]
+            except (BlockingIOError, ConnectionError):
+                return
+            except OSError as error:
+                self._pause(error)
+                return
+            connection = Connection(self._shared, accepted)
+            self._shared.slots.admit(connection)
+            self._opening[connection] = self._loop.create_task(self._open(connection, accepted))
 
-    def __init__(self, server: web.Server, timeouts: Timeouts) -> None:
-        super().__init__(
-            server,
-            loop=asyncio.get_running_loop(),
-            keepalive_timeout=timeouts.idle,
-            auto_decompress=False,
-            access_log=None,  # type: ignore[arg-type]
-        )
-        self._timeouts = timeouts
-        self._lost = False
-        self._header_timer: asyncio.TimerHandle | None = None
-        self._write_timer: asyncio.TimerHandle | None = None
+    async def _open(self, connection: Connection, accepted: socket.socket) -> None:
+        try:
+            await self._loop.connect_accepted_socket(lambda: connection, accepted, **self._tls)
+        except OSError:  # The client left, or failed its TLS handshake.
+            self._shared.slots.release(connection)
+            accepted.close()
+        finally:
+            del self._opening[connection]
 
-    def connection_made(self, transport: Any) -> None:
-        super().connection_made(transport)
-        self._wire: asyncio.Transport = transport
-        self._header_timer = self._abort_after(self._timeouts.headers)
-        if self._task_handler is not None:
-            self._task_handler.add_done_callback(self._await_last_bytes)
-
-    def data_received(self, data: bytes) -> None:
-        requests = self._request_count
-        super().data_received(data)
-        if self._request_count != requests:
-            if self._header_timer is not None:
-                self._header_timer.cancel()
-                self._header_timer = None
-        elif data and self._header_timer is None and self._waiter is not None and not self._messages:
-            self._header_timer = self._abort_after(self._timeouts.headers)
-
-    def pause_writing(self) -> None:
-        super().pause_writing()
-        self._watch_reader(float("inf"))
-
-    def resume_writing(self) -> None:
-        super().resume_writing()
-        if self._write_timer is not None:
-            self._write_timer.cancel()
-
-    def connection_lost(self, exc: BaseException | None) -> None:
-        self._lost = True
-        for timer in (self._header_timer, self._write_timer):
-            if timer is not None:
-                timer.cancel()
-        super().connection_lost(exc)
-
-    def handle_error(
-        self, request: web.BaseRequest, status: int = 500, exc: BaseException | None = None, message: str | None = None
-    ) -> web.StreamResponse:
-        """JSON like every other error, and without the parser's message, which may quote a key."""
-        if request.writer.output_size > 0:
-            raise ConnectionError("The answer had begun when its handler failed")
-        error: TrimtabError = Invalid("The request is malformed HTTP, or a line of it is past the limit of 8 KiB.")
-        if status >= 500:
-            log.error("A request failed", exc_info=exc)
-            error = TrimtabError("The server failed. It is safe to try again.")
-        response = error_response(error)
-        response.force_close()
-        return response
-
-    @property
-    def is_over(self) -> bool:
-        return self._lost and not self._request_in_progress
-
-    def abort(self) -> None:
-        if not self._lost:
-            self._wire.abort()
-
-    def wind_down(self, *, wait_for_headers: bool) -> None:
-        """Closes if idle, or after the answer under way. A request that is still arriving is left to arrive."""
-        if self._current_request is not None:
-            if self._current_request.content.is_eof() and not self._upgraded:
-                self.close()
-        elif self._waiter is not None and not self._waiter.done():
-            arriving = wait_for_headers and self._header_timer is not None
-            if not arriving:
-                self.force_close()
-
-    def _abort_after(self, seconds: float) -> asyncio.TimerHandle:
-        return self._loop.call_later(seconds, self._wire.abort)
-
-    def _await_last_bytes(self, _task: object) -> None:
-        """Closing waits for what is still unsent, and too little of it pauses nothing."""
-        if not self._lost:
-            if self._write_timer is not None:
-                self._write_timer.cancel()
-            self._write_timer = self._abort_after(self._timeouts.write)
-
-    def _watch_reader(self, waiting_before: float) -> None:
-        """A large snapshot on a thin link takes long, so a reader may stay while it takes a fair amount."""
-        waiting = self._wire.get_write_buffer_size()
-        if waiting_before - waiting < 2**16:
-            self._wire.abort()
-        else:
-            self._write_timer = self._loop.call_later(self._timeouts.write, self._watch_reader, waiting)
+    def _pause(self, error: OSError) -> None:
+        """The connection stays in the kernel's queue, so trying again at once would spin."""
+        self._loop.remove_reader(self._socket.fileno())
+        self._retry = self._loop.call_later(_ACCEPT_RETRY_SECONDS, self._listen)
+        if perf_counter() > self._quiet_until:
+            self._quiet_until = perf_counter() + _LOG_AGAIN_SECONDS
+            log.warning("Cannot accept connections (%s). Open connections are still served.", error.strerror)
 
 
 def bind(host: str, port: int, *, share: bool = False) -> socket.socket:
@@ -172,21 +132,22 @@ def server_tls(certificate: Path | None, key: Path | None) -> ssl.SSLContext | N
 
 @asynccontextmanager
 async def listening(
-    handler: Handler, sock: socket.socket, timeouts: Timeouts, tls: ssl.SSLContext | None = None
+    handler: Handler,
+    sock: socket.socket,
+    timeouts: Timeouts,
+    tls: ssl.SSLContext | None = None,
+    traffic: Traffic | None = None,
 ) -> AsyncIterator[None]:
-    """Serves until the block ends, then lets the requests under way finish."""
+    """Serves until the block ends, then lets the requests under way finish.
+
+    `traffic` counts the answers that the handler does not give, such as those to malformed requests.
+    """
     server = web.Server(handler)
-    acceptor = await asyncio.get_running_loop().create_server(
-        lambda: _Connection(server, timeouts),
-        sock=sock,
-        backlog=_BACKLOG,
-        ssl=tls,
-        ssl_handshake_timeout=timeouts.headers if tls else None,
-    )
+    acceptor = _Acceptor(sock, Shared(server, timeouts, traffic or Traffic(), process_slots()), tls)
     try:
         yield
     finally:
-        acceptor.close()
+        await acceptor.close()
         await _drain(server, timeouts.drain)
 
 
@@ -195,7 +156,7 @@ async def _drain(server: web.Server, seconds: float) -> None:
     clock = asyncio.get_running_loop().time
     began = clock()
     await asyncio.sleep(0)  # Requests that have already arrived get to start.
-    while left := [c for c in server.connections if isinstance(c, _Connection) and not c.is_over]:
+    while left := [c for c in server.connections if isinstance(c, Connection) and not c.is_over]:
         if clock() >= began + seconds:
             break
         for connection in left:

@@ -9,6 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, PROCESS_COLLECTOR, Metric, ge
 
 from trimtab_edge.errors import NotFound, Unavailable
 from trimtab_edge.serving.answers import error_response, json_response
+from trimtab_edge.serving.connection import connection_of
 
 PROBES = ("/healthz", "/readyz")
 
@@ -33,6 +34,7 @@ class Operations:
 
     async def handle(self, request: web.BaseRequest) -> web.Response:
         """Everything on `--ops-port`."""
+        await connection_of(request).share_loop()
         if request.path in PROBES:
             return self.probe(request.path)
         if request.path == "/status":

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
 
+from trimtab_edge.serving import open_files
 from trimtab_edge.wire.transport import stop_all
 
 T = TypeVar("T")
@@ -20,6 +21,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 5000
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
+    open_files.raise_limit()
     gc.freeze()  # What was imported lives for good, and no collection need pause the loop to look at it.
     # Requests in flight alone would pass Python's threshold of 700, and be looked through again and again.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

@@ -10,13 +10,15 @@ from aiohttp import web
 from trimtab_edge.errors import MethodNotAllowed, NotFound, TrimtabError
 from trimtab_edge.node import vitals
 from trimtab_edge.node.node import Node
-from trimtab_edge.serving.answers import error_response, json_response
+from trimtab_edge.serving.answers import error_response, failure_response, json_response
+from trimtab_edge.serving.connection import Connection
 from trimtab_edge.serving.openapi import with_server
 from trimtab_edge.serving.operations import PROBES
 from trimtab_edge.web import config, events, handshake, ofrep, openapi
 from trimtab_edge.web.forwarding import Forwarding, route_name
 from trimtab_edge.web.headers import CORS, PREFLIGHT, UNCACHED
 from trimtab_edge.web.reading import Reading
+from trimtab_edge.web.tenants import PROBE, Tenants
 from trimtab_edge.wire.writes import WRITE_ROUTES
 
 _GET, _POST = ("GET", "HEAD"), ("POST",)
@@ -34,6 +36,7 @@ class EdgeApp:
         self.operations = vitals.operations(node.settings, node.vitals, node.clock)
         self.streams = events.EventStreams(node)
         self._node = node
+        self._tenants = Tenants(node.replica)
         self._reading = reading = Reading(node)
         forwarding = Forwarding(node)
         self._single_flag = _Route(ofrep.SINGLE_ROUTE, _POST, partial(ofrep.handle_single, reading))
@@ -55,13 +58,23 @@ class EdgeApp:
         started = perf_counter()
         path, _, query = request.raw_path.partition("?")
         route = self._routes.get(path) or self._inexact_route(path)
+        connection: Connection = request.protocol  # type: ignore[assignment]
+        tenant = self._tenants.known.get(request.headers.get("X-Api-Key")) or (
+            PROBE if path in PROBES else self._tenants.find(request)
+        )
+        if tenant is not connection.tenant:
+            connection.identify(tenant)
         try:
+            if connection.scheduler.is_busy(started):
+                await connection.take_turn()
             if route is not None and request.method in route.methods:
                 response = await route.handle(request, query)
             else:
                 response = _unrouted(request, route)
         except TrimtabError as error:
             response = error_response(error, UNCACHED)
+        except Exception as error:
+            response = failure_response(request, error, UNCACHED)
         self._node.traffic.record(route.name if route else "unknown", response.status, perf_counter() - started)
         return response
 

@@ -15,9 +15,12 @@ from aiohttp import web
 from trimtab_edge.errors import Forbidden, Unavailable
 from trimtab_edge.node.environment import Environment
 from trimtab_edge.node.node import Node
+from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.process import woken
+from trimtab_edge.serving.slots import StreamSlots
 from trimtab_edge.web.headers import UNCACHED
 from trimtab_edge.web.query import parse_query, text_parameter
+from trimtab_edge.web.tenants import tenant_of
 from trimtab_edge.wire.payloads import ApiKey
 
 PATH = "/ofrep/v1/events"
@@ -30,6 +33,7 @@ _MEMBERS_GAP_SECONDS = 15
 # A change this recent may have come between a new listener's evaluation and its connecting, on a slow network.
 _RECENT_SECONDS = 10
 _REFETCHES_PER_SECOND = 2000
+_WOKEN_AT_ONCE = 50
 _HEADERS = UNCACHED | {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
 
 
@@ -55,7 +59,7 @@ class EventStreams:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._audiences: dict[str, _Audience] = {}
-        self._open = 0
+        self._slots = StreamSlots(node.settings.max_streams, "This edge is at its limit of {} event streams.")
 
     async def handle(self, request: web.BaseRequest, query: str) -> web.StreamResponse:
         key_in_address = text_parameter(parse_query(query), "key")
@@ -64,20 +68,22 @@ class EventStreams:
             raise Forbidden("Send a server key in the X-Api-Key header. Proxies log addresses.")
         if self._node.draining:
             raise Unavailable("This edge is shutting down. Connect again.")
-        if self._open >= self._node.settings.max_streams:
-            raise Unavailable(f"This edge is at its limit of {self._node.settings.max_streams} event streams.", 10)
+        connection = connection_of(request)
+        connection.identify(tenant_of(env.settings, key))
+        with self._slots.taken(connection):
+            return await self._stream(request, env, key)
+
+    async def _stream(self, request: web.BaseRequest, env: Environment, key: ApiKey) -> web.StreamResponse:
         self._node.meter.count(env.id, ROUTE, self._node.clock())
         response = web.StreamResponse(headers=_HEADERS)
         response.force_close()
         listener, audience = _Listener(request, key), self._audiences.setdefault(env.id, _Audience(env))
         audience.listeners.add(listener)
-        self._open += 1
         try:
             with suppress(ConnectionError):
                 await response.prepare(request)
                 await self._send_events(response, listener, env)
         finally:
-            self._open -= 1
             audience.listeners.discard(listener)
             if not audience.listeners:
                 del self._audiences[env.id]
@@ -87,16 +93,18 @@ class EventStreams:
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
             now = self._node.monotonic()
-            for env_id, audience in self._audiences.items():
+            for env_id, audience in list(self._audiences.items()):
                 env = self._node.replica.environments.get(env_id)
                 due = env is None or self._node.draining or _is_due(audience, env, now)
                 if due and env is not None:
                     audience.announced, audience.announced_at = env, now
-                for listener in audience.listeners:
-                    if due or listener.request.transport is None:
-                        listener.wake.set()
-                        if self._current(env_id, listener) is None:
-                            listener.over.set()
+                woken_now = [one for one in audience.listeners if due or one.request.transport is None]
+                for number, listener in enumerate(woken_now, 1):
+                    listener.wake.set()
+                    if self._current(env_id, listener) is None:
+                        listener.over.set()
+                    if number % _WOKEN_AT_ONCE == 0:
+                        await asyncio.sleep(0)
 
     async def _send_events(self, response: web.StreamResponse, listener: _Listener, env: Environment) -> None:
         told = listener.request.headers.get("Last-Event-ID")
@@ -108,7 +116,7 @@ class EventStreams:
             told = _event_id(current)
             await response.write(b"id: %b\n%b\n" % (told.encode(), news))
             await woken(listener.wake, _KEEPALIVE_SECONDS)
-            await woken(listener.over, random.uniform(0, self._open / _REFETCHES_PER_SECOND))
+            await woken(listener.over, random.uniform(0, len(self._slots) / _REFETCHES_PER_SECOND))
 
     def _current(self, env_id: str, listener: _Listener) -> Environment | None:
         """The environment as it is now, or None when the stream should end."""

@@ -9,14 +9,13 @@ from trimtab_edge import limits
 from trimtab_edge.errors import RateLimited, Unauthorized
 from trimtab_edge.node.node import Node
 from trimtab_edge.serving.answers import JSON
-from trimtab_edge.serving.requests import BodyBudget, bearer, read_body
+from trimtab_edge.serving.requests import bearer, read_body
 from trimtab_edge.web.headers import UNCACHED
 from trimtab_edge.wire.messages import SESSION_HEADER
 from trimtab_edge.wire.payloads import ApiKey
 from trimtab_edge.wire.writes import BYTES_PER_WRITE, WriteRoute, check_key
 
 _BURST_SECONDS = 5
-_LARGE_BODIES_BYTES = 128 * limits.MIB
 _KEYS = 4096
 
 
@@ -30,7 +29,6 @@ class Forwarding:
         # For each client key, the time at which it will have paid for its writes so far. Large batches have
         # an account of their own, so that one of them does not shut out all the key's other users for a minute.
         self._paid_until: LRUCache[tuple[bytes, bool], float] = LRUCache(_KEYS)
-        self._budget = BodyBudget(_LARGE_BODIES_BYTES)
 
     async def handle(self, route: WriteRoute, request: web.BaseRequest, _query: str) -> web.StreamResponse:
         secret = request.headers.get("X-Api-Key", "")
@@ -41,16 +39,14 @@ class Forwarding:
             if not (session_token.isascii() and session_token.isprintable()):
                 raise Unauthorized("The session token is malformed. Ask for a new one.")
             headers[SESSION_HEADER] = session_token
-        with self._budget.share() as claim:
 
-            def admit(size: int) -> None:
-                if size > limits.CLIENT_BODY_BYTES:
-                    self._charge(key, 0, large=True)
-                claim(size)
+        def admit(size: int) -> None:
+            if size > limits.CLIENT_BODY_BYTES:
+                self._charge(key, 0, large=True)
 
-            body = await read_body(request, route.body_bytes, self._node.settings.timeouts.body, admit)
-            self._charge(key, 1 + len(body) // BYTES_PER_WRITE, large=len(body) > limits.CLIENT_BODY_BYTES)
-            status, answer = await self._node.direct.forward(route.path, headers, body)
+        body = await read_body(request, route.body_bytes, self._node.settings.timeouts.body, admit)
+        self._charge(key, 1 + len(body) // BYTES_PER_WRITE, large=len(body) > limits.CLIENT_BODY_BYTES)
+        status, answer = await self._node.direct.forward(route.path, headers, body)
         self._node.meter.count(env.id, route_name(route), self._node.clock())
         return web.Response(status=status, body=answer, content_type=JSON, headers=UNCACHED)
 

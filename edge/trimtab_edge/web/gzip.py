@@ -17,7 +17,8 @@ _QUICKEST = 0
 _WORTH_DEFLATING = 512
 
 
-def gzip(parts: Sequence[bytes | Fixed]) -> bytes:
+def gzip(parts: Sequence[bytes | Fixed]) -> list[bytes]:
+    """In pieces, so that what was compressed beforehand is not copied."""
     pieces, checksum, size = [_HEADER], 0, 0
     for part in parts:
         if isinstance(part, Fixed):
@@ -31,4 +32,4 @@ def gzip(parts: Sequence[bytes | Fixed]) -> bytes:
         checksum = isal_zlib.crc32(data, checksum)
         size += len(data)
     pieces += _LAST_BLOCK, _TRAILER.pack(checksum, size)
-    return b"".join(pieces)
+    return pieces

@@ -1,11 +1,13 @@
 """The answers of the read routes, with their headers encoded beforehand like everything else."""
 
 from collections.abc import Sequence
+from contextlib import aclosing
 from email.utils import formatdate
 
 from aiohttp import HttpVersion11, web
 
 from trimtab_edge.node.views import Fixed
+from trimtab_edge.serving.connection import WRITTEN_AT_ONCE, connection_of
 from trimtab_edge.web.gzip import gzip
 from trimtab_edge.web.headers import CORS, accepts_gzip
 
@@ -35,11 +37,20 @@ class Encoded(web.StreamResponse):
         if connection.transport is None or connection.transport.is_closing():
             raise ConnectionResetError("The client has gone")
         connection.transport.writelines(self._pieces)
+        del self._pieces  # aiohttp keeps this object until the connection's next request.
         if connection.writing_paused:
             await request.writer.drain()
 
     async def write_eof(self, data: bytes = b"") -> None:
         """`prepare` has sent it all."""
+
+
+class _Large(Encoded):
+    async def prepare(self, request: web.BaseRequest) -> None:
+        pieces, self._pieces = self._pieces, []
+        async with aclosing(connection_of(request).in_slices(pieces)) as slices:
+            async for piece in slices:
+                await request.writer.write(piece)
 
 
 class Responder:
@@ -56,10 +67,11 @@ class Responder:
         encodings = request.headers.get("Accept-Encoding")
         zipped = encodings is not None and accepts_gzip(encodings)
         if parts is None:
-            status, body, head = 304, [], "HTTP/1.1 304 Not Modified\r\n"
+            status, body, size, head = 304, [], 0, "HTTP/1.1 304 Not Modified\r\n"
         else:
-            status, body = 200, [gzip(parts)] if zipped else plain(parts)
-            head = f"{_OK_ZIPPED if zipped else _OK}Content-Length: {sum(map(len, body))}\r\n"
+            status, body = 200, gzip(parts) if zipped else plain(parts)
+            size = sum(map(len, body))
+            head = f"{_OK_ZIPPED if zipped else _OK}Content-Length: {size}\r\n"
         keep_alive = request.keep_alive and not self.closing
         if not keep_alive:
             head += "Connection: close\r\n"
@@ -68,7 +80,13 @@ class Responder:
         if not 0 <= now - self._second < 1:
             self._turn_second(now)
         head = f'{head}{extra}ETag: {"W/" if zipped else ""}"{etag}"{self._ending}'
-        return Encoded(status, [head.encode()] if request.method == "HEAD" else [head.encode(), *body], keep_alive)
+        if request.method == "HEAD":
+            return Encoded(status, [head.encode()], keep_alive)
+        if parts is None or size <= WRITTEN_AT_ONCE:
+            return Encoded(status, [head.encode(), *body], keep_alive)
+        # The fixed parts belong to the rules, and take no more memory for one more answer.
+        connection_of(request).hold(min(size, sum(len(part) for part in parts if not isinstance(part, Fixed))))
+        return _Large(status, [head.encode(), *body], keep_alive)
 
     def _turn_second(self, now: float) -> None:
         headers = self._shared | {"Date": formatdate(now, usegmt=True)}

@@ -16,7 +16,7 @@ from trimtab_edge.web.app import EdgeApp
 async def serving(node: Node, sock: socket.socket, tls: ssl.SSLContext | None = None) -> AsyncIterator[None]:
     """When the block ends, readiness falls, streams end, and requests under way finish."""
     app = EdgeApp(node)
-    async with background(app.streams.watch), listening(app.handle, sock, node.settings.timeouts, tls):
+    async with background(app.streams.watch), listening(app.handle, sock, node.settings.timeouts, tls, node.traffic):
         try:
             yield
         finally:

@@ -1,0 +1,38 @@
+"""Which tenant a request belongs to, for sharing the edge fairly. An edge serves only one organisation."""
+
+from contextlib import suppress
+
+from aiohttp import web
+
+from trimtab_edge.errors import TrimtabError
+from trimtab_edge.node.replica import Replica
+from trimtab_edge.serving.pools import UNKNOWN, Tenant
+from trimtab_edge.serving.requests import bearer
+from trimtab_edge.wire.payloads import ApiKey, Settings
+
+# Probes have a share of their own, so that a flood of requests without a key does not fail them.
+PROBE: Tenant = ("probe",)
+
+_REMEMBERED_KEYS = 4096
+
+
+def tenant_of(settings: Settings, key: ApiKey) -> Tenant:
+    return settings.project_id, settings.env_key, key.digest.hex()
+
+
+class Tenants:
+    """It grants nothing: each route checks the key for itself."""
+
+    def __init__(self, replica: Replica) -> None:
+        self.known: dict[str | None, Tenant] = {}
+        self._replica = replica
+
+    def find(self, request: web.BaseRequest) -> Tenant:
+        secret = request.headers.get("X-Api-Key") or bearer(request)
+        if secret not in self.known:
+            with suppress(TrimtabError):
+                env, key = self._replica.open(secret)
+                if len(self.known) >= _REMEMBERED_KEYS:
+                    self.known.clear()
+                self.known[secret] = tenant_of(env.settings, key)
+        return self.known.get(secret, UNKNOWN)
