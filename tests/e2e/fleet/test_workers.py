@@ -1,12 +1,13 @@
 import os
 import signal
 import socket
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from tests.support.fleet import HANDSHAKE, edges_of, handshakes, put, values
-from tests.support.processes import children_of, run
+from tests.support.processes import children_of, free_port, run
 from tests.support.waiting import wait_for
 
 
@@ -49,6 +50,30 @@ def test_killed_workers_are_replaced_with_the_core_down_and_no_request_or_count_
     assert [values(edge) for _ in range(20)] == [{"limit": 2}] * 20
     wait_for(lambda: ops.metric("trimtab_edge_requests_total", route="config") == 40)
     wait_for(lambda: ops.metric("trimtab_edge_workers") == 2)
+
+
+WITHOUT_BALANCING = """
+from trimtab_core.cli.main import main
+from trimtab_core.cli.servers import edge
+assert edge._KERNEL_BALANCES
+edge._KERNEL_BALANCES = False
+main()
+"""
+
+
+def test_where_the_kernel_does_not_balance_a_port_any_worker_can_take_any_connection(processes, core):
+    """As on macOS. With a socket for each worker, a frozen worker would hold up the connections sent to it."""
+    port = free_port()
+    options = "--core", core.url, "--token", core.edge_token, "--port", port, "--workers", 2
+    edge = processes.start([sys.executable, "-c", WITHOUT_BALANCING, "edge", *options], port).wait_until_ready()
+    edge.app = edge.api.with_key(core.client_key)
+    for frozen in children_of(edge.popen.pid):
+        os.kill(frozen, signal.SIGSTOP)
+        try:
+            assert [values(edge) for _ in range(20)] == [{"limit": 1}] * 20
+        finally:
+            os.kill(frozen, signal.SIGCONT)
+    assert edge.stop() == 0
 
 
 def test_no_worker_and_no_file_outlives_a_supervisor_that_is_killed(processes, core, tmp_path):

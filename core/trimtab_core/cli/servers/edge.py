@@ -3,6 +3,7 @@
 import logging
 import socket
 import ssl
+import sys
 import time
 from dataclasses import replace
 from typing import Any
@@ -31,6 +32,10 @@ from trimtab_edge.serving.listener import bind, server_tls, url_of
 from trimtab_edge.web.server import serving
 
 log = logging.getLogger("trimtab.edge")
+
+# Linux spreads connections over the sockets that share a port. Other systems give them all to one socket, so
+# there the workers accept from a single socket.
+_KERNEL_BALANCES = sys.platform == "linux"
 
 
 @click.command()
@@ -61,7 +66,9 @@ def edge(port: int, workers: int, **given: Any) -> None:
     settings.check()
     tls = server_tls(given["tls_cert"], given["tls_key"])
     sockets = [bind(setup.host, port)]
-    if workers > 1:
+    if not _KERNEL_BALANCES:
+        sockets *= workers
+    elif workers > 1:
         # Bound alone first: a shared bind would quietly join another edge that has the port.
         with sockets[0] as alone:
             port = alone.getsockname()[1]
