@@ -14,10 +14,12 @@ from trimtab_core.fleet.hub import Hub
 from trimtab_core.services import lookup
 from trimtab_core.services.core import Core
 from trimtab_core.services.founding import Invitation
+from trimtab_core.services.halts import PendingWrites
 from trimtab_core.services.work import Work
+from trimtab_core.store.lazy import encoded
 from trimtab_core.store.projects import Environment, Project
 from trimtab_core.store.tables import Page, Window
-from trimtab_edge import limits
+from trimtab_edge import admin_limits, limits
 from trimtab_edge.rules.model import Kind
 from trimtab_edge.serving.listener import Timeouts
 
@@ -44,6 +46,7 @@ class Site:
     login_attempts: Throttle
     fleet_wait_seconds: float
     address_header: str | None
+    pending_writes: PendingWrites = field(default_factory=PendingWrites)
 
     def address_of(self, request: web.BaseRequest) -> str | None:
         """In a list such as X-Forwarded-For only the last entry is the proxy's own: a caller can write the rest."""
@@ -76,10 +79,19 @@ class Call:
     async def env(self) -> Environment:
         return await lookup.environment(self.work, self.path["envId"])
 
+    async def require_reach(self) -> None:
+        """Refuses a caller who does not reach the project or the environment that the path names."""
+        if "projectId" in self.path:
+            await self.project()
+        if "envId" in self.path:
+            await self.env()
+
     def window(self, *, whole_by_default: bool = False) -> Window:
-        limit = self.paging.limit or (None if whole_by_default else _PAGE_ROWS)
-        return Window(limit, cursors.decode(self.listing, self.paging.cursor) if self.paging.cursor else None)
+        after = cursors.decode(self.listing, self.paging.cursor) if self.paging.cursor else None
+        if whole_by_default and self.paging.limit is None:
+            return Window(None, after, admin_limits.WHOLE_ANSWER_BYTES)
+        return Window(self.paging.limit or _PAGE_ROWS, after, admin_limits.PAGE_BYTES)
 
     def many(self, page: Page[R], present: Callable[[R], T]) -> Many[T]:
         cursor = cursors.encode(self.listing, *page.last) if page.last else None
-        return Many([present(row) for row in page.rows], cursor, cursor is not None)
+        return Many([encoded(present(row)) for row in page.rows], cursor, cursor is not None)

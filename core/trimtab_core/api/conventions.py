@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 from urllib.parse import parse_qsl
 
 from aiohttp import web
@@ -14,12 +14,22 @@ from trimtab_core.api.calls import Call, Paging, Site
 from trimtab_core.api.replies import Answer
 from trimtab_core.api.routing import ANY_CALLER, PUBLIC, Route, resolve
 from trimtab_core.api.throttles import Allowance
+from trimtab_core.services import halts
 from trimtab_core.services.caller import Caller
 from trimtab_core.services.tokens import DEFAULT_RATE_LIMIT
-from trimtab_edge.errors import Invalid, MethodNotAllowed, NotFound, ScopeMissing, TrimtabError, Unauthorized
+from trimtab_core.services.work import StateId
+from trimtab_edge.errors import (
+    Invalid,
+    MethodNotAllowed,
+    NotFound,
+    RateLimited,
+    ScopeMissing,
+    TrimtabError,
+    Unauthorized,
+)
 from trimtab_edge.serving.answers import JSON, error_response
 from trimtab_edge.serving.requests import read_body
-from trimtab_edge.wire.decoding import convert, decode
+from trimtab_edge.wire.decoding import convert
 
 log = logging.getLogger("trimtab.api")
 
@@ -76,7 +86,7 @@ class AdminApi:
         request, site = exchange.request, self._site
         route, path = resolve(self._routes, request.method, exchange.path)
         exchange.route = route
-        caller = None if route.scope == PUBLIC else await self._admit(exchange, route)
+        caller, halt = (None, None) if route.scope == PUBLIC else await self._admit(exchange, route, path)
         if route.method != "GET" and (caller is None or caller.actor.type == "member"):
             credentials.require_same_origin(request)
         _pin_version(exchange)
@@ -85,24 +95,24 @@ class AdminApi:
 
         waiting = route.method != "GET" and convert(exchange.query, Waiting).wait
         exchange.query.pop("wait", None)
-        arguments: dict[str, Any] = {}
-        if model := route.models.get("query"):
-            arguments["query"] = convert(exchange.query, model, from_text=True)
+        query = convert(exchange.query, model, from_text=True) if (model := route.models.get("query")) else None
         if caller is not None:
-            performing.check_gate(caller, route, arguments.get("query"))
-        if model := route.models.get("body"):
-            arguments["body"] = _decoded(route, await read_body(request, route.body_bytes, site.timeouts.body), model)
+            performing.check_gate(caller, route, query)
+        body = await read_body(request, route.body_bytes, site.timeouts.body) if "body" in route.models else None
         paging = convert(exchange.query, Paging, from_text=True) if route.is_list else Paging()
         call = Call(site, request, path, route.kind, paging, f"{exchange.path}?{exchange.query.get('env', '')}")
 
-        answer = await performing.perform(call, route, caller, arguments)
+        answer = await performing.perform(call, route, caller, performing.Inputs(query, body), halt)
         if waiting and caller is not None:
             applied, connected = await site.hub.presence.wait_for(caller.org_id, answer.marks, site.fleet_wait_seconds)
             exchange.headers["Trimtab-Edges-Applied"] = f"{applied}/{connected}"
         return answer
 
-    async def _admit(self, exchange: _Exchange, route: Route) -> Caller:
-        """Only failures count against an address, so nobody behind it can lock a valid token out."""
+    async def _admit(self, exchange: _Exchange, route: Route, path: dict[str, str]) -> tuple[Caller, StateId | None]:
+        """Gives the caller, and the flag if the request will halt one. No rate limit refuses such a request.
+
+        Only failures count against an address, so nobody behind it can lock a valid token out.
+        """
         site = self._site
         caller = await credentials.caller_of(site.core, exchange.request)
         if caller is None:
@@ -113,17 +123,13 @@ class AdminApi:
             )
         limit = caller.rate_limit_per_minute or DEFAULT_RATE_LIMIT
         exchange.allowance = site.by_minute.allowance((caller.actor.id, route.family), limit)
-        exchange.allowance.take(f"That is past the limit of {limit} requests a minute. Wait for Retry-After.")
-        return caller
-
-
-def _decoded(route: Route, body: bytes, model: type) -> Any:
-    try:
-        if not body.strip():
-            raise Invalid("The request has no body. Send a JSON object.")
-        return decode(body, model)
-    except Invalid as error:
-        raise (route.body_error(error, body) if route.body_error else error) from None
+        halt = await halts.live_flag(site.core, caller, path["envId"], path["key"]) if route.halts else None
+        try:
+            exchange.allowance.take(f"That is past the limit of {limit} requests a minute. Wait for Retry-After.")
+        except RateLimited:
+            if halt is None:
+                raise
+        return caller, halt
 
 
 def _pin_version(exchange: _Exchange) -> None:

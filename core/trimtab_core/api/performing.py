@@ -1,11 +1,14 @@
-"""Running a handler in its transaction, with If-Match and Idempotency-Key decided inside it."""
+"""Running a handler in its transaction, off the event loop, with If-Match and Idempotency-Key decided inside it."""
 
 import re
+from dataclasses import dataclass
+from hashlib import sha256
 from typing import Any
 
 import msgspec
 from xxhash import xxh3_64_hexdigest
 
+from trimtab_core.api import bodies
 from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import Answer, Data, Many, One
 from trimtab_core.api.routing import Route
@@ -13,6 +16,9 @@ from trimtab_core.services import idempotency, passwords
 from trimtab_core.services.caller import Caller
 from trimtab_core.services.idempotency import Attempt
 from trimtab_core.services.publishing import publish
+from trimtab_core.services.work import StateId, Work
+from trimtab_core.store.database import Lane
+from trimtab_core.store.transactions import Interrupted, OverAllowance
 from trimtab_edge import limits
 from trimtab_edge.errors import ApprovalNotSupported, Invalid
 from trimtab_edge.rules.values import canonical
@@ -20,6 +26,26 @@ from trimtab_edge.wire.decoding import too_deep
 
 # Apache and Caddy add the coding to the ETag of an answer that they compress. nginx only makes the tag weak.
 _CODING_SUFFIX = re.compile(r"-(gzip|deflate|br|zstd)$")
+# A larger body is decoded only once the caller is known to reach what the path names.
+_SMALL_BODY_BYTES = 64 * limits.KIB
+# After this many, a write runs to its end, so that halts cannot keep it from ever committing.
+_MOST_INTERRUPTIONS = 10
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A body waits for its turn as bytes, since decoded it may be 25 times as large."""
+
+    query: Any = None
+    body: bytes | None = None
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.body or b"") > _SMALL_BODY_BYTES
+
+    def arguments(self, route: Route) -> dict[str, Any]:
+        query = {} if self.query is None else {"query": self.query}
+        return query if self.body is None else query | {"body": bodies.decoded(route, self.body)}
 
 
 def check_gate(caller: Caller, route: Route, query: Any) -> None:
@@ -29,31 +55,90 @@ def check_gate(caller: Caller, route: Route, query: Any) -> None:
         )
 
 
-async def perform(call: Call, route: Route, caller: Caller | None, arguments: dict[str, Any]) -> Answer:
-    core = call.site.core
+async def perform(call: Call, route: Route, caller: Caller | None, inputs: Inputs, halt: StateId | None) -> Answer:
+    """`halt` is the flag that the request halts, if it is an urgent one."""
     if caller is None:
-        return await _run(call, route, arguments)
-    attempt, answer = _attempt(call, route, arguments), None
-    if not route.writes(arguments.get("query")):
-        async with core.read(caller) as call.work:
-            answer = await _run(call, route, arguments)
-        if attempt is None:
-            return answer
-    elif isinstance(password := getattr(arguments.get("body"), "password", None), str):
-        call.password_hash = await passwords.hashed(password)  # Too slow to hold the write lock for.
+        return await _run(call, route, inputs.arguments(route))
+    if not route.writes(inputs.query):
+        return await _read(call, route, caller, inputs)
+    if "password" in getattr(route.models.get("body"), "__struct_fields__", ()):
+        caller.require_whole_org()
+        if isinstance(password := inputs.arguments(route)["body"].password, str):
+            call.password_hash = await passwords.hashed(password, caller.party)  # Too slow to hold the write lock for.
+    return await _write(call, route, caller, inputs, halt)
 
-    async with core.write(caller) as work:
-        if attempt and (kept := await idempotency.recall(work, attempt)):
+
+async def _read(call: Call, route: Route, caller: Caller, inputs: Inputs) -> Answer:
+    async def answer_in(work: Work) -> tuple[Answer, Attempt | None]:
+        arguments, attempt = await _prepare(call, route, work, inputs)
+        return await _run(call, route, arguments), attempt
+
+    async def in_lane(lane: Lane) -> tuple[Answer, Attempt | None]:
+        async with call.site.core.read(caller, lane) as work:
+            return await work.tx.off_loop(answer_in(work))
+
+    async def keep(work: Work, answer: Answer, attempt: Attempt) -> Answer:
+        if kept := await idempotency.recall(work, attempt):
             return Answer.replayed(kept)
-        if answer is None:
-            call.work, work.expected = work, _expected(call)
-            answer = await _run(call, route, arguments)
-            await publish(work)
-            answer.marks = {step.env_id: step.state.stamp for step in work.effects.publications}
-            answer.marks |= dict.fromkeys(work.effects.gone)
-        if attempt:
-            await idempotency.remember(work, attempt, answer.packed())
+        await idempotency.remember(work, attempt, answer.packed())
+        return answer
+
+    try:
+        result = None if inputs.is_large else await in_lane("small")
+    except OverAllowance:
+        result = None
+    answer, attempt = result or await in_lane("large")
+    if attempt is None:
+        return answer
+    async with call.site.core.write(caller) as work:
+        return await work.tx.off_loop(keep(work, answer, attempt))
+
+
+async def _write(call: Call, route: Route, caller: Caller, inputs: Inputs, halt: StateId | None) -> Answer:
+    """A write that a halt interrupts is undone, and starts again from the new state."""
+    site = call.site
+    overtaken, interruptions = site.pending_writes.so_far() if halt else [], 0
+    with site.pending_writes.one_more() as later_halts:
+        while True:
+            interruptible = not halt and interruptions < _MOST_INTERRUPTIONS
+            try:
+                async with site.core.write(caller, urgent=bool(halt), interruptible=interruptible) as work:
+                    work.expected, work.later_halts = _expected(call), later_halts
+                    if halt:
+                        work.tx.after_commit.append(lambda: _note_halt(overtaken, halt))
+                    return await work.tx.off_loop(_change(call, route, work, inputs))
+            except Interrupted as interruption:
+                await interruption.wait_for_work()
+                interruptions += 1
+
+
+def _note_halt(overtaken: list[set[StateId]], halt: StateId) -> None:
+    for later_halts in overtaken:
+        later_halts.add(halt)
+
+
+async def _change(call: Call, route: Route, work: Work, inputs: Inputs) -> Answer:
+    arguments, attempt = await _prepare(call, route, work, inputs)
+    if attempt and (kept := await idempotency.recall(work, attempt)):
+        return Answer.replayed(kept)
+    answer = await _run(call, route, arguments)
+    await publish(work)
+    answer.marks = {step.env_id: step.state.stamp for step in work.effects.publications}
+    answer.marks |= dict.fromkeys(work.effects.gone)
+    if attempt:
+        await idempotency.remember(work, attempt, answer.packed())
     return answer
+
+
+async def _prepare(call: Call, route: Route, work: Work, inputs: Inputs) -> tuple[dict[str, Any], Attempt | None]:
+    call.work = work
+    call.headers.clear()
+    if inputs.is_large:
+        await call.require_reach()
+    arguments = inputs.arguments(route)
+    is_bulk = inputs.body is not None and bodies.is_bulk(inputs.body)
+    identifying = arguments | {"body": sha256(inputs.body or b"").hexdigest()} if is_bulk else arguments
+    return arguments, _attempt(call, route, identifying)
 
 
 async def _run(call: Call, route: Route, arguments: dict[str, Any]) -> Answer:

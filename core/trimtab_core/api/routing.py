@@ -26,6 +26,7 @@ class Traits(TypedDict, total=False):
     status: int
     reads_only: bool | Callable[[Any], bool]
     proposable: bool
+    halts: bool
     failure_code: str
     body_bytes: int
     body_error: BodyError
@@ -43,6 +44,8 @@ class Route:
     reads_only: bool | Callable[[Any], bool] = False
     # Whether a token that requires approval may call it, to make a proposal.
     proposable: bool = False
+    # Whether it halts the flag in its path, and so goes ahead of other writes.
+    halts: bool = False
     failure_code: str = "internal_error"
     body_bytes: int = limits.ADMIN_BODY_BYTES
     body_error: BodyError | None = None

@@ -12,6 +12,7 @@ from trimtab_core.api.app import CoreApp
 from trimtab_core.api.calls import Site
 from trimtab_core.api.stream import EdgeGate
 from trimtab_core.api.throttles import Throttle
+from trimtab_core.api.tuning import tune_for_threads
 from trimtab_core.fleet.hub import Hub
 from trimtab_core.services import clock_watch, founding, proposal_outcomes
 from trimtab_core.services.core import Core
@@ -44,6 +45,7 @@ async def serving(
     core: Core, sock: socket.socket, settings: CoreSettings, tls: ssl.SSLContext | None = None
 ) -> AsyncIterator[CoreApp]:
     """When the block ends, readiness falls, streams end, and requests under way finish."""
+    tune_for_threads()
     await proposal_outcomes.cancel_orphans(core)
     hub = Hub(core.database, core.vault.signing_key, core.clock, settings.heartbeat)
     core.listeners.append(lambda done: hub.announce(done.publications, done.gone, coverage_changed=done.coverage))

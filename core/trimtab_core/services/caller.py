@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from trimtab_core.services import scopes
 from trimtab_core.store.access import Actor, Member, Role, Token
+from trimtab_core.store.fair_queue import Party
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import Reach
 from trimtab_edge.errors import ScopeMissing
@@ -43,6 +44,10 @@ class Caller:
     def system(cls, org_id: str = "") -> "Caller":
         """The core itself, or an operator on its machine."""
         return cls(org_id, Actor("system", "system", "Trimtab"), scopes.ALL_SCOPES)
+
+    @property
+    def party(self) -> Party:
+        return Party(self.org_id, self.actor.id)
 
     def covers_env(self, env_id: str) -> bool:
         return self.reach.env_ids is None or env_id in self.reach.env_ids

@@ -4,12 +4,13 @@ import re
 from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
-from trimtab_core.services import names, schemas
+from trimtab_core.services import names, patterns, schemas
+from trimtab_core.services.budget import Budget
 from trimtab_core.store.items import Item
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import Rule
 from trimtab_edge.rules.validation import check_rules, values_of
-from trimtab_edge.rules.values import check_value
+from trimtab_edge.rules.values import check_value, same
 
 _KEY = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}")
 
@@ -28,7 +29,7 @@ class Paths(NamedTuple):
 PLAIN = Paths()
 
 
-def check_item(item: Item, prefix: str = "") -> None:
+def check_item(budget: Budget, item: Item, earlier: Item | None, prefix: str = "") -> None:
     if not _KEY.fullmatch(item.key):
         raise Invalid.at(
             f"{prefix}key",
@@ -39,14 +40,22 @@ def check_item(item: Item, prefix: str = "") -> None:
     if item.json_schema is not None:
         if item.type != "json":
             raise Invalid.at(f"{prefix}jsonSchema", "only an item of type json can have a schema")
-        schemas.check_schema(item.json_schema, f"{prefix}jsonSchema")
+        if earlier is None or not same(earlier.json_schema, item.json_schema):
+            schemas.check_schema(budget, item.json_schema, f"{prefix}jsonSchema")
 
 
 def check_state(
-    item: Item, default: Any, rules: Sequence[Rule], known_segments: Container[str], paths: Paths = PLAIN
+    budget: Budget,
+    item: Item,
+    default: Any,
+    rules: Sequence[Rule],
+    known_segments: Container[str],
+    paths: Paths = PLAIN,
+    stored_patterns: Container[str] = (),
 ) -> None:
+    patterns.check_item(budget, rules, stored_patterns, paths.rules)  # First, since parsing compiles them.
     check_rules(rules, known_segments, paths.rules)
-    check_values(item, default, rules, paths)
+    check_values(budget, item, default, rules, paths)
 
 
 def check_variant_names(rules: Sequence[Rule], earlier: Sequence[Rule], paths: Paths) -> None:
@@ -60,8 +69,9 @@ def check_variant_names(rules: Sequence[Rule], earlier: Sequence[Rule], paths: P
                 raise Invalid.at(f"{paths.rules}[{n}].variants", f"{variant.name!a} looks the same as {other!a}")
 
 
-def check_values(item: Item, default: Any, rules: Sequence[Rule], paths: Paths) -> None:
-    for path, value in ((paths.default, default), *values_of(rules, paths.rules)):
+def check_values(budget: Budget, item: Item, default: Any, rules: Sequence[Rule], paths: Paths) -> None:
+    values = [(paths.default, default), *values_of(rules, paths.rules)]
+    for path, value in values:
         check_value(value, item.type, path)
-        if item.json_schema is not None:
-            schemas.check_against(item.json_schema, value, path)
+    if item.json_schema is not None:
+        schemas.check_against(budget, item.json_schema, values)

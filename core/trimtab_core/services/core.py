@@ -10,7 +10,7 @@ from trimtab_core.services.publishing import publish
 from trimtab_core.services.vault import Vault
 from trimtab_core.services.work import Effects, Options, Work
 from trimtab_core.store import access
-from trimtab_core.store.database import Database
+from trimtab_core.store.database import Database, Lane
 from trimtab_core.store.folder import DataFolder
 from trimtab_core.store.migrate import migrate
 from trimtab_core.store.steady_clock import SteadyClock
@@ -55,19 +55,22 @@ class Core:
             yield cls(database, vault, options or Options(), clock, monotonic, steady)
 
     @asynccontextmanager
-    async def write(self, caller: Caller, *, patient: bool = False) -> AsyncIterator[Work]:
+    async def write(
+        self, caller: Caller, *, patient: bool = False, urgent: bool = False, interruptible: bool = False
+    ) -> AsyncIterator[Work]:
         """The change, its history, audit and outbox rows commit together or not at all."""
-        async with self.database.write(patient=patient) as tx:
+        async with self.database.write(caller.party, patient=patient, urgent=urgent, interruptible=interruptible) as tx:
             work = Work(tx, caller, *self.steady.read(), self.vault, self.options)
             yield work
-            await publish(work)
+            if work.changes or work.notices:
+                await tx.off_loop(publish(work))
             if caller.requires_approval and (work.effects.publications or work.effects.coverage):
                 raise ApprovalNotSupported("A token that requires approval cannot change what edges serve.")
             tx.after_commit.append(lambda: self._announce(work.effects))
 
     @asynccontextmanager
-    async def read(self, caller: Caller) -> AsyncIterator[Work]:
-        async with self.database.read() as tx:
+    async def read(self, caller: Caller, lane: Lane = "internal") -> AsyncIterator[Work]:
+        async with self.database.read(caller.party, lane) as tx:
             yield Work(tx, caller, *self.steady.read(), self.vault, self.options)
 
     def _announce(self, effects: Effects) -> None:

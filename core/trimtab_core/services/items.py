@@ -111,8 +111,9 @@ async def create(
         created_at=work.now,
         updated_at=work.now,
     )
-    checks.check_item(item)
-    checks.check_state(item, new.default_value, new.rules, await segments.ids_in(work.tx, project_id), paths)
+    checks.check_item(work.budget, item, None)
+    known = await segments.ids_in(work.tx, project_id)
+    checks.check_state(work.budget, item, new.default_value, new.rules, known, paths)
     checks.check_variant_names(new.rules, [], paths)
     if taken := await items.items.find(work.tx, items.NOT_MODULE, project_id=project_id, key=item.key):
         raise KeyCollision(f"This project already has a {taken.kind} {item.key!r}. Choose another key, or update it.")
@@ -144,13 +145,13 @@ async def describe(work: Work, item: Item, fields: Mapping[str, Any]) -> Item:
     environments = await environments_to_change(work, item.project_id, [item])
     changed = item.revised(work.now, **fields)
     changed = replace(changed, description=changed.description or "")
-    checks.check_item(changed)
+    checks.check_item(work.budget, changed, item)
     await items.items.put(work.tx, changed)
     for env in environments:
         (entry,) = await items.entries(work.tx, env.id, [item])
         if fields.get("json_schema") is not None and entry.state.served:
             stored = Paths.under(f"environments.{env.key}.")
-            checks.check_values(changed, entry.state.default_value, entry.state.rules, stored)
+            checks.check_values(work.budget, changed, entry.state.default_value, entry.state.rules, stored)
         await transitions.save(work, env, "update", [Transition(entry, Entry(changed, entry.state))])
     notify(work, "item.updated", changed, action="describe", before=item_summary(item), after=item_summary(changed))
     return changed

@@ -8,6 +8,7 @@ from trimtab_core.services.passwords import Password
 from trimtab_core.services.work import Input, Work
 from trimtab_core.store import access
 from trimtab_core.store.access import Login, Member, Token
+from trimtab_core.store.fair_queue import Party
 from trimtab_edge.errors import Unauthorized
 from trimtab_edge.rules.model import Name
 from trimtab_edge.wire.secrets import digest, new_secret
@@ -24,32 +25,32 @@ class LoginRequest(Input):
     new_password: Password | None = None
 
 
-async def by_token(core: Core, secret: str) -> Caller | None:
-    async with core.database.read() as tx:
+async def by_token(core: Core, secret: str, address: str = "") -> Caller | None:
+    async with core.database.read(Party(address, secret)) as tx:
         token = await access.live_token(tx, "admin", digest(secret), core.clock())
     return Caller.of_token(token) if token else None
 
 
 async def edge_by_token(core: Core, secret: str) -> Token | None:
-    async with core.database.read() as tx:
+    async with core.database.read(Party("edges", secret)) as tx:
         return await access.live_token(tx, "edge", digest(secret), core.clock())
 
 
-async def by_login(core: Core, secret: str) -> Caller | None:
-    async with core.database.read() as tx:
+async def by_login(core: Core, secret: str, address: str = "") -> Caller | None:
+    async with core.database.read(Party(address, secret)) as tx:
         login = await access.logins.find(tx, digest=digest(secret))
         if login is None or login.expires_at <= core.clock():
             return None
         return Caller.of_member(await access.members.get(tx, id=login.member_id))
 
 
-async def log_in(core: Core, request: LoginRequest) -> tuple[Member, str]:
+async def log_in(core: Core, request: LoginRequest, party: Party) -> tuple[Member, str]:
     """Gives the member, and the secret for their cookie."""
-    async with core.database.read() as tx:
+    async with core.database.read(party) as tx:
         member = await access.members.find(tx, email=normal_email(request.email))
-    if not await passwords.matches(request.password, member.password_hash if member else None) or member is None:
+    if not await passwords.matches(request.password, member.password_hash if member else None, party) or member is None:
         raise Unauthorized(_WRONG)
-    new_hash = request.new_password and await passwords.hashed(request.new_password)
+    new_hash = request.new_password and await passwords.hashed(request.new_password, party)
     async with core.write(Caller.of_member(member)) as work:
         # The password may have been changed while it was being checked.
         member = await access.members.find(work.tx, id=member.id, password_hash=member.password_hash)

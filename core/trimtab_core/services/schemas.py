@@ -1,46 +1,47 @@
-"""JSON Schemas for `json` items. A schema never causes a fetch or a file read, and its patterns run in linear time."""
+"""JSON Schemas for `json` items. A schema never causes a fetch or a file read, and its cost is bounded.
 
-from functools import lru_cache
+A short schema can take exponential time in many ways, so `schema_validation` runs in a child process.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import jsonschema_rs
+from msgspec.json import encode
 
-from trimtab_core.store.tables import as_json
-from trimtab_edge import limits
+from trimtab_core.services import isolation, schema_validation
+from trimtab_core.services.budget import Budget
+from trimtab_edge import admin_limits, limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.values import check_json
 
 Schema = dict[str, Any] | bool
 
-_MESSAGE_CHARS = 300
+# What each check adds to its request's time. Ordinary schemas take a small part of it.
+_SECONDS_PER_CHECK = 0.003
+_SECONDS_PER_BYTE = 1 / limits.MIB
 
 
-def check_schema(schema: Schema, path: str = "jsonSchema") -> None:
+def check_schema(budget: Budget, schema: Schema, path: str = "jsonSchema") -> None:
     check_json(schema, path, limits.VALUE_BYTES)
+    _check(budget, path, schema_validation.schema_problem, encode(schema), encode(path))
+
+
+def check_against(budget: Budget, schema: Schema, values: Sequence[tuple[str, Any]]) -> None:
+    """Each value comes with its path."""
+    _check(budget, values[0][0], schema_validation.value_problem, encode(schema), encode(values))
+
+
+def _check(budget: Budget, path: str, find: Callable[..., tuple[str, str] | None], *arguments: bytes) -> None:
+    earned = _SECONDS_PER_CHECK + _SECONDS_PER_BYTE * sum(map(len, arguments))
+    allowed = min(budget.schema_seconds, admin_limits.SCHEMA_CPU_SECONDS) + earned
     try:
-        _validator(as_json(schema))
-    except (ValueError, jsonschema_rs.ReferencingError) as error:
+        problem, used = isolation.timed_call(find, *arguments, seconds=allowed)
+    except isolation.TooCostly:
         raise Invalid.at(
             path,
-            f"not a usable JSON Schema: {_first_line(error)}. "
-            "It may refer only to itself, and its patterns may not look around or refer back",
+            f"checking with the JSON Schema is past the limit of {admin_limits.SCHEMA_CPU_SECONDS} s of CPU time, "
+            "or needs too much memory. Simplify the schema's $ref, anyOf, oneOf, unevaluated* or pattern keywords",
         ) from None
-
-
-def check_against(schema: Schema, value: Any, path: str) -> None:
-    try:
-        _validator(as_json(schema)).validate(value)
-    except jsonschema_rs.ValidationError as error:
-        inner = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.instance_path)
-        raise Invalid.at(path + inner, f"fails the item's JSON Schema: {_first_line(error)}") from None
-
-
-@lru_cache(maxsize=128)
-def _validator(schema: str) -> jsonschema_rs.Validator:
-    return jsonschema_rs.validator_for(schema, offline=True, pattern_options=jsonschema_rs.RegexOptions())
-
-
-def _first_line(error: Exception) -> str:
-    line = str(error).partition("\n")[0]
-    half = _MESSAGE_CHARS // 2
-    return line if len(line) <= _MESSAGE_CHARS else f"{line[:half]}…{line[-half:]}"
+    budget.schema_seconds = max(allowed - used, 0)
+    if problem:
+        raise Invalid.at(*problem)

@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 from msgspec import UNSET, UnsetType
 
-from trimtab_core.services import checks, items, lookup, transitions
+from trimtab_core.services import checks, items, lookup, patterns, transitions
 from trimtab_core.services.checks import PLAIN, Paths
 from trimtab_core.services.transitions import NOT_SERVED, Transition, state_summary
-from trimtab_core.services.work import Input, Work
+from trimtab_core.services.work import Input, StateId, Work
 from trimtab_core.store import items as stored
 from trimtab_core.store import segments
 from trimtab_core.store.items import Entry, HistoryRow, State
@@ -52,6 +52,11 @@ async def get(work: Work, env: Environment, kind: Kind, key: str) -> Entry:
     return entry
 
 
+async def unhalted_flag(work: Work, env: Environment, key: str) -> StateId | None:
+    item = await items.get(work, env.project_id, "flag", key)
+    return (env.id, item.id) if await stored.states.count(work.tx, env_id=env.id, item_id=item.id, halted=0) else None
+
+
 async def listed(work: Work, env: Environment, kind: Kind, window: Window, *, active: bool = False) -> Page[Entry]:
     clauses = work.caller.reach.clauses(None, "key") + ([stored.active_in(env.id)] if active else [])
     page = await stored.items.page(work.tx, window, *clauses, by="key", project_id=env.project_id, kind=kind)
@@ -70,7 +75,8 @@ async def checked(
         raise Invalid.at(paths.default, f"{entry.item.key} is not served in this environment yet, so it needs a value")
     state = transitions.revised(entry.state, work.now, **changes, served=True)
     known = await segments.ids_in(work.tx, entry.item.project_id)
-    checks.check_state(entry.item, state.default_value, state.rules, known, paths)
+    stored_patterns = patterns.in_rules(entry.state.rules)
+    checks.check_state(work.budget, entry.item, state.default_value, state.rules, known, paths, stored_patterns)
     if not restoring:
         checks.check_variant_names(state.rules, entry.state.rules, paths)
     return state
@@ -82,7 +88,7 @@ async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
     row = lookup.found(found, "history row", rollback.history_id)
     earlier = {"default_value": row.default_value, "rules": row.rules}
     # A kept halt leaves `archived` alone too, because an archived flag serves its default, which may be true.
-    if not (rollback.keep_halt and entry.state.halted):
+    if not (entry.state.halted and (rollback.keep_halt or work.was_halted_meanwhile(entry.state))):
         earlier |= {"archived": row.archived, "halted": row.halted}
     elif entry.state.served and not row.served:
         raise Invalid.at("keepHalt", "the flag was not served in that state, so apps would no longer see the halt")
@@ -95,7 +101,8 @@ async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
 
 
 def switched(work: Work, entry: Entry, switch: Switch) -> State:
-    return transitions.revised(entry.state, work.now, **_SWITCHES[switch])
+    superseded = switch == "resume" and work.was_halted_meanwhile(entry.state)
+    return transitions.revised(entry.state, work.now, **({} if superseded else _SWITCHES[switch]))
 
 
 async def put(work: Work, env: Environment, entry: Entry, state: State, action: str) -> Entry:

@@ -1,15 +1,17 @@
 """One unit of work: a caller, a transaction, and all that the transaction has changed so far."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import msgspec
 from msgspec import UNSET, Meta, Struct
 
+from trimtab_core.services.budget import Budget
 from trimtab_core.services.caller import Caller
 from trimtab_core.services.vault import Vault
 from trimtab_core.store.database import Transaction
+from trimtab_core.store.items import State
 from trimtab_core.store.projects import Environment, Head, heads
 from trimtab_core.store.published import Publication
 from trimtab_core.store.records import AuditRow, AuditSubject, Subject, audit_log, audit_subjects
@@ -21,6 +23,8 @@ from trimtab_edge.rules import model
 MOST_MEMBERS_IN_DELTA = 100_000
 
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+# An environment's id and an item's.
+StateId = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,13 @@ class Work:
     effects: Effects = field(default_factory=Effects)
     # The ids of proposals that a deletion has cancelled. A write has one audit row, and that row lists them.
     cancelled_proposals: list[str] = field(default_factory=list)
+    # The flags that were halted, ahead of this write, after it had arrived.
+    later_halts: Container[StateId] = ()
+    budget: Budget = field(default_factory=Budget)
+
+    def was_halted_meanwhile(self, state: State) -> bool:
+        """If so the halt stays, as it would have if this write had come first."""
+        return (state.env_id, state.item_id) in self.later_halts
 
     def expect(self, *revisions: str | None) -> None:
         """Requires If-Match to name one of the revisions. None stands for something that does not exist."""

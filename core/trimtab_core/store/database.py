@@ -1,88 +1,86 @@
-"""One connection and one lock for writes, and a few connections for reads."""
+"""One connection for writes and several for reads, shared fairly among callers."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterable, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
+from collections.abc import AsyncIterator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, asynccontextmanager, closing, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
-import aiosqlite
+from trimtab_core.store.fair_queue import CORE_ITSELF, FairQueue, Party
+from trimtab_core.store.transactions import Connection
+from trimtab_core.store.transactions import Transaction as Transaction
+from trimtab_edge import limits
 
-_READERS = 4
-_PRAGMAS = """
-    PRAGMA foreign_keys = ON;
-    PRAGMA synchronous = FULL;
-    PRAGMA secure_delete = ON;
-    PRAGMA busy_timeout = 30000;
-    PRAGMA cache_size = -32000;
-    PRAGMA journal_size_limit = 67108864;
-"""
+# Each lane has read connections of its own, so a full lane delays no other.
+# `internal` is for credentials, probes and edges. A request starts in `small`, and moves to `large` if it must.
+Lane = Literal["internal", "small", "large"]
 
-
-class Transaction:
-    def __init__(self, connection: aiosqlite.Connection) -> None:
-        self._connection = connection
-        # Called in order once the transaction has committed, before any other write begins.
-        self.after_commit: list[Callable[[], None]] = []
-
-    async def run(self, sql: str, *values: Any) -> list[Any]:
-        return list(await self._connection.execute_fetchall(sql, values))
-
-    async def value(self, sql: str, *values: Any) -> Any:
-        """The first column of the first row, or None."""
-        rows = await self.run(sql, *values)
-        return rows[0][0] if rows else None
-
-    async def run_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
-        if listed := list(rows):
-            await self._connection.executemany(sql, listed)
+# For each lane: its connections, and how many of them one organisation and one caller may hold.
+_LANES: dict[Lane, tuple[int, int, int]] = {"internal": (4, 4, 4), "small": (4, 3, 2), "large": (3, 2, 1)}
+_READERS = sum(slots for slots, _, _ in _LANES.values())
+# Beside one for each connection, for work that was interrupted and has yet to notice.
+_SPARE_THREADS = 8
+_SMALL_READ_BYTES = 2 * limits.MIB
+# An ordinary write ends sooner than it could be undone and repeated.
+_GRACE_SECONDS = 0.02
 
 
 class Database:
-    def __init__(self, writer: aiosqlite.Connection, readers: Iterable[aiosqlite.Connection]) -> None:
+    def __init__(self, writer: Connection, readers: Iterable[Connection]) -> None:
+        self.writers = FairQueue(1)
+        self.readers = {
+            lane: FairQueue(slots, per_group=per_group, per_caller=per_caller)
+            for lane, (slots, per_group, per_caller) in _LANES.items()
+        }
         self._writer = writer
-        self._lock = asyncio.Lock()
+        self._idle_readers = list(readers)
         self._patient = asyncio.Lock()
-        self._readers: asyncio.LifoQueue[aiosqlite.Connection] = asyncio.LifoQueue()
-        for reader in readers:
-            self._readers.put_nowait(reader)
+        self._interruptible: Transaction | None = None
 
     @classmethod
     @asynccontextmanager
     async def open(cls, path: Path) -> AsyncIterator["Database"]:
-        async with AsyncExitStack() as stack:
-            connections = []
-            for n in range(1 + _READERS):
-                connection = await stack.enter_async_context(aiosqlite.connect(path, isolation_level=None))
-                await connection.executescript(_PRAGMAS + ("PRAGMA query_only = ON;" if n else ""))
-                connections.append(connection)
-            yield cls(connections[0], connections[1:])
+        with ExitStack() as connections, ThreadPoolExecutor(1 + _READERS + _SPARE_THREADS, "database") as threads:
+            writer, *readers = [
+                connections.enter_context(closing(Connection(path, threads, writes=n == 0)))
+                for n in range(1 + _READERS)
+            ]
+            yield cls(writer, readers)
 
     @asynccontextmanager
-    async def write(self, *, patient: bool = False) -> AsyncIterator[Transaction]:
-        """Patient writers queue among themselves first, so an admin's write waits for one of them at most."""
-        async with self._patient if patient else nullcontext(), self._lock:
+    async def write(
+        self, party: Party = CORE_ITSELF, *, patient: bool = False, urgent: bool = False, interruptible: bool = False
+    ) -> AsyncIterator[Transaction]:
+        """Patient writers queue among themselves first, so an admin's write waits for one of them at most.
+
+        An urgent writer goes first, and makes `off_loop` raise Interrupted in a running write that is interruptible.
+        """
+        if urgent and self._interruptible:
+            asyncio.get_running_loop().call_later(_GRACE_SECONDS, self._interruptible.interrupt)
+        async with self._patient if patient else nullcontext(), self.writers.turn(party, urgent=urgent):
             transaction = Transaction(self._writer)
+            self._interruptible = transaction if interruptible else None
             try:
-                await transaction.run("BEGIN IMMEDIATE")
+                await transaction.begin()
                 yield transaction
-                await self._writer.commit()
-            except BaseException:
-                await self._writer.rollback()
-                raise
+                await transaction.commit()
+            finally:
+                self._interruptible = None
+                await transaction.end()
             for callback in transaction.after_commit:
                 callback()
 
     @asynccontextmanager
-    async def read(self) -> AsyncIterator[Transaction]:
-        """Every statement in the block sees the same state."""
-        reader = await self._readers.get()
-        try:
-            transaction = Transaction(reader)
-            await transaction.run("BEGIN")
-            yield transaction
-        finally:
+    async def read(self, party: Party = CORE_ITSELF, lane: Lane = "internal") -> AsyncIterator[Transaction]:
+        """Every statement in the block sees the same state. In the small lane, much work raises OverAllowance."""
+        async with self.readers[lane].turn(party):
+            reader = self._idle_readers.pop()
+            transaction = Transaction(reader, _SMALL_READ_BYTES if lane == "small" else float("inf"))
             try:
-                await reader.rollback()
+                yield transaction
             finally:
-                self._readers.put_nowait(reader)
+                try:
+                    await transaction.end()
+                finally:
+                    self._idle_readers.append(reader)

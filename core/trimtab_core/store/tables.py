@@ -2,14 +2,15 @@
 
 import secrets
 import string
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import msgspec
 from msgspec import Struct, field, inspect
 
-from trimtab_core.store.database import Transaction
+from trimtab_core.store.lazy import BATCH_BYTES, BATCH_ROWS, Lazy
+from trimtab_core.store.transactions import ROW_BYTES, Transaction
 
 R = TypeVar("R", bound=Struct)
 T = TypeVar("T")
@@ -58,6 +59,9 @@ class Clause(NamedTuple):
     values: Sequence[Any] = ()
 
 
+_NOTHING = Clause("0")
+
+
 def among(column: str, values: Iterable[Any]) -> Clause:
     return Clause(f"{column} IN (SELECT value FROM json_each(?))", [as_json(list(values))])
 
@@ -87,11 +91,13 @@ class Window:
 
     limit: int | None = None
     after: int | str | None = None
+    # The page ends before the row that would take it past this size. It always has one row.
+    most_bytes: int | None = None
 
 
 @dataclass(frozen=True)
 class Page(Generic[T]):
-    rows: list[T]
+    rows: Sequence[T]
     # The id and sort value of the last row, when more follow it.
     last: tuple[str, int | str] | None = None
 
@@ -101,6 +107,23 @@ class Page(Generic[T]):
         places = sorted(place for place in by_place if window.after is None or place > str(window.after))
         shown = places[: window.limit]
         return cls([by_place[place] for place in shown], (shown[-1], shown[-1]) if shown != places else None)
+
+
+class _Fit:
+    """Takes measured rows until a window is full."""
+
+    def __init__(self, window: Window) -> None:
+        self.size = 0
+        self.is_full = False
+        self._rows = 0
+        self._window = window
+
+    def takes(self, measured: Sequence[Any]) -> bool:
+        size, most_bytes = self.size + measured[0], self._window.most_bytes
+        self.is_full = self._rows == self._window.limit or (self._rows > 0 and size > (most_bytes or size))
+        if not self.is_full:
+            self._rows, self.size = self._rows + 1, size
+        return not self.is_full
 
 
 class Table(Generic[R]):
@@ -116,6 +139,9 @@ class Table(Generic[R]):
         self._readers |= {f.name: msgspec.json.Decoder(f.type).decode for f in fields if f.name in self._json}
         self._written = [column for column in self._columns if column != "short_id"]
         self._key = key
+        sized = [f.name for f in fields if f.type not in (bool, int, float)]
+        # SQL for about how many bytes a row takes.
+        self.size = " + ".join([str(ROW_BYTES), *(f"ifnull(length(CAST({column} AS BLOB)), 0)" for column in sized)])
         self._insert = f"INSERT INTO {name} ({', '.join(self._written)}) VALUES ({', '.join('?' * len(self._written))})"
 
     async def find(self, tx: Transaction, *clauses: Clause, **equal: Any) -> R | None:
@@ -136,10 +162,15 @@ class Table(Generic[R]):
     async def all(
         self, tx: Transaction, *clauses: Clause, order: str | None = None, limit: int | None = None, **equal: Any
     ) -> list[R]:
-        where, values = _where(clauses, equal)
-        ordered = f"ORDER BY {order}" if order else ""
-        sql = f"SELECT {', '.join(self._columns)} FROM {self.name} {where} {ordered} LIMIT ?"
-        return [self._read(row) for row in await tx.run(sql, *values, -1 if limit is None else limit)]
+        return list(await self.lazily(tx, *clauses, order=order, limit=limit, **equal))
+
+    async def lazily(
+        self, tx: Transaction, *clauses: Clause, order: str | None = None, limit: int | None = None, **equal: Any
+    ) -> Lazy[R]:
+        """As `all`, but a row stays text until it is used."""
+        return Lazy(
+            await tx.run(*self._select(Clause(", ".join(self._columns)), clauses, equal, order, limit)), self._read
+        )
 
     async def page(
         self,
@@ -148,17 +179,33 @@ class Table(Generic[R]):
         *clauses: Clause,
         by: str = "short_id",
         backwards: bool = False,
+        more_bytes: Clause = _NOTHING,
         **equal: Any,
     ) -> Page[R]:
-        """`by` is unique in the list, so that concurrent writes make a page neither skip nor repeat."""
+        """`by` is unique in the list, so that concurrent writes make a page neither skip nor repeat.
+
+        It measures the rows first, and loads only those that fit. `more_bytes` is what is shown beside each row.
+        """
         if window.after is not None:
             clauses = (*clauses, Clause(f"{by} {'<' if backwards else '>'} ?", [window.after]))
-        limit = window.limit
-        rows = await self.all(tx, *clauses, order=f"{by} DESC" if backwards else by, limit=limit and limit + 1, **equal)
-        if limit is None or len(rows) <= limit:
-            return Page(rows)
-        position = getattr(rows[limit - 1], by)
-        return Page(rows[:limit], (getattr(rows[limit - 1], "id", position), position))
+        order, fit = f"{by} DESC" if backwards else by, _Fit(window)
+        name = "id" if "id" in self._columns else by
+        measures = Clause(f"{self.size} + ({more_bytes.sql}), {name}, {by}", more_bytes.values)
+        fitting = await tx.run_while(fit.takes, *self._select(measures, clauses, equal, order, None))
+        tx.charge(fit.size)
+        rows = await self.lazily(tx, *clauses, order=order, limit=len(fitting), **equal)
+        return Page(rows, fitting[-1][1:] if fit.is_full else None)
+
+    async def batches(
+        self, tx: Transaction, *clauses: Clause, by: str = "short_id", more_bytes: Clause = _NOTHING, **equal: Any
+    ) -> AsyncIterator[list[R]]:
+        """All the rows, in runs that are short in both count and bytes."""
+        window: Window | None = Window(BATCH_ROWS, None, BATCH_BYTES)
+        while window:
+            page = await self.page(tx, window, *clauses, by=by, backwards=False, more_bytes=more_bytes, **equal)
+            if page.rows:
+                yield list(page.rows)
+            window = replace(window, after=page.last[1]) if page.last else None
 
     async def count(self, tx: Transaction, *clauses: Clause, **equal: Any) -> int:
         where, values = _where(clauses, equal)
@@ -181,6 +228,14 @@ class Table(Generic[R]):
     async def delete(self, tx: Transaction, *clauses: Clause, **equal: Any) -> None:
         where, values = _where(clauses, equal)
         await tx.run(f"DELETE FROM {self.name} {where}", *values)
+
+    def _select(
+        self, what: Clause, clauses: Sequence[Clause], equal: dict[str, Any], order: str | None, limit: int | None
+    ) -> tuple[Any, ...]:
+        """A statement, followed by its values."""
+        where, values = _where(clauses, equal)
+        sql = f"SELECT {what.sql} FROM {self.name} {where} {f'ORDER BY {order}' if order else ''} LIMIT ?"
+        return sql, *what.values, *values, -1 if limit is None else limit
 
     def _read(self, values: Sequence[Any]) -> R:
         fields = dict(zip(self._columns, values, strict=True))

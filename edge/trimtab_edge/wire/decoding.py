@@ -16,11 +16,12 @@ _ABOUT_FIELD = re.compile(r"Object (contains unknown|missing required) field `(.
 _LENGTH = re.compile(r"of length <= (\d+)")
 
 
-def decode(data: bytes | msgspec.Raw, model: type[T]) -> T:
+def decode(data: bytes | msgspec.Raw, model: type[T], path: str = "") -> T:
+    """`path` is where the data stands in the request, for errors."""
     try:
         return msgspec.json.decode(data, type=model)
     except msgspec.ValidationError as error:
-        raise _explained(error, model, "") from None
+        raise _explained(error, model, path) from None
     except (msgspec.DecodeError, UnicodeError) as error:
         raise Invalid(
             f"The body is not valid JSON ({error}). Numbers must be finite, not NaN, and text valid Unicode."

@@ -13,8 +13,10 @@ from trimtab_core.services.logins import LoginRequest
 from trimtab_core.services.members import normal_email
 from trimtab_core.services.tokens import DEFAULT_RATE_LIMIT
 from trimtab_core.store.access import Role
+from trimtab_core.store.fair_queue import Party
 from trimtab_core.store.projects import Mode
 from trimtab_core.store.tables import Window
+from trimtab_edge import admin_limits
 
 routes = Routes()
 
@@ -81,7 +83,7 @@ async def describe(call: Call) -> One[Me]:
     return One(me)
 
 
-@routes.add("POST", "/api/login", PUBLIC)
+@routes.add("POST", "/api/login", PUBLIC, body_bytes=admin_limits.LOGIN_BODY_BYTES)
 async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
     """Log in and get a cookie, changing the password if a new one is given"""
     site, email, address = call.site, normal_email(body.email), call.site.address_of(call.request)
@@ -93,7 +95,7 @@ async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
     # Taken before the password is checked, so that guesses sent all at once are counted too.
     for allowance in allowances:
         allowance.take("Too many wrong passwords. Wait a little, and try again.")
-    member, secret = await logins.log_in(site.core, body)
+    member, secret = await logins.log_in(site.core, body, Party(address or "", email))
     for allowance in allowances:
         allowance.used -= 1
     call.headers["Set-Cookie"] = credentials.login_cookie(call.request, secret)
@@ -107,7 +109,7 @@ async def log_out(call: Call) -> None:
     call.headers["Set-Cookie"] = credentials.login_cookie(call.request, None)
 
 
-@routes.add("POST", "/api/setup", PUBLIC, status=201)
+@routes.add("POST", "/api/setup", PUBLIC, status=201, body_bytes=admin_limits.LOGIN_BODY_BYTES)
 async def make_first_owner(call: Call, body: FirstOwner) -> One[MemberView]:
     """Make the first owner with the link that the core printed, and log in"""
     member, secret = await founding.accept(call.site.core, call.site.invitation, body)

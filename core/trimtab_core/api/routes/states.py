@@ -119,7 +119,7 @@ def _add_switch(switch: Switch, summary: str, kinds: tuple[Kind, ...]) -> None:
         return await _submit(call, env, entry, states.switched(call.work, entry, switch), switch)
 
     flip.__doc__ = summary
-    routes.add("POST", f"{_ONE}/{switch}", "configs:write", kinds)(flip)
+    routes.add("POST", f"{_ONE}/{switch}", "configs:write", kinds, halts=switch == "halt")(flip)
 
 
 _add_switch("archive", "Serve only the default", _KINDS)

@@ -1,5 +1,6 @@
 """One config or flag in one environment."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -133,7 +134,7 @@ class Item:
         return dict(self._core.ask(f"{self._path}/preview", state | {"contexts": contexts}).data)
 
     def switch(self, action: str, done: str) -> Outcome:
-        outcome = self._outcome(self._core.write("POST", f"{self._existing_path}/{action}"), done)
+        outcome = self._outcome(self._halt() if action == "halt" else self._post(action), done)
         if after := item_warnings.served(outcome.data):
             outcome.warnings.extend(map(self.worded, values.defeated_halt(after)))
         return outcome
@@ -156,6 +157,19 @@ class Item:
         """Refused if the item has changed since it was read, because a halt made meanwhile would end unseen."""
         body = {"historyId": earlier["id"]} | ({"keepHalt": True} if keep_halt else {})
         return self._outcome(self._core.write("POST", f"{self._path}/rollback", body, etag=self._etag), "Rolled back")
+
+    def _post(self, action: str) -> Reply:
+        return self._core.write("POST", f"{self._existing_path}/{action}")
+
+    def _halt(self) -> Reply:
+        """Without reading the flag first, because a rate limit can refuse a read and never refuses a halt."""
+        if not _MAYBE_AN_ID.fullmatch(self.key):
+            try:
+                return self._core.write("POST", f"{self._path}/halt")
+            except Refused as refusal:
+                if refusal.http_status != 404:
+                    raise
+        return self._post("halt")
 
     @property
     def _existing_path(self) -> str:
@@ -225,6 +239,7 @@ class Item:
         return Outcome("updated", data, f"{done} {subject}.{notes}")
 
 
+_MAYBE_AN_ID = re.compile(r"\d+|c[0-9a-z]{24}")
 _CAVEATS = {
     "halted": "Its rules are off until it is resumed.",
     "archived": "It gives only its default until it is unarchived.",

@@ -108,7 +108,7 @@ class ItemPlanner:
             new = old.revised(now, **shared)
             if not self._plan.add_step(old.kind, old.key, item_summary(old), item_summary(new)):
                 return old
-        checks.check_item(new, path)
+        checks.check_item(self._work.budget, new, old, path)
         self._plan.items.append((old, new))
         return new
 
@@ -125,7 +125,9 @@ class ItemPlanner:
             return fields | dict(NOT_SERVED)
         if fields["default_value"] is UNSET:
             raise Invalid.at(f"{path}defaultValue", "this field is required")
-        checks.check_state(item, fields["default_value"], fields["rules"], self._segments.ids, Paths.under(path))
+        checks.check_state(
+            self._work.budget, item, fields["default_value"], fields["rules"], self._segments.ids, Paths.under(path)
+        )
         return fields | {"rules": self._segments.by_id(fields["rules"])}
 
     def _plan_first_states(self, item: Item, usual: Fields, own: dict[str, Fields]) -> None:
@@ -145,7 +147,9 @@ class ItemPlanner:
         if not fields and item is old.item:
             return
         before = _served(old)
-        if self._keep_halt and any(ended_halt(before, _served(old, **fields))):
+        if (self._keep_halt or self._work.was_halted_meanwhile(state)) and any(
+            ended_halt(before, _served(old, **fields))
+        ):
             fields = {name: new for name, new in fields.items() if name not in ("halted", "archived")}
         self.warnings.updated(env_key, before, _served(Entry(item, state), **fields))
         if fields:

@@ -1,0 +1,16 @@
+"""Settings of the core's process that let its threads share the interpreter and the heap."""
+
+import ctypes
+import sys
+
+# A thread that wants the GIL waits this long for a busy one, and a request wants it dozens of times.
+# With Python's usual 5 ms, every request would take a quarter of a second beside a large apply.
+_SWITCH_SECONDS = 0.0002
+_M_ARENA_MAX = -8
+
+
+def tune_for_threads() -> None:
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    # glibc would give each thread a heap of its own, which reserves 64 MiB and keeps what that thread once used.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_ARENA_MAX, 1)

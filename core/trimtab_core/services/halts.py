@@ -1,0 +1,45 @@
+"""A halt goes ahead of the writes that came before it. Those must then not end it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from trimtab_core.services import lookup, states
+from trimtab_core.services.caller import Caller
+from trimtab_core.services.core import Core
+from trimtab_core.services.work import StateId, Work
+from trimtab_edge.errors import TrimtabError
+
+
+async def live_flag(core: Core, caller: Caller, env_reference: str, key: str) -> StateId | None:
+    """The flag, if the caller may halt it and it is not halted yet. Only such a halt is urgent."""
+
+    async def find(work: Work) -> StateId | None:
+        caller.require("configs:write")
+        return await states.unhalted_flag(work, await lookup.environment(work, env_reference), key)
+
+    if caller.requires_approval:
+        return None
+    try:
+        async with core.read(caller) as work:
+            return await work.tx.off_loop(find(work))
+    except TrimtabError:
+        return None
+
+
+class PendingWrites:
+    """For each write that has not committed yet, the flags that have been halted ahead of it."""
+
+    def __init__(self) -> None:
+        self._later_halts: dict[object, set[StateId]] = {}
+
+    @contextmanager
+    def one_more(self) -> Iterator[set[StateId]]:
+        write = object()
+        self._later_halts[write] = set()
+        try:
+            yield self._later_halts[write]
+        finally:
+            del self._later_halts[write]
+
+    def so_far(self) -> list[set[StateId]]:
+        return list(self._later_halts.values())
