@@ -104,6 +104,10 @@ class ProposalStale(Conflict):
     code = "proposal_stale"
 
 
+class EdgesOutdated(Conflict):
+    code = "edges_outdated"
+
+
 class ProposalGone(TrimtabError):
     status = 410
     code = "proposal_gone"

@@ -43,6 +43,7 @@ PAGE_ROWS: Final = 1_000
 
 FRAME_BYTES: Final = 256 * MIB
 REPORT_BYTES: Final = 4 * MIB
+REPORT_BYTES_PER_SECOND: Final = 2 * MIB
 
 
 def in_words(size: int) -> str:

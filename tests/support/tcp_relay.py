@@ -13,6 +13,8 @@ class TcpRelay:
         self.accepted = 0
         # How many times data has had to wait for a stall or a throttle.
         self.delayed = 0
+        # The bytes forwarded to the target, and from it.
+        self.carried = {"up": 0, "down": 0}
         self._listener = socket.create_server(("127.0.0.1", 0), backlog=512)
         self.port = self._listener.getsockname()[1]
         self.url = f"http://127.0.0.1:{self.port}"
@@ -94,6 +96,7 @@ class TcpRelay:
             answers.join()
 
     def _pump(self, source, sink, flowing):
+        direction = "up" if flowing is self._up else "down"
         with suppress(OSError):
             while data := source.recv(65536):
                 self.delayed += not flowing.is_set()
@@ -102,7 +105,9 @@ class TcpRelay:
                     self.delayed += 1
                     time.sleep(len(piece) / rate)
                     sink.sendall(piece)
+                    self.carried[direction] += len(piece)
                 sink.sendall(data)
+                self.carried[direction] += len(data)
         flowing.wait()
         _shut(source)
         _shut(sink)

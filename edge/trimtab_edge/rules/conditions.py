@@ -53,6 +53,8 @@ Condition = Leaf | AllOf | AnyOf | Not | InSegment
 
 _SHARED_BYTES = 200
 _COMBINERS = ("$and", "$or", "$not", "$segment")
+# Every key that a condition may have, beside the operators. Edges report these to the core (`features.py`).
+KEYWORDS = ("field", *_COMBINERS)
 
 
 def parse(raw: Any, path: str = "if", depth: int = 1) -> Condition:
