@@ -42,3 +42,30 @@ def test_an_older_command_sets_and_imports_values_without_serving_them_elsewhere
     older.run("import", write("values.json", '{"dark": false}'), "--yes", *access)
     assert cli.json("flag", "get", "dark", "--env", "development")["defaultValue"] is False
     assert cli.json("explain") == {}
+
+
+@pytest.mark.parametrize("kind", ["config", "flag"])
+def test_set_updates_an_item_on_an_older_core(older, tmp_path, kind):
+    older.core(data := tmp_path / "older")
+    rules = [{"rolloutPercent": 50, "value": False}]
+
+    def run(*arguments):
+        return invoke(kind, *arguments, "--json", "--data", data, "--env", "development")
+
+    def after(*arguments):
+        result = run(*arguments)
+        assert result.exit_code == 0, result.output
+        return [json.loads(result.stdout)[name] for name in ("defaultValue", "rules", "description", "serverOnly")]
+
+    assert "too old" in run("set", "dark", "false", "--only-here").stderr
+    assert after("set", "dark", "false") == [False, [], "", False]
+    assert after("set", "dark", "--rules", json.dumps(rules)) == [False, rules, "", False]
+    assert after("set", "dark", "true", "--description", "Dark") == [True, rules, "Dark", False]
+    assert after("set", "dark", "--description", "Night") == [True, rules, "Night", False]
+    assert run("set", "dark", "--rules", '[{"value": 3}]', "--description", "Lost", "--server-only").exit_code == 1
+    assert after("get", "dark") == [True, rules, "Night", False]
+    assert after("set", "dark", "false", "--server-only") == [False, rules, "Night", True]
+
+    gate = ("--scope", "configs:write", "--requires-approval")
+    token = invoke("token", "create", "bot", *gate, "--data", data).stdout.strip()
+    assert json.loads(run("set", "dark", "true", "--token", token).stdout)["status"] == "pending"

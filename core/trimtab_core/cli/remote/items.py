@@ -11,7 +11,7 @@ import msgspec
 from msgspec import UNSET
 
 from trimtab_core.api.short_rules import as_rules
-from trimtab_core.cli.remote import item_warnings
+from trimtab_core.cli.remote import item_warnings, older_core
 from trimtab_core.cli.remote.connection import Refused, Reply, part
 from trimtab_core.cli.remote.item_warnings import is_served
 from trimtab_core.cli.remote.segments import Segments
@@ -202,7 +202,12 @@ class Item:
         new = {"key": self.key, "type": value_type, **self._changes(edit)} | (
             {"onlyHere": True} if edit.only_here else {}
         )
-        self._core.write("POST", self._siblings, new, env=session.env.id)
+        try:
+            self._core.write("POST", self._siblings, new, env=session.env.id)
+        except Refused as refusal:
+            if refusal.message == "onlyHere: unknown field":
+                raise Invalid(older_core.CANNOT_SERVE_ONLY_HERE) from None
+            raise
         if edit.only_here:
             where = f"{session.place} only. Other environments leave it out until it is given a value there"
         else:
@@ -220,7 +225,13 @@ class Item:
         if self._kind == "flag" and is_served(now) and patch.keys() & {"defaultValue", "rules"}:
             # A flag's state changes only as it was read, and its version also rises with its rules.
             patch, etag = {"defaultValue": now["defaultValue"]} | patch, self._etag
-        outcome = self._outcome(self._core.write("PATCH", self._path, patch, etag=etag), "Updated")
+        try:
+            reply = self._core.write("PATCH", self._path, patch, etag=etag)
+        except Refused as refusal:
+            if refusal.http_status != 405:
+                raise
+            reply = older_core.patch_item(self._session, now, patch, etag)
+        outcome = self._outcome(reply, "Updated")
         if outcome.status == "updated" and is_served(outcome.data) and not is_served(now):
             return replace(outcome, message=f"{outcome.message} It is now served there.")
         return outcome
