@@ -23,6 +23,7 @@ def read_document(file: TextFile) -> Tree:
         raise tree.fault(
             (), "a project document starts with version: 1. For plain keys and values, use trimtab import."
         )
+    tree.refuse_broken_text()
     for place in tree.bare:
         if place in tree.doubtful and not _takes_only_numbers(tree, place):
             raise tree.doubt(place)

@@ -31,6 +31,7 @@ class SettingsFile:
             raise self.tree.fault((), "there are no keys with values here.")
         if content.get("version") in (1, "1", "1.0") and isinstance(content.get("items"), list):
             raise self.tree.fault((), "this is a project document. Use trimtab apply.")
+        self.tree.refuse_broken_text()
 
     def settings(self, types: Mapping[str, ValueType], *, flatten: bool) -> list[Setting]:
         """`types` are those of the items that exist, which decide how their values are read."""

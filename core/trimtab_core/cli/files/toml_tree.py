@@ -12,11 +12,18 @@ from trimtab_core.cli.files.tree import DEEPEST, Place, Tree, refuse_false_space
 _NAME = r"""[\w-]+|"[^"]*"|'[^']*'"""
 _DOTTED = rf"(?:{_NAME})(?:\s*\.\s*(?:{_NAME}))*"
 _STARTS = re.compile(rf"\s*(?:\[\[?\s*(?P<table>{_DOTTED})\s*\]\]?\s*(?:#|$)|(?P<key>{_DOTTED})\s*=)")
+# A string or a comment. One that does not end takes the rest, so that nothing is scanned twice.
+_TEXT = re.compile(
+    r'''"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'''
+    r"""'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#.*"""
+)
+_DOTS = re.compile(r"(?:\.[\w \t-]*+)++")
 _ERROR = re.compile(r"(.*?)(?: \(at line (\d+), column \d+\))?", re.DOTALL)
 
 
 def parse_toml(text: str, name: str) -> Tree:
     refuse_false_spaces(text, name)
+    _refuse_deep_keys(text, name)
     tree = Tree(name, lines=_likely_lines(text))
     try:
         tree.value = _as_json(tree, tomllib.loads(text), ())
@@ -28,6 +35,14 @@ def parse_toml(text: str, name: str) -> Tree:
     except RecursionError:
         raise BadFile(name, None, f"this nests past {DEEPEST} levels.") from None
     return tree
+
+
+def _refuse_deep_keys(text: str, name: str) -> None:
+    """The parser's time and memory grow with the square of the number of a key's parts."""
+    syntax = _TEXT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    for dots in _DOTS.finditer(syntax):
+        if dots[0].count(".") >= DEEPEST:
+            raise BadFile(name, syntax.count("\n", 0, dots.start()) + 1, f"this nests past {DEEPEST} levels.")
 
 
 def _as_json(tree: Tree, value: Any, place: Place) -> Any:
@@ -48,7 +63,7 @@ def _likely_lines(text: str) -> dict[Place, int]:
     table: Place = ()
     for number, line in enumerate(text.split("\n"), 1):
         if start := _STARTS.match(line):
-            names = tuple(name.strip("\"'") for name in re.findall(_NAME, start["table"] or start["key"]))
+            names = tuple(name.strip("\"'") for name in re.findall(_NAME, start["table"] or start["key"])[:DEEPEST])
             table, place = (names, names) if start["table"] else (table, table + names)
             for length in range(1, len(place) + 1):
                 lines.setdefault(place[:length], number)

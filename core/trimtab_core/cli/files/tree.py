@@ -11,7 +11,8 @@ Place = tuple[str | int, ...]
 # Deeper than any document that the core accepts, and well short of Python's stack.
 DEEPEST = 100
 
-_FALSE_SPACE = re.compile(r"^[ -]*(?:[\w$.-]+ *[:=] *)?\u00a0|\u00a0 *$", re.MULTILINE)
+_FALSE_SPACE = re.compile(r"^[ -]*+(?:[\w$.-]+ *[:=] *)?\u00a0|\u00a0 *$", re.MULTILINE)
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def refuse_false_spaces(text: str, name: str) -> None:
@@ -45,6 +46,14 @@ class Tree:
         for step in place:
             value = value[step]
         return value
+
+    def refuse_broken_text(self, place: Place = ()) -> None:
+        """An escape such as \\ud83d can spell half of a character, which cannot be sent."""
+        value = self.at(place)
+        if any(isinstance(text, str) and _SURROGATE.search(text) for text in (value, *place[-1:])):
+            raise self.fault(place, "text must be valid Unicode, and an escape here is half of a character.")
+        for step in value if isinstance(value, dict) else range(len(value) if isinstance(value, list) else 0):
+            self.refuse_broken_text((*place, step))
 
     def fault(self, place: Place, problem: str) -> BadFile:
         """On the line of the part, or else of the nearest one around it."""

@@ -39,7 +39,7 @@ _NEEDS_NO_QUOTES = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)\Z)[A-Z
 def parse_yaml(text: str, name: str) -> Tree:
     refuse_false_spaces(text, name)
     try:
-        return _Builder(name, YAML(typ="safe", pure=True).parse(text)).build()
+        return _Builder(name, map(_with_whole_characters, YAML(typ="safe", pure=True).parse(text))).build()
     except MarkedYAMLError as error:
         line = min(error.problem_mark.line, text.rstrip().count("\n")) + 1
         hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
@@ -51,6 +51,13 @@ def parse_yaml(text: str, name: str) -> Tree:
         raise BadFile(name, line, "YAML allows no control characters.") from None
     except (AssertionError, ValueError) as error:  # For an unknown %YAML version, or an escape past Unicode.
         raise BadFile(name, None, f"this is not YAML 1.2: {error}.") from None
+
+
+def _with_whole_characters(event: Any) -> Any:
+    """JSON, which is also YAML, escapes an emoji as two halves. The library leaves them apart."""
+    if isinstance(event, events.ScalarEvent) and event.style == '"':
+        event.value = event.value.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
+    return event
 
 
 class _Builder:
@@ -89,20 +96,21 @@ class _Builder:
 
     def _mapping(self, place: Place) -> dict[str, Any]:
         own: dict[str, Any] = {}
-        merged: list[tuple[Place, Any]] = []
+        merged: dict[Place, Any] = {}
         for key in self._until(events.MappingEndEvent):
             if not isinstance(key, events.ScalarEvent):
                 raise self._fault(key, "a key must be text. Quote a value that starts with {.")
             inner = next(self._stream)
             if key.value == "<<" and not key.style:
                 many = isinstance(inner, events.SequenceStartEvent)
-                merged += map(self._anchored, self._until(events.SequenceEndEvent) if many else [inner])
-                if not all(isinstance(other, dict) for _, other in merged):
-                    raise self._fault(key, "<< merges only mappings.")
+                for origin, other in map(self._anchored, self._until(events.SequenceEndEvent) if many else [inner]):
+                    if not isinstance(other, dict):
+                        raise self._fault(key, "<< merges only mappings.")
+                    merged.setdefault(origin, other)
             else:
                 self._tree.note((*place, key.value), _line(key))
                 own[key.value] = self._node(inner, (*place, key.value))
-        for origin, other in merged:
+        for origin, other in merged.items():
             own |= self._copy(origin, {k: v for k, v in other.items() if k not in own}, place)
         return own
 

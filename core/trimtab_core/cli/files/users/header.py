@@ -8,12 +8,12 @@ from trimtab_core.cli.files.users.layout import Layout, no_id
 from trimtab_core.cli.files.users.model import Hints, Notes
 from trimtab_core.cli.files.users.products import firebase_header, letters_of
 
-_DATA = re.compile(r"\S+@\S+|[-\d.,:/ ]+|[A-Za-z]{1,9}[-_]\d+")
+_DATA = re.compile(r"\S[^\s@]*+@\S+|[-\d.,:/ ]+|[A-Za-z]{1,9}[-_]\d+")
 _LIST_HEADER = re.compile(
     r"(user|customer|account|member|contact|distinct|external|device|person)?(u?u?ids?|s|e?mails?|emailaddress(es)?)?"
 )
 # As Auth0 makes them: google-oauth2|1034.
-_PROVIDER_ID = re.compile(r"[a-z][\w-]*(\|[\w-]+)?\|[^\s|]*\d[^\s|]*")
+_PROVIDER_ID = re.compile(r"[a-z][\w-]*(\|[\w-]+)?\|[^\s|\d]*+\d[^\s|]*")
 _NOT_AN_ID = re.compile(r"\s|=[^=]|^<")
 
 

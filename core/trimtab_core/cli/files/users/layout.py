@@ -14,6 +14,8 @@ from trimtab_core.cli.files.users.products import anonymity, letters_of, product
 _ID_NAMES = ("id", "userid", "distinctid", "$userid", "localid", "uid", "useruid", "externalid", "externaluserid")
 _PROPERTIES = r"(person\.)?\$?properties"
 _LISTED_NAMES = 30
+# Longer than the name of any group of properties.
+_GROUP_CHARS = 100
 
 
 class Layout:
@@ -54,18 +56,20 @@ class Layout:
 
     def _bare(self, name: str) -> str:
         """`properties.plan` is `plan`."""
-        for mark in re.finditer(r"[.:](?=.)", name):
+        for mark in re.finditer(r"[.:](?=.)", name[:_GROUP_CHARS]):
             if self._group.fullmatch(letters_of(name[: mark.start()])):
                 return name[mark.end() :]
         return name
 
     def _name_properties(self) -> dict[int, str]:
-        kept = {i: name for i, name in enumerate(self._written) if i not in self.ids and i not in self.left_out}
+        dropped = {*self.ids, *self.left_out}
+        kept = {index: name for index, name in enumerate(self._written) if index not in dropped}
         bare = {index: self._bare(name) for index, name in kept.items()}
         # The user's own property wins over the product's column of the same name.
         inner = {name.casefold() for index, name in bare.items() if name != kept[index]}
         self.left_out += [index for index, name in kept.items() if name == bare[index] and name.casefold() in inner]
-        return {index: name for index, name in bare.items() if index not in self.left_out}
+        dropped.update(self.left_out)
+        return {index: name for index, name in bare.items() if index not in dropped}
 
     def explain(self, file: str, line: int, notes: Notes) -> None:
         """Notes each choice that the user did not make, or asks."""
