@@ -5,13 +5,12 @@ import math
 import os
 import socket
 from contextlib import suppress
-from http.client import HTTPException
 from time import monotonic
 
 from trimtab_edge.client.failures import Failure, Outage, Refusal, jitter
 from trimtab_edge.client.forks import PerProcess, stop_if_forked
 from trimtab_edge.client.freshness import Revisions
-from trimtab_edge.client.transport import Transport
+from trimtab_edge.client.transport import BROKEN_EXCHANGE, Transport
 from trimtab_edge.client.worker import Worker
 
 log = logging.getLogger("trimtab.client")
@@ -54,7 +53,7 @@ class ChangeStream(PerProcess):
             self._listen()
         except Failure as failure:
             return self._pause_after(failure)
-        except (OSError, HTTPException, ValueError) as error:
+        except BROKEN_EXCHANGE as error:
             return self._pause_after(Outage(f"the stream broke: {error!r:.200}"))
         return self._pause_after(Outage("the stream ended"))
 

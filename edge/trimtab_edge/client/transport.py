@@ -21,6 +21,9 @@ from trimtab_edge.client.failures import MethodRefused, Outage, Refusal
 from trimtab_edge.client.forks import PerProcess, stop_if_forked
 from trimtab_edge.wire.tunnels import connection_to
 
+# What http.client raises. OverflowError is for an absurd length.
+BROKEN_EXCHANGE = (OSError, HTTPException, ValueError, OverflowError)
+
 _IDLE_CONNECTIONS = 16
 # Well inside the time after which load balancers and address translators forget a connection.
 _IDLE_SECONDS = 30
@@ -76,7 +79,7 @@ class Transport(PerProcess):
                 with suppress(ConnectionError, ssl.SSLError):
                     return _accepted(exchange(kept))
             return _accepted(exchange(self._connect()))
-        except (OSError, HTTPException, ValueError, zlib.error) as error:
+        except (*BROKEN_EXCHANGE, zlib.error) as error:
             raise Outage(f"no answer came from the edge: {error!r:.200}") from None
 
     @contextmanager
@@ -162,7 +165,7 @@ def _accepted(reply: Reply) -> Reply:
     # Any other status is about the way to the edge: a proxy with no route to it says 404.
     if reply.status in (400, 401, 403, 413, 414, 431):
         raise Refusal(message)
-    raise Outage(message, min(_seconds(reply.headers.get("Retry-After", "")), _LONGEST_RETRY_AFTER))
+    raise Outage(message, max(min(_seconds(reply.headers.get("Retry-After", "")), _LONGEST_RETRY_AFTER), 0))
 
 
 def _seconds(retry_after: str) -> float:
