@@ -108,7 +108,7 @@ class Meter:
         return msgspec.json.encode(_Saved(self._node, unconfirmed, _nested(self._others), _nested(own)))
 
     def restore(self, data: bytes) -> None:
-        with suppress(msgspec.DecodeError):
+        with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
             saved = msgspec.json.decode(data, type=_Saved)
             self._earlier_runs = {usage.run: usage for usage in saved.unconfirmed}
             self._others = _flat(saved.others)

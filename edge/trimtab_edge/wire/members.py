@@ -93,7 +93,11 @@ class MemberIndex:
         hashes, refs = array("q"), array("I")
         hashes.frombytes(members.hashes)
         refs.frombytes(members.refs)
-        return cls(sets, _little(hashes), _little(refs), {}, _positions(sets), len(sets))
+        hashes, refs = _little(hashes), _little(refs)
+        highest = (max(refs[start : start + _REFS_AT_ONCE]) for start in range(0, len(refs), _REFS_AT_ONCE))
+        if len(refs) != len(hashes) or max(highest, default=-1) >= len(sets):
+            raise ValueError("a member has no set of segments")
+        return cls(sets, hashes, refs, {}, _positions(sets), len(sets))
 
     @property
     def size(self) -> int:
