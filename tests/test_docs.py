@@ -42,7 +42,7 @@ def test_a_walk_through_prints_what_it_says(processes, page):
 def test_the_table_of_limits_is_the_codes():
     table = {name: shown for shown, name in re.findall(r"\| ([^|]+) \| `(\w+)` \|", (DOCS / "limits.md").read_text())}
     code = {name: value for name, value in vars(limits).items() if name.isupper() and name not in ("KIB", "MIB")}
-    assert table == {name: limits.in_words(v) if name.endswith("_BYTES") else f"{v:,}" for name, v in code.items()}
+    assert table == {name: limits.in_words(v) if "_BYTES" in name else f"{v:,}" for name, v in code.items()}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -46,12 +46,14 @@ class Follower:
             await asyncio.sleep(1)
 
     async def _take_frames(self, channel: ToCore) -> None:
-        while True:
-            for data in await channel.receive():
+        async def take(*frames: bytes) -> None:
+            for data in frames:
                 if isinstance(update := _header(self._token.secret, data), Update):
                     self.held[update.env] = update.state
                     self.last_size, self.last_at = len(data), time.perf_counter()
                     await self._report(channel, None)
+
+        await channel.deliver(take)
 
     async def _report(self, channel: ToCore, usage: Usage | None) -> None:
         await channel.send(Report(self._name, self._name, "bench", "", "", self.held, usage=usage))

@@ -121,8 +121,11 @@ class CoreApp:
         hub = self.site.hub
         yield from self.traffic.metrics("trimtab_core")
         yield GaugeMetricFamily("trimtab_core_edges", "Edges that follow", len(hub.presence.nodes(lambda _peer: True)))
+        yield GaugeMetricFamily(
+            "trimtab_core_edges_outdated", "Edges that need an upgrade", hub.presence.outdated_nodes()
+        )
         yield CounterMetricFamily("trimtab_core_snapshots_built", "Snapshot parts built", hub.snapshots.built)
-        yield CounterMetricFamily("trimtab_core_edges_dropped", "Streams ended for falling behind", hub.dropped)
+        yield CounterMetricFamily("trimtab_core_edges_dropped", "Backlogs dropped for a snapshot", hub.dropped)
         rejected = CounterMetricFamily(
             "trimtab_core_rejected_operations",
             "Operations that were dropped from batches",

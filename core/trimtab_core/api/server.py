@@ -49,6 +49,7 @@ async def serving(
     await proposal_outcomes.cancel_orphans(core)
     hub = Hub(core.database, core.vault.signing_key, core.clock, settings.heartbeat)
     core.listeners.append(lambda done: hub.announce(done.publications, done.gone, coverage_changed=done.coverage))
+    core.connected_edges = hub.presence.reports_covering
     site = Site(
         core=core,
         hub=hub,

@@ -5,9 +5,10 @@ import logging
 from contextlib import suppress
 from typing import Any
 
-from aiohttp import WSMsgType, web
+from aiohttp import web
 
 from trimtab_core.api.calls import Site
+from trimtab_core.api.edge_socket import EdgeSocket
 from trimtab_core.services import clients, logins
 from trimtab_core.services.clients import Client
 from trimtab_core.services.ingestion import Ingestion
@@ -18,43 +19,17 @@ from trimtab_edge.serving.answers import error_response, json_response, problem_
 from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.requests import bearer, read_body
 from trimtab_edge.serving.slots import StreamSlots
-from trimtab_edge.wire import chunks, writes
+from trimtab_edge.wire import writes
 from trimtab_edge.wire.batches import decode_batch
 from trimtab_edge.wire.decoding import decode
-from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, SESSION_HEADER, Report
-from trimtab_edge.wire.transport import LinkDown, read_report
+from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, SESSION_HEADER
+from trimtab_edge.wire.transport import LinkDown
 from trimtab_edge.wire.writes import BatchResult, Rejection, SessionRequest, Stored, WriteRoute
 
 log = logging.getLogger("trimtab.fleet")
 
 _FORWARDED = {FORWARD_PATH + route.path: route for route in writes.WRITE_ROUTES}
 _CLOSE_SECONDS = 1
-
-
-class _Socket:
-    def __init__(self, socket: web.WebSocketResponse, dead: float) -> None:
-        self._socket = socket
-        self._dead = dead
-        # A receipt must not come between the chunks of a snapshot.
-        self._turn = asyncio.Lock()
-
-    async def send(self, frame: bytes) -> None:
-        try:
-            async with self._turn:
-                for chunk in chunks.split(frame):
-                    await self._socket.send_bytes(chunk)
-        except ConnectionError:
-            raise LinkDown("the link was closed") from None
-
-    async def receive(self) -> Report:
-        try:
-            async with asyncio.timeout(self._dead):
-                message = await self._socket.receive()
-        except TimeoutError:
-            raise LinkDown(f"it was silent for {self._dead:g} s") from None
-        if message.type is not WSMsgType.BINARY:
-            raise LinkDown("the link was closed")
-        return read_report(message.data)
 
 
 class EdgeGate:
@@ -66,7 +41,9 @@ class EdgeGate:
 
     async def stream(self, request: web.BaseRequest) -> web.StreamResponse:
         token = await self._edge_token(request)
-        socket = web.WebSocketResponse(timeout=_CLOSE_SECONDS, max_msg_size=limits.REPORT_BYTES, compress=False)
+        socket = web.WebSocketResponse(
+            timeout=_CLOSE_SECONDS, max_msg_size=limits.REPORT_BYTES, compress=False, autoping=False
+        )
         if not socket.can_prepare(request):
             raise Invalid("This is the edges' stream, and speaks WebSocket only.")
         with self._streams.taken(connection_of(request)):
@@ -76,7 +53,7 @@ class EdgeGate:
 
     async def _serve(self, request: web.BaseRequest, socket: web.WebSocketResponse, token: Token) -> None:
         try:
-            await self._site.hub.serve(token, _Socket(socket, self._dead))
+            await self._site.hub.serve(token, EdgeSocket(socket, self._dead))
         except (LinkDown, ConnectionError) as fault:
             log.info("An edge with the token %r has left: %s.", token.name, fault)
         finally:

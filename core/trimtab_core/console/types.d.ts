@@ -94,7 +94,15 @@ type Edge = {
   publicUrl: string | null;
   connectedSince: string;
   requestsPerSecond: number;
-  environments: { envId: string; key: string; seq: number | null; lag: number }[];
+  environments: {
+    envId: string;
+    key: string;
+    seq: number | null;
+    lag: number;
+    outdated: boolean;
+    missingFeatures: string[];
+    membersUnknown: boolean;
+  }[];
 };
 type Usage = {
   month: string;

@@ -1,75 +1,129 @@
 """Sending updates and catalogs to one edge on the direct stream."""
 
+import time
+from dataclasses import dataclass
+
 from trimtab_core.fleet.follower import Follower
 from trimtab_core.fleet.grants import Grants
-from trimtab_core.fleet.outbox import Beat, CatchUp, Delta, Outbox
+from trimtab_core.fleet.outbox import Beat, CatchUp, Delta, Entry, Outbox
 from trimtab_core.fleet.shared import Shared
-from trimtab_edge.wire.frames import seal
-from trimtab_edge.wire.messages import Report, State
+from trimtab_edge.wire.frames import SealedUpdate, seal
+from trimtab_edge.wire.messages import LARGE_FRAMES, Report, State
 from trimtab_edge.wire.transport import LinkDown, ToEdge
+
+_FIRST_PAUSE_SECONDS = 1
+_LONGEST_PAUSE_SECONDS = 60
+
+
+@dataclass
+class _Resend:
+    """Spaces out the snapshots that an edge asks for, since one that cannot load them would ask for ever."""
+
+    not_before: float = 0
+    pause: float = _FIRST_PAUSE_SECONDS
 
 
 class Feed:
     def __init__(self, shared: Shared, follower: Follower, channel: ToEdge) -> None:
-        self.outbox = Outbox()
+        self.outbox = Outbox(shared.count_overflow)
         self._shared = shared
         self._follower = follower
+        self._peer = follower.peer
         self._channel = channel
         # What the edge will hold once it has read all that was sent.
         self._sent: dict[str, State] = dict(follower.peer.report.held)
+        # The environments of the last catalog sent. An edge takes updates for these only.
+        self._listed: frozenset[str] = frozenset()
+        # The environments that the edge wants whole, and those of them whose turn has come.
         self._wanted: set[str] = set()
+        self._granted: set[str] = set()
+        self._resends: dict[str, _Resend] = {}
         self._revoked = False
-        self._introduce(frozenset(follower.grant.covered))
+        self.outbox.beat()
 
     def covers(self, env_id: str) -> bool:
-        return env_id in self._follower.grant.covered
+        return env_id in self._listed and env_id in self._follower.grant.covered
 
     def regrant(self, grants: Grants, *, beating: bool) -> None:
         before = self._follower.grant
         self._follower.grant = grant = grants.get(before.audience, before)
         self._revoked = before.audience not in grants
-        if grant.covered != before.covered:
-            self._introduce(frozenset(grant.covered.keys() - before.covered.keys()))
-        elif beating or self._revoked:
-            self.outbox.put(Beat())
+        if beating or self._revoked or grant.covered != before.covered:
+            self.outbox.beat()
 
     def hear(self, report: Report) -> None:
-        if wanted := frozenset(filter(self.covers, report.wanted)) - self._wanted:
-            self._wanted |= wanted
-            self.outbox.put(CatchUp(wanted, whole=True))
+        self._wanted |= self._listed.intersection(report.wanted)
+        for env_id in self._wanted - self._granted:
+            if time.monotonic() >= self._resends.setdefault(env_id, _Resend()).not_before:
+                self._granted.add(env_id)
+                self.outbox.catch_up(env_id)
 
     async def keep_sending(self) -> None:
-        while True:
-            entry = await self.outbox.get()
-            if self._revoked:
-                raise LinkDown("its token has expired or was revoked")
-            match entry:
-                case Beat():
-                    catalog = self._shared.catalog(self._follower.grant, self._sent)
-                    await self._channel.send(seal(self._shared.key, catalog))
-                case CatchUp(env_ids, whole):
-                    for env_id in env_ids:
-                        await self._catch_up(env_id, whole=whole)
-                case Delta(env_id, base, state, frame):
-                    sent = self._sent.get(env_id)
-                    if frame is not None and sent == base:
-                        self._sent[env_id] = state
-                        await self._channel.send(frame)
-                    elif sent is None or sent.stamp < state.stamp:
-                        await self._catch_up(env_id, whole=False)
+        await self.outbox.run(self._send)
 
-    def _introduce(self, env_ids: frozenset[str]) -> None:
-        self.outbox.put(Beat())
-        self.outbox.put(CatchUp(env_ids))
+    async def _send(self, env_id: str, entry: Entry) -> None:
+        if self._revoked:
+            raise LinkDown("its token has expired or was revoked")
+        match entry:
+            case Beat():
+                await self._send_catalog()
+            case CatchUp():
+                await self._catch_up(env_id)
+            case Delta(base, state, needs, frame) if self._can_load(needs):
+                sent = self._sent.get(env_id)
+                if frame is not None and sent == base and not self._shared.presence.missing(self._peer, env_id):
+                    await self._send_update(frame)
+                elif sent is None or sent.stamp < state.stamp:
+                    await self._catch_up(env_id)
 
-    async def _catch_up(self, env_id: str, *, whole: bool) -> None:
-        if whole:
+    async def _send_catalog(self) -> None:
+        grant, presence = self._follower.grant, self._shared.presence
+        loadable = {env_id: state for env_id, state in self._sent.items() if not presence.missing(self._peer, env_id)}
+        await self._channel.send(seal(self._shared.key, self._shared.catalog(grant, loadable)))
+        before, self._listed = self._listed, frozenset(grant.covered)
+        for env_id in self._listed - before:
+            self.outbox.catch_up(env_id)
+
+    async def _catch_up(self, env_id: str) -> None:
+        whole, frame = env_id in self._granted, None
+        if self.covers(env_id) and self._can_load(self._shared.presence.needs.get(env_id, [])):
+            frame = await self._snapshot(env_id, whole=whole)
+        if frame is not None and self._can_load(frame.update.needs):
+            await self._send_update(frame)
+        if whole or (frame is not None and frame.update.whole):
             self._wanted.discard(env_id)
-        if not self.covers(env_id):
-            return
-        if held := self._sent.get(env_id):
+            self._granted.discard(env_id)
+        if whole:
+            self._pause_resends(self._resends[env_id])
+
+    async def _snapshot(self, env_id: str, *, whole: bool) -> SealedUpdate | None:
+        held, reported = self._sent.get(env_id), self._peer.report.held.get(env_id)
+        if held and reported and reported.stamp > held.stamp:  # After a safety update.
+            held = reported
+        if held:
             await self._shared.stamps.outdate(env_id, held)
-        if latest := await self._shared.snapshots.catch_up(env_id, None if whole else held):
-            self._sent[env_id], frame = latest
-            if frame is not None:
-                await self._channel.send(frame)
+        if LARGE_FRAMES in self._peer.report.features:
+            return await self._shared.snapshots.catch_up(env_id, None if whole else held)
+        frame = await self._shared.snapshots.within_frame_limit(env_id, None if whole else held)
+        if frame and reported and frame.update.state.is_reduced:
+            # An edge that is up to date, and only wants to renew its cache, keeps its members.
+            is_following = whole and reported == held and not reported.is_reduced
+            if is_following and not self._shared.presence.missing(self._peer, env_id):
+                return None
+            if not whole and frame.update.state.same_content(held):
+                return None
+        return frame
+
+    async def _send_update(self, frame: SealedUpdate) -> None:
+        await self._channel.send(*frame.parts)
+        self._sent[frame.update.env] = frame.update.state
+
+    def _can_load(self, needs: list[str]) -> bool:
+        return self._peer.report.features.issuperset(needs)
+
+    @staticmethod
+    def _pause_resends(resend: _Resend) -> None:
+        now = time.monotonic()
+        if now > resend.not_before + _LONGEST_PAUSE_SECONDS:
+            resend.pause = _FIRST_PAUSE_SECONDS
+        resend.not_before, resend.pause = now + resend.pause, min(2 * resend.pause, _LONGEST_PAUSE_SECONDS)

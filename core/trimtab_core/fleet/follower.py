@@ -1,26 +1,40 @@
 """Hearing one edge, by either transport: what it holds, and its usage, which gets a receipt."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 
 from trimtab_core.fleet.grants import Grant
 from trimtab_core.fleet.ledger import Entry
 from trimtab_core.fleet.presence import Peer
+from trimtab_core.fleet.safety import SafetyUpdates
 from trimtab_core.fleet.shared import Shared
 from trimtab_edge.errors import Unavailable
+from trimtab_edge.serving.process import woken
 from trimtab_edge.wire.frames import seal
 from trimtab_edge.wire.messages import Receipt, Report, Usage
 from trimtab_edge.wire.transport import ToEdge, until_one_ends
 
+log = logging.getLogger("trimtab.fleet")
+
 
 class Follower:
     def __init__(self, shared: Shared, grant: Grant, channel: ToEdge, hello: Report) -> None:
-        self.grant = grant
-        self.peer = Peer(grant.token, hello, shared.clock())
+        self._grant = grant
+        self.peer = Peer(grant.token, hello, shared.clock(), grant.covered)
         self._shared = shared
         self._channel = channel
         # A report that finds this full is dropped: the next one holds the same totals.
         self._usage: asyncio.Queue[Usage] = asyncio.Queue(16)
+        self._logged_as_outdated: dict[str, list[str]] = {}
+
+    @property
+    def grant(self) -> Grant:
+        return self._grant
+
+    @grant.setter
+    def grant(self, grant: Grant) -> None:
+        self._grant, self.peer.covered = grant, grant.covered
 
     async def greet(self) -> None:
         if self.peer.report.usage is not None:
@@ -29,7 +43,9 @@ class Follower:
     async def attend(self, heard: Callable[[Report], None]) -> None:
         """Returns when a newer link of the same worker takes this one's place."""
         with self._shared.presence.holding(self.peer):
-            await until_one_ends(self._keep_listening(heard), self._keep_counting(), self.peer.replaced.wait())
+            await until_one_ends(
+                self._keep_listening(heard), self._keep_counting(), self._watch_outdated(), self.peer.replaced.wait()
+            )
 
     async def _keep_listening(self, heard: Callable[[Report], None]) -> None:
         while True:
@@ -45,10 +61,34 @@ class Follower:
         while True:
             await self._send_receipt(await self._usage.get())
 
+    async def _watch_outdated(self) -> None:
+        """Logs which environments the edge cannot load, and sends it their halts and keys."""
+        presence, peer = self._shared.presence, self.peer
+        updates = SafetyUpdates(self._shared.key, peer)
+        while True:
+            suspects = [env_id for env_id in self.grant.covered if presence.may_outdate(peer, env_id)]
+            self._log_outdated({env_id: names for env_id in suspects if (names := presence.outdated(peer, env_id))})
+            for env_id in suspects:
+                if presence.missing(peer, env_id) and (content := await self._shared.safety.get(env_id)):
+                    if frame := updates.next_for(env_id, content):
+                        await self._channel.send(*frame.parts)
+                    presence.changed()
+            await woken(peer.news, None)
+
+    def _log_outdated(self, outdated: dict[str, list[str]]) -> None:
+        name = self.peer.report.name
+        for env_id, names in outdated.items():
+            if names != self._logged_as_outdated.get(env_id):
+                message = "The edge %r is outdated: it lacks %s, which the environment %s needs. Upgrade it."
+                log.warning(message, name, ", ".join(names), env_id)
+        for env_id in self._logged_as_outdated.keys() - outdated.keys():
+            log.info("The edge %r can load the environment %s again.", name, env_id)
+        self._logged_as_outdated = outdated
+
     async def _send_receipt(self, usage: Usage) -> None:
         shared = self._shared
         try:
-            stored, others = await shared.ledger.enter(Entry(usage, self.grant.covered))
+            stored, others = await shared.ledger.enter(Entry(usage, self.grant.token.org_id, self.grant.covered))
         except Unavailable:
             return
         receipt = Receipt(

@@ -14,12 +14,14 @@ from trimtab_core.fleet.outbox import Delta, Outbox
 from trimtab_core.fleet.shared import Shared
 from trimtab_core.store.access import Token
 from trimtab_core.store.database import Database
+from trimtab_core.store.projects import heads
 from trimtab_core.store.published import Publication
+from trimtab_edge import limits
 from trimtab_edge.serving.process import background, woken
-from trimtab_edge.wire.frames import Payload, seal_update
+from trimtab_edge.wire.frames import Payload, SealedUpdate, seal_update
 from trimtab_edge.wire.messages import HEARTBEAT_SECONDS
 from trimtab_edge.wire.secrets import audience_of
-from trimtab_edge.wire.transport import LinkDown, ToEdge, until_one_ends
+from trimtab_edge.wire.transport import ToEdge, until_one_ends
 
 
 class Outlet(Protocol):
@@ -46,16 +48,22 @@ class Hub:
         self.shared = Shared(database, key, clock)
         self.presence = self.shared.presence
         self.snapshots = self.shared.snapshots
-        self.dropped = 0
         self._database = database
         self._heartbeat = heartbeat
         self._outlets: set[Outlet] = set()
         self._coverage_changed = asyncio.Event()
         self._closed = asyncio.Event()
 
+    @property
+    def dropped(self) -> int:
+        """How often a backlog of deltas was dropped for a snapshot."""
+        return self.shared.overflows
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         await self.shared.stamps.renew_all()
+        async with self._database.read() as tx:
+            self.presence.needs |= {head.env_id: head.needs for head in await heads.all(tx) if head.needs}
         async with background(self._keep_beating, self.shared.ledger.keep_committing):
             yield
 
@@ -64,30 +72,44 @@ class Hub:
 
     def announce(self, publications: Iterable[Publication], gone: Iterable[str], *, coverage_changed: bool) -> None:
         for step in publications:
+            self.presence.scopes[step.env_id, step.state.stamp] = step.scope
+            needs_changed = step.base.rules != step.state.rules and self._note_rules(step.env_id, step.needs)
             if outlets := [outlet for outlet in self._outlets if outlet.covers(step.env_id)]:
-                delta = Delta(step.env_id, step.base, step.state, self._seal(step) if step.is_delta else None)
+                delta = Delta(step.base, step.state, step.needs, self._seal(step))
                 for outlet in outlets:
-                    outlet.outbox.put(delta)
+                    outlet.outbox.put(step.env_id, delta)
+                    if needs_changed:
+                        outlet.outbox.beat()
         for env_id in gone:
             self.snapshots.forget(env_id)
+            self._note_rules(env_id, [])
         if coverage_changed:
             self._coverage_changed.set()
 
     async def serve(self, token: Token, channel: ToEdge) -> None:
-        """One edge on the direct stream, until it leaves, falls too far behind, or loses its token."""
+        """One edge on the direct stream, until it leaves or loses its token."""
         await until_one_ends(self._serve(token, channel), self._closed.wait())
 
     async def supply(self, outlet: Outlet, *beside: Coroutine[Any, Any, object]) -> None:
-        """Keeps an outlet sending until it overflows, or what runs beside it ends."""
+        """Keeps an outlet sending until it fails, or what runs beside it ends."""
         self._outlets.add(outlet)
         self._coverage_changed.set()  # It may have, since the outlet's grants were read.
         try:
-            await until_one_ends(outlet.keep_sending(), outlet.outbox.overflowed.wait(), *beside)
+            await until_one_ends(outlet.keep_sending(), *beside)
         finally:
             self._outlets.discard(outlet)
-        if outlet.outbox.overflowed.is_set():
-            self.dropped += 1
-            raise LinkDown("it fell too far behind")
+
+    def _note_rules(self, env_id: str, needs: list[str]) -> bool:
+        """Takes note of new rules, for the edges that cannot load them. Says whether their needs have changed."""
+        before = self.presence.needs.pop(env_id, [])
+        if needs:
+            self.presence.needs[env_id] = needs
+        self.shared.safety.invalidate(env_id)
+        if needs or env_id in self.presence.unsendable:
+            for peer in self.presence.peers:
+                if env_id in peer.covered and self.presence.missing(peer, env_id):
+                    peer.news.set()
+        return needs != before
 
     async def _serve(self, token: Token, channel: ToEdge) -> None:
         hello = await channel.receive()
@@ -105,9 +127,15 @@ class Hub:
         async with self._database.read() as tx:
             return await read_grants(tx, self.shared.clock())
 
-    def _seal(self, step: Publication) -> bytes:
-        payloads = (None if part is None else Payload.of(part, whole=False) for part in (step.rules, step.members))
-        return seal_update(self.shared.key, step.env_id, step.base, step.state, *payloads)
+    def _seal(self, step: Publication) -> SealedUpdate | None:
+        """None where a snapshot must take the delta's place."""
+        if not step.is_delta:
+            return None
+        rules, members = (
+            None if part is None else Payload.of(part, whole=False) for part in (step.rules, step.members)
+        )
+        frame = seal_update(self.shared.key, step.env_id, step.base, step.state, rules, members, step.needs)
+        return frame if frame.size <= limits.FRAME_BYTES else None
 
     async def _keep_beating(self) -> None:
         """Looks again at what each token covers, and has every catalog sent at least once a heartbeat."""

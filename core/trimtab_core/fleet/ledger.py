@@ -1,9 +1,13 @@
 """Taking edges' usage counts, telling each what the others have served, and the quota's webhooks."""
 
+import asyncio
 import logging
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from msgspec import structs
 
 from trimtab_core.store import usage as stored
 from trimtab_core.store import webhooks
@@ -18,6 +22,9 @@ from trimtab_edge.wire.times import iso
 log = logging.getLogger("trimtab.usage")
 
 _GROUP_REPORTS = 500
+# A longer report is stored in slices of this size, so that no transaction grows with what an edge sends.
+_SLICE_COUNTS = 200
+_COUNTS_IN_USUAL_REPORT = 10
 # No run serves this many in a day, and sums of such totals stay far from overflowing.
 _LARGEST_TOTAL = 2**40
 _LEVELS: dict[int, EventType] = {80: "quota.warning", 100: "quota.reached"}
@@ -26,6 +33,7 @@ _LEVELS: dict[int, EventType] = {80: "quota.warning", 100: "quota.reached"}
 @dataclass(frozen=True)
 class Entry:
     usage: Usage
+    org_id: str
     # The environments that the edge's token covers, by id, each with its project's id.
     covered: dict[str, str]
 
@@ -39,10 +47,20 @@ class Ledger:
         self._clock = clock
         self._groups = GroupCommit(self._commit, _GROUP_REPORTS)
         self.keep_committing = self._groups.keep_committing
+        self._long_reports: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def enter(self, entry: Entry) -> tuple[bool, Handshakes]:
         """Whether the counts are stored, and the handshakes of all other nodes."""
-        return await self._groups.submit(entry)
+        counts = entry.usage.counts
+        if len(counts) <= _SLICE_COUNTS:
+            return await self._groups.submit(entry, 1 + len(counts) // _COUNTS_IN_USUAL_REPORT)
+        all_stored = True
+        for start in range(0, len(counts), _SLICE_COUNTS):
+            part = structs.replace(entry.usage, counts=counts[start : start + _SLICE_COUNTS])
+            async with self._long_reports[entry.org_id]:
+                is_stored, others = await self.enter(replace(entry, usage=part))
+            all_stored &= is_stored
+        return all_stored, others
 
     async def _commit(self, entries: Sequence[Entry]) -> list[tuple[bool, Handshakes]]:
         now, is_stored = self._clock(), True

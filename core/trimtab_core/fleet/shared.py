@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from trimtab_core.fleet.grants import Grant
 from trimtab_core.fleet.ledger import Ledger
 from trimtab_core.fleet.presence import Presence
+from trimtab_core.fleet.safety import SafetyCache
 from trimtab_core.fleet.snapshots import Snapshots
 from trimtab_core.fleet.stamps import Stamps
 from trimtab_core.store.database import Database
@@ -20,10 +21,16 @@ class Shared:
         self.key = key
         self.clock = clock
         self.stamps = Stamps(database, clock)
-        self.snapshots = Snapshots(database, key)
         self.ledger = Ledger(database, clock)
         self.presence = Presence()
+        self.snapshots = Snapshots(database, key, self.presence.unsendable)
+        self.safety = SafetyCache(database)
+        self.overflows = 0
+
+    def count_overflow(self) -> None:
+        self.overflows += 1
 
     def catalog(self, grant: Grant, sent: Mapping[str, State]) -> Catalog:
         stamps = {env_id: sent[env_id].stamp for env_id in grant.covered if env_id in sent}
-        return Catalog(grant.audience, self.stamps.next(), sorted(grant.covered), stamps)
+        needs = {env_id: names for env_id in grant.covered if (names := self.presence.needs.get(env_id))}
+        return Catalog(grant.audience, self.stamps.next(), sorted(grant.covered), stamps, needs=needs)

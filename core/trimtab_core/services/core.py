@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from trimtab_core.services.caller import Caller
 from trimtab_core.services.publishing import publish
 from trimtab_core.services.vault import Vault
-from trimtab_core.services.work import Effects, Options, Work
+from trimtab_core.services.work import ConnectedEdges, Effects, Options, Work
 from trimtab_core.store import access
 from trimtab_core.store.database import Database, Lane
 from trimtab_core.store.folder import DataFolder
@@ -28,6 +28,7 @@ class Core:
     steady: SteadyClock
     # Each is told of every commit, in the order of the commits.
     listeners: list[Callable[[Effects], None]] = field(default_factory=list)
+    connected_edges: ConnectedEdges | None = None
 
     @classmethod
     @asynccontextmanager
@@ -60,7 +61,7 @@ class Core:
     ) -> AsyncIterator[Work]:
         """The change, its history, audit and outbox rows commit together or not at all."""
         async with self.database.write(caller.party, patient=patient, urgent=urgent, interruptible=interruptible) as tx:
-            work = Work(tx, caller, *self.steady.read(), self.vault, self.options)
+            work = Work(tx, caller, *self.steady.read(), self.vault, self.options, connected_edges=self.connected_edges)
             yield work
             if work.changes or work.notices:
                 await tx.off_loop(publish(work))
@@ -71,7 +72,7 @@ class Core:
     @asynccontextmanager
     async def read(self, caller: Caller, lane: Lane = "internal") -> AsyncIterator[Work]:
         async with self.database.read(caller.party, lane) as tx:
-            yield Work(tx, caller, *self.steady.read(), self.vault, self.options)
+            yield Work(tx, caller, *self.steady.read(), self.vault, self.options, connected_edges=self.connected_edges)
 
     def _announce(self, effects: Effects) -> None:
         for listener in self.listeners:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 
+from trimtab_core.services import compatibility
 from trimtab_core.services.work import MOST_MEMBERS_IN_DELTA, Change, Work
 from trimtab_core.store import aliases, profiles, published, segments, webhooks
 from trimtab_core.store.database import Transaction
@@ -18,6 +19,8 @@ from trimtab_edge.wire.members import Members, MembersPacker
 from trimtab_edge.wire.payloads import Rules, decode_item, encode_items
 
 _ITEMS_AT_ONCE = 100
+# Leaves stamps free between two states, for the states of edges that can load only part of them.
+_STAMP_STEP = 100
 
 
 async def publish(work: Work) -> None:
@@ -40,14 +43,17 @@ async def _step(tx: Transaction, change: Change, now: float) -> Publication | No
     head, base = change.head, change.head.state
     members = await _members(tx, change)
     rules = await _rules(tx, change)
+    if change.segments:
+        await compatibility.record_segments(tx, change)
     if rules is not None:
         head.rules = new_revision()
     if members is not None or change.masks is None:
         head.members = new_revision()
     if head.state == base:
         return None
-    head.seq, head.stamp = head.seq + 1, max(head.stamp + 1, stamp_at(now))
-    return Publication(head.env_id, base, head.state, rules, members)
+    head.seq, head.stamp = head.seq + 1, max(head.stamp + _STAMP_STEP, stamp_at(now))
+    scope = compatibility.scope_of(change, members_changed=head.members != base.members)
+    return Publication(head.env_id, base, head.state, rules, members, head.needs, scope)
 
 
 async def _rules(tx: Transaction, change: Change) -> Rules | None:

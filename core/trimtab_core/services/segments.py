@@ -6,7 +6,7 @@ from typing import Any
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from trimtab_core.services import lookup, membership, names, proposal_outcomes
+from trimtab_core.services import compatibility, lookup, membership, names, proposal_outcomes
 from trimtab_core.services.profile_fields import ProfileFields
 from trimtab_core.services.work import Input, Work, picked
 from trimtab_core.store import proposals
@@ -137,6 +137,7 @@ async def save(
     ]
     respelled = {new.id for old, new in edits if old and not same(old.for_edges, new.for_edges)}
     for env in environments:
+        await compatibility.check_segments(work, env.id, env.key, edits)
         if respelled.intersection((await work.head(env)).segment_ids):
             (await work.change(env)).segments = True
         if to_compute:

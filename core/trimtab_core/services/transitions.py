@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 from msgspec.json import encode
 from msgspec.structs import replace
 
+from trimtab_core.services import compatibility
 from trimtab_core.services.work import Change, Work, picked
 from trimtab_core.store import items, segments
 from trimtab_core.store.items import Entry, Held, HistoryRow, State
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.segments import Use
 from trimtab_core.store.tables import among, new_revision
+from trimtab_edge.rules import model
 from trimtab_edge.rules.conditions import segment_ids
 from trimtab_edge.rules.values import canonical
 
@@ -42,6 +44,7 @@ def state_summary(state: State) -> dict[str, Any]:
 
 async def save(work: Work, env: Environment, action: str, transitions: Sequence[Transition]) -> list[Entry]:
     """Writes the states, which have been checked, with their history, and notes what edges must hear."""
+    await compatibility.check_items(work, env.id, env.key, transitions)
     change = await work.change(env)
     settled = await _holding_back(work, env, transitions)
     await items.states.put(work.tx, *(after.state for _, after in settled if after))
@@ -59,12 +62,15 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
     ]
     await items.history.add_many(work.tx, rows)
     await _track_uses(work, change, settled)
+    published: dict[str, model.Item | None] = {}
     for before, after in settled:
         _account(change, before, -1)
         _account(change, after, +1)
         old, new = before.for_edges if before else None, after.for_edges if after else None
         if (item := new or old) and (old is None or encode(old) != encode(new)):
             change.items[item.kind, item.key] = new
+            published |= {entry.item.id: new for entry in (before, after) if entry}
+    await compatibility.record_items(work.tx, change, published)
     return [after for _, after in settled if after]
 
 

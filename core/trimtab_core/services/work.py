@@ -1,6 +1,6 @@
 """One unit of work: a caller, a transaction, and all that the transaction has changed so far."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -13,16 +13,19 @@ from trimtab_core.services.vault import Vault
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.items import State
 from trimtab_core.store.projects import Environment, Head, heads
-from trimtab_core.store.published import Publication
+from trimtab_core.store.published import Publication, Scope
 from trimtab_core.store.records import AuditRow, AuditSubject, Subject, audit_log, audit_subjects
 from trimtab_core.store.webhooks import Notice
 from trimtab_edge.errors import PreconditionFailed
 from trimtab_edge.rules import model
+from trimtab_edge.wire.messages import Report
 
 # Past this many users, a snapshot of the members costs edges less than a delta does.
 MOST_MEMBERS_IN_DELTA = 100_000
 
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+# Takes the ids of an organisation and an environment. Gives the last report of each connected edge that covers it.
+ConnectedEdges = Callable[[str, str], list[Report]]
 # An environment's id and an item's.
 StateId = tuple[str, str]
 
@@ -50,6 +53,7 @@ class Change:
     items: dict[tuple[model.Kind, str], model.Item | None] = field(default_factory=dict)
     settings: bool = False
     segments: bool = False
+    scope: Scope = "safety"
     # The masks of users whose published segments changed. None once there are too many for a delta.
     masks: dict[int, bytes] | None = field(default_factory=dict)
 
@@ -88,6 +92,11 @@ class Work:
     changes: dict[str, Change] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
     effects: Effects = field(default_factory=Effects)
+    connected_edges: ConnectedEdges | None = None
+
+    def edges(self, env_id: str) -> list[Report]:
+        return self.connected_edges(self.caller.org_id, env_id) if self.connected_edges else []
+
     # The ids of proposals that a deletion has cancelled. A write has one audit row, and that row lists them.
     cancelled_proposals: list[str] = field(default_factory=list)
     # The flags that were halted, ahead of this write, after it had arrived.

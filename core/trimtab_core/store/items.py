@@ -139,5 +139,13 @@ async def held_entries(tx: Transaction, env_id: str) -> list[Entry]:
     return await entries(tx, env_id, await items.all(tx, held))
 
 
+async def stopped_entries(tx: Transaction, env_id: str) -> list[Entry]:
+    """Those that are served, and halted or archived."""
+    stopped = Clause(
+        "id IN (SELECT item_id FROM states WHERE env_id = ? AND served AND (halted OR archived))", [env_id]
+    )
+    return await entries(tx, env_id, await items.all(tx, stopped))
+
+
 async def delete_items(tx: Transaction, doomed: Iterable[Item]) -> None:
     await items.delete(tx, among("id", (item.id for item in doomed)))

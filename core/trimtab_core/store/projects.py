@@ -44,6 +44,8 @@ class Head(Struct):
     # The sum of every active item's SHA-256, so that one change updates it without reading the rest.
     item_sum: bytes = bytes(32)
     size: int = 0
+    # The features of the rule language that an edge must have to load it.
+    needs: list[str] = []
 
     @property
     def state(self) -> State:

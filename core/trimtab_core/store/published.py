@@ -1,17 +1,22 @@
 """An environment as edges see it, read from the tables: whole for a snapshot, or in parts for a delta."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
+from typing import Literal
 
 from trimtab_core.store import aliases, items, profiles, segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import Environment, Head, keys, projects
 from trimtab_core.store.tables import Window
+from trimtab_edge.rules.unknown_members import without_members
 from trimtab_edge.wire.members import ALIAS, Members, MembersPacker, SegmentSet
 from trimtab_edge.wire.messages import State
 from trimtab_edge.wire.payloads import Rules, Settings, encode_items
 
 _ITEMS_AT_ONCE = 500
+
+# How much an edge must be able to load to serve a step: only halts, archives and keys; rules; or rules and members.
+Scope = Literal["safety", "rules", "members"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,8 @@ class Publication:
     # None for a part that has not changed, or that has changed so much that a snapshot is the better way.
     rules: Rules | None
     members: Members | None
+    needs: list[str]
+    scope: Scope
 
     @property
     def is_delta(self) -> bool:
@@ -55,17 +62,23 @@ async def settings(tx: Transaction, env: Environment) -> Settings:
     return Settings(project.id, env.key, project.handshake_quota, env.member_key, api_keys)
 
 
-async def whole_rules(tx: Transaction, env: Environment, head: Head) -> Rules:
+async def whole_rules(tx: Transaction, env: Environment, head: Head, unknown: Set[str] = frozenset()) -> Rules:
+    """`unknown` are profile segments whose members the edge will not have."""
     encoded = []
     for kind in ("config", "flag", "module"):
         window: Window | None = Window(_ITEMS_AT_ONCE)
         while window:
             page = await items.items.page(tx, window, by="key", project_id=env.project_id, kind=kind)
             entries = await items.entries(tx, env.id, page.rows)
-            encoded += encode_items(item for entry in entries if (item := entry.for_edges))
+            served = (item for entry in entries if (item := entry.for_edges))
+            encoded += encode_items(without_members(item, unknown) if unknown else item for item in served)
             window = Window(_ITEMS_AT_ONCE, page.last[1]) if page.last else None
     used = await segments.for_edges(tx, head.segment_ids)
     return Rules(await settings(tx, env), list(used.values()), encoded)
+
+
+async def reduced_rules(tx: Transaction, env: Environment, head: Head) -> Rules:
+    return await whole_rules(tx, env, head, (await mask_reader(tx, head)).slots.keys())
 
 
 async def whole_members(tx: Transaction, env: Environment, head: Head) -> Members:

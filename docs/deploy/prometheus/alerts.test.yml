@@ -157,7 +157,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: core}
             exp_annotations:
-              summary: The core keeps dropping edges that read too slowly.
+              summary: The core keeps dropping the backlogs of edges that read too slowly.
 
   - interval: 1m
     input_series:
@@ -170,4 +170,4 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, env: e, key: production}
             exp_annotations:
-              summary: production nears the number of segment members that a new edge can load.
+              summary: production nears the number of segment members that an edge of the first release can load.

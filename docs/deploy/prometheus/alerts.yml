@@ -76,7 +76,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.key }} nears the number of segment members that a new edge can load."
+          summary: "{{ $labels.key }} nears the number of segment members that an edge of the first release can load."
 
       - alert: TrimtabCoreErrors
         expr: sum by (instance) (rate(trimtab_core_requests_total{status="500"}[5m])) > 0
@@ -90,4 +90,4 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "The core keeps dropping edges that read too slowly."
+          summary: "The core keeps dropping the backlogs of edges that read too slowly."

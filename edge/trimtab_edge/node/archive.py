@@ -1,20 +1,19 @@
 """Reading what JetStream keeps: a token's catalog, and each environment's snapshot and the deltas after it."""
 
-import asyncio
-import io
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from nats.js.errors import NotFoundError
 
+from trimtab_edge.node.downloads import Download, Downloader
 from trimtab_edge.wire.broker import MOST_DELTAS, Names, object_name
 from trimtab_edge.wire.frames import BadFrame, unseal_head
 from trimtab_edge.wire.messages import Catalog, State, Update
 from trimtab_edge.wire.nats_client import Connection
-from trimtab_edge.wire.transport import LinkDown, until_one_ends
+from trimtab_edge.wire.transport import LinkDown
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,12 @@ class Step:
     update: Update
     data: bytes
     bare: bool
+
+    @property
+    def objects(self) -> list[tuple[str, int]]:
+        """The name and size of each payload that must be downloaded."""
+        sections = self.update.sections if self.bare else []
+        return [(object_name(self.update.env, section), section.size) for section in sections]
 
 
 def path_from(held: State | None, steps: Iterable[Step]) -> list[Step]:
@@ -36,33 +41,25 @@ def path_from(held: State | None, steps: Iterable[Step]) -> list[Step]:
     return path
 
 
-class _Download(io.BytesIO):
-    """Takes no more than the signed header announced."""
+@dataclass
+class Progress:
+    """What has been read of one environment and not yet applied. It outlasts a connection, so that loading resumes."""
 
-    def __init__(self, size: int) -> None:
-        super().__init__()
-        self._size = size
-
-    def write(self, data: Any) -> int:
-        if self.tell() + len(data) > self._size:
-            raise LinkDown("the broker holds a payload that is not the core's")
-        return super().write(data)
-
-    async def watch(self, seconds: float) -> None:
-        """The client waits for ever for an object that is removed while it is being read."""
-        before = -1
-        while self.tell() > before:
-            before = self.tell()
-            await asyncio.sleep(seconds)
-        raise LinkDown("a download from the broker has stopped")
+    steps: deque[Step] = field(default_factory=lambda: deque(maxlen=4 * MOST_DELTAS))
+    # For each subject, the sequence number of the last message read.
+    read_up_to: dict[str, int] = field(default_factory=dict)
+    # By the object's name. While there are any, `path` is the steps that they belong to.
+    downloads: dict[str, Download] = field(default_factory=dict)
+    path: list[Step] = field(default_factory=list)
 
 
 class Archive:
-    def __init__(self, connection: Connection, core_key: Ed25519PublicKey) -> None:
-        self._patience = connection.patience
+    def __init__(self, connection: Connection, core_key: Ed25519PublicKey, is_usable: Callable[[Update], bool]) -> None:
         self._streams = connection.streams
         self._core_key = core_key
+        self._is_usable = is_usable
         self._names = Names(core_key)
+        self._downloader = Downloader(connection, self._names.bucket)
 
     async def catalog(self, audience: str) -> tuple[bytes, int]:
         """The frame, and its stamp."""
@@ -75,47 +72,44 @@ class Archive:
             "the broker has nothing for this edge token: it is unknown or revoked, or the core has yet to publish"
         )
 
-    async def catch_up(self, env_id: str, held: State | None, *live: Step) -> list[bytes]:
-        """The frames that lead on from `held`. `live` steps are ones that the stream may not have stored yet."""
-        path = path_from(held, [*await self._stored(env_id, held), *live])
-        return [await self.complete(step) for step in path]
+    async def catch_up(self, env_id: str, held: State | None, progress: Progress, *live: Step) -> list[bytes]:
+        """The frames that lead on from `held`. `live` steps are ones that the stream may not have stored yet.
 
-    async def complete(self, step: Step) -> bytes:
-        if not (step.bare and step.update.sections):
-            return step.data
-        store, parts = await self._streams.object_store(self._names.bucket), [step.data]
-        for section in step.update.sections:
-            download = _Download(section.size)
-            await until_one_ends(
-                store.get(object_name(step.update.env, section), writeinto=download), download.watch(self._patience)
-            )
-            parts.append(download.getvalue())
-        return b"".join(parts)
+        A download that was cut is finished first, or a busy environment would replace its snapshot every time.
+        """
+        if not (path := path_from(held, progress.path)):
+            for subject in self._names.env_subjects(env_id):
+                await self._read(env_id, subject, held, progress)
+            path = path_from(held, [*progress.steps, *live])
+        return await self.complete(path, progress)
 
-    async def _stored(self, env_id: str, held: State | None) -> list[Step]:
-        stream, subject = self._names.stream, self._names.env(env_id)
+    async def complete(self, path: list[Step], progress: Progress) -> list[bytes]:
+        """The steps' frames, with their payloads. Raises NotFoundError if the broker no longer has one."""
+        sizes = {name: size for step in path for name, size in step.objects}
+        progress.path = path
+        progress.downloads = {name: progress.downloads.get(name) or Download() for name in sizes}
+        for name, size in sizes.items():
+            await self._downloader.finish(name, size, progress.downloads[name])
+        return [b"".join([step.data, *(progress.downloads[name].data for name, _ in step.objects)]) for step in path]
+
+    async def _read(self, env_id: str, subject: str, held: State | None, progress: Progress) -> None:
         try:
-            last = await self._streams.get_last_msg(stream, subject)
+            last = await self._streams.get_last_msg(self._names.stream, subject)
         except NotFoundError:
-            return []
+            return
         if any(step.update.state == held for step in self._steps(env_id, last.data or b"")):
-            return []
-        steps: list[Step] = []
-        reader = await self._streams.subscribe(
-            subject, stream=stream, ordered_consumer=True, inactive_threshold=self._patience
-        )
-        for _ in range(2 * MOST_DELTAS):
-            message = await reader.next_msg(self._patience)
-            steps += self._steps(env_id, message.data)
-            if message.metadata.sequence.stream >= (last.seq or 0):
-                break
-        await reader.unsubscribe()
-        return steps
+            return
+        first, room = progress.read_up_to.get(subject, 0) + 1, 2 * MOST_DELTAS
+        async for seq, data in self._downloader.messages(self._names.stream, subject, first):
+            progress.steps += self._steps(env_id, data)
+            progress.read_up_to[subject] = seq
+            if seq >= (last.seq or 0) or not (room := room - 1):
+                return
 
     def _steps(self, env_id: str, data: bytes) -> list[Step]:
         """The step that a message holds, or none if it is anything else."""
         with suppress(BadFrame):
             header, rest = unseal_head(self._core_key, data)
-            if isinstance(header, Update) and header.env == env_id:
+            if isinstance(header, Update) and header.env == env_id and self._is_usable(header):
                 return [Step(header, data, bare=not rest)]
         return []

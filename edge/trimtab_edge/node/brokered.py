@@ -2,21 +2,28 @@
 
 import asyncio
 import itertools
-from collections.abc import AsyncIterator, Iterator, Sequence
+import logging
+from collections.abc import AsyncIterator, Iterator, Set
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 
+from msgspec.structs import replace
 from nats.aio.subscription import Subscription
+from nats.js.errors import NotFoundError
 
-from trimtab_edge.node.archive import Archive, Step
+from trimtab_edge.node.archive import Archive, Progress, Step
 from trimtab_edge.node.inbox import Inbox
 from trimtab_edge.node.replica import Replica
 from trimtab_edge.serving.process import background
 from trimtab_edge.wire.broker import Letter, Names, NatsSettings, sign_letter
 from trimtab_edge.wire.frames import BadFrame, unseal_head
-from trimtab_edge.wire.messages import Catalog, Report, Update
+from trimtab_edge.wire.messages import MOST_DOWNLOADS, Catalog, Report, Update
 from trimtab_edge.wire.nats_client import FAULTS, Connection
+from trimtab_edge.wire.queues import KeyedQueues
 from trimtab_edge.wire.secrets import EdgeToken, digest
-from trimtab_edge.wire.transport import LinkDown
+from trimtab_edge.wire.transport import LinkDown, Take, until_one_ends
+
+log = logging.getLogger("trimtab.link")
 
 _FIRST_RECEIPT_SECONDS = 1
 
@@ -28,11 +35,12 @@ class Brokered:
         self._replica = replica
         self._dead = dead
         self._numbers = itertools.count(1)
+        self._progress: dict[str, Progress] = {}
 
     @asynccontextmanager
     async def connect(self) -> AsyncIterator["_Channel"]:
         async with Connection.open(self._settings, "trimtab edge", self._dead) as connection:
-            channel = _Channel(connection, self._token, self._replica, self._numbers, self._dead)
+            channel = _Channel(connection, self._token, self._replica, self._numbers, self._progress, self._dead)
             await channel.open()
             try:
                 async with background(channel.watch):
@@ -44,24 +52,36 @@ class Brokered:
 
 class _Channel:
     def __init__(
-        self, connection: Connection, token: EdgeToken, replica: Replica, numbers: Iterator[int], dead: float
+        self,
+        connection: Connection,
+        token: EdgeToken,
+        replica: Replica,
+        numbers: Iterator[int],
+        progress: dict[str, Progress],
+        dead: float,
     ) -> None:
         self._connection = connection
         self._token = token
         self._replica = replica
         self._numbers = numbers
+        self._progress = progress
         self._client = connection.client
         self._names = Names(token.core_key)
-        self._archive = Archive(connection, token.core_key)
+        self._archive = Archive(connection, token.core_key, self._is_usable)
         self._inbox = Inbox(dead)
         self._stored_catalog: bytes | None = None
         # The stamp of the catalog that came last, for letters to quote.
         self._heard = 0
         self._last_report: Report | None = None
-        self._followed: dict[str, Subscription] = {}
-        # The catalog that was last acted on, and the environments still to look up in the stream for it.
+        self._followed: dict[str, list[Subscription]] = {}
+        # The catalog that was last acted on.
         self._catalog: Catalog | None = None
-        self._due: set[str] = set()
+        # For each environment, its live updates. None stands for a look into the stream.
+        self._updates: KeyedQueues[Step | None] = KeyedQueues()
+
+    @property
+    def loading(self) -> Set[str]:
+        return self._updates.busy
 
     async def open(self) -> None:
         await self._client.subscribe(self._names.catalog(self._token.audience), cb=self._inbox.put_catalog)
@@ -78,6 +98,8 @@ class _Channel:
             receipts = self._names.receipts(self._token.audience, report.link)
             await self._client.subscribe(receipts, cb=self._inbox.put_receipt)
         self._last_report = report
+        downloads = (name for progress in self._progress.values() for name in progress.downloads)
+        report = replace(report, downloads=list(itertools.islice(downloads, MOST_DOWNLOADS)))
         letter = Letter(next(self._numbers), self._heard, report, leaving)
         await self._client.publish(
             self._names.reports(self._token.audience), sign_letter(digest(self._token.secret), letter)
@@ -89,50 +111,73 @@ class _Channel:
             with suppress(*FAULTS):
                 await self.send(self._last_report, leaving=True)
 
-    async def receive(self) -> Sequence[bytes]:
+    async def deliver(self, take: Take) -> None:
         if self._stored_catalog is not None:
-            catalog, self._stored_catalog = self._stored_catalog, None
-            return [catalog]
+            await take(self._stored_catalog)
         # It goes before any update, so that a new edge knows how much of each quota is used when it serves.
         if receipt := await self._inbox.first_receipt(_FIRST_RECEIPT_SECONDS):
-            return [receipt]
-        frames: Sequence[bytes]
+            await take(receipt)
+        await until_one_ends(self._read(take), self._updates.run(partial(self._load, take)))
+
+    def _is_usable(self, update: Update) -> bool:
+        """A reduced snapshot is for edges of the first release. This one loads the whole."""
+        return self._replica.can_load(update) and (update.base is not None or not update.state.is_reduced)
+
+    async def _read(self, take: Take) -> None:
         while True:
             await self._follow_catalog()
-            while self._due:
-                env_id = self._due.pop()
-                if frames := await self._archive.catch_up(env_id, self._replica.state_of(env_id)):
-                    return frames
-            if frames := await self._frames_for(await self._inbox.get()):
-                return frames
+            data = await self._inbox.get()
+            try:
+                header, rest = unseal_head(self._token.core_key, data)
+            except BadFrame:
+                await take(data)  # For the link to count, as it does any bad frame.
+                continue
+            if isinstance(header, Catalog) and header.audience == self._token.audience:
+                self._heard = header.stamp
+            if not isinstance(header, Update):
+                await take(data)
+            elif header.env in self._followed and self._is_usable(header):
+                self._updates.put(header.env, Step(header, data, bare=not rest), len(data))
+                if self._updates.full:
+                    self._updates.put(self._updates.drop_longest(), None)
 
-    async def _frames_for(self, data: bytes) -> Sequence[bytes]:
+    async def _load(self, take: Take, env_id: str, step: Step | None) -> None:
         try:
-            header, rest = unseal_head(self._token.core_key, data)
-        except BadFrame:
-            return [data]  # For the link to count, as it does any bad frame.
-        if isinstance(header, Catalog) and header.audience == self._token.audience:
-            self._heard = header.stamp
-        if not isinstance(header, Update):
-            return [data]
-        if header.env not in self._followed:
-            return []
-        step, held = Step(header, data, bare=not rest), self._replica.state_of(header.env)
-        if held and header.state.stamp <= held.stamp:
-            renews_cache = header.whole and header.state == held and self._replica.cache_lacks(header.env)
-            return [await self._archive.complete(step)] if renews_cache else []
-        if header.builds_on(held):
-            return [await self._archive.complete(step)]
-        return await self._archive.catch_up(header.env, held, step)
+            frames = await self._frames_for(env_id, step, self._progress.setdefault(env_id, Progress()))
+        except NotFoundError:
+            log.info("The broker has replaced a snapshot of %s during its download. Loading the newer one.", env_id)
+            frames = []  # The next catalog shows that this edge is behind.
+        self._progress.pop(env_id, None)
+        if frames:
+            await take(*frames)
+
+    async def _frames_for(self, env_id: str, step: Step | None, progress: Progress) -> list[bytes]:
+        held = self._replica.state_of(env_id)
+        if step is None:
+            return await self._archive.catch_up(env_id, held, progress)
+        update = step.update
+        if held and update.state.stamp <= held.stamp:
+            renews_cache = update.whole and update.state == held and self._replica.cache_lacks(env_id)
+            return await self._archive.complete([step], progress) if renews_cache else []
+        if update.builds_on(held):
+            return await self._archive.complete([step], progress)
+        return await self._archive.catch_up(env_id, held, progress, step)
 
     async def _follow_catalog(self) -> None:
         catalog = self._replica.catalog
         if catalog is None or catalog is self._catalog:
             return
-        for env_id in self._followed.keys() - set(catalog.environments):
-            await self._followed.pop(env_id).unsubscribe()
-        for env_id in set(catalog.environments) - self._followed.keys():
-            self._followed[env_id] = await self._client.subscribe(self._names.env(env_id), cb=self._inbox.put_update)
-            self._due.add(env_id)
+        listed = set(catalog.environments)
+        for env_id in self._progress.keys() - listed:
+            del self._progress[env_id]
+        for env_id in self._followed.keys() - listed:
+            for subscription in self._followed.pop(env_id):
+                await subscription.unsubscribe()
+        new = listed - self._followed.keys()
+        for env_id in new:
+            subjects = self._names.env_subjects(env_id)
+            self._followed[env_id] = [await self._client.subscribe(s, cb=self._inbox.put_update) for s in subjects]
         self._catalog = catalog
-        self._due |= self._replica.behind()
+        for env_id in (new | self._replica.behind()) - self._replica.outdated.keys():
+            if not self._updates.is_waiting(env_id):
+                self._updates.put(env_id, None)

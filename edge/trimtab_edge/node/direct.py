@@ -3,7 +3,7 @@
 import asyncio
 import io
 import logging
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Mapping, Set
 from contextlib import asynccontextmanager
 
 import aiohttp
@@ -15,10 +15,11 @@ from trimtab_edge import limits
 from trimtab_edge.errors import SetupError, Unavailable
 from trimtab_edge.node.diagnosis import explain_answer, explain_error, redirect_target
 from trimtab_edge.wire import chunks
-from trimtab_edge.wire.frames import BadFrame
+from trimtab_edge.wire.frames import BadFrame, environment_of
 from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, STREAM_PATH, Report
+from trimtab_edge.wire.queues import KeyedQueues
 from trimtab_edge.wire.secrets import EdgeToken
-from trimtab_edge.wire.transport import LinkDown
+from trimtab_edge.wire.transport import LinkDown, Take, until_one_ends
 from trimtab_edge.wire.trust import client_tls, is_loopback
 
 log = logging.getLogger("trimtab.link")
@@ -45,15 +46,34 @@ def core_address(text: str, *, allow_plain_http: bool) -> URL:
 
 
 class _Socket:
-    def __init__(self, socket: aiohttp.ClientWebSocketResponse, dead_seconds: float) -> None:
+    def __init__(self, socket: aiohttp.ClientWebSocketResponse, token: EdgeToken, dead_seconds: float) -> None:
         self._socket = socket
         self._dead_seconds = dead_seconds
-        self._joiner = chunks.Joiner()
+        self._joiner = chunks.Joiner(token.core_key)
+        self._updates: KeyedQueues[bytes] = KeyedQueues()
+
+    @property
+    def loading(self) -> Set[str]:
+        return self._updates.busy
 
     async def send(self, report: Report) -> None:
         await self._socket.send_bytes(msgspec.msgpack.encode(report))
 
-    async def receive(self) -> list[bytes]:
+    async def deliver(self, take: Take) -> None:
+        await until_one_ends(self._read(take), self._updates.run(lambda _env_id, frame: take(frame)))
+
+    async def _read(self, take: Take) -> None:
+        while True:
+            await self._dispatch(await self._receive(), take)
+            await self._updates.wait_for_room()
+
+    async def _dispatch(self, frame: bytes, take: Take) -> None:
+        if (env_id := environment_of(frame)) is None:
+            await take(frame)
+        else:
+            self._updates.put(env_id, frame, len(frame))
+
+    async def _receive(self) -> bytes:
         while True:
             async with asyncio.timeout(self._dead_seconds):
                 message = await self._socket.receive()
@@ -61,7 +81,7 @@ class _Socket:
                 raise LinkDown(str(message.data) if message.type is aiohttp.WSMsgType.ERROR else "the link was closed")
             try:
                 if (frame := self._joiner.add(message.data)) is not None:
-                    return [frame]
+                    return frame
             except BadFrame as fault:
                 raise LinkDown(f"dropped a frame: {fault}") from None
 
@@ -89,6 +109,7 @@ async def _stay_on_origin(request: aiohttp.ClientRequest, send: aiohttp.ClientHa
 class Direct:
     def __init__(self, core: URL, token: EdgeToken, authority: str | None, dead_seconds: float) -> None:
         self._core = core
+        self._token = token
         self._dead_seconds = dead_seconds
         self._session = aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(ssl=client_tls(authority) if core.scheme == "https" else True),
@@ -108,11 +129,11 @@ class Direct:
             async with asyncio.timeout(self._dead_seconds):
                 socket = await self._session.ws_connect(
                     f"{self._core}{STREAM_PATH}",
-                    max_msg_size=2 * chunks.CHUNK_BYTES,
+                    max_msg_size=chunks.LARGEST_MESSAGE_BYTES,
                     timeout=aiohttp.ClientWSTimeout(ws_close=_CLOSE_SECONDS),
                 )
             async with socket:
-                yield _Socket(socket, self._dead_seconds)
+                yield _Socket(socket, self._token, self._dead_seconds)
         except (aiohttp.WSServerHandshakeError, aiohttp.TooManyRedirects) as error:
             first = error.history[0] if error.history else error
             raise LinkDown(explain_answer(first.request_info.url, first.status, first.headers or {})) from None

@@ -17,6 +17,8 @@ from trimtab_edge.wire.transport import LinkDown, ToCore, Transport, until_one_e
 
 log = logging.getLogger("trimtab.link")
 
+_REPORT_GAP_SECONDS = 0.005
+
 
 @dataclass(frozen=True)
 class Pace:
@@ -61,13 +63,25 @@ class Link(LinkHealth):
         self._pace = pace
         self._hurry = asyncio.Event()
         self._receipt = asyncio.Event()
+        self._changed = asyncio.Event()
+        self._has_caught_up = False
+
+    def succeed(self) -> None:
+        """The log says "Linked" only once the environments have loaded as well."""
+        if not self.connected:
+            self.connected, self.since, self._has_caught_up = True, self._clock(), False
+            if not self._replica.is_current():
+                log.info("The core answers. Loading the environments.")
 
     async def follow(self) -> None:
         failures = 0
         while True:
+            self._changed.clear()
             try:
                 async with self._transport.connect() as channel:
-                    await until_one_ends(self._report_usage(channel), self._take_frames(channel))
+                    await until_one_ends(
+                        self._report_usage(channel), self._report_changes(channel), channel.deliver(self._take)
+                    )
             except LinkDown as fault:
                 # A link that keeps breaking at once is backed off from like one that cannot be made.
                 lasted = self.connected and self._clock() - self.since > self._pace.report
@@ -91,24 +105,32 @@ class Link(LinkHealth):
                 await self._report(channel, usage)
             await woken(self._hurry, self._pace.report)
 
-    async def _take_frames(self, channel: ToCore) -> None:
+    async def _report_changes(self, channel: ToCore) -> None:
+        """Changes that come close together share one report."""
         while True:
-            frames = await channel.receive()
-            changes_before = self._replica.changes
-            try:
-                header = await self._replica.take(*frames)
-            except BadFrame as fault:
-                self.dropped_frames += 1
-                if self.last_error != (error := f"dropped a frame: {fault}"):
-                    log.warning("Dropped a frame: %s", fault)
-                self.last_error = error
-                continue
-            if self._replica.changes != changes_before:
-                await self._report(channel, None)
-            # A broker can keep or replay any other frame. Only this shows that the core is there now.
-            if isinstance(header, Receipt) and self._meter.take(header):
-                self.succeed()
-                self._receipt.set()
+            await woken(self._changed, None)
+            await self._report(channel, None)
+            await asyncio.sleep(_REPORT_GAP_SECONDS)
+
+    async def _take(self, *frames: bytes) -> None:
+        changes_before = self._replica.changes
+        try:
+            header = await self._replica.take(*frames)
+        except BadFrame as fault:
+            self.dropped_frames += 1
+            if self.last_error != (error := f"dropped a frame: {fault}"):
+                log.warning("Dropped a frame: %s", fault)
+            self.last_error = error
+            return
+        if self._replica.changes != changes_before:
+            self._changed.set()
+        # A broker can keep or replay any other frame. Only this shows that the core is there now.
+        if isinstance(header, Receipt) and self._meter.take(header):
+            self.succeed()
+            self._receipt.set()
+        if self.connected and not self._has_caught_up and self._replica.is_current():
+            self._has_caught_up = True
+            log.info("Linked to the core.")
 
     async def _report(self, channel: ToCore, usage: Usage | None) -> None:
         catalog = self._replica.catalog
@@ -120,10 +142,11 @@ class Link(LinkHealth):
             version=__version__,
             held=self._replica.held(),
             catalog=catalog.stamp if catalog else 0,
-            wanted=self._replica.take_wanted(),
+            wanted=self._replica.take_wanted(channel.loading),
             usage=usage,
             requests=self._meter.total(),
             listen_url=self._identity.listen_url,
             public_url=self._identity.public_url,
+            features=self._replica.features,
         )
         await channel.send(report)

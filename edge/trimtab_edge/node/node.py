@@ -97,9 +97,11 @@ class Node:
             for env in self.replica.environments.values()
         }
         link = self.link
-        return Vitals(
+        vitals = Vitals(
             self.unready(), link.connected, link.since, link.last_error, link.dropped_frames, environments, self.traffic
         )
+        vitals.outdated = self.replica.outdated
+        return vitals
 
     def _transport(self) -> Transport:
         if self.settings.nats is None:

@@ -2,13 +2,15 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 
+from trimtab_edge import limits
 from trimtab_edge.errors import Unavailable, UnknownKey
 from trimtab_edge.node.disk_cache import DiskCache
 from trimtab_edge.node.environment import Environment, advance
+from trimtab_edge.rules import features
 from trimtab_edge.wire.frames import BadFrame, Frame, unseal
-from trimtab_edge.wire.messages import Catalog, Header, State, Update
+from trimtab_edge.wire.messages import LINK_FEATURES, Catalog, Header, State, Update
 from trimtab_edge.wire.payloads import ApiKey
 from trimtab_edge.wire.secrets import EdgeToken, digest
 
@@ -25,11 +27,15 @@ class Replica:
         self.changed_at: dict[str, float] = {}
         # Counts every change of what is served.
         self.changes = 0
+        self.features = features.supported() | LINK_FEATURES
+        # The environments that use features which this edge lacks, each with those features.
+        self.outdated: dict[str, list[str]] = {}
         self._token = token
         self._clock = clock
         self._cache = cache
         self._keys: dict[bytes, tuple[str, ApiKey]] = {}
         self._wanted: set[str] = set()
+        self._behind_at_catalog: set[str] = set()
 
     def open(self, secret: str | None) -> tuple[Environment, ApiKey]:
         """The environment that an API key selects."""
@@ -44,10 +50,16 @@ class Replica:
     def held(self) -> dict[str, State]:
         return {env.id: env.state for env in self.environments.values()}
 
-    def take_wanted(self) -> list[str]:
-        """The environments that the core should send whole."""
-        wanted, self._wanted = self._wanted | (self._cache.take_wanted() if self._cache else set()), set()
-        return sorted(wanted)
+    def take_wanted(self, loading: Set[str] = frozenset()) -> list[str]:
+        """The environments that the core should send whole. What is still `loading` may turn out to be enough."""
+        wanted = self._wanted | (self._behind_at_catalog & self.behind()) - loading
+        if self._cache:
+            wanted |= self._cache.take_wanted() & self.environments.keys()
+        self._wanted, self._behind_at_catalog = set(), set()
+        return sorted(wanted - self.outdated.keys())
+
+    def can_load(self, update: Update) -> bool:
+        return self.features.issuperset(update.needs)
 
     def state_of(self, env_id: str) -> State | None:
         env = self.environments.get(env_id)
@@ -55,12 +67,16 @@ class Replica:
 
     def behind(self) -> set[str]:
         """The environments of which the catalog says that more was sent than is held."""
-        stamps = self.catalog.stamps if self.catalog else {}
+        stamps = self.catalog.stamps | self.catalog.extended_stamps if self.catalog else {}
         return {
             env_id
             for env_id, stamp in stamps.items()
-            if (state := self.state_of(env_id)) is None or state.stamp < stamp
+            if env_id not in self.outdated and ((state := self.state_of(env_id)) is None or state.stamp < stamp)
         }
+
+    def is_current(self) -> bool:
+        """Whether it serves every environment, each as recent as the catalog says or as it can load."""
+        return self._complete() and not self.behind()
 
     def cache_lacks(self, env_id: str) -> bool:
         return self._cache is not None and self._cache.lacks(env_id)
@@ -72,7 +88,7 @@ class Replica:
         """
         header = await self._take(frames, self._cache)
         if isinstance(header, Catalog):
-            self._wanted |= self.behind()
+            self._behind_at_catalog = self.behind()
         return header
 
     async def restore(self) -> None:
@@ -88,7 +104,11 @@ class Replica:
                 self._cache.distrust(name)
 
     async def _take(self, frames: Sequence[bytes], cache: DiskCache | None) -> Header:
-        verified = [(unseal(self._token.core_key, data), data) for data in frames]
+        def verify() -> list[tuple[Frame, bytes]]:
+            return [(unseal(self._token.core_key, data), data) for data in frames]
+
+        is_long = len(frames) > 1 or len(frames[0]) > limits.MIB
+        verified = await asyncio.to_thread(verify) if is_long else verify()
         header = verified[0][0].header
         if isinstance(header, Update):
             await self._take_updates(header.env, verified, cache)
@@ -108,6 +128,20 @@ class Replica:
         self.catalog = catalog
         for gone in self.environments.keys() - set(catalog.environments):
             self._swap(gone, None)
+        self._note_outdated(catalog)
+
+    def _note_outdated(self, catalog: Catalog) -> None:
+        lacking = {env_id: features.missing(needs, self.features) for env_id, needs in catalog.needs.items()}
+        before, self.outdated = self.outdated, {env_id: names for env_id, names in lacking.items() if names}
+        for env_id, names in self.outdated.items():
+            if names != before.get(env_id):
+                held = self.environments.get(env_id)
+                log.warning(
+                    "This edge is outdated: the environment %s uses %s, which this version cannot load. "
+                    "It serves the last state that it has, if any. Upgrade this edge.",
+                    held.settings.env_key if held else env_id,
+                    ", ".join(names),
+                )
 
     async def _take_updates(
         self, env_id: str, verified: Sequence[tuple[Frame, bytes]], cache: DiskCache | None
@@ -123,7 +157,10 @@ class Replica:
         # The disk goes first, so that a restart never serves an older state than this run did.
         if cache:
             await cache.keep_updates(steps)
-        if environment is not self.environments.get(env_id):
+        if env_id not in self.catalog.environments:  # A catalog that came meanwhile has removed it.
+            if cache:
+                cache.distrust(env_id)
+        elif environment is not self.environments.get(env_id):
             self._swap(env_id, environment)
 
     async def _after(self, held: Environment | None, update: Update, frame: Frame) -> Environment:
@@ -131,6 +168,8 @@ class Replica:
             return held
         if held and update.state.stamp <= held.state.stamp:
             raise BadFrame("it is no newer than the state held")
+        if not self.can_load(update):
+            raise BadFrame(f"it uses {', '.join(features.missing(update.needs, self.features))}: upgrade this edge")
         try:
             return await advance(held, update, frame)
         except BadFrame:

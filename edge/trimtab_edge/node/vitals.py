@@ -29,6 +29,8 @@ class Vitals(Struct):
     environments: dict[str, EnvironmentVitals] = {}
     traffic: Traffic = field(default_factory=Traffic)
     workers: int = 1
+    # By id, the environments that this version cannot load, each with the features that it lacks.
+    outdated: dict[str, list[str]] = {}
 
     @classmethod
     def of_all(cls, living: Sequence["Vitals"], dead: "Vitals") -> "Vitals":
@@ -46,6 +48,7 @@ class Vitals(Struct):
             environments=environments,
             traffic=Traffic.total(worker.traffic for worker in (*living, dead)),
             workers=len(living),
+            outdated={env_id: names for worker in living for env_id, names in worker.outdated.items()},
         )
 
 
@@ -66,6 +69,7 @@ async def _status(settings: EdgeSettings, vitals: Vitals, now: float) -> dict[st
         "ready": vitals.unready is None,
         "workers": vitals.workers,
         "link": link_status(vitals.connected, vitals.since, vitals.last_error),
+        "outdated": [{"id": env_id, "missingFeatures": names} for env_id, names in sorted(vitals.outdated.items())],
         "environments": [
             {"id": env_id, "key": env.key, "seq": env.seq, "ageSeconds": round(now - env.changed_at, 3)}
             for env_id, env in sorted(vitals.environments.items())
@@ -79,6 +83,7 @@ def _metrics(vitals: Vitals, now: float) -> Iterator[Metric]:
     yield GaugeMetricFamily("trimtab_edge_connected", "1 while every worker follows the core", vitals.connected)
     yield GaugeMetricFamily("trimtab_edge_workers", "Workers that are running", vitals.workers)
     yield CounterMetricFamily("trimtab_edge_dropped_frames", "Frames that were refused", vitals.dropped_frames)
+    yield GaugeMetricFamily("trimtab_edge_outdated_environments", "Those that need a newer edge", len(vitals.outdated))
     seq = GaugeMetricFamily("trimtab_edge_environment_seq", "The sequence number served", labels=["env", "key"])
     age = GaugeMetricFamily("trimtab_edge_environment_age_seconds", "Time since it changed", labels=["env", "key"])
     members = GaugeMetricFamily("trimtab_edge_environment_members", "Users in used segments", labels=["env", "key"])

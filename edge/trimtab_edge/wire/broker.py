@@ -100,6 +100,13 @@ class Names:
     def env(self, env_id: str) -> str:
         return f"{self._root}.env.{env_id}"
 
+    def extended_env(self, env_id: str) -> str:
+        """For states that the first release cannot load. Its edges would download those again and again."""
+        return self.env(f"{env_id}_extended")
+
+    def env_subjects(self, env_id: str) -> tuple[str, str]:
+        return self.env(env_id), self.extended_env(env_id)
+
     def reports(self, audience: str) -> str:
         return f"{self._root}.report.{audience}"
 

@@ -7,6 +7,8 @@ So a payload is built and hashed once, however many frames carry it.
 """
 
 import struct
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
 
@@ -14,7 +16,6 @@ import msgspec
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from trimtab_edge import limits
 from trimtab_edge.wire.messages import Header, Section, State, Update
 
 FORMAT = 1
@@ -41,6 +42,24 @@ class Payload:
 
 
 @dataclass(frozen=True, slots=True)
+class SealedUpdate:
+    """A frame in parts, so that sending it to many edges never copies a payload."""
+
+    update: Update
+    # All up to the end of the signature.
+    head: bytes
+    payloads: list[Payload]
+
+    @property
+    def parts(self) -> list[bytes]:
+        return [self.head, *(payload.data for payload in self.payloads)]
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.parts))
+
+
+@dataclass(frozen=True, slots=True)
 class Frame:
     """A frame whose signature and payloads have been verified."""
 
@@ -56,16 +75,29 @@ def seal(key: Ed25519PrivateKey, header: Header, *payloads: bytes) -> bytes:
 
 
 def seal_update(
-    key: Ed25519PrivateKey, env: str, base: State | None, state: State, rules: Payload | None, members: Payload | None
-) -> bytes:
-    header = Update(env, base, state, rules.section if rules else None, members.section if members else None)
-    return seal(key, header, *(payload.data for payload in (rules, members) if payload))
+    key: Ed25519PrivateKey,
+    env: str,
+    base: State | None,
+    state: State,
+    rules: Payload | None = None,
+    members: Payload | None = None,
+    needs: Iterable[str] = (),
+) -> "SealedUpdate":
+    update = Update(env, base, state, rules.section if rules else None, members.section if members else None, [*needs])
+    return SealedUpdate(update, seal(key, update), [payload for payload in (rules, members) if payload])
+
+
+def environment_of(data: bytes) -> str | None:
+    """The environment that a frame claims to update. Nothing is verified, so it only serves to choose a queue."""
+    with suppress(struct.error, msgspec.DecodeError, UnicodeError, RecursionError):
+        header = _headers.decode(data[_PREFIX.size : _PREFIX.size + _PREFIX.unpack_from(data)[2]])
+        if isinstance(header, Update):
+            return header.env
+    return None
 
 
 def unseal_head(key: Ed25519PublicKey, data: bytes) -> tuple[Header, memoryview]:
     """The verified header, and whatever follows its signature."""
-    if len(data) > limits.FRAME_BYTES:
-        raise BadFrame(f"it is larger than {limits.in_words(limits.FRAME_BYTES)}")
     if len(data) < _PREFIX.size or not data.startswith(_MAGIC):
         raise BadFrame("it is not a Trimtab frame")
     _, version, length = _PREFIX.unpack_from(data)

@@ -18,6 +18,17 @@ DEAD_SECONDS = 15.0
 HANDSHAKE = "handshake"
 REJECTED = "rejected"
 
+# Features of the link, which an edge reports beside those of the rule language (`rules/features.py`).
+# It loads a frame past FRAME_BYTES.
+LARGE_FRAMES = "large-frames"
+# It takes other frames between the chunks of a large one.
+INTERLEAVED_FRAMES = "interleaved-frames"
+LINK_FEATURES = frozenset({LARGE_FRAMES, INTERLEAVED_FRAMES})
+
+# The members part of a reduced snapshot: one that has rules alone, for an edge that lacks LARGE_FRAMES.
+NO_MEMBERS = "unknown"
+MOST_DOWNLOADS = 64
+
 Label = Annotated[str, Meta(max_length=200)]
 # Totals by project id, then by month as YYYY-MM.
 Handshakes = dict[str, dict[str, int]]
@@ -37,6 +48,10 @@ class State(Struct, frozen=True, array_like=True):
     rules: Label
     members: Label
 
+    @property
+    def is_reduced(self) -> bool:
+        return self.members == NO_MEMBERS
+
     def same_content(self, other: "State | None") -> bool:
         return other is not None and self.rules == other.rules and self.members == other.members
 
@@ -49,7 +64,7 @@ class Section(Struct, frozen=True, array_like=True):
     sha256: bytes
 
 
-class Update(Struct, frozen=True, tag="update"):
+class Update(Struct, frozen=True, tag="update", omit_defaults=True):
     """Moves one environment to `state`, both parts at once or not at all.
 
     A whole section replaces its part (a snapshot). Any other section changes the part that `base` names
@@ -61,6 +76,8 @@ class Update(Struct, frozen=True, tag="update"):
     state: State
     rules: Section | None
     members: Section | None
+    # The features of the rule language that `state` uses.
+    needs: list[str] = []
 
     @property
     def whole(self) -> bool:
@@ -81,7 +98,7 @@ class Update(Struct, frozen=True, tag="update"):
         return True
 
 
-class Catalog(Struct, frozen=True, tag="catalog"):
+class Catalog(Struct, frozen=True, tag="catalog", omit_defaults=True):
     """The environments that one edge token covers. It is also the heartbeat."""
 
     audience: str
@@ -89,6 +106,10 @@ class Catalog(Struct, frozen=True, tag="catalog"):
     environments: list[str]
     # The stamp of what was last sent of each. An edge that holds less has lost a frame.
     stamps: dict[str, int] = {}
+    # The same, for what the broker holds out of the first release's sight (`Names.extended_env`).
+    extended_stamps: dict[str, int] = {}
+    # The features of the rule language that each environment uses, if it uses any.
+    needs: dict[str, list[str]] = {}
 
 
 class Receipt(Struct, frozen=True, tag="receipt"):
@@ -148,3 +169,7 @@ class Report(Struct, frozen=True):
     # Where the edge listens, and where its operator says that apps reach it. Older edges send neither.
     listen_url: Label | None = None
     public_url: Label | None = None
+    # What this edge can load that the first release cannot. That release sends nothing here.
+    features: Annotated[frozenset[Label], Meta(max_length=1000)] = frozenset()
+    # The broker's objects that this edge is downloading, which the core should not remove yet.
+    downloads: Annotated[list[Label], Meta(max_length=MOST_DOWNLOADS)] = []

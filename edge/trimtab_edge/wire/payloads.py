@@ -5,8 +5,10 @@ from typing import Literal
 
 import msgspec
 from msgspec import Raw, Struct
+from msgspec.structs import replace
 
 from trimtab_edge.rules.model import Item, Kind, Segment
+from trimtab_edge.rules.outcomes import live_rules
 
 KeyKind = Literal["client", "server"]
 
@@ -45,4 +47,5 @@ class Rules(Struct, frozen=True, omit_defaults=True):
 
 
 def encode_items(items: Iterable[Item]) -> list[Raw]:
-    return [Raw(msgspec.msgpack.encode(item)) for item in items]
+    """A halted or archived item goes without its rules, so that an edge can load it whatever they use."""
+    return [Raw(msgspec.msgpack.encode(replace(item, rules=live_rules(item)))) for item in items]

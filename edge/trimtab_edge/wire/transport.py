@@ -1,7 +1,7 @@
 """The small interface between core or edge and whatever carries their messages."""
 
 import asyncio
-from collections.abc import Collection, Coroutine, Sequence
+from collections.abc import Awaitable, Collection, Coroutine, Set
 from contextlib import AbstractAsyncContextManager
 from typing import Any, Protocol
 
@@ -17,19 +17,29 @@ class LinkDown(Exception):
     """The link could not be made, or broke. The message says why."""
 
 
+class Take(Protocol):
+    def __call__(self, *frames: bytes) -> Awaitable[None]:
+        """Applies one frame, or several updates of one environment of which only the last state may be served."""
+
+
 class ToCore(Protocol):
     """An edge's end of a link. Both methods raise LinkDown when it is dead, or silent for too long."""
 
+    @property
+    def loading(self) -> Set[str]:
+        """The environments whose updates are waiting or being applied."""
+
     async def send(self, report: Report) -> None: ...
 
-    async def receive(self) -> Sequence[bytes]:
-        """One frame, or several updates of one environment of which only the last state may be served."""
+    async def deliver(self, take: Take) -> None:
+        """Passes on frames for as long as the link lasts: each environment's in order, and environments at once."""
 
 
 class ToEdge(Protocol):
     """The core's end of a link."""
 
-    async def send(self, frame: bytes) -> None: ...
+    async def send(self, *parts: bytes) -> None:
+        """Sends one frame. Several calls may be under way at once."""
 
     async def receive(self) -> Report: ...
 

@@ -11,8 +11,8 @@ import pytest
 from tests.support.fleet import comes_to_serve, dial
 from tests.support.stack import QUICK
 from tests.support.waiting import eventually
-from trimtab_core.fleet import outbox
 from trimtab_edge import limits
+from trimtab_edge.wire import queues
 from trimtab_edge.wire.messages import STREAM_PATH, Report
 
 HELLO = Report(node="node", link="link", name="", region="", version="", held={})
@@ -23,14 +23,13 @@ def transport():
     return "direct"
 
 
-async def test_an_edge_that_does_not_read_is_dropped_delays_nobody_and_catches_up(fleet, monkeypatch):
-    monkeypatch.setattr(outbox, "_MOST_BYTES", limits.MIB)
+async def test_an_edge_that_does_not_read_delays_nobody_and_catches_up_from_a_snapshot(fleet, monkeypatch):
+    monkeypatch.setattr(queues, "_MOST_BYTES", limits.MIB)
     await fleet.restart(dead=300)
     await fleet.add_item("big", "")
     good, slow = [await fleet.start_edge(pace=replace(QUICK, dead=300)) for _ in range(2)]
     hub = fleet.app.site.hub
     slow.relay.stall(answers_only=True)
-    # The system's buffers take a few megabytes before the core's own queue grows.
     for n in range(400):
         await fleet.write("big", value := f"{n:05}" * 50_000)
         if hub.dropped:

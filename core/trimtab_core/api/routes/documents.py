@@ -9,7 +9,7 @@ from trimtab_core.api import segment_errors
 from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import One
 from trimtab_core.api.routing import Routes
-from trimtab_core.services.documents import applying, exporting, planning
+from trimtab_core.services.documents import applying, exporting, plan_compatibility, planning
 from trimtab_core.services.documents.model import Document
 from trimtab_core.services.documents.plan import Step
 from trimtab_core.services.documents.plan_warnings import PlanWarning
@@ -69,7 +69,9 @@ async def apply(call: Call, query: ApplyOptions, body: Document) -> One[PlanView
         raise PreconditionFailed(
             "The project has changed since that plan was made, so nothing was applied. Plan again."
         )
-    if not query.dry_run:
+    if query.dry_run:
+        await plan_compatibility.check(work, project, plan)
+    else:
         await applying.apply(work, project, plan)
     counts = Counter[str](step.action for step in plan.steps)
     summary = {action: counts[action] for action in ("create", "update", "delete")}

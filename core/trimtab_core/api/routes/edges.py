@@ -5,7 +5,7 @@ from msgspec import Struct
 from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import Many
 from trimtab_core.api.routing import Routes
-from trimtab_core.fleet.presence import Peer
+from trimtab_core.fleet.presence import Peer, Presence
 from trimtab_core.services import environments
 from trimtab_core.store.projects import Environment, Head
 from trimtab_core.store.tables import Page
@@ -21,6 +21,11 @@ class Lag(Struct, rename="camel"):
     seq: int | None
     # How many changes it is behind the core.
     lag: int
+    # Whether the edge must be upgraded to serve the environment in full, and the features that it lacks for that.
+    outdated: bool
+    missing_features: list[str]
+    # Whether it serves the rules without the members of profile segments.
+    members_unknown: bool
 
 
 class EdgeView(Struct, kw_only=True, rename="camel"):
@@ -35,11 +40,14 @@ class EdgeView(Struct, kw_only=True, rename="camel"):
     public_url: str | None
     connected_since: str
     requests_per_second: float
+    # Whether it is outdated for any environment.
+    outdated: bool
     environments: list[Lag]
 
 
-def _view(links: list[Peer], heads: list[tuple[Environment, Head]]) -> EdgeView:
+def _view(presence: Presence, links: list[Peer], heads: list[tuple[Environment, Head]]) -> EdgeView:
     report, token = links[0].report, links[0].token
+    lags = [_lag(presence, links, env, head) for env, head in heads if token.covers(env.id)]
     return EdgeView(
         id=report.node,
         name=report.name,
@@ -50,23 +58,28 @@ def _view(links: list[Peer], heads: list[tuple[Environment, Head]]) -> EdgeView:
         public_url=report.public_url,
         connected_since=iso(min(link.connected_at for link in links)),
         requests_per_second=round(sum(link.requests_per_second for link in links), 1),
-        environments=[_lag(links, env, head) for env, head in heads if token.covers(env.id)],
+        outdated=any(lag.outdated for lag in lags),
+        environments=lags,
     )
 
 
-def _lag(links: list[Peer], env: Environment, head: Head) -> Lag:
+def _lag(presence: Presence, links: list[Peer], env: Environment, head: Head) -> Lag:
     """Of the worker that is furthest behind."""
     held = [link.report.held.get(env.id) for link in links]
-    if all(map(head.state.same_content, held)):
-        return Lag(env.id, env.key, head.seq, 0)
-    seq = None if None in held else min(state.seq for state in held if state)
-    return Lag(env.id, env.key, seq, max(head.seq - (seq or 0), 1))
+    seq, lag = head.seq, 0
+    if not all(map(head.state.same_content, held)):
+        oldest = min(state.seq if state else 0 for state in held)
+        seq, lag = oldest, max(head.seq - oldest, 1)
+    missing = sorted({name for link in links for name in presence.outdated(link, env.id)})
+    members_unknown = any(link.lacks_members(env.id) for link in links)
+    return Lag(env.id, env.key, None if None in held else seq, lag, bool(missing), missing, members_unknown)
 
 
 @routes.add("GET", "/api/orgs/{orgId}/edges", "edges:read")
 async def list_all(call: Call) -> Many[EdgeView]:
     """List the connected edges, with each one's lag and request rate"""
     heads, org_id = await environments.heads_in_reach(call.work), call.work.caller.org_id
-    views = [_view(links, heads) for links in call.site.hub.presence.nodes(lambda peer: peer.token.org_id == org_id)]
+    presence = call.site.hub.presence
+    views = [_view(presence, links, heads) for links in presence.nodes(lambda peer: peer.token.org_id == org_id)]
     by_place = {f"{view.name} {view.id}": view for view in views if view.environments}
     return call.many(Page.of(by_place, call.window()), lambda view: view)

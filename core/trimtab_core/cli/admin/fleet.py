@@ -21,11 +21,17 @@ def edges(session: Session, out: Output) -> None:
         behind = (f"{session.label(env['envId'])}: {env['lag']}" for env in edge["environments"] if env["lag"])
         return ", ".join(behind) or "none"
 
+    def outdated(edge: dict[str, Any]) -> str:
+        lacking = (env for env in edge["environments"] if env.get("outdated"))
+        notes = (f"{session.label(env['envId'])} needs {' '.join(env['missingFeatures'])}" for env in lacking)
+        return "; ".join(notes) or "no"
+
     columns: dict[str, Any] = {
         **{field: field for field in ("name", "region", "version", "workers")},
         "connected": lambda edge: moment(edge["connectedSince"]),
         "requests/s": "requestsPerSecond",
         "lag": lag,
+        "outdated": outdated,
         "address": lambda edge: edge.get("publicUrl") or edge.get("listenUrl"),
     }
     out.listing(session.core.rows(f"{session.org_path}/edges"), columns, "No edge is connected.")

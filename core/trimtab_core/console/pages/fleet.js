@@ -14,12 +14,17 @@ import { usageSection } from "./usage.js";
 
 const REFRESH_MS = 3000;
 
+/** @param {Edge["environments"][number]} environment */
+function lagBadge({ key, seq, lag, outdated, missingFeatures, membersUnknown }) {
+  if (!outdated) return badge(`${key}: ${seq === null ? "loading" : `${counted(lag, "change")} behind`}`, "warn");
+  const problem = membersUnknown ? "has no segment members" : `cannot load ${missingFeatures.join(", ")}`;
+  return badge(`${key}: outdated, ${problem}. Upgrade this edge.`, "warn");
+}
+
 /** @param {Edge} edge */
 function lagOf({ environments }) {
-  const behind = environments.filter(({ lag }) => lag > 0);
-  const badges = behind.map(({ key, seq, lag }) =>
-    badge(`${key}: ${seq === null ? "loading" : `${counted(lag, "change")} behind`}`, "warn"),
-  );
+  const behind = environments.filter(({ lag, outdated }) => lag > 0 || outdated);
+  const badges = behind.map(lagBadge);
   return h("div", "row tight", behind.length ? badges : badge("Up to date", "good"));
 }
 

@@ -52,8 +52,9 @@ class BrokerLink:
             self._publisher = Publisher(self._hub.shared, storage, self._beat)
             await self._hub.supply(self._publisher, connection.watch())
 
-    def _beat(self, grants: Grants, stamps: set[int]) -> None:
-        self.health.succeed()
+    def _beat(self, grants: Grants, stamps: set[int], all_published: bool) -> None:
+        if all_published:
+            self.health.succeed()
         self.switchboard.beat(grants, stamps)
 
     async def _arrive(self, message: Msg) -> None:

@@ -1,20 +1,16 @@
 """The core's stream and object store in JetStream, and a record of what they should hold."""
 
-import base64
-from collections.abc import Iterable
-from contextlib import suppress
+import asyncio
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Set
+from contextlib import contextmanager
 
 from nats.js import api
 from nats.js.errors import APIError, NotFoundError
-from nats.js.object_store import (
-    OBJ_CHUNKS_PRE_TEMPLATE,
-    OBJ_DIGEST_TEMPLATE,
-    OBJ_META_PRE_TEMPLATE,
-    OBJ_STREAM_TEMPLATE,
-    ObjectStore,
-)
 
+from trimtab_core.fleet.broker.uploads import Uploader
 from trimtab_edge.wire.broker import MOST_DELTAS, Names
+from trimtab_edge.wire.frames import Payload
 from trimtab_edge.wire.nats_client import Connection
 
 _CLUSTER_REPLICAS = 3
@@ -27,78 +23,107 @@ _Counts = dict[str, int]
 
 
 class Storage:
-    def __init__(self, connection: Connection, names: Names, store: ObjectStore) -> None:
+    """Several environments write at once, and `keep_only` runs beside them."""
+
+    def __init__(self, connection: Connection, names: Names) -> None:
         self._streams = connection.streams
         self._names = names
-        self._store = store
-        self._object_stream = OBJ_STREAM_TEMPLATE.format(bucket=names.bucket)
+        # One message is under way at a time, so that a thin link delays each by little and none times out.
+        self._turn = asyncio.Lock()
+        self._uploader = Uploader(connection.streams, names.bucket, self._turn)
+        self._uploads: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._messages: _Counts = {}
         self._objects: dict[str, _Counts] = {}
         self._spared: dict[str, int] = {}
+        # The subjects that are being written, and those that were at some time since `keep_only` last began.
+        self._writing: set[str] = set()
+        self._written: set[str] = set()
 
     @classmethod
     async def open(cls, connection: Connection, names: Names, replicas: int | None) -> "Storage":
         """Makes what is missing. What exists keeps its settings, which an operator may have tuned."""
         try:
-            return cls(connection, names, await _make(connection, names, replicas or _CLUSTER_REPLICAS))
+            await _make(connection, names, replicas or _CLUSTER_REPLICAS)
         except APIError as error:
             if replicas or error.err_code != _NOT_CLUSTERED:
                 raise
-        return cls(connection, names, await _make(connection, names, 1))
+            await _make(connection, names, 1)
+        return cls(connection, names)
 
     async def append(self, subject: str, data: bytes) -> None:
-        await self._streams.publish(subject, data)
-        self._messages[subject] += 1
+        with self._changing(subject):
+            await self._publish(subject, data)
+            self._messages[subject] = self._messages.get(subject, 0) + 1
 
     async def replace(self, subject: str, *messages: bytes) -> None:
         """The old ones go only once all the new ones are there, so a reader always finds enough."""
-        if len(messages) == 1:
-            await self._streams.publish(subject, messages[0], headers={api.Header.ROLLUP.value: "sub"})
-        else:
-            first, *_ = [(await self._streams.publish(subject, data)).seq for data in messages]
-            await self._streams.purge_stream(self._names.stream, seq=first, subject=subject)
-        self._messages[subject] = len(messages)
+        with self._changing(subject):
+            if len(messages) == 1:
+                await self._publish(subject, messages[0], {api.Header.ROLLUP.value: "sub"})
+            else:
+                first, *_ = [await self._publish(subject, data) for data in messages]
+                await self._streams.purge_stream(self._names.stream, seq=first, subject=subject)
+            self._messages[subject] = len(messages)
 
-    async def put(self, name: str, data: bytes, sha256: bytes) -> None:
+    async def put(self, name: str, payload: Payload) -> None:
         """An object's name stands for its content, so one that is there already is not sent again."""
         self._spared[name] = _SPARED_ROUNDS
-        if name in self._objects:
-            return
-        info = None
-        with suppress(NotFoundError):
-            info = await self._store.get_info(name)
-        if info is None or info.digest != OBJ_DIGEST_TEMPLATE.format(digest=_base64(sha256)):
-            info = await self._store.put(name, data)
-        bucket, encoded = self._names.bucket, _base64(name.encode())
-        self._objects[name] = {
-            OBJ_META_PRE_TEMPLATE.format(bucket=bucket, obj=encoded): 1,
-            OBJ_CHUNKS_PRE_TEMPLATE.format(bucket=bucket, obj=info.nuid): info.chunks or 0,
+        async with self._uploads[name]:
+            if name not in self._objects:
+                self._objects[name] = await self._uploader.upload(name, payload)
+        self._uploads.pop(name, None)
+
+    def spare(self, names: Iterable[str]) -> None:
+        """Keeps objects for a while longer, if they are still there."""
+        self._spared |= dict.fromkeys(self._spared.keys() & names, _SPARED_ROUNDS)
+
+    async def keep_only(self, subjects: Iterable[str], objects: Set[str], *, remove_others: bool) -> bool:
+        """Removes all else, whoever left it. Says whether the rest is still as it was written."""
+        self._written = set(self._writing)
+        kept = {*subjects, *self._writing}
+        self._messages = {subject: count for subject, count in self._messages.items() if subject in kept}
+        self._spared = {name: left - 1 for name, left in self._spared.items() if left}
+        self._spared |= dict.fromkeys(objects | self._uploads.keys(), _SPARED_ROUNDS)
+        self._objects = {name: counts for name, counts in self._objects.items() if name in self._spared}
+        expected = list(self._objects.values())
+        in_stream, in_store = await self._count(self._names.stream), await self._count(self._uploader.stream)
+        unchanged = {subject: count for subject, count in self._messages.items() if subject not in self._written}
+        if remove_others:
+            await self._remove_others(in_stream.keys() - kept, in_store.keys())
+        return unchanged.items() <= in_stream.items() and all(own.items() <= in_store.items() for own in expected)
+
+    async def _remove_others(self, unused_subjects: Set[str], object_subjects: Set[str]) -> None:
+        for subject in object_subjects - self._object_subjects():
+            # An environment may have begun to write since the last look.
+            if not self._uploads or subject not in self._object_subjects():
+                await self._streams.purge_stream(self._uploader.stream, subject=subject)
+        for subject in unused_subjects:
+            if subject not in self._written:
+                await self._streams.purge_stream(self._names.stream, subject=subject)
+
+    def _object_subjects(self) -> set[str]:
+        return {
+            subject for name in self._spared for subject in self._objects.get(name) or self._uploader.subjects(name)
         }
 
-    async def keep_only(self, subjects: Iterable[str], objects: Iterable[str]) -> bool:
-        """Removes all else, whoever left it. Says whether the rest is still as it was written."""
-        self._messages = {subject: self._messages[subject] for subject in subjects}
-        self._spared = {name: left - 1 for name, left in self._spared.items() if left}
-        self._spared |= dict.fromkeys(objects, _SPARED_ROUNDS)
-        self._objects = {name: self._objects[name] for name in self._spared}
-        in_stream, in_store = await self._count(self._names.stream), await self._count(self._object_stream)
-        # A damaged object goes too, or `put` would take it for a whole one.
-        whole = [counts for counts in self._objects.values() if counts.items() <= in_store.items()]
-        for subject in in_store.keys() - {subject for counts in whole for subject in counts}:
-            await self._streams.purge_stream(self._object_stream, subject=subject)
-        for subject in in_stream.keys() - self._messages.keys():
-            await self._streams.purge_stream(self._names.stream, subject=subject)
-        return len(whole) == len(self._objects) and self._messages.items() <= in_stream.items()
+    @contextmanager
+    def _changing(self, subject: str) -> Iterator[None]:
+        self._writing.add(subject)
+        self._written.add(subject)
+        try:
+            yield
+        finally:
+            self._writing.discard(subject)
+
+    async def _publish(self, subject: str, data: bytes, headers: dict[str, str] | None = None) -> int:
+        async with self._turn:
+            return (await self._streams.publish(subject, data, headers=headers)).seq
 
     async def _count(self, stream: str) -> _Counts:
         return (await self._streams.stream_info(stream, subjects_filter=">")).state.subjects or {}
 
 
-def _base64(data: bytes) -> str:
-    return base64.urlsafe_b64encode(data).decode()
-
-
-async def _make(connection: Connection, names: Names, replicas: int) -> ObjectStore:
+async def _make(connection: Connection, names: Names, replicas: int) -> None:
     streams = connection.streams
     try:
         await streams.stream_info(names.stream)
@@ -111,6 +136,6 @@ async def _make(connection: Connection, names: Names, replicas: int) -> ObjectSt
             num_replicas=replicas,
         )
     try:
-        return await streams.object_store(names.bucket)
+        await streams.object_store(names.bucket)
     except NotFoundError:
-        return await streams.create_object_store(names.bucket, replicas=replicas)
+        await streams.create_object_store(names.bucket, replicas=replicas)

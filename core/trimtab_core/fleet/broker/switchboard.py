@@ -15,7 +15,9 @@ from cachetools import TTLCache
 
 from trimtab_core.fleet.follower import Follower
 from trimtab_core.fleet.grants import Grant, Grants
+from trimtab_core.fleet.report_budget import ReportBudget
 from trimtab_core.fleet.shared import Shared
+from trimtab_edge.serving.pools import FairPool
 from trimtab_edge.wire.broker import Letter, Names, open_letter
 from trimtab_edge.wire.messages import Report
 from trimtab_edge.wire.transport import LinkDown, stop_all
@@ -34,15 +36,20 @@ class _Line:
         self._publish = publish
         self._subject = subject
         self._dead = dead
+        self._budget = ReportBudget()
         self._letters: asyncio.Queue[Letter] = asyncio.Queue(_MOST_WAITING)
 
-    def deliver(self, letter: Letter) -> None:
+    def deliver(self, letter: Letter, size: int) -> None:
+        """A letter past the link's budget is dropped. The next one says all that it did."""
+        if self._budget.delay() and not letter.leaving:
+            return
+        self._budget.spend(size)
         if self._letters.full():
             self._letters.get_nowait()
         self._letters.put_nowait(letter)
 
-    async def send(self, frame: bytes) -> None:
-        await self._publish(self._subject, frame)
+    async def send(self, *parts: bytes) -> None:
+        await self._publish(self._subject, b"".join(parts))
 
     async def receive(self) -> Report:
         with suppress(TimeoutError):
@@ -70,7 +77,7 @@ class Switchboard:
         self._publish = publish
         self._heard = heard
         self._dead = dead
-        self._most_lines = most_lines
+        self._places: FairPool[_Caller] = FairPool(most_lines)
         self._names = Names(shared.key.public_key())
         self._grants: Grants = {}
         # For each recent round of catalogs, when it went out and their stamps.
@@ -101,11 +108,13 @@ class Switchboard:
         if not self._is_recent(letter.heard) or letter.number <= self._numbers.get(caller, 0):
             self.refused += 1
             return
-        self._numbers[caller] = letter.number
         if caller in self._lines:
-            self._lines[caller][0].deliver(letter)
-        elif not letter.leaving and len(self._lines) < self._most_lines:
+            self._lines[caller][0].deliver(letter, len(data))
+        elif not letter.leaving and self._admit(caller, grant):
             self._connect(caller, grant, letter.report)
+        elif caller not in self._numbers:
+            return  # Remembering links that were never let in could push out the numbers of those that were.
+        self._numbers[caller] = letter.number
 
     async def close(self) -> None:
         await stop_all([task for _, _, task in self._lines.values()])
@@ -118,12 +127,24 @@ class Switchboard:
         self._forget_old_beats()
         return any(heard in stamps for _, stamps in self._beats)
 
+    def _admit(self, caller: _Caller, grant: Grant) -> bool:
+        """At the limit, a new link replaces one of an organisation or token that has more. Otherwise it is refused."""
+        tenant = grant.token.org_id, grant.token.id
+        self._places.put(caller, tenant)
+        if self._places.overfull:
+            newest = next(reversed(self._places.largest(tenant)))
+            self._places.remove(newest)
+            if newest != caller:
+                self._lines[newest][2].cancel()
+        return caller in self._places
+
     def _connect(self, caller: _Caller, grant: Grant, hello: Report) -> None:
         line = _Line(self._publish, self._names.receipts(*caller), self._dead)
         follower = Follower(self._shared, grant, line, hello)
         task = asyncio.create_task(self._attend(follower))
         self._lines[caller] = line, follower, task
         task.add_done_callback(lambda _task: self._lines.pop(caller))
+        task.add_done_callback(lambda _task: self._places.remove(caller))
 
     async def _attend(self, follower: Follower) -> None:
         try:
