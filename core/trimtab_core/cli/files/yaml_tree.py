@@ -41,11 +41,12 @@ def parse_yaml(text: str, name: str) -> Tree:
     try:
         return _Builder(name, map(_with_whole_characters, YAML(typ="safe", pure=True).parse(text))).build()
     except MarkedYAMLError as error:
-        line = min(error.problem_mark.line, text.rstrip().count("\n")) + 1
-        hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        problem, mark = error.problem or error.context, error.problem_mark or error.context_mark
+        line = min(mark.line, text.rstrip().count("\n")) + 1
+        hint = " Indent with spaces, not tabs." if "'\\t'" in str(problem) else ""
         start = error.context_mark.line + 1 if error.context_mark else line
-        context = f", {error.context} from line {start}" if start != line else ""
-        raise BadFile(name, line, f"this is not YAML: {error.problem}{context}.{hint}") from None
+        context = f", {error.context} from line {start}" if start != line and error.problem else ""
+        raise BadFile(name, line, f"this is not YAML: {problem}{context}.{hint}") from None
     except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise BadFile(name, line, "YAML allows no control characters.") from None
