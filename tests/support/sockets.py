@@ -6,6 +6,7 @@ import socket
 import ssl
 import struct
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 
 def open_files(soft, hard=None):
@@ -62,3 +63,7 @@ def rest_of(client):
         while chunk := client.recv(65536):
             data += chunk
     return bytes(data)
+
+
+def descriptors_of(pid):
+    return {int(path.name) for path in Path(f"/proc/{pid}/fd").iterdir()}

@@ -10,7 +10,7 @@ import logging
 import os
 import struct
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +19,7 @@ from pathlib import Path
 from trimtab_edge import limits
 from trimtab_edge.atomic_files import write_atomically
 from trimtab_edge.errors import SetupError
+from trimtab_edge.node import spare_descriptor
 from trimtab_edge.wire.messages import Catalog, Update
 
 log = logging.getLogger("trimtab.cache")
@@ -54,6 +55,7 @@ class DiskCache:
             folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         except OSError as error:
             raise SetupError(f"Cannot use {folder} as the cache folder: {error.strerror}.") from None
+        spare_descriptor.reserve()
         self._folder = folder
         # The environments whose file ends at the state held.
         self._tails: dict[str, _Tail] = {}
@@ -144,8 +146,9 @@ class DiskCache:
 
     async def _write(self, path: Path, data: bytes, *, whole: bool) -> OSError | None:
         """Gives the error, if there was one."""
+        write = partial(write_atomically, path, data, durable=False) if whole else partial(_append, path, data)
         try:
-            await asyncio.to_thread(partial(write_atomically, durable=False) if whole else _append, path, data)
+            await _in_thread(write)
         except OSError as error:
             if not self._failing:
                 log.warning("Cannot write to the cache folder (%s). Serving goes on without it.", error.strerror)
@@ -153,6 +156,18 @@ class DiskCache:
             return error
         self._failing &= path.name == _USAGE
         return None
+
+
+async def _in_thread(write: Callable[[], None]) -> None:
+    """When no file can be opened, it writes on the loop instead, with the spare descriptor."""
+    spare_descriptor.reserve()
+    try:
+        await asyncio.to_thread(write)
+    except OSError as error:
+        if error.errno not in _OUT_OF_DESCRIPTORS:
+            raise
+        with spare_descriptor.released():
+            write()
 
 
 def _frames_in(data: bytes) -> Iterator[bytes]:

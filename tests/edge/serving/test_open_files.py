@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from tests.support.fleet import Ops, put, values
-from tests.support.sockets import Sockets, open_files, raw, status_of
+from tests.support.sockets import Sockets, descriptors_of, open_files, raw, status_of
 from tests.support.waiting import wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads another process's limits")
@@ -81,6 +81,24 @@ def test_running_out_of_descriptors_keeps_the_cache_file_and_accepting_resumes(p
     wait_for(lambda: file.read_bytes() != before, 60)
     edge.stop(), core.stop()
     assert values(edge.start().wait_until_ready()) == {"limit": 3}
+
+
+def test_an_edge_that_is_killed_while_out_of_descriptors_restarts_with_its_latest_state(processes, tmp_path):
+    core = processes.core()
+    edge = processes.edge(core, "--cache-dir", tmp_path / "cache")
+    put(core, "limit", 1, wait="fleet")
+    in_use = descriptors_of(edge.popen.pid)
+    first_free = min(set(range(len(in_use) + 1)) - in_use)
+    resource.prlimit(edge.popen.pid, resource.RLIMIT_NOFILE, (first_free, first_free))
+    with Sockets(edge.port) as sockets:
+        for _ in range(5):
+            sockets.open()
+        wait_for(lambda: "Cannot accept connections" in edge.output)
+        for value in (2, 3):
+            assert put(core, "limit", value, wait="fleet").headers["Trimtab-Edges-Applied"] == "1/1"
+        edge.kill(), core.kill()
+    assert values(edge.start().wait_until_ready()) == {"limit": 3}
+    edge.kill()
 
 
 def test_a_key_that_holds_every_stream_gives_half_of_them_to_another(processes):

@@ -11,6 +11,7 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from tests.support.faketime import DAY, HOUR, YEAR
+from tests.support.sockets import descriptors_of
 
 JUMPS = (HOUR, -HOUR, DAY, -DAY, YEAR, -YEAR)
 _THIN_BYTES_A_SECOND = (2000, 16_000, 250_000)
@@ -167,20 +168,16 @@ def exhaust_edge_files(edge, _random, seconds):
 
 def _exhaust_files(pids, port, seconds):
     """Lowers the limit to about what is in use, and takes the rest with idle connections."""
-    most = min(len(_descriptors(pid)) for pid in pids) + 1
+    most = min(len(descriptors_of(pid)) for pid in pids) + 1
     with _limited(pids, resource.RLIMIT_NOFILE, most), ExitStack() as idle:
         took_effect, ends = False, time.monotonic() + seconds
         for _ in range(24):
             with suppress(OSError):
                 idle.enter_context(socket.create_connection(("127.0.0.1", port), timeout=1))
         while time.monotonic() < ends:
-            took_effect |= any(_descriptors(pid) >= set(range(most)) for pid in pids)
+            took_effect |= any(descriptors_of(pid) >= set(range(most)) for pid in pids)
             time.sleep(0.05)
     return took_effect
-
-
-def _descriptors(pid):
-    return {int(path.name) for path in Path(f"/proc/{pid}/fd").iterdir()}
 
 
 @contextmanager

@@ -1,0 +1,24 @@
+"""One open file that a process keeps in reserve, so that it can still write its cache when it may open no more."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+_reserved: list[int] = []
+
+
+def reserve() -> None:
+    if not _reserved:
+        with suppress(OSError):
+            _reserved.append(os.open(os.devnull, os.O_RDONLY))
+
+
+@contextmanager
+def released() -> Iterator[None]:
+    """The block may open one file at a time. It must not await, or a new connection would take the descriptor."""
+    if _reserved:
+        os.close(_reserved.pop())
+    try:
+        yield
+    finally:
+        reserve()
