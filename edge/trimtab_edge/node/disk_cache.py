@@ -115,8 +115,9 @@ class DiskCache:
     async def read_usage(self) -> bytes:
         return await self._read(_USAGE)
 
-    async def keep_usage(self, data: bytes) -> None:
-        await self._write(self._folder / _USAGE, data, whole=True)
+    async def keep_usage(self, data: bytes) -> bool:
+        """Says whether it was written."""
+        return await self._write(self._folder / _USAGE, data, whole=True) is None
 
     async def _keep_frame(self, name: str, data: bytes, *, whole: bool) -> None:
         path = self._folder / (name + _SUFFIX)

@@ -122,6 +122,5 @@ class Node:
             await self._save_usage()
 
     async def _save_usage(self) -> None:
-        if self._cache and (saved := self.meter.saved()) != self._saved_usage:
-            await self._cache.keep_usage(saved)
+        if self._cache and (saved := self.meter.saved()) != self._saved_usage and await self._cache.keep_usage(saved):
             self._saved_usage = saved

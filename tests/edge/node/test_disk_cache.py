@@ -68,3 +68,14 @@ async def test_a_long_tail_of_deltas_is_replaced_by_a_snapshot(stack, cache, mon
     await edge.stop()
     await stack.stop_core()
     assert await (await stack.start_edge(cache_dir=str(cache))).values() == {"limit": 8}
+
+
+async def test_counts_that_could_not_be_saved_are_saved_once_the_disk_works_again(stack, cache, caplog):
+    edge, file = await stack.start_edge(cache_dir=str(cache)), cache / "0" / "usage.json"
+    await eventually(file.exists)
+    file.unlink()
+    file.mkdir()
+    await edge.modules()
+    await eventually(lambda: "Cannot write to the cache folder" in caplog.text)
+    file.rmdir()
+    await eventually(lambda: file.exists() and b"handshake" in file.read_bytes())
