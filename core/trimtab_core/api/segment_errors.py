@@ -7,7 +7,7 @@ from msgspec import Raw
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, InvalidSegmentRules, SegmentRulesTooDeep
-from trimtab_edge.wire.decoding import too_deep
+from trimtab_edge.wire.decoding import UNDECODABLE, too_deep
 
 _RULES = re.compile(r"rules($|[.\[])")
 _RULES_IN_DOCUMENT = re.compile(rf"segments\[\d+]\.{_RULES.pattern}")
@@ -42,5 +42,5 @@ def _lacks_rules(body: bytes) -> bool:
         return "rules" not in msgspec.json.decode(body.strip() or b"{}", type=dict[str, Raw])
     except msgspec.ValidationError:
         return True
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+    except UNDECODABLE:
         return False

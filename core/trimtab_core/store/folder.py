@@ -14,6 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from trimtab_edge import atomic_files
 from trimtab_edge.errors import SetupError
+from trimtab_edge.wire.decoding import UNDECODABLE
 
 
 class EnvironmentCredentials(msgspec.Struct, rename="camel"):
@@ -114,7 +115,7 @@ class DataFolder:
             return msgspec.json.decode(self.credentials.read_bytes(), type=Credentials)
         except FileNotFoundError:
             return None
-        except (OSError, msgspec.DecodeError) as error:
+        except (OSError, *UNDECODABLE) as error:
             raise SetupError(f"Cannot read {self.credentials}: {error}.") from None
 
     def write_credentials(self, credentials: Credentials) -> None:

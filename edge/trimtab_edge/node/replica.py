@@ -184,7 +184,7 @@ class Replica:
             self.environments[env_id], self.changed_at[env_id] = new, self._clock()
         if old is None or new is None or old.settings is not new.settings:
             for key in old.settings.keys if old else ():
-                del self._keys[key.digest]
+                self._keys.pop(key.digest, None)
             for key in new.settings.keys if new else ():
                 self._keys[key.digest] = env_id, key
 

@@ -10,6 +10,7 @@ import msgspec
 
 from trimtab_edge.node.environment import Environment
 from trimtab_edge.node.tallies import OwnTally, Tallies, Tally
+from trimtab_edge.wire.decoding import UNDECODABLE
 from trimtab_edge.wire.messages import HANDSHAKE, REJECTED, Count, Handshakes, Receipt, Usage
 
 _DAY_SECONDS = 86_400
@@ -108,7 +109,7 @@ class Meter:
         return msgspec.json.encode(_Saved(self._node, unconfirmed, _nested(self._others), _nested(own)))
 
     def restore(self, data: bytes) -> None:
-        with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
+        with suppress(*UNDECODABLE):
             saved = msgspec.json.decode(data, type=_Saved)
             self._earlier_runs = {usage.run: usage for usage in saved.unconfirmed}
             self._others = _flat(saved.others)

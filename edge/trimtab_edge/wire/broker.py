@@ -15,6 +15,7 @@ import msgspec
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from trimtab_edge.errors import SetupError
+from trimtab_edge.wire.decoding import UNDECODABLE
 from trimtab_edge.wire.frames import FORMAT
 from trimtab_edge.wire.messages import Number, Report, Section
 
@@ -144,7 +145,7 @@ def open_letter(token_digest: bytes, data: bytes) -> Letter | None:
         return None
     try:
         return _letters.decode(data[_MAC_BYTES:])
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+    except UNDECODABLE:
         return None
 
 

@@ -11,6 +11,9 @@ from trimtab_edge.errors import Invalid
 
 T = TypeVar("T")
 
+# All that msgspec raises for bad bytes. Even a field that it skips can nest too deeply.
+UNDECODABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+
 _PLACE = re.compile(r"(.*?)(?: - at (?:`key` in )?`\$\.?(.*)`)?", re.DOTALL)
 _ABOUT_FIELD = re.compile(r"Object (contains unknown|missing required) field `(.*)`", re.DOTALL)
 _LENGTH = re.compile(r"of length <= (\d+)")

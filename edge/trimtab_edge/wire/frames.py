@@ -16,6 +16,7 @@ import msgspec
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
+from trimtab_edge.wire.decoding import UNDECODABLE
 from trimtab_edge.wire.messages import Header, Section, State, Update
 
 FORMAT = 1
@@ -89,7 +90,7 @@ def seal_update(
 
 def environment_of(data: bytes) -> str | None:
     """The environment that a frame claims to update. Nothing is verified, so it only serves to choose a queue."""
-    with suppress(struct.error, msgspec.DecodeError, UnicodeError, RecursionError):
+    with suppress(struct.error, *UNDECODABLE):
         header = _headers.decode(data[_PREFIX.size : _PREFIX.size + _PREFIX.unpack_from(data)[2]])
         if isinstance(header, Update):
             return header.env
@@ -109,7 +110,7 @@ def unseal_head(key: Ed25519PublicKey, data: bytes) -> tuple[Header, memoryview]
         return _headers.decode(data[_PREFIX.size : end]), memoryview(data)[end + _SIGNATURE_BYTES :]
     except InvalidSignature:
         raise BadFrame("its signature is not the core's") from None
-    except msgspec.DecodeError as error:
+    except UNDECODABLE as error:
         raise BadFrame(f"its header is malformed: {error}") from None
 
 

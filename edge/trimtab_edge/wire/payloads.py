@@ -1,10 +1,10 @@
 """The rules part of an environment, as a snapshot or a delta carries it."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Raw, Struct
+from msgspec import Meta, Raw, Struct
 from msgspec.structs import replace
 
 from trimtab_edge.rules.model import Item, Kind, Segment
@@ -27,7 +27,8 @@ class ApiKey(Struct, frozen=True, array_like=True):
 
 
 class Settings(Struct, frozen=True):
-    project_id: str
+    # Answers hold it without escaping.
+    project_id: Annotated[str, Meta(pattern=r"\A[\w-]+\Z")]
     env_key: str
     handshake_quota: int | None
     # Keys the hash of user ids in the membership index.

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import msgspec
 
+from trimtab_edge.wire.decoding import UNDECODABLE
 from trimtab_edge.wire.messages import Report
 
 _INSIST_SECONDS = 3
@@ -53,7 +54,7 @@ class Transport(Protocol):
 def read_report(data: bytes) -> Report:
     try:
         return _reports.decode(data)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+    except UNDECODABLE as error:
         raise LinkDown(f"it sent a malformed report ({error})") from None
 
 
