@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Raw
 
 from trimtab_core.store.lazy import batches
-from trimtab_edge import admin_limits, limits
+from trimtab_edge import limits
 from trimtab_edge.errors import TooLarge
 from trimtab_edge.wire.decoding import decode
 
@@ -23,7 +23,7 @@ def split(body: bytes, names: list[str]) -> tuple[bytes, dict[str, list[Chunk]]]
         if name in fields and memoryview(fields[name])[0] == ord("["):
             entries = decode(fields[name], list[Raw])
             for index, entry in enumerate(entries):
-                if len(entry) > admin_limits.VALUES_PER_ENTRY:
+                if len(entry) > limits.VALUES_PER_ENTRY:
                     _check_values(bytes(entry), f"{name}[{index}]")
             lists[name] = [Chunk(len(some), msgspec.json.encode(some)) for some in batches(entries, len)]
             fields[name] = Raw(b"[]")
@@ -36,5 +36,5 @@ def split(body: bytes, names: list[str]) -> tuple[bytes, dict[str, list[Chunk]]]
 
 def _check_values(entry: bytes, path: str) -> None:
     """Each value but the outermost follows a comma or a bracket. Those inside text count too, which is quicker."""
-    if sum(map(entry.count, (b",", b"[", b"{"))) > admin_limits.VALUES_PER_ENTRY:
-        raise TooLarge(f"{path}: holds more than the limit of {admin_limits.VALUES_PER_ENTRY:,} JSON values", path=path)
+    if sum(map(entry.count, (b",", b"[", b"{"))) > limits.VALUES_PER_ENTRY:
+        raise TooLarge(f"{path}: holds more than the limit of {limits.VALUES_PER_ENTRY:,} JSON values", path=path)

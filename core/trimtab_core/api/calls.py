@@ -19,7 +19,7 @@ from trimtab_core.services.work import Work
 from trimtab_core.store.lazy import encoded
 from trimtab_core.store.projects import Environment, Project
 from trimtab_core.store.tables import Page, Window
-from trimtab_edge import admin_limits, limits
+from trimtab_edge import limits
 from trimtab_edge.rules.model import Kind
 from trimtab_edge.serving.listener import Timeouts
 
@@ -89,8 +89,8 @@ class Call:
     def window(self, *, whole_by_default: bool = False) -> Window:
         after = cursors.decode(self.listing, self.paging.cursor) if self.paging.cursor else None
         if whole_by_default and self.paging.limit is None:
-            return Window(None, after, admin_limits.WHOLE_ANSWER_BYTES)
-        return Window(self.paging.limit or _PAGE_ROWS, after, admin_limits.PAGE_BYTES)
+            return Window(None, after, limits.WHOLE_ANSWER_BYTES)
+        return Window(self.paging.limit or _PAGE_ROWS, after, limits.PAGE_BYTES)
 
     def many(self, page: Page[R], present: Callable[[R], T]) -> Many[T]:
         cursor = cursors.encode(self.listing, *page.last) if page.last else None

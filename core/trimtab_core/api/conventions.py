@@ -114,7 +114,7 @@ class AdminApi:
         Only failures count against an address, so nobody behind it can lock a valid token out.
         """
         site = self._site
-        caller = await credentials.caller_of(site.core, exchange.request)
+        caller = await credentials.caller_of(site.core, exchange.request, site.address_of(exchange.request) or "")
         if caller is None:
             exchange.allowance.take("Too many requests with bad credentials have come from this address.")
             raise Unauthorized(

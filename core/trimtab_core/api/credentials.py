@@ -19,12 +19,12 @@ _CONSOLE_ADDRESS = re.compile(r"(?P<origin>https?://[^/]+)(?P<path>/[!-:<-~]{0,1
 _LOGIN = re.compile(rf'(?:^|;)\s*{COOKIE}="?([^;"\s]*)')
 
 
-async def caller_of(core: Core, request: web.BaseRequest) -> Caller | None:
+async def caller_of(core: Core, request: web.BaseRequest, address: str) -> Caller | None:
     if "Authorization" in request.headers:
-        caller = await logins.by_token(core, bearer(request) or "")
+        caller = await logins.by_token(core, bearer(request) or "", address)
     else:
         secret = login_secret(request)
-        caller = await logins.by_login(core, secret) if secret else None
+        caller = await logins.by_login(core, secret, address) if secret else None
     if caller is not None:
         connection_of(request).identify((caller.org_id, "admin", caller.actor.id))
     return caller

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any
 
-import msgspec
 from xxhash import xxh3_64_hexdigest
 
 from trimtab_core.api import bodies
 from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Answer, Data, Many, One
+from trimtab_core.api.replies import Answer, Data, Many, One, as_json
 from trimtab_core.api.routing import Route
 from trimtab_core.services import idempotency, passwords
 from trimtab_core.services.caller import Caller
@@ -146,8 +145,8 @@ async def _run(call: Call, route: Route, arguments: dict[str, Any]) -> Answer:
     if reply is None:
         return Answer(204, headers=call.headers)
     if isinstance(reply, Many):
-        return Answer(route.status, msgspec.json.encode(reply), call.headers)
-    body = msgspec.json.encode(Data(reply.data))
+        return Answer(route.status, as_json(reply), call.headers)
+    body = as_json(Data(reply.data))
     headers = call.headers | {"ETag": f'W/"{reply.revision or xxh3_64_hexdigest(body)}"'}
     if reply.location:
         headers["Location"] = reply.location

@@ -1,14 +1,18 @@
 """What a handler gives back, and how that looks on the wire."""
 
 from dataclasses import dataclass, field
+from io import BytesIO
 from typing import Any, Generic, Self, TypeVar
 
 import msgspec
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from trimtab_edge.wire.times import iso
 
 T = TypeVar("T")
+
+# No JSON holds this byte.
+_GAP = b"\0"
 
 
 class Data(Struct, Generic[T]):
@@ -55,6 +59,29 @@ class View(RowView, kw_only=True):
     """Of a resource, which can change."""
 
     updated_at: str
+
+
+def as_json(reply: Struct) -> bytes:
+    """Lists whose entries are encoded already are copied an entry at a time, so that no one call holds the GIL long."""
+    lists: list[list[Raw]] = []
+    first, *rest = msgspec.json.encode(_hollowed(reply, lists)).split(_GAP)
+    written = BytesIO()
+    written.write(first)
+    for entries, following in zip(lists, rest, strict=True):
+        for n, entry in enumerate(entries):
+            written.writelines((b"," if n else b"[", entry))
+        written.writelines((b"]", following))
+    return written.getvalue()
+
+
+def _hollowed(value: Any, lists: list[list[Raw]]) -> Any:
+    if type(value) is list and value and type(value[0]) is Raw:
+        lists.append(value)
+        return Raw(_GAP)
+    if not isinstance(value, Struct):
+        return value
+    fields = {name: _hollowed(getattr(value, name), lists) for name in value.__struct_fields__}
+    return msgspec.structs.replace(value, **fields)
 
 
 def iso_or_none(seconds: float | None) -> str | None:

@@ -1,18 +1,22 @@
 """Reading the audit log."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
-from msgspec import Struct
+from msgspec import Raw, Struct
+from msgspec.json import encode
 from msgspec.structs import replace
 
 from trimtab_core.services.work import Work
 from trimtab_core.store import projects, records
-from trimtab_core.store.records import AuditRow, audit_log
+from trimtab_core.store.records import AuditHeading, audit_headings
 from trimtab_core.store.tables import Clause, Page, Reach, Table, Window
+from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.readers import as_number, as_timestamp
 
+_APPLY = "project.apply"
+_NULL = Raw(b"null")
 _TIME_OF_DAY = re.compile(r"\d(:|[Tt])\d")
 _DAY = 86_400
 # Rows show their time cut to the millisecond, and a row is found by the time that it shows.
@@ -30,7 +34,14 @@ class AuditFilter(Struct, rename="camel", omit_defaults=True):
     until: str | None = None
 
 
-async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[AuditRow]:
+class ShownRow(NamedTuple):
+    heading: AuditHeading
+    before: Raw
+    after: Raw
+    truncated: bool = False
+
+
+async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[ShownRow]:
     """A narrowed token sees only the rows, and the parts of an apply, about one of its own environments or keys."""
     reach = work.caller.reach
     about = reach.clauses("env_id", "key") + records.about(
@@ -46,18 +57,37 @@ async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[AuditR
         "project_id": await _full_id(work, projects.projects, wanted.project_id),
         "action": wanted.action,
     }
-    page = await audit_log.page(work.tx, window, *clauses, backwards=True, **{k: v for k, v in equal.items() if v})
-    return Page([await _narrowed(work, row, about) for row in page.rows], page.last) if about else page
+    # How much of an apply a filter leaves is known only once it has been read.
+    sizes = Clause(f"iif(action = ? AND ?, 0, {records.VALUES_SIZE})", [_APPLY, bool(about)])
+    equal = {name: value for name, value in equal.items() if value}
+    page = await audit_headings.page(
+        work.tx, window, *clauses, by="short_id", backwards=True, more_bytes=sizes, **equal
+    )
+    rows, size = [], 0
+    for heading in page.rows:
+        rows.append(row := await _with_values(work, heading, about))
+        size += len(row.before) + len(row.after)
+        if window.most_bytes and size > window.most_bytes and len(rows) < len(page.rows):
+            return Page(rows, (heading.id, heading.short_id))
+    return Page(rows, page.last)
 
 
-async def _narrowed(work: Work, row: AuditRow, about: list[Clause]) -> AuditRow:
-    """An apply with only the changes that were asked for."""
-    if row.action != "project.apply":
-        return row
-    subjects = await records.audit_subjects.all(work.tx, *about, audit=row.short_id, order="position")
-    changes = [row.after["changes"][subject.position] for subject in subjects]
-    keys, env_ids = {subject.key for subject in subjects}, {subject.env_id for subject in subjects}
-    return replace(row, before=None, after={"changes": changes}, key=_only(keys), env_id=_only(env_ids))
+async def _with_values(work: Work, row: AuditHeading, about: list[Clause]) -> ShownRow:
+    """An apply has only the changes that were asked for. No value is decoded."""
+    tx, most = work.tx, limits.SHOWN_VALUES_BYTES
+    size = await records.size_of_values(tx, row)
+    if row.action == _APPLY and (about or size > most):
+        tx.charge(size)
+        positions = None
+        if about:
+            subjects = await records.audit_subjects.all(tx, *about, audit=row.short_id)
+            positions = [subject.position for subject in subjects]
+            row = replace(row, key=_only({s.key for s in subjects}), env_id=_only({s.env_id for s in subjects}))
+        changes, truncated = await records.changes_of(tx, row, positions, most)
+        return ShownRow(row, _NULL, Raw(encode({"changes": changes})), truncated)
+    if size > most:
+        return ShownRow(row, _NULL, _NULL, truncated=True)
+    return ShownRow(row, await records.value_of(tx, row, "before"), await records.value_of(tx, row, "after"))
 
 
 def _only(values: set[str | None]) -> str | None:

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from trimtab_edge import admin_limits
+from trimtab_edge import limits
 
 
 @dataclass
 class Budget:
     # The CPU time that is left for JSON Schemas.
-    schema_seconds: float = admin_limits.SCHEMA_CPU_SECONDS
+    schema_seconds: float = limits.SCHEMA_CPU_SECONDS
     # The new patterns that have been admitted, and their total size.
     patterns: set[str] = field(default_factory=set)
     pattern_size: int = 0

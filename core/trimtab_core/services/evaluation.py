@@ -1,23 +1,25 @@
 """What an edge would answer for one user, and why."""
 
-import asyncio
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Raw, Struct
+from msgspec.json import encode
 
 from trimtab_core.services import lookup
+from trimtab_core.services.evaluation_cost import Cost, Meter
 from trimtab_core.services.work import Input, Work
-from trimtab_core.store import items, profiles, segments
+from trimtab_core.store import item_batches, profiles, segments
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.published import MaskReader
 from trimtab_core.store.tables import among
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, NotFound
 from trimtab_edge.rules import identity
+from trimtab_edge.rules.attributes import check_attributes
 from trimtab_edge.rules.conditions import segment_ids
 from trimtab_edge.rules.explain import Step, Subject, explain, shown
-from trimtab_edge.rules.model import Item, Kind, Segments
+from trimtab_edge.rules.model import Item, Kind, Segment, Segments
 from trimtab_edge.rules.outcomes import Outcome
 from trimtab_edge.rules.readers import as_text
 from trimtab_edge.rules.values import same
@@ -25,7 +27,9 @@ from trimtab_edge.wire.members import NO_SEGMENTS, SegmentSet, member_hash, with
 
 Context = Annotated[dict[str, Any], Meta(max_length=limits.ATTRIBUTES_PER_REQUEST + len(identity.UNCOUNTED))]
 
-_ITEMS_BETWEEN_PAUSES = 200
+# Explaining a condition takes about this many times as long as testing it.
+_STEPS_TO_EXPLAIN = 10
+_ADVICE = "Ask for fewer keys, or send shorter attributes."
 
 
 class Question(Input):
@@ -48,35 +52,45 @@ async def evaluate(work: Work, env: Environment, question: Question) -> dict[str
     """Without keys, every config and flag. A module answers to its name if no config or flag has it."""
     for key in question.keys or ():
         work.caller.require_key(key)
-    chosen = items.NOT_MODULE if question.keys is None else among("key", question.keys)
-    clauses = [chosen, *work.caller.reach.clauses(None, "key")]
-    rows = await items.items.all(work.tx, *clauses, project_id=env.project_id, order="key, kind DESC")
-    entries = await items.entries(work.tx, env.id, rows)
-    served = {entry.item.key: entry.for_evaluator for entry in entries if entry.state.served}
-    left_out = {entry.item.key for entry in entries} - served.keys()
-    for key in question.keys or ():
-        if key in left_out:
-            raise NotFound(f"{key!r} is not served in {env.key}, so apps there use the default in their own code.")
-        lookup.found(served.get(key), "item", key)
-
-    used = await segments.for_edges(work.tx, segment_ids(rule for item in served.values() for rule in item.rules))
+    check_attributes(question.context, "context")
     (memberships,) = await memberships_of(work, env, [question.context])
-    subject = Subject(question.context, memberships, work.now)
-    verdicts = {}
-    for key, item in served.items():
-        outcome, steps = explain(item, used, subject)
-        verdicts[key] = Verdict(
-            kind=item.kind,
-            value=outcome.value,
-            reason=outcome.reason,
-            variant=outcome.variant,
-            version=item.version,
-            rules=steps,
-            notes=list(_notes(item, outcome, used, subject)),
-        )
-        if len(verdicts) % _ITEMS_BETWEEN_PAUSES == 0:
-            await asyncio.sleep(0)
-    return verdicts
+    subject, meter = Subject(question.context, memberships, work.now), Meter(work, _ADVICE)
+    verdicts: dict[str, Verdict] = {}
+    used: dict[str, Segment] = {}
+    left_out, size = set(), 0
+    # Modules come first, so that a config or flag takes the place of one that has its key.
+    kinds: tuple[Kind, ...] = ("config", "flag") if question.keys is None else ("module", "config", "flag")
+    chosen = work.caller.reach.clauses(None, "key") + ([] if question.keys is None else [among("key", question.keys)])
+    async for entries in item_batches.of_environment(work.tx, env, *chosen, kinds=kinds):
+        left_out |= {entry.item.key for entry in entries if not entry.state.served}
+        served = [item for entry in entries if (item := entry.for_edges)]
+        named = segment_ids(rule for item in served for rule in item.rules)
+        used |= await segments.for_edges(work.tx, named - used.keys())
+        for item in served:
+            meter.spend(_STEPS_TO_EXPLAIN * Cost.of(item.rules, used, per_mention=True).steps(subject.attributes))
+            answer = encode(_verdict(item, used, subject))
+            verdicts[item.key] = cast(Verdict, Raw(answer))
+            if (size := size + len(answer)) > limits.WHOLE_ANSWER_BYTES:
+                most = limits.in_words(limits.WHOLE_ANSWER_BYTES)
+                raise Invalid(f"The answer would be larger than the limit of {most}. {_ADVICE}")
+    for key in question.keys or ():
+        if key in left_out and key not in verdicts:
+            raise NotFound(f"{key!r} is not served in {env.key}, so apps there use the default in their own code.")
+        lookup.found(verdicts.get(key), "item", key)
+    return {key: verdicts[key] for key in sorted(verdicts)}
+
+
+def _verdict(item: Item, used: Segments, subject: Subject) -> Verdict:
+    outcome, steps = explain(item, used, subject)
+    return Verdict(
+        kind=item.kind,
+        value=outcome.value,
+        reason=outcome.reason,
+        variant=outcome.variant,
+        version=item.version,
+        rules=steps,
+        notes=list(_notes(item, outcome, used, subject)),
+    )
 
 
 async def memberships_of(work: Work, env: Environment, contexts: list[dict[str, Any]]) -> list[SegmentSet]:

@@ -11,8 +11,10 @@ from trimtab_core.services.checks import PLAIN, Paths
 from trimtab_core.services.schemas import Schema
 from trimtab_core.services.transitions import Transition
 from trimtab_core.services.work import Input, Work, picked
-from trimtab_core.store import items, projects, segments
+from trimtab_core.store import item_batches, items, projects, segments
+from trimtab_core.store.item_batches import ItemName
 from trimtab_core.store.items import Entry, Item, State
+from trimtab_core.store.lazy import batches, encoded
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import among, new_revision
 from trimtab_core.store.webhooks import EventType, Notice
@@ -43,7 +45,21 @@ def item_summary(item: Item) -> dict[str, Any]:
     return picked(item, "kind", "type", "description", "json_schema", "server_only")
 
 
-def notify(work: Work, event: EventType, item: Item, **details: Any) -> None:
+class LastStates:
+    """A deleted item's state in each environment, for the audit log. Past a limit, only the environment is named."""
+
+    def __init__(self) -> None:
+        self.shown: dict[str, Any] = {}
+        self._size = 0
+
+    def add(self, env_key: str, state: Any) -> None:
+        content = encoded(state)
+        self._size += len(content)
+        fits = self._size <= limits.SHOWN_VALUES_BYTES - limits.MIB  # The rest of the row needs room too.
+        self.shown[env_key] = content if fits else {"truncated": True}
+
+
+def notify(work: Work, event: EventType, item: Item | ItemName, **details: Any) -> None:
     data = picked(item, "id", "project_id", "kind", "key") | {"actor": work.caller.actor} | details
     work.notices.append(Notice(event, data))
 
@@ -79,11 +95,11 @@ async def get(work: Work, project_id: str, kind: Kind, reference: str) -> Item:
     return lookup.found(item, kind, reference)
 
 
-async def environments_to_change(work: Work, project_id: str, existing: Sequence[Item]) -> list[Environment]:
+async def environments_to_change(work: Work, project_id: str, item_ids: Sequence[str]) -> list[Environment]:
     """All of the project's, for a change to what they share. The caller must cover those that have served the items."""
     environments = await projects.environments_of(work.tx, project_id)
     if work.caller.reach.env_ids is not None:
-        affected = await items.environments_that_served(work.tx, existing)
+        affected = await items.environments_that_served(work.tx, item_ids)
         work.caller.require_every_env(env for env in environments if env.id in affected)
     return environments
 
@@ -142,7 +158,7 @@ async def update(work: Work, item: Item, patch: ItemPatch) -> Item:
 
 async def describe(work: Work, item: Item, fields: Mapping[str, Any]) -> Item:
     """Changes what all environments share. A schema that a stored value fails is refused."""
-    environments = await environments_to_change(work, item.project_id, [item])
+    environments = await environments_to_change(work, item.project_id, [item.id])
     changed = item.revised(work.now, **fields)
     changed = replace(changed, description=changed.description or "")
     checks.check_item(work.budget, changed, item)
@@ -158,26 +174,28 @@ async def describe(work: Work, item: Item, fields: Mapping[str, Any]) -> Item:
 
 
 async def delete(work: Work, item: Item) -> None:
-    states = await remove(work, item.project_id, [item])
-    before = item_summary(item) | {"environments": states[item.id]}
+    last = LastStates()
+    for env in await environments_to_change(work, item.project_id, [item.id]):
+        (entry,) = await items.entries(work.tx, env.id, [item])
+        last.add(env.key, transitions.state_summary(entry.state))
+    await remove(work, item.project_id, [item])
+    before = item_summary(item) | {"environments": last.shown}
     await work.audit(f"{item.kind}.delete", item.id, before, None, project_id=item.project_id, key=item.key)
 
 
-async def remove(work: Work, project_id: str, doomed: Sequence[Item]) -> dict[str, dict[str, Any]]:
-    """Gives each item's last state in each environment, so that the audit log can keep it."""
-    last: dict[str, dict[str, Any]] = {item.id: {} for item in doomed}
-    for env in await environments_to_change(work, project_id, doomed):
-        entries = await items.entries(work.tx, env.id, doomed)
-        await transitions.save(work, env, "delete", [Transition(entry, None) for entry in entries])
-        for entry in entries:
-            last[entry.item.id][env.key] = transitions.state_summary(entry.state)
-    waiting = await proposal_outcomes.pending(work, among("item_id", last))
+async def remove(work: Work, project_id: str, doomed: Sequence[Item]) -> None:
+    ids = [item.id for item in doomed]
+    for env in await environments_to_change(work, project_id, ids):
+        for some_ids in batches(ids, len):
+            async for some, states in item_batches.with_ids(work.tx, env.id, some_ids):
+                gone = [Transition(Entry(item, states[item.id]), None) for item in some]
+                await transitions.save(work, env, "delete", gone)
+    waiting = await proposal_outcomes.pending(work, among("item_id", ids))
     await proposal_outcomes.cancel_all(work, waiting, "item_deleted")
     await items.delete_items(work.tx, doomed)
     await count_items(work, project_id, -len(doomed))
     for item in doomed:
         notify(work, "item.deleted", item)
-    return last
 
 
 async def count_items(work: Work, project_id: str, more: int) -> None:

@@ -4,7 +4,7 @@ import time
 
 import re2
 
-from trimtab_edge import admin_limits
+from trimtab_edge import limits
 from trimtab_edge.rules.operators import BadOperand, _regex
 
 # What any pattern costs an edge beside its program: the time to set it up, and its matcher's memory.
@@ -14,7 +14,7 @@ _SIZE_PER_SECOND = 1_000_000
 # A few shapes, such as a{0,1000} many times over, take far longer than their size suggests. They count by their time.
 _SLOW_FACTOR, _NOISE_SECONDS = 3, 0.003
 
-MOST_SECONDS = _SLOW_FACTOR * admin_limits.PATTERN_SIZE / _SIZE_PER_SECOND
+MOST_SECONDS = _SLOW_FACTOR * limits.PATTERN_SIZE / _SIZE_PER_SECOND
 
 
 def measured_size(pattern: str) -> int:
@@ -24,7 +24,7 @@ def measured_size(pattern: str) -> int:
     try:
         size: int = _regex(pattern).programsize + _LEAST_SIZE
     except BadOperand as error:
-        size = admin_limits.PATTERN_SIZE + 1 if "too large" in str(error) else _LEAST_SIZE
+        size = limits.PATTERN_SIZE + 1 if "too large" in str(error) else _LEAST_SIZE
     seconds = time.thread_time() - started
     is_slow = seconds > _SLOW_FACTOR * size / _SIZE_PER_SECOND + _NOISE_SECONDS
     return int(seconds * _SIZE_PER_SECOND) if is_slow else size

@@ -14,7 +14,10 @@ from xxhash import xxh3_128_digest
 from trimtab_core.services import isolation
 from trimtab_core.services.budget import Budget
 from trimtab_core.services.pattern_sizes import MOST_SECONDS, measured_size
-from trimtab_edge import admin_limits
+from trimtab_core.store.database import Transaction
+from trimtab_core.store.items import states
+from trimtab_core.store.tables import Clause
+from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import Rule
 
@@ -44,25 +47,29 @@ def check_item(budget: Budget, rules: Sequence[Rule], stored: Container[str], pa
     if all(pattern in stored for pattern in wanted):
         return
     for pattern, number in wanted.items():
-        if (size := size_of(pattern)) > admin_limits.PATTERN_SIZE:
-            raise Invalid.at(
-                f"{path}[{number}].if", _past("a $matches pattern is", admin_limits.PATTERN_SIZE, "pattern")
-            )
-        if (total := total + size) > admin_limits.PATTERN_SIZE_PER_ITEM:
-            raise Invalid.at(path, _past("the $matches patterns are", admin_limits.PATTERN_SIZE_PER_ITEM, "item"))
+        if (size := size_of(pattern)) > limits.PATTERN_SIZE:
+            raise Invalid.at(f"{path}[{number}].if", _past("a $matches pattern is", limits.PATTERN_SIZE, "pattern"))
+        if (total := total + size) > limits.PATTERN_SIZE_PER_ITEM:
+            raise Invalid.at(path, _past("the $matches patterns are", limits.PATTERN_SIZE_PER_ITEM, "item"))
         budget.pattern_size += 0 if pattern in budget.patterns else size
         budget.patterns.add(pattern)
-        if budget.pattern_size > admin_limits.PATTERN_SIZE_PER_REQUEST:
-            raise Invalid.at(path, _past("the $matches patterns are", admin_limits.PATTERN_SIZE_PER_REQUEST, "request"))
+        if budget.pattern_size > limits.PATTERN_SIZE_PER_REQUEST:
+            raise Invalid.at(path, _past("the $matches patterns are", limits.PATTERN_SIZE_PER_REQUEST, "request"))
 
 
-def check_environment(env_key: str, patterns: Iterable[str]) -> None:
+async def stored_in(tx: Transaction, env_id: str) -> dict[str, set[str]]:
+    """The patterns of an environment's items, by item's id."""
+    rows = await states.lazily(tx, Clause("instr(rules, ?)", ['"$matches"']), env_id=env_id)
+    return {state.item_id: set(in_rules(state.rules)) for state in rows}
+
+
+def check_environment(env_key: str, by_item: Iterable[set[str]]) -> None:
     """A pattern counts once, however many rules have it."""
     total = 0
-    for pattern in set(patterns):
-        if (total := total + size_of(pattern)) > admin_limits.PATTERN_SIZE_PER_ENVIRONMENT:
+    for pattern in set[str]().union(*by_item):
+        if (total := total + size_of(pattern)) > limits.PATTERN_SIZE_PER_ENVIRONMENT:
             subject = f"The $matches patterns of {env_key} would be"
-            raise Invalid(_past(subject, admin_limits.PATTERN_SIZE_PER_ENVIRONMENT, "environment") + ".")
+            raise Invalid(_past(subject, limits.PATTERN_SIZE_PER_ENVIRONMENT, "environment") + ".")
 
 
 @cached(LRUCache(_REMEMBERED_SIZES), key=lambda pattern: xxh3_128_digest(pattern.encode()), lock=threading.Lock())
@@ -70,7 +77,7 @@ def size_of(pattern: str) -> int:
     try:
         return isolation.call(measured_size, pattern, seconds=MOST_SECONDS)
     except isolation.TooCostly:
-        return admin_limits.PATTERN_SIZE + 1
+        return limits.PATTERN_SIZE + 1
 
 
 def _past(subject: str, limit: int, holder: str) -> str:

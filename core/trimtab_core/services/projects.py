@@ -9,6 +9,7 @@ from trimtab_core.services.environments import FIRST_ENVIRONMENTS
 from trimtab_core.services.modules import MODULES
 from trimtab_core.services.transitions import Transition
 from trimtab_core.services.work import Count, Input, Work, picked
+from trimtab_core.store import item_batches
 from trimtab_core.store import items as stored_items
 from trimtab_core.store.items import Entry, Item
 from trimtab_core.store.projects import Project, projects, projects_within
@@ -87,11 +88,12 @@ async def delete(work: Work, project: Project) -> None:
     work.expect(project.revision)
     waiting = await proposal_outcomes.pending(work, project_id=project.id)
     await proposal_outcomes.cancel_all(work, waiting, "project_deleted")
-    doomed = await stored_items.items.all(work.tx, stored_items.NOT_MODULE, project_id=project.id)
+    doomed = await item_batches.names(work.tx, project.id, stored_items.NOT_MODULE)
     for item in doomed:
         items.notify(work, "item.deleted", item)
-    for segment in await stored_segments.all(work.tx, project_id=project.id, is_system=False):
+    for segment in await stored_segments.lazily(work.tx, project_id=project.id, is_system=False):
         segments.notify(work, "segment.deleted", segment)
+        await work.send_notices()
     await projects.delete(work.tx, id=project.id)
     subjects = [Subject(item.key) for item in doomed]
     await work.audit("project.delete", project.id, _summary(project), None, project_id=project.id, subjects=subjects)

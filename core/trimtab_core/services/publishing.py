@@ -1,24 +1,20 @@
 """The last step of every write: what it changed becomes one step for each environment's edges."""
 
-import asyncio
-from collections.abc import Sequence
-
-from trimtab_core.services import compatibility
+from trimtab_core.services import compatibility, patterns
+from trimtab_core.services.loading import Prover
 from trimtab_core.services.work import MOST_MEMBERS_IN_DELTA, Change, Work
-from trimtab_core.store import aliases, profiles, published, segments, webhooks
+from trimtab_core.store import aliases, profiles, published, segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import heads, stamp_at
 from trimtab_core.store.published import Publication
 from trimtab_core.store.tables import new_revision
 from trimtab_edge import limits
 from trimtab_edge.errors import TooLarge
-from trimtab_edge.rules import conditions
-from trimtab_edge.rules.compiler import compile_items
-from trimtab_edge.rules.model import Item, Segments
 from trimtab_edge.wire.members import Members, MembersPacker
-from trimtab_edge.wire.payloads import Rules, decode_item, encode_items
+from trimtab_edge.wire.payloads import Rules
 
-_ITEMS_AT_ONCE = 100
+# Deltas are sealed on the event loop. What one write changes past this goes to edges as snapshots, built off it.
+_MOST_BYTES_IN_DELTAS = 4 * limits.MIB
 # Leaves stamps free between two states, for the states of edges that can load only part of them.
 _STAMP_STEP = 100
 
@@ -26,26 +22,37 @@ _STAMP_STEP = 100
 async def publish(work: Work) -> None:
     """Runs inside the transaction. Edges hear of it only after the commit."""
     changes, work.changes = work.changes, {}
+    prover, room = Prover(work), _MOST_BYTES_IN_DELTAS
     for change in changes.values():
-        if change.head.size > limits.ENVIRONMENT_BYTES:
-            raise TooLarge(
-                f"The rules and values of {change.env.key} would pass the limit of "
-                f"{limits.in_words(limits.ENVIRONMENT_BYTES)} for one environment."
-            )
-        if publication := await _step(work.tx, change, work.now):
+        check_size(change.env.key, change.size_before, change.head.size)
+        if change.adds_patterns:
+            patterns.check_environment(change.env.key, (await patterns.stored_in(work.tx, change.env.id)).values())
+        put = [item for item in change.items.values() if item is not None]
+        await prover.prove(put)
+        room -= sum(map(len, put))
+        if publication := await _step(work.tx, change, work.now, as_delta=room >= 0 or not put):
             work.effects.publications.append(publication)
         await heads.put(work.tx, change.head)
-    notices, work.notices = work.notices, []
-    work.effects.deliveries |= await webhooks.enqueue(work.tx, work.caller.org_id, notices, work.latest)
+    await work.send_notices()
 
 
-async def _step(tx: Transaction, change: Change, now: float) -> Publication | None:
+def check_size(env_key: str, before: int, after: int) -> None:
+    """An environment that is past the limit already takes any write that does not make it larger."""
+    if after > max(limits.ENVIRONMENT_BYTES, before):
+        raise TooLarge(
+            f"The rules and values of {env_key} would pass the limit of "
+            f"{limits.in_words(limits.ENVIRONMENT_BYTES)} for one environment."
+        )
+
+
+async def _step(tx: Transaction, change: Change, now: float, *, as_delta: bool) -> Publication | None:
     head, base = change.head, change.head.state
     members = await _members(tx, change)
-    rules = await _rules(tx, change)
+    rules_changed = bool(change.items or change.settings or change.segments)
+    rules = await _rules(tx, change) if rules_changed and as_delta else None
     if change.segments:
         await compatibility.record_segments(tx, change)
-    if rules is not None:
+    if rules_changed:
         head.rules = new_revision()
     if members is not None or change.masks is None:
         head.members = new_revision()
@@ -56,28 +63,13 @@ async def _step(tx: Transaction, change: Change, now: float) -> Publication | No
     return Publication(head.env_id, base, head.state, rules, members, head.needs, scope)
 
 
-async def _rules(tx: Transaction, change: Change) -> Rules | None:
-    if not (change.items or change.settings or change.segments):
-        return None
-    put = [item for place in sorted(change.items) if (item := change.items[place])]
-    named = conditions.segment_ids(rule for item in put for rule in item.rules)
-    used = await segments.for_edges(tx, change.head.segment_ids if change.segments else named)
-    encoded = []
-    for start in range(0, len(put), _ITEMS_AT_ONCE):
-        encoded += encode_items(put[start : start + _ITEMS_AT_ONCE])
-        _prove_loadable([decode_item(raw) for raw in encoded[start:]], used)
-        await asyncio.sleep(0)
+async def _rules(tx: Transaction, change: Change) -> Rules:
     return Rules(
         settings=await published.settings(tx, change.env) if change.settings else None,
-        segments=list(used.values()) if change.segments else None,
-        items=encoded,
+        segments=list((await segments.for_edges(tx, change.head.segment_ids)).values()) if change.segments else None,
+        items=[item for place in sorted(change.items) if (item := change.items[place]) is not None],
         removed=[place for place, item in change.items.items() if item is None],
     )
-
-
-def _prove_loadable(items: Sequence[Item], used: Segments) -> None:
-    """The core commits nothing that an edge cannot load: a failure here undoes the write."""
-    compile_items(items, used)
 
 
 async def _members(tx: Transaction, change: Change) -> Members | None:

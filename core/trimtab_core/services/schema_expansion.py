@@ -9,7 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 from urllib.parse import unquote
 
-from trimtab_edge import admin_limits
+from trimtab_edge import limits
 
 _Node = dict[str, Any]
 
@@ -33,9 +33,7 @@ def expanded_size(schema: Any) -> int:
         order = list(reversed(applies))  # The validator follows a cycle once, so any order gives a fair estimate.
     sizes: dict[int, int] = {}
     for node_id in order:
-        sizes[node_id] = min(
-            1 + sum(sizes.get(part, 1) for part in applies[node_id]), admin_limits.SCHEMA_EXPANSION + 1
-        )
+        sizes[node_id] = min(1 + sum(sizes.get(part, 1) for part in applies[node_id]), limits.SCHEMA_EXPANSION + 1)
     return max(sizes.values(), default=1)
 
 

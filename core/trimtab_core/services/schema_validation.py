@@ -6,15 +6,15 @@ import jsonschema_rs
 from msgspec.json import decode
 
 from trimtab_core.services.schema_expansion import expanded_size
-from trimtab_edge import admin_limits
+from trimtab_edge import limits
 
 _MESSAGE_CHARS = 300
 
 
 def schema_problem(schema: bytes, path: bytes) -> tuple[str, str] | None:
-    if expanded_size(decode(schema)) > admin_limits.SCHEMA_EXPANSION:
+    if expanded_size(decode(schema)) > limits.SCHEMA_EXPANSION:
         return decode(path), (
-            f"with each $ref written out, the schema applies more than the limit of {admin_limits.SCHEMA_EXPANSION:,} "
+            f"with each $ref written out, the schema applies more than the limit of {limits.SCHEMA_EXPANSION:,} "
             "subschemas to one value"
         )
     try:

@@ -10,7 +10,7 @@ from msgspec.json import encode
 
 from trimtab_core.services import isolation, schema_validation
 from trimtab_core.services.budget import Budget
-from trimtab_edge import admin_limits, limits
+from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.values import check_json
 
@@ -33,13 +33,13 @@ def check_against(budget: Budget, schema: Schema, values: Sequence[tuple[str, An
 
 def _check(budget: Budget, path: str, find: Callable[..., tuple[str, str] | None], *arguments: bytes) -> None:
     earned = _SECONDS_PER_CHECK + _SECONDS_PER_BYTE * sum(map(len, arguments))
-    allowed = min(budget.schema_seconds, admin_limits.SCHEMA_CPU_SECONDS) + earned
+    allowed = min(budget.schema_seconds, limits.SCHEMA_CPU_SECONDS) + earned
     try:
         problem, used = isolation.timed_call(find, *arguments, seconds=allowed)
     except isolation.TooCostly:
         raise Invalid.at(
             path,
-            f"checking with the JSON Schema is past the limit of {admin_limits.SCHEMA_CPU_SECONDS} s of CPU time, "
+            f"checking with the JSON Schema is past the limit of {limits.SCHEMA_CPU_SECONDS} s of CPU time, "
             "or needs too much memory. Simplify the schema's $ref, anyOf, oneOf, unevaluated* or pattern keywords",
         ) from None
     budget.schema_seconds = max(allowed - used, 0)

@@ -9,8 +9,8 @@ from trimtab_core.services import checks, items, lookup, patterns, transitions
 from trimtab_core.services.checks import PLAIN, Paths
 from trimtab_core.services.transitions import NOT_SERVED, Transition, state_summary
 from trimtab_core.services.work import Input, StateId, Work
+from trimtab_core.store import item_batches, segments
 from trimtab_core.store import items as stored
-from trimtab_core.store import segments
 from trimtab_core.store.items import Entry, HistoryRow, State
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import Page, Window
@@ -59,8 +59,7 @@ async def unhalted_flag(work: Work, env: Environment, key: str) -> StateId | Non
 
 async def listed(work: Work, env: Environment, kind: Kind, window: Window, *, active: bool = False) -> Page[Entry]:
     clauses = work.caller.reach.clauses(None, "key") + ([stored.active_in(env.id)] if active else [])
-    page = await stored.items.page(work.tx, window, *clauses, by="key", project_id=env.project_id, kind=kind)
-    return Page(await stored.entries(work.tx, env.id, page.rows), page.last)
+    return await item_batches.page(work.tx, env, kind, window, *clauses)
 
 
 async def history(work: Work, entry: Entry, window: Window) -> Page[HistoryRow]:

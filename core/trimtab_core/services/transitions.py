@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from msgspec.json import encode
 from msgspec.structs import replace
 
-from trimtab_core.services import compatibility
+from trimtab_core.services import compatibility, patterns
 from trimtab_core.services.work import Change, Work, picked
 from trimtab_core.store import items, segments
 from trimtab_core.store.items import Entry, Held, HistoryRow, State
@@ -17,6 +17,7 @@ from trimtab_core.store.tables import among, new_revision
 from trimtab_edge.rules import model
 from trimtab_edge.rules.conditions import segment_ids
 from trimtab_edge.rules.values import canonical
+from trimtab_edge.wire.payloads import encode_items
 
 # The fields of a state that its history keeps and a rollback restores.
 RESTORED = ("default_value", "rules", "archived", "halted", "served")
@@ -40,6 +41,12 @@ def revised(state: State, now: float, **changes: Any) -> State:
 def state_summary(state: State) -> dict[str, Any]:
     summary = picked(state, "default_value", "rules", "version", "archived", "halted")
     return summary if state.served else summary | {"served": False}
+
+
+def size_of(entry: Entry) -> int:
+    """What it counts towards the limit on its environment's size."""
+    item, state = entry
+    return len(encode([item.key, state.default_value, state.rules])) if state.served else 0
 
 
 async def save(work: Work, env: Environment, action: str, transitions: Sequence[Transition]) -> list[Entry]:
@@ -66,9 +73,11 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
     for before, after in settled:
         _account(change, before, -1)
         _account(change, after, +1)
+        if after and (wanted := patterns.in_rules(after.state.rules)):
+            change.adds_patterns |= not wanted.keys() <= patterns.in_rules(before.state.rules if before else ()).keys()
         old, new = before.for_edges if before else None, after.for_edges if after else None
         if (item := new or old) and (old is None or encode(old) != encode(new)):
-            change.items[item.kind, item.key] = new
+            change.items[item.kind, item.key] = encode_items([new])[0] if new else None
             published |= {entry.item.id: new for entry in (before, after) if entry}
     await compatibility.record_items(work.tx, change, published)
     return [after for _, after in settled if after]
@@ -122,7 +131,7 @@ def _account(change: Change, entry: Entry | None, sign: int) -> None:
         return
     item, state = entry
     head = change.head
-    head.size += sign * len(encode([item.key, state.default_value, state.rules]))
+    head.size += sign * size_of(entry)
     if not state.archived:
         content = canonical([item.kind, item.key, state.default_value, state.version, state.rules, item.description])
         total = int.from_bytes(head.item_sum) + sign * int.from_bytes(sha256(content).digest())

@@ -53,6 +53,8 @@ async def get(work: Work, reference: str) -> Webhook:
 async def create(work: Work, new: NewWebhook) -> tuple[Webhook, str]:
     """Gives the signing secret too, this once."""
     work.caller.require_whole_org()
+    if await webhooks.count(work.tx, org_id=work.caller.org_id) >= limits.WEBHOOKS_PER_ORG:
+        raise Invalid(f"The organisation would pass the limit of {limits.WEBHOOKS_PER_ORG} webhooks.")
     webhook_id, secret = new_id(), secrets.token_bytes(32)
     webhook = Webhook(
         **_plain_fields(new),

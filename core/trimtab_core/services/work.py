@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import msgspec
-from msgspec import UNSET, Meta, Struct
+from msgspec import UNSET, Meta, Raw, Struct
 
 from trimtab_core.services.budget import Budget
 from trimtab_core.services.caller import Caller
@@ -15,7 +15,7 @@ from trimtab_core.store.items import State
 from trimtab_core.store.projects import Environment, Head, heads
 from trimtab_core.store.published import Publication, Scope
 from trimtab_core.store.records import AuditRow, AuditSubject, Subject, audit_log, audit_subjects
-from trimtab_core.store.webhooks import Notice
+from trimtab_core.store.webhooks import Notice, enqueue
 from trimtab_edge.errors import PreconditionFailed
 from trimtab_edge.rules import model
 from trimtab_edge.wire.messages import Report
@@ -50,7 +50,10 @@ class Change:
 
     env: Environment
     head: Head
-    items: dict[tuple[model.Kind, str], model.Item | None] = field(default_factory=dict)
+    size_before: int
+    # Each as edges get it, or None for one that they must drop.
+    items: dict[tuple[model.Kind, str], Raw | None] = field(default_factory=dict)
+    adds_patterns: bool = False
     settings: bool = False
     segments: bool = False
     scope: Scope = "safety"
@@ -93,15 +96,14 @@ class Work:
     notices: list[Notice] = field(default_factory=list)
     effects: Effects = field(default_factory=Effects)
     connected_edges: ConnectedEdges | None = None
-
-    def edges(self, env_id: str) -> list[Report]:
-        return self.connected_edges(self.caller.org_id, env_id) if self.connected_edges else []
-
     # The ids of proposals that a deletion has cancelled. A write has one audit row, and that row lists them.
     cancelled_proposals: list[str] = field(default_factory=list)
     # The flags that were halted, ahead of this write, after it had arrived.
     later_halts: Container[StateId] = ()
     budget: Budget = field(default_factory=Budget)
+
+    def edges(self, env_id: str) -> list[Report]:
+        return self.connected_edges(self.caller.org_id, env_id) if self.connected_edges else []
 
     def was_halted_meanwhile(self, state: State) -> bool:
         """If so the halt stays, as it would have if this write had come first."""
@@ -118,8 +120,14 @@ class Work:
 
     async def change(self, env: Environment) -> Change:
         if env.id not in self.changes:
-            self.changes[env.id] = Change(env, await self.head(env))
+            head = await self.head(env)
+            self.changes[env.id] = Change(env, head, head.size)
         return self.changes[env.id]
+
+    async def send_notices(self) -> None:
+        """Moves the notices to the webhooks' outbox. A long write does so as it goes, to let go of their values."""
+        notices, self.notices = self.notices, []
+        self.effects.deliveries |= await enqueue(self.tx, self.caller.org_id, notices, self.latest)
 
     async def audit(
         self,

@@ -17,7 +17,7 @@ from trimtab_edge import limits
 Lane = Literal["internal", "small", "large"]
 
 # For each lane: its connections, and how many of them one organisation and one caller may hold.
-_LANES: dict[Lane, tuple[int, int, int]] = {"internal": (4, 4, 4), "small": (4, 3, 2), "large": (3, 2, 1)}
+_LANES: dict[Lane, tuple[int, int, int]] = {"internal": (5, 5, 5), "small": (4, 3, 2), "large": (3, 2, 1)}
 _READERS = sum(slots for slots, _, _ in _LANES.values())
 # Beside one for each connection, for work that was interrupted and has yet to notice.
 _SPARE_THREADS = 8

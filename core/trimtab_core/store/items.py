@@ -117,9 +117,9 @@ async def left_out_somewhere(tx: Transaction, project_id: str) -> set[str]:
     return {row[0] for row in rows}
 
 
-async def environments_that_served(tx: Transaction, of: Iterable[Item]) -> set[str]:
+async def environments_that_served(tx: Transaction, item_ids: Iterable[str]) -> set[str]:
     """The ids of the environments that serve one of the items, or once did."""
-    chosen = among("item_id", (item.id for item in of))
+    chosen = among("item_id", item_ids)
     rows = await tx.run(f"SELECT DISTINCT env_id FROM states WHERE version > 0 AND {chosen.sql}", *chosen.values)
     return {row[0] for row in rows}
 

@@ -42,14 +42,14 @@ def encoded(value: T) -> T:
     return cast(T, msgspec.Raw(msgspec.json.encode(value)))
 
 
-def batches(entries: Iterable[T], size_of: Callable[[T], int]) -> Iterator[list[T]]:
+def batches(entries: Iterable[T], size_of: Callable[[T], int], most_bytes: int = BATCH_BYTES) -> Iterator[list[T]]:
     """Runs of entries that are short in both count and bytes. A large entry ends its run."""
     batch: list[T] = []
     size = 0
     for entry in entries:
         batch.append(entry)
         size += size_of(entry)
-        if len(batch) == BATCH_ROWS or size >= BATCH_BYTES:
+        if len(batch) == BATCH_ROWS or size >= most_bytes:
             yield batch
             batch, size = [], 0
     if batch:

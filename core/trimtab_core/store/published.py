@@ -4,16 +4,13 @@ from collections.abc import Iterable, Set
 from dataclasses import dataclass
 from typing import Literal
 
-from trimtab_core.store import aliases, items, profiles, segments
+from trimtab_core.store import aliases, item_batches, profiles, segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import Environment, Head, keys, projects
-from trimtab_core.store.tables import Window
 from trimtab_edge.rules.unknown_members import without_members
 from trimtab_edge.wire.members import ALIAS, Members, MembersPacker, SegmentSet
 from trimtab_edge.wire.messages import State
 from trimtab_edge.wire.payloads import Rules, Settings, encode_items
-
-_ITEMS_AT_ONCE = 500
 
 # How much an edge must be able to load to serve a step: only halts, archives and keys; rules; or rules and members.
 Scope = Literal["safety", "rules", "members"]
@@ -64,15 +61,14 @@ async def settings(tx: Transaction, env: Environment) -> Settings:
 
 async def whole_rules(tx: Transaction, env: Environment, head: Head, unknown: Set[str] = frozenset()) -> Rules:
     """`unknown` are profile segments whose members the edge will not have."""
+    return await tx.off_loop(_whole_rules(tx, env, head, unknown))
+
+
+async def _whole_rules(tx: Transaction, env: Environment, head: Head, unknown: Set[str]) -> Rules:
     encoded = []
-    for kind in ("config", "flag", "module"):
-        window: Window | None = Window(_ITEMS_AT_ONCE)
-        while window:
-            page = await items.items.page(tx, window, by="key", project_id=env.project_id, kind=kind)
-            entries = await items.entries(tx, env.id, page.rows)
-            served = (item for entry in entries if (item := entry.for_edges))
-            encoded += encode_items(without_members(item, unknown) if unknown else item for item in served)
-            window = Window(_ITEMS_AT_ONCE, page.last[1]) if page.last else None
+    async for entries in item_batches.of_environment(tx, env):
+        served = (item for entry in entries if (item := entry.for_edges))
+        encoded += encode_items(without_members(item, unknown) if unknown else item for item in served)
     used = await segments.for_edges(tx, head.segment_ids)
     return Rules(await settings(tx, env), list(used.values()), encoded)
 

@@ -1,15 +1,18 @@
 """What a write leaves beside its change: the audit row, and the answer kept for a retry."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from msgspec import Struct, field
+from msgspec import Raw, Struct, field
 
 from trimtab_core.store.access import Actor
-from trimtab_core.store.tables import Clause, Table, new_id
+from trimtab_core.store.database import Transaction
+from trimtab_core.store.tables import Clause, Table, among, new_id
 
 
-class AuditRow(Struct, kw_only=True, frozen=True):
+class AuditHeading(Struct, kw_only=True, frozen=True):
+    """An audit row without its values, which may be very large."""
+
     short_id: int = 0
     id: str = field(default_factory=new_id)
     org_id: str
@@ -19,9 +22,12 @@ class AuditRow(Struct, kw_only=True, frozen=True):
     project_id: str | None
     env_id: str | None
     key: str | None
+    created_at: float
+
+
+class AuditRow(AuditHeading, kw_only=True, frozen=True):
     before: Any
     after: Any
-    created_at: float
 
 
 class Subject(NamedTuple):
@@ -51,8 +57,39 @@ class Replay(Struct, frozen=True):
 
 
 audit_log = Table("audit_log", AuditRow)
+audit_headings = Table("audit_log", AuditHeading)
 audit_subjects = Table("audit_subjects", AuditSubject)
 replays = Table("replays", Replay, key=["actor_id", "key"])
+
+
+VALUES_SIZE = "length(CAST(before AS BLOB)) + length(CAST(after AS BLOB))"
+
+
+async def size_of_values(tx: Transaction, row: AuditHeading) -> int:
+    return int(await tx.value(f"SELECT {VALUES_SIZE} FROM audit_log WHERE short_id = ?", row.short_id))
+
+
+async def value_of(tx: Transaction, row: AuditHeading, column: Literal["before", "after"]) -> Raw:
+    return Raw(await tx.value(f"SELECT CAST({column} AS BLOB) FROM audit_log WHERE short_id = ?", row.short_id))
+
+
+async def changes_of(
+    tx: Transaction, row: AuditHeading, positions: Sequence[int | None] | None, most_bytes: int
+) -> tuple[list[Raw], bool]:
+    """An apply's changes, or those at some positions, as far as they fit. It also says whether any did not."""
+    size = 0
+
+    def fits(change: Sequence[bytes]) -> bool:
+        nonlocal size
+        size += len(change[0])
+        return size <= most_bytes
+
+    chosen = Clause("true") if positions is None else among("step.key", positions)
+    sql = f"""
+        SELECT CAST(step.value AS BLOB) FROM audit_log, json_each(after, '$.changes') AS step
+        WHERE short_id = ? AND {chosen.sql}"""
+    changes = await tx.run_while(fits, sql, row.short_id, *chosen.values)
+    return [Raw(change) for (change,) in changes], size > most_bytes
 
 
 def by_actor(id_or_name: str) -> Clause:

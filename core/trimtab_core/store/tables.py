@@ -172,6 +172,12 @@ class Table(Generic[R]):
             await tx.run(*self._select(Clause(", ".join(self._columns)), clauses, equal, order, limit)), self._read
         )
 
+    async def columns(
+        self, tx: Transaction, names: Sequence[str], *clauses: Clause, order: str | None = None, **equal: Any
+    ) -> list[Any]:
+        """Some columns of each row, as they are stored."""
+        return await tx.run(*self._select(Clause(", ".join(names)), clauses, equal, order, None))
+
     async def page(
         self,
         tx: Transaction,

@@ -79,9 +79,13 @@ deliveries = Table("deliveries", Delivery)
 async def enqueue(tx: Transaction, org_id: str, notices: Sequence[Notice], now: float) -> bool:
     """Puts the notices in the outbox of every webhook that wants them, and says whether any did."""
     listening = await webhooks.all(tx, org_id=org_id, enabled=True) if notices else []
-    made = [Delivery.of(w, n, now) for w in listening for n in notices if w.events is None or n.type in w.events]
+    types = {notice.type for notice in notices}
+    wanted = [
+        (webhook, types if webhook.events is None else types.intersection(webhook.events)) for webhook in listening
+    ]
+    made = (Delivery.of(webhook, notice, now) for webhook, own in wanted for notice in notices if notice.type in own)
     await deliveries.add_many(tx, made)
-    return bool(made)
+    return any(own for _, own in wanted)
 
 
 async def with_due_deliveries(tx: Transaction, now: float) -> list[Webhook]:

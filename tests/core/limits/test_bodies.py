@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from trimtab_edge import admin_limits
+from trimtab_edge import limits
 
 FILLER = [{"key": f"k{n}", "type": "string", "defaultValue": "x" * 200_000} for n in range(12)]
 
@@ -36,10 +36,10 @@ async def test_a_fault_in_a_bulk_document_is_named_by_its_path(stack, change, pa
 
 
 async def test_an_entry_with_too_many_values_is_refused_before_it_is_decoded(stack):
-    item = b'{"key":"k","type":"json","defaultValue":[' + b"[]," * admin_limits.VALUES_PER_ENTRY + b"0]}"
+    item = b'{"key":"k","type":"json","defaultValue":[' + b"[]," * limits.VALUES_PER_ENTRY + b"0]}"
     reply = await stack.admin.post(f"{stack.project}/apply", b'{"version":1,"items":[%s]}' % item)
     assert reply.refusal == (413, "too_large")
-    assert f"{admin_limits.VALUES_PER_ENTRY:,}" in reply.message
+    assert f"{limits.VALUES_PER_ENTRY:,}" in reply.message
 
 
 async def test_a_bulk_body_that_is_not_json_gets_the_usual_error(stack):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from trimtab_edge import admin_limits
+from trimtab_edge import limits
 
 
 def doubling(levels, word="anyOf", reference=lambda n: {"$ref": f"#/$defs/d{n}"}, name=lambda n: {}):
@@ -46,7 +46,7 @@ async def test_a_schema_that_expands_past_the_limit_is_refused_in_a_gated_dry_ru
     reply = await gated.post(f"{stack.project}/apply", document(schema, "passes"), dryRun="true")
     assert reply.refusal == (400, "invalid_request")
     assert reply.json["error"]["details"]["path"] == "items[0].jsonSchema"
-    assert f"{admin_limits.SCHEMA_EXPANSION:,}" in reply.message
+    assert f"{limits.SCHEMA_EXPANSION:,}" in reply.message
 
 
 @pytest.mark.parametrize(("schema", "value"), SLOW.values(), ids=SLOW)

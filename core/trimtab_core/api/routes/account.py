@@ -16,7 +16,7 @@ from trimtab_core.store.access import Role
 from trimtab_core.store.fair_queue import Party
 from trimtab_core.store.projects import Mode
 from trimtab_core.store.tables import Window
-from trimtab_edge import admin_limits
+from trimtab_edge import limits
 
 routes = Routes()
 
@@ -83,7 +83,7 @@ async def describe(call: Call) -> One[Me]:
     return One(me)
 
 
-@routes.add("POST", "/api/login", PUBLIC, body_bytes=admin_limits.LOGIN_BODY_BYTES)
+@routes.add("POST", "/api/login", PUBLIC, body_bytes=limits.LOGIN_BODY_BYTES)
 async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
     """Log in and get a cookie, changing the password if a new one is given"""
     site, email, address = call.site, normal_email(body.email), call.site.address_of(call.request)
@@ -109,7 +109,7 @@ async def log_out(call: Call) -> None:
     call.headers["Set-Cookie"] = credentials.login_cookie(call.request, None)
 
 
-@routes.add("POST", "/api/setup", PUBLIC, status=201, body_bytes=admin_limits.LOGIN_BODY_BYTES)
+@routes.add("POST", "/api/setup", PUBLIC, status=201, body_bytes=limits.LOGIN_BODY_BYTES)
 async def make_first_owner(call: Call, body: FirstOwner) -> One[MemberView]:
     """Make the first owner with the link that the core printed, and log in"""
     member, secret = await founding.accept(call.site.core, call.site.invitation, body)

@@ -6,7 +6,7 @@ from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import Many, RowView
 from trimtab_core.api.routing import Routes
 from trimtab_core.services import audit
-from trimtab_core.services.audit import AuditFilter
+from trimtab_core.services.audit import AuditFilter, ShownRow
 from trimtab_core.store.access import Actor
 
 routes = Routes()
@@ -21,9 +21,15 @@ class AuditView(RowView, kw_only=True):
     key: str | None
     before: Any
     after: Any
+    # Whether values were left out, because the row is very large.
+    truncated: bool
+
+
+def _view(row: ShownRow) -> AuditView:
+    return AuditView.of(row.heading, before=row.before, after=row.after, truncated=row.truncated)
 
 
 @routes.add("GET", "/api/orgs/{orgId}/audit-log", "audit:read")
 async def list_all(call: Call, query: AuditFilter) -> Many[AuditView]:
     """List who did what, newest first"""
-    return call.many(await audit.listed(call.work, call.window(), query), AuditView.of)
+    return call.many(await audit.listed(call.work, call.window(), query), _view)

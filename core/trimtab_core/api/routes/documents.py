@@ -1,7 +1,6 @@
 """The project as one document."""
 
 from collections import Counter
-from hashlib import sha256
 
 from msgspec import Struct
 
@@ -16,7 +15,6 @@ from trimtab_core.services.documents.plan_warnings import PlanWarning
 from trimtab_core.services.work import Input
 from trimtab_edge import limits
 from trimtab_edge.errors import PreconditionFailed
-from trimtab_edge.rules.values import canonical
 
 routes = Routes()
 
@@ -39,15 +37,10 @@ class PlanView(Struct):
     warnings: list[PlanWarning]
 
 
-def _revision(document: Document) -> str:
-    return sha256(canonical(document)).hexdigest()[:32]
-
-
 @routes.add("GET", "/api/v1/projects/{projectId}/export", "configs:read")
 async def export(call: Call) -> One[Document]:
     """The project's segments and items as one document"""
-    document = await exporting.export(call.work, await call.project())
-    return One(document, _revision(document))
+    return One(*await exporting.export(call.work, await call.project()))
 
 
 @routes.add(
@@ -62,7 +55,7 @@ async def apply(call: Call, query: ApplyOptions, body: Document) -> One[PlanView
     """Make the project match a document, in one transaction"""
     work, project = call.work, await call.project()
     if work.expected is not None:
-        work.expect(_revision(await exporting.export(work, project)))
+        work.expect((await exporting.export(work, project)).revision)
     plan = await planning.plan(work, project, body, prune=query.prune, keep_halt=query.keep_halt)
     fingerprint = plan.fingerprint
     if query.plan not in (None, fingerprint):
@@ -75,4 +68,4 @@ async def apply(call: Call, query: ApplyOptions, body: Document) -> One[PlanView
         await applying.apply(work, project, plan)
     counts = Counter[str](step.action for step in plan.steps)
     summary = {action: counts[action] for action in ("create", "update", "delete")}
-    return One(PlanView(not query.dry_run, fingerprint, summary, plan.steps, plan.warnings))
+    return One(PlanView(not query.dry_run, fingerprint, summary, plan.shown, plan.warnings))

@@ -83,7 +83,9 @@ def _show_step(out: Output, step: dict[str, Any]) -> None:
     sign, colour = _LOOKS[step["action"]]
     where = _where(step)
     out.line(f"{sign} {step['kind']} {step['key']}" + (f" in {where}" if step["kind"] != "environment" else ""), colour)
-    if step["action"] == "update":
+    if step.get("truncated"):
+        out.line("    (the plan is too large to show these values)")
+    elif step["action"] == "update":
         for field, after in step["after"].items():
             show_difference(out, field, step["before"][field], after)
     elif step["action"] == "create":

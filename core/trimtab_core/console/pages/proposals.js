@@ -1,7 +1,7 @@
 // Changes that a token has proposed, to review, apply or cancel.
 
 import { href, itemHref, refresh } from "../lib/address.js";
-import { get, write } from "../lib/api.js";
+import { get, getAll, write } from "../lib/api.js";
 import { capital } from "../lib/format.js";
 import { pretty, same } from "../lib/json.js";
 import { entryPath, PROPOSALS, segmentsPath } from "../lib/paths.js";
@@ -23,7 +23,7 @@ const TONES = { pending: "accent", applied: "good", cancelled: "", expired: "" }
 /** @type {Page} */
 export async function proposalsPage(place) {
   const wanted = place.query.get("status") ?? "pending";
-  const segments = (await get(segmentsPath(place.project))).data;
+  const segments = await getAll(segmentsPath(place.project));
   const here = href(place, "proposals");
   return [
     pageHead({ title: "Proposals", about: "Changes that wait for approval, in all of this project's environments." }),

@@ -5,16 +5,15 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from trimtab_core.services import environments, items, lookup, segments, states, transitions
-from trimtab_core.services.documents.plan import Plan
+from trimtab_core.services.documents.plan import Plan, unpacked_fields
 from trimtab_core.services.transitions import Transition
 from trimtab_core.services.work import Work
+from trimtab_core.store import item_batches
 from trimtab_core.store import items as stored
-from trimtab_core.store.items import Entry
+from trimtab_core.store.items import Entry, Item
+from trimtab_core.store.lazy import batches
 from trimtab_core.store.projects import Environment, Project, environments_of
 from trimtab_core.store.records import Subject
-from trimtab_core.store.tables import among
-
-_ITEMS_AT_ONCE = 500
 
 
 async def apply(work: Work, project: Project, plan: Plan) -> None:
@@ -24,21 +23,16 @@ async def apply(work: Work, project: Project, plan: Plan) -> None:
     await segments.save(work, reached, plan.segments)
     if plan.doomed_items:
         await items.remove(work, project.id, plan.doomed_items)
-    await items.count_items(work, project.id, sum(old is None for old, _ in plan.items))
-    await stored.items.put(work.tx, *(new for _, new in plan.items))
-    for old, item in plan.items:
-        after = items.item_summary(item)
-        if old is None:
-            items.notify(work, "item.created", item, after=after)
-        else:
-            items.notify(work, "item.updated", item, action="describe", before=items.item_summary(old), after=after)
+    await items.count_items(work, project.id, sum(item.before is None for item in plan.items))
+    for some in batches(plan.items, lambda item: len(item.before or b"") + len(item.after)):
+        await _describe(work, [(item.old, item.new) for item in some])
     # An environment beyond the caller's reach gets only the states of new items, which it leaves out.
     every = await environments_of(work.tx, project.id)
     for env in every:
         await _apply_states(work, env, plan)
     for segment in plan.doomed_segments:
         await segments.remove(work, segment)
-    changes, subjects = {"changes": plan.steps}, _subjects(plan, {env.key: env.id for env in every})
+    changes, subjects = {"changes": plan.shown}, _subjects(plan, {env.key: env.id for env in every})
     await work.audit("project.apply", project.id, None, changes, project_id=project.id, subjects=subjects)
 
 
@@ -50,24 +44,34 @@ def _subjects(plan: Plan, env_ids: dict[str, str]) -> Iterator[Subject]:
             yield Subject(step.key, env_ids[step.environment] if step.environment else None, position)
 
 
+async def _describe(work: Work, edits: list[tuple[Item | None, Item]]) -> None:
+    await stored.items.put(work.tx, *(new for _, new in edits))
+    for old, item in edits:
+        after = items.item_summary(item)
+        if old is None:
+            items.notify(work, "item.created", item, after=after)
+        else:
+            items.notify(work, "item.updated", item, action="describe", before=items.item_summary(old), after=after)
+    await work.send_notices()
+
+
 async def _apply_states(work: Work, env: Environment, plan: Plan) -> None:
-    wanted, earlier = plan.states[env.key], {new.id: old for old, new in plan.items}
-    touched = list(earlier | wanted)
-    for start in range(0, len(touched), _ITEMS_AT_ONCE):
-        some = touched[start : start + _ITEMS_AT_ONCE]
-        held = {s.item_id: s for s in await stored.states.all(work.tx, among("item_id", some), env_id=env.id)}
-        steps = []
-        for item in await stored.items.all(work.tx, among("id", some)):
-            fields, state = wanted.get(item.id, {}), held.get(item.id)
-            if state is None:
-                first = replace(
-                    items.unserved_state(work, env.id, item), version=int(fields.get("served", 0)), **fields
-                )
-                steps.append(Transition(None, Entry(item, first)))
-                continue
-            before = Entry(earlier.get(item.id) or item, state)
-            if fields:
-                state = transitions.revised(state, work.now, **fields)
-                states.notify(work, env, before, state, "apply")
-            steps.append(Transition(before, Entry(item, state)))
-        await transitions.save(work, env, "apply", steps)
+    wanted, described = plan.states[env.key], {item.id: item for item in plan.items}
+    for ids in plan.touched_in(env.key):
+        async for some, held in item_batches.with_ids(work.tx, env.id, ids):
+            steps = []
+            for item in some:
+                fields, state = unpacked_fields(wanted.get(item.id, b"{}")), held.get(item.id)
+                if state is None:
+                    blank = items.unserved_state(work, env.id, item)
+                    steps.append(
+                        Transition(None, Entry(item, replace(blank, version=int(fields.get("served", 0)), **fields)))
+                    )
+                    continue
+                before = Entry((item.id in described and described[item.id].old) or item, state)
+                if fields:
+                    state = transitions.revised(state, work.now, **fields)
+                    states.notify(work, env, before, state, "apply")
+                steps.append(Transition(before, Entry(item, state)))
+            await transitions.save(work, env, "apply", steps)
+            await work.send_notices()

@@ -1,6 +1,10 @@
 """A project as a document that, applied, changes nothing."""
 
-from msgspec import UNSET
+from hashlib import sha256
+from typing import Any, NamedTuple, TypeVar, cast
+
+from msgspec import UNSET, Raw
+from msgspec.json import encode
 from msgspec.structs import replace
 
 from trimtab_core.services.documents.holdings import Holdings
@@ -10,26 +14,60 @@ from trimtab_core.services.modules import MODULES
 from trimtab_core.services.segments import NewSegment
 from trimtab_core.services.work import Work
 from trimtab_core.store.items import Item, State, left_out_somewhere
+from trimtab_core.store.lazy import encoded
 from trimtab_core.store.projects import Project
+from trimtab_edge import limits
+from trimtab_edge.errors import TooLarge
 from trimtab_edge.rules.values import same
 
+T = TypeVar("T")
 
-async def export(work: Work, project: Project) -> Document:
-    held = await Holdings.read(work, project)
+
+class Export(NamedTuple):
+    # Its segments and items are encoded already.
+    document: Document
+    revision: str
+
+
+class _Encoder:
+    """Encodes an export's parts as they are read, and holds them to the limit."""
+
+    def __init__(self) -> None:
+        self.digest = sha256()
+        self._size = 0
+
+    def check(self, more: int) -> None:
+        if self._size + more > limits.EXPORT_BYTES:
+            raise TooLarge(
+                f"The export would be larger than the limit of {limits.in_words(limits.EXPORT_BYTES)}. "
+                "Export it in parts, with tokens that have envIds or keyPrefixes."
+            )
+
+    def add(self, part: T) -> T:
+        content = encode(part)
+        self.check(len(content))
+        self._size += len(content)
+        self.digest.update(content)
+        return cast(T, Raw(content))
+
+
+async def export(work: Work, project: Project) -> Export:
+    held, encoder = await Holdings.read(work, project), _Encoder()
     names = {segment.id: segment.name for segment in held.segments}
     usual = {env.key for env in FIRST_ENVIRONMENTS}
-    partly = await left_out_somewhere(work.tx, project.id)
-    documents = [_item(item, held, names, is_partly_served=item.id in partly) for item in held.items]
-    return Document(
-        version=1,
-        environments=[NewEnvironment(e.key, e.name, e.mode) for e in held.environments if e.key not in usual] or UNSET,
-        segments=[
-            NewSegment(segment.name, segment.rules, segment.description, segment.source)
-            for segment in held.segments
-            if not segment.is_system and "segments:read" in work.caller.scopes
-        ],
-        items=[item for item in documents if item.kind != "module" or not same(item, untouched_module(item.key))],
-    )
+    environments = [encoder.add(NewEnvironment(e.key, e.name, e.mode)) for e in held.environments if e.key not in usual]
+    segments = [
+        encoder.add(NewSegment(segment.name, segment.rules, segment.description, segment.source))
+        for segment in held.segments
+        if not segment.is_system and "segments:read" in work.caller.scopes
+    ]
+    partly, documents = await left_out_somewhere(work.tx, project.id), []
+    for name in held.items:
+        item = await _item(await held.item(name), held, names, encoder, is_partly_served=name.id in partly)
+        if item.kind != "module" or not same(item, untouched_module(item.key)):
+            documents.append(encoder.add(item))
+    document = Document(version=1, environments=environments or UNSET, segments=segments, items=documents)
+    return Export(document, encoder.digest.hexdigest()[:32])
 
 
 def untouched_module(key: str) -> ItemDocument:
@@ -43,13 +81,23 @@ def _state(state: State, names: dict[str, str]) -> StateDocument:
     return replace(switches, default_value=state.default_value, rules=respelled(state.rules, names.__getitem__))
 
 
-def _item(item: Item, held: Holdings, names: dict[str, str], *, is_partly_served: bool) -> ItemDocument:
+async def _item(
+    item: Item, held: Holdings, names: dict[str, str], encoder: _Encoder, *, is_partly_served: bool
+) -> ItemDocument:
     """An item that some environment leaves out names each environment that serves it.
 
     So no other environment gets it from the document, wherever the document is applied.
     """
-    states = {env_key: _state(states[item.id], names) for env_key, states in held.states.items()}
-    usual = StateDocument(served=False) if is_partly_served else next(iter(states.values()))
+    usual = StateDocument(served=False) if is_partly_served else None
+    differing: dict[str, Any] = {}
+    async for env_key, stored in held.states_of(item):
+        state = _state(stored, names)
+        if usual is None:
+            usual = state
+        elif not same(state, usual):
+            differing[env_key] = encoded(state)
+            encoder.check(sum(map(len, differing.values())))
+    assert usual is not None
     own = item.kind != "module"
     return ItemDocument(
         **usual.given(),
@@ -59,5 +107,5 @@ def _item(item: Item, held: Holdings, names: dict[str, str], *, is_partly_served
         description=(item.description or None) if own else None,
         json_schema=item.json_schema if own else None,
         server_only=item.server_only,
-        environments={env_key: state for env_key, state in states.items() if not same(state, usual)},
+        environments=differing,
     )

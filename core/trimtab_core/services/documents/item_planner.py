@@ -1,36 +1,37 @@
 """A document's items against a project's."""
 
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from trimtab_core.services import checks
+from trimtab_core.services import checks, patterns
 from trimtab_core.services.checks import Paths
 from trimtab_core.services.documents.exporting import untouched_module
+from trimtab_core.services.documents.holdings import Holdings
 from trimtab_core.services.documents.model import ItemDocument, StateDocument
-from trimtab_core.services.documents.plan import Plan
-from trimtab_core.services.documents.plan_warnings import PlanWarnings
+from trimtab_core.services.documents.plan import Fields, Plan, PlannedItem, packed_fields
+from trimtab_core.services.documents.plan_limits import PlanLimits
+from trimtab_core.services.documents.plan_warnings import PlanWarnings, Splitter
 from trimtab_core.services.documents.segment_planner import SegmentPlanner
-from trimtab_core.services.items import item_summary, unserved_state
+from trimtab_core.services.items import LastStates, item_summary, unserved_state
 from trimtab_core.services.modules import MODULES
-from trimtab_core.services.transitions import NOT_SERVED, RESTORED
+from trimtab_core.services.transitions import NOT_SERVED, RESTORED, size_of
 from trimtab_core.services.warnings.values import ended_halt
 from trimtab_core.services.work import Work, picked
+from trimtab_core.store.item_batches import ItemName
 from trimtab_core.store.items import Entry, Item, State
-from trimtab_core.store.projects import Project
+from trimtab_core.store.projects import Environment, Project
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules import model
 from trimtab_edge.rules.values import same
 
-# Some or all of a state's fields, by their names in State.
-Fields = dict[str, Any]
-
 _SPELLED = {name: name for name in RESTORED} | {"default_value": "defaultValue"}
 
 
-def place_of(item: Item | ItemDocument) -> tuple[bool, str]:
+def place_of(item: ItemName | ItemDocument) -> tuple[bool, str]:
     """Configs and flags share their keys, and modules are named apart."""
     return item.kind == "module", item.key
 
@@ -41,52 +42,84 @@ class ItemPlanner:
         work: Work,
         plan: Plan,
         project: Project,
-        items: Iterable[Item],
-        states: dict[str, dict[str, State]],
+        held: Holdings,
+        sources: Mapping[str, Environment],
         segments: SegmentPlanner,
+        plan_limits: PlanLimits,
         *,
         keep_halt: bool,
     ) -> None:
+        """`sources` has, for each environment's key, the environment whose states it starts from."""
         self.warnings = PlanWarnings()
         self._keep_halt = keep_halt
         self._work, self._plan, self._project = work, plan, project
-        self._states, self._segments = states, segments
-        self._unmentioned = {place_of(item): item for item in items}
+        self._held, self._sources, self._segments, self._limits = held, sources, segments, plan_limits
+        self._unmentioned = {place_of(name): name for name in held.items}
 
-    def want(self, wanted: ItemDocument, path: str) -> None:
+    async def want(self, wanted: ItemDocument, path: str) -> None:
         self._work.caller.require_key(wanted.key)
-        old = self._unmentioned.pop(place_of(wanted), None)
+        name = self._unmentioned.pop(place_of(wanted), None)
+        old = await self._held.item(name) if name else None
         item = self._described(old, wanted, path)
-        if unknown := sorted(wanted.environments.keys() - self._states.keys()):
-            problem = f"no such environment within reach; there are {', '.join(self._states)}"
+        if unknown := sorted(wanted.environments.keys() - self._sources.keys()):
+            problem = f"no such environment within reach; there are {', '.join(self._sources)}"
             raise Invalid.at(f"{path}environments.{unknown[0]}", problem)
-        usual = self._checked(item, StateDocument(**_fields_of(wanted, _SPELLED)), wanted, path)
-        own = {k: self._checked(item, s, wanted, f"{path}environments.{k}.") for k, s in wanted.environments.items()}
+        check = partial(self._checked, item, wanted, await self._stored_patterns(old, wanted))
+        usual = check(StateDocument(**_fields_of(wanted, _SPELLED)), path)
+        own = {key: check(state, f"{path}environments.{key}.") for key, state in wanted.environments.items()}
         if old is None:
             self._plan.needs_every_environment |= usual["served"]
             overrides = {"environments": {key: self._whole(fields) for key, fields in own.items()}} if own else {}
             self._plan.add_step(item.kind, item.key, None, item_summary(item) | self._whole(usual) | overrides)
             self._plan_first_states(item, usual, own)
             return
-        for env_key, states in self._states.items():
-            self._plan_state(Entry(old, states[item.id]), item, env_key, own.get(env_key, usual))
+        shared: dict[bytes, bytes] = {}  # Most environments get the same change.
+        async for env_key, state in self._states_of(old):
+            if fields := self._plan_state(Entry(old, state), item, env_key, own.get(env_key, usual)):
+                packed = packed_fields(fields)
+                self._plan.states[env_key][item.id] = shared.setdefault(packed, packed)
 
-    def review_absent(self, *, deleted: bool) -> None:
+    async def review_absent(self, *, deleted: bool) -> None:
         """Tells the warnings about the items that the document lacks."""
-        for item in self._unmentioned.values():
-            served = {key: Entry(item, states[item.id]).for_edges for key, states in self._states.items()}
-            self.warnings.absent(item, {key: state for key, state in served.items() if state}, deleted=deleted)
+        for name in self._unmentioned.values() if deleted or self.warnings.may_find_renames else ():
+            item = await self._held.item(name)
+            splitter = Splitter(item)
+            async for env_key, state in self._states_of(item):
+                if served := Entry(item, state).for_edges:
+                    splitter.add(env_key, served)
+                    if deleted:
+                        self.warnings.updated(env_key, served, None)
+            self.warnings.absent(splitter)
 
-    def prune(self) -> None:
+    async def prune(self) -> None:
         """A module cannot go, so it returns to its default."""
-        for item in list(self._unmentioned.values()):
-            if item.kind == "module":
-                self.want(untouched_module(item.key), "")
+        for name in list(self._unmentioned.values()):
+            if name.kind == "module":
+                await self.want(untouched_module(name.key), "")
                 continue
             self._work.caller.require("configs:delete")
-            last = {key: self._whole(_fields_of(states[item.id], _SPELLED)) for key, states in self._states.items()}
-            self._plan.doomed_items.append(item)
-            self._plan.add_step(item.kind, item.key, item_summary(item) | {"environments": last}, None)
+            item, last = await self._held.item(name), LastStates()
+            async for env_key, state in self._states_of(item):
+                last.add(env_key, self._whole(_fields_of(state, _SPELLED)))
+                self._limits.resize(env_key, size_of(Entry(item, state)), 0)
+            self._plan.doomed_items.append(replace(item, json_schema=None))
+            self._plan.add_step(item.kind, item.key, item_summary(item) | {"environments": last.shown}, None)
+
+    async def _states_of(self, item: Item) -> AsyncIterator[tuple[str, State]]:
+        """As they will be once the new environments have been copied."""
+        async for env_key, state in self._held.states_of(item):
+            yield env_key, state
+        if new := [env.key for env in self._plan.environments]:
+            async for source_key, state in self._held.states_of(item):
+                for env_key in new:
+                    if self._sources[env_key].key == source_key:
+                        yield env_key, state
+
+    async def _stored_patterns(self, old: Item | None, wanted: ItemDocument) -> set[str]:
+        rules = [*wanted.rules, *(rule for state in wanted.environments.values() for rule in state.rules or ())]
+        if old is None or not patterns.in_rules(rules):
+            return set()
+        return {pattern async for _, state in self._held.states_of(old) for pattern in patterns.in_rules(state.rules)}
 
     def _described(self, old: Item | None, wanted: ItemDocument, path: str) -> Item:
         """The item as it will be, but for its states."""
@@ -109,10 +142,13 @@ class ItemPlanner:
             if not self._plan.add_step(old.kind, old.key, item_summary(old), item_summary(new)):
                 return old
         checks.check_item(self._work.budget, new, old, path)
-        self._plan.items.append((old, new))
+        self._plan.items.append(planned := PlannedItem.of(old, new))
+        self._limits.count(size=len(planned.before or b"") + len(planned.after))
         return new
 
-    def _checked(self, item: Item, state: StateDocument, wanted: ItemDocument, path: str) -> Fields:
+    def _checked(
+        self, item: Item, wanted: ItemDocument, stored_patterns: set[str], state: StateDocument, path: str
+    ) -> Fields:
         served = wanted.served or state.default_value is not UNSET
         fields = {"default_value": wanted.default_value, "rules": [], "served": served, **state.given()}
         if state.halted is True and item.kind != "flag":
@@ -126,37 +162,51 @@ class ItemPlanner:
         if fields["default_value"] is UNSET:
             raise Invalid.at(f"{path}defaultValue", "this field is required")
         checks.check_state(
-            self._work.budget, item, fields["default_value"], fields["rules"], self._segments.ids, Paths.under(path)
+            self._work.budget,
+            item,
+            fields["default_value"],
+            fields["rules"],
+            self._segments.ids,
+            Paths.under(path),
+            stored_patterns,
         )
         return fields | {"rules": self._segments.by_id(fields["rules"])}
 
     def _plan_first_states(self, item: Item, usual: Fields, own: dict[str, Fields]) -> None:
         blank = Entry(item, unserved_state(self._work, "", item))
-        usually, served = _served(blank, **usual), {}
-        for env_key in self._states:
-            self._plan.states[env_key][item.id] = own.get(env_key, usual)
-            if state := _served(blank, **own[env_key]) if env_key in own else usually:
+
+        def first(fields: Fields) -> tuple[bytes, int, model.Item | None]:
+            entry = Entry(item, replace(blank.state, **fields))
+            return packed_fields(fields), size_of(entry), entry.for_edges
+
+        usually, served = first(usual), {}
+        for env_key in self._sources:
+            self._plan.states[env_key][item.id], size, state = first(own[env_key]) if env_key in own else usually
+            self._limits.resize(env_key, 0, size)
+            if state:
                 served[env_key] = state
         self.warnings.created(item, served)
 
-    def _plan_state(self, old: Entry, item: Item, env_key: str, wanted: Fields) -> None:
+    def _plan_state(self, old: Entry, item: Item, env_key: str, wanted: Fields) -> Fields:
+        """Gives the fields to change."""
         state = old.state
         # A first value counts as a change even when it is null, which is what the state held without one.
         first = {"default_value"} if wanted["served"] and not state.served else set()
         fields = {name: new for name, new in wanted.items() if name in first or not same(getattr(state, name), new)}
         if not fields and item is old.item:
-            return
+            return fields
         before = _served(old)
         if (self._keep_halt or self._work.was_halted_meanwhile(state)) and any(
             ended_halt(before, _served(old, **fields))
         ):
             fields = {name: new for name, new in fields.items() if name not in ("halted", "archived")}
         self.warnings.updated(env_key, before, _served(Entry(item, state), **fields))
+        self._limits.resize(env_key, size_of(old), size_of(Entry(item, replace(state, **fields))))
         if fields:
             self._plan.add_step(
                 item.kind, item.key, self._shown(_fields_of(state, fields)), self._shown(fields), env_key
             )
-            self._plan.states[env_key][item.id] = fields
+        return fields
 
     def _whole(self, fields: Fields) -> dict[str, Any]:
         """The state of a new or deleted item. It shows either a default and rules, or that it is not served."""

@@ -1,25 +1,33 @@
 """A plan: what applying a document would do, both for people to read and for `applying` to carry out."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from hashlib import sha256
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
+from msgspec.json import decode, encode
+from msgspec.structs import replace
 
+from trimtab_core.services.documents.model import StateDocument
 from trimtab_core.services.documents.plan_warnings import PlanWarning
 from trimtab_core.services.environments import NewEnvironment
 from trimtab_core.store.items import Item
+from trimtab_core.store.lazy import batches, encoded
 from trimtab_core.store.segments import Segment
+from trimtab_edge import limits
 from trimtab_edge.rules.model import Kind
 from trimtab_edge.rules.values import canonical, same
 
 Action = Literal["create", "update", "delete"]
 Subject = Kind | Literal["segment", "environment"]
 Shown = dict[str, Any] | None
+# Some or all of a state's fields, by their names in State.
+Fields = dict[str, Any]
 
 
-class Step(Struct):
+class Step(Struct, omit_defaults=True):
     action: Action
     kind: Subject
     # An item's or environment's key, or a segment's name.
@@ -28,22 +36,60 @@ class Step(Struct):
     environment: str | None
     before: Shown
     after: Shown
+    # True where `before` and `after` are empty, because the plan is too large to show every value.
+    truncated: bool = False
+
+
+class PlannedItem(NamedTuple):
+    """An item as it was and as it will be, both kept as JSON. A new item was None."""
+
+    id: str
+    before: bytes | None
+    after: bytes
+
+    @classmethod
+    def of(cls, old: Item | None, new: Item) -> "PlannedItem":
+        return cls(new.id, None if old is None else encode(old), encode(new))
+
+    @property
+    def old(self) -> Item | None:
+        return None if self.before is None else decode(self.before, type=Item)
+
+    @property
+    def new(self) -> Item:
+        return decode(self.after, type=Item)
+
+
+def packed_fields(fields: Fields) -> bytes:
+    return encode(StateDocument(**fields))
+
+
+def unpacked_fields(packed: bytes) -> Fields:
+    return decode(packed, type=StateDocument).given()
 
 
 @dataclass
 class Plan:
+    """It keeps values as JSON, since decoded they could take 25 times the memory."""
+
+    # Without their values. `shown` has each step as it is shown.
     steps: list[Step] = field(default_factory=list)
+    shown: list[Step] = field(default_factory=list)
     warnings: list[PlanWarning] = field(default_factory=list)
     environments: list[NewEnvironment] = field(default_factory=list)
     # Each is given with what it was before, which is None for a new one.
     segments: list[tuple[Segment | None, Segment]] = field(default_factory=list)
-    items: list[tuple[Item | None, Item]] = field(default_factory=list)
-    # The fields of states to set: by environment's key, then by item's id.
-    states: defaultdict[str, dict[str, dict[str, Any]]] = field(default_factory=lambda: defaultdict(dict))
+    items: list[PlannedItem] = field(default_factory=list)
+    # The packed fields of states to set: by environment's key, then by item's id.
+    states: defaultdict[str, dict[str, bytes]] = field(default_factory=lambda: defaultdict(dict))
+    # Without their schemas.
     doomed_items: list[Item] = field(default_factory=list)
     doomed_segments: list[Segment] = field(default_factory=list)
     # Whether a new item is also served in the environments that the document does not name.
     needs_every_environment: bool = False
+    _digest: Any = field(default_factory=sha256)
+    # Deletions have room of their own, since the audit log is the only place that keeps what they delete.
+    _shown_bytes: Counter[bool] = field(default_factory=Counter)
 
     def add_step(self, kind: Subject, key: str, before: Shown, after: Shown, environment: str | None = None) -> bool:
         """An update keeps only the fields that differ. If none does, it adds nothing and gives False."""
@@ -53,10 +99,23 @@ class Plan:
             if not names:
                 return False
             before, after = {name: before[name] for name in names}, {name: after[name] for name in names}
-        self.steps.append(Step(action, kind, key, environment, before, after))
+        step = Step(action, kind, key, environment, before, after)
+        self._digest.update((b"," if self.steps else b"[") + (content := canonical(step)))
+        self.steps.append(replace(step, before=before and {}, after=after and {}, truncated=True))
+        fits = self._shown_bytes[after is None] + len(content) <= limits.SHOWN_VALUES_BYTES
+        self._shown_bytes[after is None] += fits * len(content)
+        self.shown.append(encoded(step if fits else self.steps[-1]))
         return True
+
+    def touched_in(self, env_key: str) -> Iterator[list[str]]:
+        """The ids of the items that change in an environment, in batches that are small enough to decode."""
+        sizes = Counter({item.id: len(item.after) for item in self.items})
+        sizes.update({item_id: len(packed) for item_id, packed in self.states[env_key].items()})
+        return batches(sizes, sizes.__getitem__)
 
     @property
     def fingerprint(self) -> str:
         """Equal for equal plans, so that a caller can apply exactly the one that they read."""
-        return sha256(canonical(self.steps)).hexdigest()[:32]
+        digest = self._digest.copy()
+        digest.update(b"]" if self.steps else b"[]")
+        return str(digest.hexdigest()[:32])

@@ -1,15 +1,17 @@
 """For a dry run: whether applying a plan would be refused, because a connected edge could not load the result."""
 
+from collections.abc import AsyncIterator
+
 from msgspec.structs import replace
 
 from trimtab_core.services import compatibility, environments, items
 from trimtab_core.services.compatibility import Edit
-from trimtab_core.services.documents.plan import Plan
+from trimtab_core.services.documents.plan import Plan, unpacked_fields
 from trimtab_core.services.work import Work
-from trimtab_core.store import items as stored
+from trimtab_core.store import item_batches
 from trimtab_core.store.items import Entry
 from trimtab_core.store.projects import Environment, Project, environments_of
-from trimtab_core.store.tables import among, new_id
+from trimtab_core.store.tables import new_id
 from trimtab_edge.rules import features
 
 
@@ -24,20 +26,21 @@ async def check(work: Work, project: Project, plan: Plan) -> None:
             continue
         await compatibility.check_segments(work, env_id, env_key, plan.segments)
         if env_id != source.id:
-            rows = await stored.items.all(work.tx, project_id=project.id)
-            copies = [(None, entry) for entry in await stored.entries(work.tx, source.id, rows)]
-            await compatibility.check_items(work, env_id, env_key, copies)
-        await compatibility.check_items(work, env_id, env_key, await _edits(work, plan, env_key, source), unsaved)
+            async for entries in item_batches.of_environment(work.tx, source):
+                await compatibility.check_items(work, env_id, env_key, [(None, entry) for entry in entries])
+        async for edits in _edits(work, plan, env_key, source):
+            await compatibility.check_items(work, env_id, env_key, edits, unsaved)
 
 
-async def _edits(work: Work, plan: Plan, env_key: str, source: Environment) -> list[Edit]:
-    wanted, described = plan.states[env_key], {new.id: new for _, new in plan.items}
-    rows = await stored.items.all(work.tx, among("id", wanted.keys() | described.keys()))
-    before = {entry.item.id: entry for entry in await stored.entries(work.tx, source.id, rows)}
-    edits: list[Edit] = []
-    for item_id in wanted.keys() | described.keys():
-        old = before.get(item_id)
-        item = described.get(item_id) or before[item_id].item
+async def _edits(work: Work, plan: Plan, env_key: str, source: Environment) -> AsyncIterator[list[Edit]]:
+    wanted, described = plan.states[env_key], {item.id: item for item in plan.items}
+
+    def edit(item_id: str, old: Entry | None) -> Edit:
+        item = described[item_id].new if old is None or item_id in described else old.item
         state = old.state if old else items.unserved_state(work, source.id, item)
-        edits.append((old, Entry(item, replace(state, **wanted.get(item_id, {})))))
-    return edits
+        return old, Entry(item, replace(state, **unpacked_fields(wanted.get(item_id, b"{}"))))
+
+    for ids in plan.touched_in(env_key):
+        async for some, states in item_batches.with_ids(work.tx, source.id, ids):
+            yield [edit(item.id, Entry(item, states[item.id])) for item in some]
+        yield [edit(item_id, None) for item_id in ids if item_id in described and described[item_id].before is None]

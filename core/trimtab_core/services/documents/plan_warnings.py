@@ -1,10 +1,8 @@
 """The warnings of a plan: effects that are easy to miss among its steps."""
 
-import asyncio
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -14,6 +12,7 @@ from trimtab_core.services.warnings.model import Code, Finding
 from trimtab_core.store.items import Item
 from trimtab_edge.rules import model
 from trimtab_edge.rules.values import same
+from trimtab_edge.wire.payloads import decode_item, encode_items
 
 # By environment's key, for the environments that serve the item.
 Served = dict[str, model.Item]
@@ -32,18 +31,33 @@ class PlanWarning(Struct, omit_defaults=True):
     salt: str | None = None
 
 
-class _Splitter(NamedTuple):
-    """An item that has a rollout or variants in some environment."""
+class Splitter:
+    """What tells whether an item that has a rollout or variants was renamed. It keeps no value or condition."""
 
-    likeness: Likeness
-    served: Served
+    def __init__(self, item: Item) -> None:
+        self.key = item.key
+        self.likeness = Likeness(item.key, item.type, item.description, ())
+        # By environment's key, for those where it splits users. Equal outlines are one object.
+        self.outlines: dict[str, bytes] = {}
+        self._distinct: dict[bytes, bytes] = {}
+
+    def add(self, env_key: str, served: model.Item) -> None:
+        if buckets.splits(served.rules):
+            self.likeness.add(served.rules)
+            (packed,) = map(bytes, encode_items([buckets.outline(served)]))
+            self.outlines[env_key] = self._distinct.setdefault(packed, packed)
 
 
 class PlanWarnings:
     def __init__(self) -> None:
         self._environments: dict[tuple[str, Finding], list[str]] = {}
-        self._new: list[_Splitter] = []
-        self._absent: list[_Splitter] = []
+        self._new: list[Splitter] = []
+        self._absent: list[Splitter] = []
+        self._halts = 0
+
+    @property
+    def may_find_renames(self) -> bool:
+        return bool(self._new)
 
     def updated(self, env_key: str, before: model.Item | None, after: model.Item | None) -> None:
         if item := after or before:
@@ -51,21 +65,22 @@ class PlanWarnings:
 
     def created(self, item: Item, served: Served) -> None:
         checked: dict[int, list[Finding]] = {}  # Most environments share one state.
+        splitter = Splitter(item)
         for env_key, state in served.items():
             if id(state) not in checked:
                 checked[id(state)] = list(values.exposed_secret(None, state))
             self._add(item.key, env_key, checked[id(state)])
-        self._new += _splitter(item, served)
+            splitter.add(env_key, state)
+        if splitter.outlines:
+            self._new.append(splitter)
 
-    def absent(self, item: Item, served: Served, *, deleted: bool) -> None:
+    def absent(self, splitter: Splitter) -> None:
         """For an item that the project has and the document lacks."""
-        for env_key, state in served.items() if deleted else ():
-            self.updated(env_key, state, None)
-        if self._new:
-            self._absent += _splitter(item, served)
+        if splitter.outlines and self._new:
+            self._absent.append(splitter)
 
-    async def finished(self, *, prune: bool) -> list[PlanWarning]:
-        await self._find_renames(old_stays=not prune)
+    def finished(self, *, prune: bool) -> list[PlanWarning]:
+        self._find_renames(old_stays=not prune)
         # Warnings about halts come first, so that the limit never hides one.
         found = sorted(self._environments.items(), key=lambda entry: not entry[0][1].code.startswith("halt"))
         return [
@@ -73,8 +88,8 @@ class PlanWarnings:
             for (key, finding), env_keys in found[:_MOST_WARNINGS]
         ]
 
-    async def _find_renames(self, *, old_stays: bool) -> None:
-        by_term: defaultdict[bytes, list[_Splitter]] = defaultdict(list)
+    def _find_renames(self, *, old_stays: bool) -> None:
+        by_term: defaultdict[bytes, list[Splitter]] = defaultdict(list)
         for old in self._absent:
             for term in old.likeness.search_terms:
                 by_term[term].append(old)
@@ -84,13 +99,18 @@ class PlanWarnings:
             scores = [new.likeness.score(old.likeness, old_stays=old_stays) for old in candidates]
             if best := max(scores):
                 old = candidates[scores.index(best)]
-                for env_key, state in new.served.items():
-                    if env_key in old.served:
-                        self._add(state.key, env_key, buckets.renamed(old.served[env_key], state, old_stays=old_stays))
-            await asyncio.sleep(0)
+                for env_key in (key for key in new.outlines if key in old.outlines):
+                    before, after = decode_item(old.outlines[env_key]), decode_item(new.outlines[env_key])
+                    self._add(new.key, env_key, buckets.renamed(before, after, old_stays=old_stays))
 
     def _add(self, key: str, env_key: str, findings: Iterable[Finding]) -> None:
+        """Keeps no more than can be shown."""
         for finding in findings:
+            is_about_halt = finding.code.startswith("halt")
+            if (key, finding) not in self._environments:
+                if (self._halts if is_about_halt else len(self._environments)) >= _MOST_WARNINGS:
+                    continue
+                self._halts += is_about_halt
             self._environments.setdefault((key, finding), []).append(env_key)
 
 
@@ -111,9 +131,3 @@ def _of_update(before: model.Item | None, after: model.Item | None) -> Iterator[
         yield from values.unserved_default(after)
         if after.kind == "flag" and same_rules:
             yield from values.overriding_rules(after)
-
-
-def _splitter(item: Item, served: Served) -> list[_Splitter]:
-    """Empty for an item without a rollout or variants."""
-    rules = {id(rule): rule for state in served.values() for rule in buckets.splits(state.rules)}
-    return [_Splitter(Likeness(item.key, item.type, item.description, rules.values()), served)] if rules else []

@@ -1,6 +1,5 @@
 """Comparing a document with a project. It checks everything and writes nothing."""
 
-import asyncio
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
@@ -9,56 +8,69 @@ from trimtab_core.services.documents.holdings import Holdings
 from trimtab_core.services.documents.item_planner import ItemPlanner, place_of
 from trimtab_core.services.documents.model import Document
 from trimtab_core.services.documents.plan import Plan
+from trimtab_core.services.documents.plan_limits import PlanLimits
 from trimtab_core.services.documents.segment_planner import SegmentPlanner
+from trimtab_core.services.modules import MODULES
 from trimtab_core.services.work import Work, picked
-from trimtab_core.store.items import State
-from trimtab_core.store.projects import Project
+from trimtab_core.store.projects import Environment, Project, environments_of
 from trimtab_edge.errors import Invalid
 
 T = TypeVar("T")
 
-_ITEMS_BETWEEN_PAUSES = 200
-
 
 async def plan(work: Work, project: Project, document: Document, *, prune: bool, keep_halt: bool = False) -> Plan:
+    """It refuses all that applying the plan would, and what it can tell from counts alone it refuses first."""
+    items.check_item_count(len(document.items) - len(MODULES))
+    segments.check_count(len(document.segments))
     made, held = Plan(), await Holdings.read(work, project)
-    states = _plan_environments(work, made, held, document)
+    plan_limits = PlanLimits(held)
+    sources = _plan_environments(work, made, held, document)
+    for new in made.environments:
+        plan_limits.count(states=len(held.items), size=held.sizes[sources[new.key].key])
+    # Environments beyond the caller's reach get a state for each new item too.
+    unreached = len(await environments_of(work.tx, project.id)) - len(held.environments)
+    plan_limits.expect(max(len(document.items) - len(held.items), 0) * (len(sources) + unreached))
+
     segment_planner = SegmentPlanner(work, made, project, held)
     for path, segment in _each_once(document.segments, "segments", lambda segment: segment.name):
         segment_planner.want(segment, path)
-    item_planner = ItemPlanner(work, made, project, held.items, states, segment_planner, keep_halt=keep_halt)
-    for count, (path, item) in enumerate(_each_once(document.items, "items", place_of), 1):
-        item_planner.want(item, path)
-        if count % _ITEMS_BETWEEN_PAUSES == 0:
-            await asyncio.sleep(0)
-    item_planner.review_absent(deleted=prune)
+    if made.segments:
+        await segments.reached_environments(work, project)
+    item_planner = ItemPlanner(work, made, project, held, sources, segment_planner, plan_limits, keep_halt=keep_halt)
+    for path, item in _each_once(document.items, "items", place_of):
+        await item_planner.want(item, path)
+        if made.needs_every_environment and unreached:
+            await lookup.every_environment(work, project.id)
+    await item_planner.review_absent(deleted=prune)
     if prune:
-        item_planner.prune()
+        await item_planner.prune()
         segment_planner.prune()
     segment_planner.check_new_names()
 
-    if made.segments:
-        await segments.reached_environments(work, project)
-    if made.needs_every_environment:
-        await lookup.every_environment(work, project.id)
-    await items.environments_to_change(work, project.id, [old for old, _ in made.items if old] + made.doomed_items)
-    items.check_item_count(project.item_count + sum(old is None for old, _ in made.items) - len(made.doomed_items))
+    changed = [item.id for item in made.items if item.before] + [item.id for item in made.doomed_items]
+    await items.environments_to_change(work, project.id, changed)
+    plan_limits.count(states=unreached * (len(made.items) + len(made.doomed_items)))
+    items.check_item_count(
+        project.item_count + sum(item.before is None for item in made.items) - len(made.doomed_items)
+    )
     segments.check_count(len(segment_planner.ids) - len(segments.SYSTEM) - len(made.doomed_segments))
-    made.warnings = await item_planner.warnings.finished(prune=prune)
+    await segment_planner.check_uses()
+    await plan_limits.check_environments(work, made, sources)
+    made.warnings = item_planner.warnings.finished(prune=prune)
     return made
 
 
-def _plan_environments(work: Work, made: Plan, held: Holdings, document: Document) -> dict[str, dict[str, State]]:
-    """Gives every environment's states as they will be once the new ones have been copied."""
-    states = dict(held.states)
+def _plan_environments(work: Work, made: Plan, held: Holdings, document: Document) -> dict[str, Environment]:
+    """Gives, for each key, the environment whose states it starts from: itself, or the one that it copies."""
+    sources = {env.key: env for env in held.environments}
     for path, new in _each_once(document.environments or [], "environments", lambda env: env.key):
-        if new.key not in states:
+        if new.key not in sources:
             work.caller.require("projects:write")
             work.caller.require_whole_org()
-            states[new.key] = states[environments.check_new(new, held.environments, path).key]
+            sources[new.key] = environments.check_new(new, list(sources.values()), path)
             made.environments.append(new)
             made.add_step("environment", new.key, None, picked(new, "name", "mode"))
-    return states
+    return sources
 
 
 def _each_once(entries: Sequence[T], path: str, identity: Callable[[T], Hashable]) -> Iterator[tuple[str, T]]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from trimtab_core.services import names, segments
+from trimtab_core.services import names, proposal_outcomes, segments
 from trimtab_core.services.documents.holdings import Holdings
 from trimtab_core.services.documents.model import respelled
 from trimtab_core.services.documents.plan import Plan
 from trimtab_core.services.segments import NewSegment, summary
 from trimtab_core.services.work import Work
+from trimtab_core.store import proposals
 from trimtab_core.store.projects import Project
 from trimtab_core.store.tables import Reach
 from trimtab_edge.errors import Invalid
@@ -17,18 +18,21 @@ from trimtab_edge.rules.model import Rule
 
 class SegmentPlanner:
     def __init__(self, work: Work, plan: Plan, project: Project, held: Holdings) -> None:
-        # By name, of those that exist and those that the plan makes.
-        self.ids = {segment.name: segment.id for segment in held.segments}
-        self._work, self._plan, self._project = work, plan, project
+        self._held = held
         self._names = {segment.id: segment.name for segment in held.segments}
-        self._unmentioned = {segment.name: segment for segment in held.segments}
+        # By name, of those that exist and those that the plan makes.
+        self.ids = {name: segment_id for segment_id, name in self._names.items()}
+        self._work, self._plan, self._project = work, plan, project
+        # Each one's place among the held segments.
+        self._unmentioned = {name: place for place, name in enumerate(self.ids)}
         self._used: set[str] = set()
         self._new: dict[str, NewSegment] = {}
 
     def want(self, wanted: NewSegment, path: str) -> None:
         work = self._work
         work.caller.require("segments:read")
-        old, new = self._unmentioned.pop(wanted.name, None), wanted.as_row(work, self._project.id)
+        place = self._unmentioned.pop(wanted.name, None)
+        old, new = None if place is None else self._held.segments[place], wanted.as_row(work, self._project.id)
         if old is not None:
             if old.is_system:
                 raise Invalid.at(f"{path}name", "is a system segment, which rules may use but no document defines")
@@ -45,10 +49,22 @@ class SegmentPlanner:
         """A segment that a rule of the document uses stays, and so do all if the caller could not delete them."""
         if "segments:delete" not in self._work.caller.scopes or self._work.caller.reach != Reach():
             return
-        for segment in self._unmentioned.values():
+        for segment in map(self._held.segments.__getitem__, self._unmentioned.values()):
             if not segment.is_system and segment.id not in self._used:
                 self._plan.doomed_segments.append(segment)
                 self._plan.add_step("segment", segment.name, summary(segment), None)
+
+    async def check_uses(self) -> None:
+        """Refuses to change the source of a segment in use, or to delete one that a proposal still needs."""
+        work, plan = self._work, self._plan
+        for old, new in plan.segments:
+            if old is not None and old.source != new.source:
+                await segments.require_unused(work, old, "change its source")
+        env_keys, doomed = {env.id: env.key for env in self._held.environments}, {item.id for item in plan.doomed_items}
+        for segment in plan.doomed_segments:
+            for proposal in await proposal_outcomes.pending(work, proposals.naming(segment.id), proposals.CURRENT):
+                if proposal.item_id not in doomed and proposal.item_id not in plan.states[env_keys[proposal.env_id]]:
+                    await segments.require_unused(work, segment, "delete it")
 
     def check_new_names(self) -> None:
         """Refuses a new name that looks like another which the project will have.

@@ -9,9 +9,10 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from msgspec.json import encode
+from xxhash import xxh3_128_digest
 
 from trimtab_core.services.warnings.model import Finding
-from trimtab_edge.rules.model import Item, Rule
+from trimtab_edge.rules.model import Item, Rule, Variant
 from trimtab_edge.rules.values import canonical
 
 _SIMILAR_KEYS = 0.6
@@ -20,6 +21,21 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 
 def splits(rules: Iterable[Rule]) -> list[Rule]:
     return [rule for rule in rules if _is_split(rule)]
+
+
+def outline(item: Item) -> Item:
+    """All that `renamed` needs of an item, which is small however large its values and conditions are."""
+    rules = [
+        Rule(
+            when=rule.when and {"digest": _digest(rule.when).hex()},
+            rollout_percent=rule.rollout_percent,
+            variants=rule.variants and [Variant(str(n), v.weight, None) for n, v in enumerate(rule.variants)],
+            bucket_by=rule.bucket_by,
+            salt=rule.salt,
+        )
+        for rule in item.rules
+    ]
+    return Item(item.key, item.kind, item.type, None, rules)
 
 
 def moved_users(before: Item, after: Item) -> Iterator[Finding]:
@@ -59,11 +75,16 @@ class Likeness:
 
     def __init__(self, key: str, value_type: str, description: str, rules: Iterable[Rule]) -> None:
         self.key, self._type, self._description = key, value_type, description
-        found = splits(rules)
         # The splits as they are, and without their percentages and weights. Neither holds the salt.
-        self._exact = {canonical([r.when, r.rollout_percent, r.variants or r.value]) for r in found}
-        self._outlines = {canonical([r.when, _names(r) or r.value]) for r in found}
+        self._exact: set[bytes] = set()
+        self._outlines: set[bytes] = set()
         self._letter_pairs = set(pairwise(filter(str.isalnum, key.lower())))
+        self.add(rules)
+
+    def add(self, rules: Iterable[Rule]) -> None:
+        for rule in splits(rules):
+            self._exact.add(_digest([rule.when, rule.rollout_percent, rule.variants or rule.value]))
+            self._outlines.add(_digest([rule.when, _names(rule) or rule.value]))
 
     @property
     def search_terms(self) -> list[bytes]:
@@ -131,6 +152,10 @@ def _shared_variants(rule: Rule, other: Rule) -> list[str]:
     """The names of the variants that both rules have, in the first rule's order."""
     shared = set(_names(other))
     return [name for name in _names(rule) if name in shared]
+
+
+def _digest(value: object) -> bytes:
+    return xxh3_128_digest(canonical(value))
 
 
 def _quoted(text: str) -> str:

@@ -1,7 +1,7 @@
 // An item's page: its heading, its switches and its tabs.
 
 import { href, itemHref } from "../../lib/address.js";
-import { get, write } from "../../lib/api.js";
+import { get, getAll, write } from "../../lib/api.js";
 import { capital } from "../../lib/format.js";
 import { stringify } from "../../lib/json.js";
 import { entryPath, segmentsPath } from "../../lib/paths.js";
@@ -31,9 +31,9 @@ const TABS = [
 export async function itemPage(place, kind) {
   const [, key, tabName] = place.path;
   const path = entryPath(place.env, { kind, key });
-  const [{ data: entry, etag }, segments] = await Promise.all([get(path), get(segmentsPath(place.project))]);
+  const [{ data: entry, etag }, segments] = await Promise.all([get(path), getAll(segmentsPath(place.project))]);
   /** @type {OpenItem} */
-  const item = { place, path, entry, etag, segments: segments.data };
+  const item = { place, path, entry, etag, segments };
   const shown = TABS.find(([name]) => name === tabName) ?? TABS[0];
   return [
     pageHead({

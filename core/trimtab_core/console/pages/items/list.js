@@ -1,7 +1,7 @@
 // The home page: a project's items, with each environment's value side by side.
 
 import { itemHref, keepInAddress } from "../../lib/address.js";
-import { get } from "../../lib/api.js";
+import { getAll } from "../../lib/api.js";
 import { hasDraft } from "../../lib/drafts.js";
 import { counted } from "../../lib/format.js";
 import { entryPath, envPath } from "../../lib/paths.js";
@@ -31,7 +31,7 @@ const nameOf = ({ kind, key }) => `${kind}/${key}`;
 
 /** Flags and configs by key, and then the modules. @param {Env} env @returns {Promise<Entry[]>} */
 async function entriesOf(env) {
-  const lists = ["flags", "configs", "modules"].map(async (kinds) => (await get(envPath(env, kinds))).data);
+  const lists = ["flags", "configs", "modules"].map((kinds) => getAll(envPath(env, kinds)));
   const [flags, configs, modules] = await Promise.all(lists);
   return [...[...flags, ...configs].sort((one, other) => (one.key < other.key ? -1 : 1)), ...modules];
 }

@@ -1,7 +1,7 @@
 // A project's segments.
 
 import { href } from "../../lib/address.js";
-import { get } from "../../lib/api.js";
+import { getAll } from "../../lib/api.js";
 import { counted, number } from "../../lib/format.js";
 import { segmentsPath } from "../../lib/paths.js";
 import { can } from "../../lib/session.js";
@@ -22,7 +22,7 @@ export const segmentBadges = ({ is_system, source }) => [
 export async function segmentsPage(place) {
   const { project, env } = place;
   /** @type {Segment[]} */
-  const segments = (await get(segmentsPath(project))).data;
+  const segments = await getAll(segmentsPath(project));
   segments.sort((one, other) => Number(one.is_system) - Number(other.is_system));
   /** @type {import("../../ui/lists.js").Column<Segment>[]} */
   const columns = [
