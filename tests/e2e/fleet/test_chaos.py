@@ -16,7 +16,7 @@ from tests.support.waiting import wait_for
 KINDS = {
     *("kill_core", "kill_edge", "kill_worker", "restart_edge", "freeze_core", "freeze_edge", "freeze_worker"),
     *("cut_link", "stall_link", "thin_link", "jump_core_clock", "jump_edge_clock", "fill_core_disk", "fill_edge_disk"),
-    *("exhaust_core_files", "exhaust_edge_files", "flood_events", "flood_reads", "flood_streams"),
+    *("exhaust_core_files", "exhaust_edge_files", "flood_events", "flood_core", "flood_reads", "flood_streams"),
 }
 BROKER_KINDS = {"freeze_broker", "kill_broker", "empty_broker"}
 

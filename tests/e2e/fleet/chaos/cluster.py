@@ -17,6 +17,8 @@ from tests.support.waiting import wait_for
 
 OPEN_FILES = 256
 PLANS = ("free", "pro")
+# Above what the checked tenant sends, and low enough for a flood of a second to pass it.
+_WRITE_RATE = 40
 _READY_SECONDS = 120
 _FAILOVER = """
     proxy_read_timeout 5s;
@@ -35,7 +37,7 @@ class Edge:
         nats = ["--nats", f"nats://127.0.0.1:{self.relay.port}"] if cluster.broker else []
         self.process = processes.edge(
             cluster.core,
-            *("--name", name, "--cache-dir", self.cache, "--workers", workers, *nats),
+            *("--name", name, "--cache-dir", self.cache, "--workers", workers, "--write-rate", _WRITE_RATE, *nats),
             url=None if cluster.broker else self.relay.url,
             env=self.clock.env,
             preexec_fn=partial(resource.setrlimit, resource.RLIMIT_NOFILE, (OPEN_FILES, OPEN_FILES)),
@@ -86,12 +88,13 @@ class Cluster:
         assert core.admin.post(f"{core.project}/apply", {"version": 1, "items": items}).data
         plan = {"key": "plan", "type": "string", "defaultValue": "", "rules": by_plan}
         assert core.admin.post(f"{core.project}/configs", plan).data
-        self.greedy_key = self._key_of_another_project()
+        self.greedy_keys = self._keys_of_another_project()
         self.edges = [Edge(self, processes, relays, f"edge-{n}", workers) for n, workers in enumerate([1, 1, 2])]
         self.balancer = start_nginx(processes, [edge.process for edge in self.edges], _FAILOVER)
 
-    def _key_of_another_project(self):
+    def _keys_of_another_project(self):
         admin = self.core.admin
         project = admin.post(f"{self.core.org}/projects", {"name": "greedy"}).data
         env = admin.get(f"/api/v1/projects/{project['id']}/environments").data[0]
-        return admin.post(f"/api/v1/envs/{env['id']}/keys", {"kind": "client"}).data["key"]
+        path = f"/api/v1/envs/{env['id']}/keys"
+        return {kind: admin.post(path, {"kind": kind}).data["key"] for kind in ("client", "server")}

@@ -56,7 +56,7 @@ def _lanes(cluster, traffic):
         Lane(each([cluster], faults.jump_core_clock), 2),
         Lane(each(edges, faults.jump_edge_clock), 0.5),
         Lane(each(edges, faults.fill_edge_disk), 1),
-        Lane(each([cluster], greedy.flood_events, greedy.flood_reads, greedy.flood_streams), 2),
+        Lane(each([cluster], greedy.flood_events, greedy.flood_core, greedy.flood_reads, greedy.flood_streams), 2),
     ]
     if cluster.broker:
         lanes.append(Lane(each([cluster.broker], faults.freeze_broker, faults.kill_broker, faults.empty_broker), 10))
