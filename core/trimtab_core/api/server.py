@@ -47,7 +47,7 @@ async def serving(
     """When the block ends, readiness falls, streams end, and requests under way finish."""
     tune_for_threads()
     await proposal_outcomes.cancel_orphans(core)
-    hub = Hub(core.database, core.vault.signing_key, core.clock, settings.heartbeat)
+    hub = Hub(core.database, core.vault.signing_key, core.steady, settings.heartbeat)
     core.listeners.append(lambda done: hub.announce(done.publications, done.gone, coverage_changed=done.coverage))
     core.connected_edges = hub.presence.reports_covering
     site = Site(

@@ -50,7 +50,7 @@ class Follower:
     async def _keep_listening(self, heard: Callable[[Report], None]) -> None:
         while True:
             report = await self._channel.receive()
-            self.peer.hear(report, self._shared.clock())
+            self.peer.hear(report)
             self._shared.presence.changed()
             heard(report)
             if report.usage is not None and not self._usage.full():

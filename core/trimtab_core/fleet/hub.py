@@ -1,7 +1,7 @@
 """The hub hands every committed step to every edge that follows, and never waits for one."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import asynccontextmanager
 from typing import Any, Protocol
 
@@ -16,6 +16,7 @@ from trimtab_core.store.access import Token
 from trimtab_core.store.database import Database
 from trimtab_core.store.projects import heads
 from trimtab_core.store.published import Publication
+from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_edge import limits
 from trimtab_edge.serving.process import background, woken
 from trimtab_edge.wire.frames import Payload, SealedUpdate, seal_update
@@ -42,7 +43,7 @@ class Hub:
         self,
         database: Database,
         key: Ed25519PrivateKey,
-        clock: Callable[[], float],
+        clock: SteadyClock,
         heartbeat: float = HEARTBEAT_SECONDS,
     ) -> None:
         self.shared = Shared(database, key, clock)

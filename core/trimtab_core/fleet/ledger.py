@@ -4,7 +4,7 @@ import asyncio
 import logging
 import sqlite3
 from collections import defaultdict
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 
 from msgspec import structs
@@ -14,6 +14,7 @@ from trimtab_core.store import webhooks
 from trimtab_core.store.database import Database, Transaction
 from trimtab_core.store.group_commit import GroupCommit
 from trimtab_core.store.projects import projects
+from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_core.store.tables import among
 from trimtab_core.store.webhooks import EventType, Notice
 from trimtab_edge.wire.messages import HANDSHAKE, REJECTED, Count, Handshakes, Usage
@@ -42,7 +43,7 @@ class Entry:
 
 
 class Ledger:
-    def __init__(self, database: Database, clock: Callable[[], float]) -> None:
+    def __init__(self, database: Database, clock: SteadyClock) -> None:
         self._database = database
         self._clock = clock
         self._groups = GroupCommit(self._commit, _GROUP_REPORTS)
@@ -63,8 +64,9 @@ class Ledger:
         return all_stored, others
 
     async def _commit(self, entries: Sequence[Entry]) -> list[tuple[bool, Handshakes]]:
-        now, is_stored = self._clock(), True
-        last_month = iso(now - 32 * 86_400)[:7]
+        (now, earliest, _), is_stored = self._clock.read(), True
+        # If only this machine's clock has jumped ahead, edges still need the totals of the real month.
+        last_month = iso(earliest - 32 * 86_400)[:7]
         try:
             if reported := [(entry, count) for entry in entries for count in entry.counts()]:
                 async with self._database.write(patient=True) as tx:

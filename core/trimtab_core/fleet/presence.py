@@ -1,6 +1,7 @@
 """Which edges are there and what each holds, for `/edges` and `?wait=fleet`."""
 
 import asyncio
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -35,8 +36,11 @@ class Peer:
     news: asyncio.Event = field(default_factory=asyncio.Event)
     # For an environment that it cannot load: the stamp of the state whose halts and keys it serves.
     safe_at: dict[str, int] = field(default_factory=dict)
-    # The time and the worker's total when the rate was last worked out.
-    _counted: tuple[float, int] | None = None
+    # The monotonic time and the worker's total when the rate was last worked out.
+    _counted: tuple[float, int] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._counted = time.monotonic(), self.report.requests
 
     @property
     def name(self) -> tuple[str, str, str]:
@@ -45,9 +49,9 @@ class Peer:
     def lacks_members(self, env_id: str) -> bool:
         return env_id in self.report.held and self.report.held[env_id].is_reduced
 
-    def hear(self, report: Report, now: float) -> None:
+    def hear(self, report: Report) -> None:
         """Keeps a moving average of the request rate."""
-        then, total = self._counted = self._counted or (self.connected_at, self.report.requests)
+        now, (then, total) = time.monotonic(), self._counted
         self.report = report
         self.news.set()
         if now > then:

@@ -1,7 +1,7 @@
 """What every part of the core's side of the fleet uses."""
 
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -12,15 +12,16 @@ from trimtab_core.fleet.safety import SafetyCache
 from trimtab_core.fleet.snapshots import Snapshots
 from trimtab_core.fleet.stamps import Stamps
 from trimtab_core.store.database import Database
+from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_edge.wire.messages import Catalog, State
 
 
 class Shared:
-    def __init__(self, database: Database, key: Ed25519PrivateKey, clock: Callable[[], float]) -> None:
+    def __init__(self, database: Database, key: Ed25519PrivateKey, clock: SteadyClock) -> None:
         self.run = secrets.token_hex(8)
         self.key = key
-        self.clock = clock
-        self.stamps = Stamps(database, clock)
+        self.clock = clock.now
+        self.stamps = Stamps(database, clock.now)
         self.ledger = Ledger(database, clock)
         self.presence = Presence()
         self.snapshots = Snapshots(database, key, self.presence.unsendable)

@@ -70,6 +70,9 @@ class SteadyClock:
         answer, self._has_gone_back = self._has_gone_back, False
         return answer
 
+    def now(self) -> float:
+        return self._clock()
+
     def earliest(self) -> float:
         return self.read().earliest
 

@@ -171,3 +171,31 @@ tests:
           - exp_labels: {severity: warning, env: e, key: production}
             exp_annotations:
               summary: production nears the number of segment members that an edge of the first release can load.
+
+  - interval: 1m
+    input_series:
+      - series: trimtab_core_edges_outdated{instance="core"}
+        values: 0x7 1 1 0 1x19
+    alert_rule_test:
+      - {alertname: TrimtabEdgeOutdated, eval_time: 10m, exp_alerts: []}
+      - alertname: TrimtabEdgeOutdated
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: core}
+            exp_annotations:
+              summary: An edge is too old to load all changes. Run `trimtab edges` to see which, and upgrade it.
+
+  # One 500 makes the series appear. The alert ends, and does not come back after a gap in scraping.
+  - interval: 1m
+    input_series:
+      - series: trimtab_edge_requests_total{instance="a",status="500"}
+        values: _x10 1x10 stale _x9 1x10
+    alert_rule_test:
+      - alertname: TrimtabEdgeErrors
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: a fails requests with 500. Read its log.
+      - {alertname: TrimtabEdgeErrors, eval_time: 18m, exp_alerts: []}
+      - {alertname: TrimtabEdgeErrors, eval_time: 34m, exp_alerts: []}

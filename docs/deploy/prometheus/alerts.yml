@@ -47,6 +47,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} lacks changes to {{ $labels.key }} that other edges serve."
 
+      # The core reports this, because an edge of the first release cannot tell.
+      - alert: TrimtabEdgeOutdated
+        expr: trimtab_core_edges_outdated > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "An edge is too old to load all changes. Run `trimtab edges` to see which, and upgrade it."
+
       - alert: TrimtabEdgeRefusesFrames
         expr: increase(trimtab_edge_dropped_frames_total[5m]) > 0
         for: 10m
@@ -54,9 +62,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} keeps refusing frames. Its /status says why."
 
+      # A route's count of 500s first appears above zero, which increase() cannot see. So a new series counts too.
       - alert: TrimtabEdgeErrors
-        expr: sum by (instance) (rate(trimtab_edge_requests_total{status="500"}[5m])) > 0
-        for: 5m
+        expr: >-
+          sum by (instance) (
+          increase(trimtab_edge_requests_total{status="500"}[5m]) > 0
+          or (trimtab_edge_requests_total{status="500"}
+          unless last_over_time(trimtab_edge_requests_total{status="500"}[1h] offset 5m)))
+        for: 1m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} fails requests with 500. Read its log."
@@ -79,8 +92,12 @@ groups:
           summary: "{{ $labels.key }} nears the number of segment members that an edge of the first release can load."
 
       - alert: TrimtabCoreErrors
-        expr: sum by (instance) (rate(trimtab_core_requests_total{status="500"}[5m])) > 0
-        for: 5m
+        expr: >-
+          sum by (instance) (
+          increase(trimtab_core_requests_total{status="500"}[5m]) > 0
+          or (trimtab_core_requests_total{status="500"}
+          unless last_over_time(trimtab_core_requests_total{status="500"}[1h] offset 5m)))
+        for: 1m
         labels: {severity: critical}
         annotations:
           summary: "The core fails requests with 500. Check its disk, and read its log."

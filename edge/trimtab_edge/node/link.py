@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import random
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -77,6 +78,7 @@ class Link(LinkHealth):
         failures = 0
         while True:
             self._changed.clear()
+            began = time.monotonic()
             try:
                 async with self._transport.connect() as channel:
                     await until_one_ends(
@@ -84,7 +86,7 @@ class Link(LinkHealth):
                     )
             except LinkDown as fault:
                 # A link that keeps breaking at once is backed off from like one that cannot be made.
-                lasted = self.connected and self._clock() - self.since > self._pace.report
+                lasted = self.connected and time.monotonic() - began > self._pace.report
                 failures = 0 if lasted else failures + 1
                 self.fail(fault)
             await woken(self._hurry, self._pace.retry_after(failures))

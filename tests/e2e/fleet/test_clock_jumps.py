@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.brokers import Broker
 from tests.support.faketime import YEAR, FakeClock
-from tests.support.fleet import HANDSHAKE, Ops, handshakes, put, values
+from tests.support.fleet import HANDSHAKE, Ops, edges_of, handshakes, put, values
 from tests.support.waiting import wait_for
 from trimtab_edge.rules.readers import as_timestamp
 
@@ -53,6 +53,24 @@ def test_a_fleet_works_through_a_jump_with_a_restart_during_it_and_after_it(proc
     restart(edge)
     everything_works()
     wait_for(lambda: handshakes(core) == 3)
+
+
+def test_an_edges_request_rate_is_measured_after_the_clock_returns(processes, tmp_path):
+    clock = FakeClock(tmp_path / "clock", YEAR)
+    core = processes.core(env=clock.env)
+    edge = processes.edge(core)
+    clock.set(0)
+    wait_for(lambda: edge.app.get(HANDSHAKE) and edges_of(core)[0]["requestsPerSecond"] > 0)
+
+
+def test_edges_share_the_quota_while_only_the_cores_clock_is_ahead(processes, tmp_path):
+    clock = FakeClock(tmp_path / "clock")
+    core = processes.core(env=clock.env)
+    core.admin.patch(f"{core.org}/projects/{core.project_id}", {"handshakeQuota": 1})
+    assert "reason" not in processes.edge(core).app.get(HANDSHAKE).json["modules"]["config"]
+    wait_for(lambda: handshakes(core) == 1)
+    clock.set(YEAR)
+    assert "reason" in processes.edge(core).app.get(HANDSHAKE).json["modules"]["config"]
 
 
 APP = """
