@@ -19,7 +19,6 @@ PYTHON = FOLDER / "bin" / "python"
 # For each dependency, tests that use it. The build system is used by installing the project.
 QUICK_TESTS = {
     "aiohttp": ["tests/edge/serving/test_aiohttp_internals.py"],
-    "aiosqlite": ["tests/core/store/test_migrate.py"],
     "cachetools": ["tests/core/api/test_members.py", "tests/edge/web/test_sessions.py"],
     "chardet": ["tests/core/cli/test_user_files.py"],
     "click": ["tests/core/cli/test_manual.py", "tests/core/cli/test_items.py"],

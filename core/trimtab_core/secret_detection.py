@@ -112,6 +112,8 @@ def _leaves(path: tuple[str, ...], value: Any, depth: int = 0) -> Iterator[tuple
 
 
 def _is_named_as_secret(path: tuple[str, ...], value: str | int) -> bool:
+    if isinstance(value, int) and len(str(value)) < 4:
+        return False
     *groups, own = [_words(part) for name in path for part in name.split(".")]
     name = " ".join([*groups, own])
     if _ORDINARY_NAME.search(name) or (_PUBLIC_NAME.search(own) and not _PASSWORD_NAME.search(own)):

@@ -8,7 +8,15 @@ from trimtab_core.services.core import Core
 from trimtab_core.services.work import Work, picked
 from trimtab_core.store import projects
 from trimtab_core.store.projects import Environment
-from trimtab_core.store.proposals import ITEM_IS_GONE, Proposal, Status, proposals, with_status
+from trimtab_core.store.proposals import (
+    ITEM_IS_GONE,
+    Proposal,
+    ProposalHeading,
+    Status,
+    proposal_headings,
+    proposals,
+    with_status,
+)
 from trimtab_core.store.tables import Clause
 from trimtab_core.store.webhooks import EventType, Notice
 
@@ -25,17 +33,19 @@ async def record(work: Work, env: Environment, proposal: Proposal, action: str, 
     return proposal
 
 
-async def pending(work: Work, *clauses: Clause, **equal: Any) -> list[Proposal]:
+async def pending(work: Work, *clauses: Clause, **equal: Any) -> list[ProposalHeading]:
     """Includes those that only look expired because the clock has jumped ahead."""
     waiting = with_status("pending", work.earliest)
-    return await proposals.all(work.tx, waiting, *clauses, org_id=work.caller.org_id, order="short_id", **equal)
+    return await proposal_headings.all(work.tx, waiting, *clauses, org_id=work.caller.org_id, order="short_id", **equal)
 
 
-async def cancel_all(work: Work, doomed: Iterable[Proposal], reason: str) -> None:
+async def cancel_all(work: Work, doomed: Iterable[ProposalHeading], reason: str) -> None:
     """For a deletion, whose own audit row must follow."""
-    for proposal in doomed:
+    for heading in doomed:
+        proposal = await proposals.get(work.tx, id=heading.id)
         _notify(work, await decide(work, proposal, "cancelled"), "proposal.cancelled", reason=reason)
         work.cancelled_proposals.append(proposal.id)
+        await work.send_notices()
 
 
 async def cancel_orphans(core: Core) -> None:

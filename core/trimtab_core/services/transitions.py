@@ -9,8 +9,9 @@ from msgspec.structs import replace
 
 from trimtab_core.services import compatibility, patterns
 from trimtab_core.services.work import Change, Work, picked
-from trimtab_core.store import items, segments
+from trimtab_core.store import item_batches, items, segments
 from trimtab_core.store.items import Entry, Held, HistoryRow, State
+from trimtab_core.store.lazy import batches
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.segments import Use
 from trimtab_core.store.tables import among, new_revision
@@ -85,8 +86,10 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
 
 async def release_held(work: Work, env: Environment) -> None:
     """Lets edges have the rules whose segments are now complete."""
-    if held := await items.held_entries(work.tx, env.id):
-        await save(work, env, "release", [Transition(entry, entry) for entry in held])
+    for ids in batches(await items.held_ids(work.tx, env.id), len):
+        async for some, states in item_batches.with_ids(work.tx, env.id, ids):
+            held = [Entry(item, states[item.id]) for item in some]
+            await save(work, env, "release", [Transition(entry, entry) for entry in held])
 
 
 async def _holding_back(work: Work, env: Environment, transitions: Sequence[Transition]) -> list[Transition]:

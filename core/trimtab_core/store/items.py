@@ -134,9 +134,8 @@ async def entries(tx: Transaction, env_id: str, of: Sequence[Item]) -> list[Entr
     return found
 
 
-async def held_entries(tx: Transaction, env_id: str) -> list[Entry]:
-    held = Clause("id IN (SELECT item_id FROM states WHERE env_id = ? AND held != 'null')", [env_id])
-    return await entries(tx, env_id, await items.all(tx, held))
+async def held_ids(tx: Transaction, env_id: str) -> list[str]:
+    return [item_id for (item_id,) in await states.columns(tx, ["item_id"], Clause("held != 'null'"), env_id=env_id)]
 
 
 async def stopped_entries(tx: Transaction, env_id: str) -> list[Entry]:

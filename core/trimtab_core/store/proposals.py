@@ -2,6 +2,8 @@
 
 from typing import Any, Literal
 
+from msgspec import Struct
+
 from trimtab_core.store.access import Actor
 from trimtab_core.store.tables import Clause, Resource, Table
 from trimtab_edge.rules.model import Kind
@@ -33,7 +35,17 @@ class Proposal(Resource, kw_only=True, frozen=True):
         return "expired" if self.status == "pending" and now >= self.expires_at else self.status
 
 
+class ProposalHeading(Struct, frozen=True):
+    """A proposal without its values, which may be large."""
+
+    id: str
+    env_id: str
+    item_id: str
+    key: str
+
+
 proposals = Table("proposals", Proposal)
+proposal_headings = Table("proposals", ProposalHeading)
 
 ITEM_IS_GONE = Clause("NOT EXISTS (SELECT 1 FROM items WHERE items.id = proposals.item_id)")
 # Whether the item's state is still the one that the proposer saw. If not, the proposal can never be applied.

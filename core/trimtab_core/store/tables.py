@@ -4,6 +4,7 @@ import secrets
 import string
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import msgspec
@@ -67,10 +68,10 @@ def among(column: str, values: Iterable[Any]) -> Clause:
 
 
 def prefixed(column: str, prefixes: Iterable[str]) -> Clause:
-    # json_each has a column named `key` of its own, which the inner SELECT keeps out of sight.
-    listed = "SELECT value AS prefix FROM json_each(?)"
-    sql = f"EXISTS (SELECT 1 FROM ({listed}) WHERE substr({column}, 1, length(prefix)) = prefix)"
-    return Clause(sql, [as_json(list(prefixes))])
+    """One lookup for each length of prefix, so that a row does not cost as much as all the prefixes."""
+    by_length = [(length, list(same)) for length, same in groupby(sorted(prefixes, key=len), len)]
+    tests = [among(f"substr({column}, 1, {length})", same) for length, same in by_length]
+    return Clause(f"({' OR '.join(test.sql for test in tests)})", [value for test in tests for value in test.values])
 
 
 @dataclass(frozen=True)

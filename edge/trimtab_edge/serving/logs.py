@@ -28,6 +28,6 @@ class _Formatter(logging.Formatter):
 def configure(log_format: LogFormat = "text", level: str = "info") -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(log_format))
-    # Only Trimtab's own logger goes below warning: aiosqlite's debug lines hold every statement's values.
+    # Only Trimtab's own logger goes below warning, since a library's debug lines may hold secrets.
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("trimtab").setLevel(level.upper())

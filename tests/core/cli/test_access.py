@@ -94,7 +94,7 @@ def test_the_edge_command_loads_neither_the_core_nor_rich():
     code = "import sys; from trimtab_core.cli.main import main; main.get_command(None, 'edge'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "trimtab_edge.node.node" in loaded
-    heavy = ("rich", "aiosqlite", "trimtab_core.store", "trimtab_core.services", "trimtab_core.api")
+    heavy = ("rich", "trimtab_core.store", "trimtab_core.services", "trimtab_core.api")
     assert [name for name in loaded if name.startswith(heavy)] == []
 
 

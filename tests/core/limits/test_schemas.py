@@ -85,3 +85,17 @@ async def test_an_item_with_a_stored_costly_schema_can_be_edited_archived_and_fr
     exported = (await admin.get(f"{stack.project}/export")).data
     assert (await admin.post(f"{stack.project}/apply", exported)).data["changes"] == []
     assert (await admin.patch(f"{stack.project}/configs/old", {"jsonSchema": None})).data["jsonSchema"] is None
+
+
+@pytest.mark.parametrize("narrowing", ["envIds", "keyPrefixes"])
+async def test_a_narrowed_token_is_refused_before_its_schema_is_looked_at(stack, narrowing):
+    await stack.add_item("k0", "text", type="json")
+    narrowed = await stack.token(**{narrowing: [stack.dev_id]})
+    existing, new = document(doubling(19), 0, 2)["items"]
+    for reply in (
+        await narrowed.post(f"{stack.project}/apply", {"version": 1, "items": [existing]}, dryRun="true"),
+        await narrowed.post(f"{stack.project}/apply", {"version": 1, "items": [new]}, dryRun="true"),
+        await narrowed.post(f"{stack.project}/configs", new),
+        await narrowed.patch(f"{stack.project}/configs/k0", {"jsonSchema": new["jsonSchema"]}),
+    ):
+        assert reply.refusal == (403, "scope_denied")

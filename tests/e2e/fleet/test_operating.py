@@ -128,7 +128,7 @@ def test_an_edge_loads_neither_the_core_nor_the_nats_client(processes, core):
     edge = processes.edge(core, env={"PYTHONPROFILEIMPORTTIME": "1"})
     imported = {line.rpartition("|")[2].strip() for line in edge.output.splitlines()}
     assert "trimtab_edge.node.link" in imported
-    assert not imported & {"nats", "aiosqlite", "trimtab_core.store", "trimtab_core.services", "trimtab_core.fleet"}
+    assert not imported & {"nats", "trimtab_core.store", "trimtab_core.services", "trimtab_core.fleet"}
 
 
 @pytest.mark.parametrize("command", [["core"], ["edge", "--token", TOKEN]], ids=["core", "edge"])

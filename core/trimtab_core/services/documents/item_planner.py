@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from trimtab_core.services import checks, patterns
+from trimtab_core.services import checks, lookup, patterns
 from trimtab_core.services.checks import Paths
 from trimtab_core.services.documents.exporting import untouched_module
 from trimtab_core.services.documents.holdings import Holdings
@@ -16,7 +16,7 @@ from trimtab_core.services.documents.plan import Fields, Plan, PlannedItem, pack
 from trimtab_core.services.documents.plan_limits import PlanLimits
 from trimtab_core.services.documents.plan_warnings import PlanWarnings, Splitter
 from trimtab_core.services.documents.segment_planner import SegmentPlanner
-from trimtab_core.services.items import LastStates, item_summary, unserved_state
+from trimtab_core.services.items import LastStates, environments_to_change, item_summary, unserved_state
 from trimtab_core.services.modules import MODULES
 from trimtab_core.services.transitions import NOT_SERVED, RESTORED, size_of
 from trimtab_core.services.warnings.values import ended_halt
@@ -64,6 +64,9 @@ class ItemPlanner:
         if unknown := sorted(wanted.environments.keys() - self._sources.keys()):
             problem = f"no such environment within reach; there are {', '.join(self._sources)}"
             raise Invalid.at(f"{path}environments.{unknown[0]}", problem)
+        if item is not old:
+            await self._require_reach(old, wanted)
+            checks.check_item(self._work.budget, item, old, path)
         check = partial(self._checked, item, wanted, await self._stored_patterns(old, wanted))
         usual = check(StateDocument(**_fields_of(wanted, _SPELLED)), path)
         own = {key: check(state, f"{path}environments.{key}.") for key, state in wanted.environments.items()}
@@ -105,6 +108,15 @@ class ItemPlanner:
             self._plan.doomed_items.append(replace(item, json_schema=None))
             self._plan.add_step(item.kind, item.key, item_summary(item) | {"environments": last.shown}, None)
 
+    async def _require_reach(self, old: Item | None, wanted: ItemDocument) -> None:
+        """For an item that is new or newly described. It comes before the checks, which may be costly."""
+        if self._work.caller.reach.env_ids is None:
+            return
+        if old is not None:
+            await environments_to_change(self._work, self._project.id, [old.id])
+        elif wanted.served:
+            await lookup.every_environment(self._work, self._project.id)
+
     async def _states_of(self, item: Item) -> AsyncIterator[tuple[str, State]]:
         """As they will be once the new environments have been copied."""
         async for env_key, state in self._held.states_of(item):
@@ -141,7 +153,6 @@ class ItemPlanner:
             new = old.revised(now, **shared)
             if not self._plan.add_step(old.kind, old.key, item_summary(old), item_summary(new)):
                 return old
-        checks.check_item(self._work.budget, new, old, path)
         self._plan.items.append(planned := PlannedItem.of(old, new))
         self._limits.count(size=len(planned.before or b"") + len(planned.after))
         return new
