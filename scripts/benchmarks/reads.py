@@ -102,17 +102,22 @@ async def _in_process(core: CoreProcess) -> tuple[float, float]:
     node = Node(EdgeSettings(core=core.url, token=core.edge_token))
     async with node.running():
         await node.replica.loaded.wait()
-        visit = Visit(cast(web.BaseRequest, None), *node.replica.open(core.client_key), None, None, time.time())
+        (env, key), now = node.replica.open(core.client_key), time.time()
     queries = [urlencode({"distinct_id": user["id"], **attributes(user)}) for user in USERS]
-    answers: list[Any] = [json.loads(b"".join(plain(handshake.from_query(visit, query)[1]))) for query in queries[:100]]
+
+    async def answer(query: str) -> bytes:
+        visit = Visit(cast(web.BaseRequest, None), env, key, None, None, now, len(query))
+        return b"".join(plain((await handshake.from_query(visit, query))[1]))
+
+    answers: list[Any] = [json.loads(await answer(query)) for query in queries[:100]]
     ours, dumps = [], []
     for _ in range(9):
         started = time.perf_counter()
         for query in queries:
-            b"".join(plain(handshake.from_query(visit, query)[1]))
+            await answer(query)
         middle = time.perf_counter()
-        for answer in answers:
-            json.dumps(answer)
+        for content in answers:
+            json.dumps(content)
         ours.append((middle - started) / len(queries))
         dumps.append((time.perf_counter() - middle) / len(answers))
     return statistics.median(ours) * 1e6, statistics.median(dumps) * 1e6

@@ -70,7 +70,7 @@ async def serving(
         broker = BrokerLink(hub, settings.nats, settings.dead, settings.max_streams)
         jobs.append(broker.keep_publishing)
     app = CoreApp(site, EdgeGate(site, ingestion, settings.max_streams, settings.dead), broker)
-    async with hub.running(), background(*jobs), listening(app.handle, sock, settings.timeouts, tls):
+    async with hub.running(), background(*jobs), listening(app.handle, sock, settings.timeouts, tls, app.traffic):
         try:
             yield app
         finally:

@@ -8,12 +8,15 @@ from msgspec import Struct, msgpack
 
 from trimtab_edge.node.spellings import SPELLERS, Spelling
 from trimtab_edge.rules import conditions, outcomes
-from trimtab_edge.rules.compiler import Choose, compile_items
+from trimtab_edge.rules.compiler import compile_in_steps
 from trimtab_edge.rules.model import Item, Segments
-from trimtab_edge.wire.payloads import decode_item
+from trimtab_edge.rules.program import Chooser
+from trimtab_edge.rules.steps import Steps
+from trimtab_edge.wire.large_payloads import decode_item_in_steps
 
-# A block this heavy builds in a millisecond or two.
+# A block this heavy builds in a few milliseconds.
 _WEIGHT = 384
+_BYTES_PER_WEIGHT = 256
 
 
 class Packed(Struct, frozen=True, array_like=True):
@@ -28,13 +31,15 @@ class Packed(Struct, frozen=True, array_like=True):
 
     @classmethod
     def of(cls, item: Item, encoded: bytes) -> "Packed":
-        if rules := outcomes.live_rules(item):
-            return cls(item.key, 1 + 2 * len(rules), encoded, None)
+        rules = outcomes.live_rules(item)
+        weight = max(1 + 2 * len(rules), len(encoded) // _BYTES_PER_WEIGHT)
+        if rules:
+            return cls(item.key, weight, encoded, None)
         entries = tuple([spell(item, outcomes.fallback(item)) for spell in SPELLERS])
-        return cls(item.key, 1, encoded, entries, item.halted)
+        return cls(item.key, weight, encoded, entries, item.halted)
 
-    def unpacked(self) -> Item:
-        return decode_item(self.encoded)
+    def unpack(self) -> Steps[Item]:
+        return decode_item_in_steps(self.encoded)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,25 +52,30 @@ class Block:
     fixed: tuple[bytes, ...]
     # The handshake's entries of the halted items, joined.
     halted: bytes
-    # For each spelling: every entry that the other items can give, for `choose` to pick from.
+    # For each spelling: every entry that the other items can give, for `chooser` to pick from.
     tables: tuple[tuple[bytes, ...], ...]
-    choose: Choose
-    time_bound: bool
+    chooser: Chooser
 
     @classmethod
-    def build(cls, items: Sequence[Packed], segments: Segments) -> "Block":
-        ruled = [item.unpacked() for item in items if item.entries is None]
+    def build(cls, items: Sequence[Packed], segments: Segments) -> Steps["Block"]:
+        ruled = []
+        for item in items:
+            if item.entries is None:
+                ruled.append((yield from item.unpack()))
         plain = [item.entries for item in items if item.entries is not None]
-        program = compile_items(ruled, segments)
+        program = yield from compile_in_steps(ruled, segments)
+        rows = []
+        for pair in program.outcomes:
+            rows.append([spell(*pair) for spell in SPELLERS])
+            yield None
         return cls(
             keys=tuple([item.key for item in items]),
             packed=msgpack.encode(items),
             segment_ids=conditions.segment_ids(rule for item in ruled for rule in item.rules),
             fixed=tuple(b"".join([entries[n] for entries in plain]) for n in range(len(SPELLERS))),
             halted=b"".join([item.entries[Spelling.HANDSHAKE] for item in items if item.halted and item.entries]),
-            tables=tuple(tuple([spell(*pair) for pair in program.outcomes]) for spell in SPELLERS),
-            choose=program.choose,
-            time_bound=program.time_bound,
+            tables=tuple(tuple([row[n] for row in rows]) for n in range(len(SPELLERS))),
+            chooser=program.chooser,
         )
 
     def items(self) -> dict[str, Packed]:
@@ -73,12 +83,15 @@ class Block:
 
 
 def runs(items: Sequence[Packed]) -> Iterator[Sequence[Packed]]:
-    """Cuts items into blocks of even weight, so that a block that overflows splits in half."""
-    total = sum([item.weight for item in items])
+    """Cuts items into blocks of even weight, so that a block that overflows splits in half.
+
+    An item that fills a block has one to itself, so that a change to its neighbour does not compile it again.
+    """
+    total = sum([item.weight for item in items if item.weight < _WEIGHT])
     share = total / math.ceil(total / _WEIGHT) if total else 0
     start = held = 0
     for end, item in enumerate(items, 1):
         held += item.weight
-        if held >= share or end == len(items):
+        if held >= share or end == len(items) or items[end].weight >= _WEIGHT:
             yield items[start:end]
             start, held = end, 0

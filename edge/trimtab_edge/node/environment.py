@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import msgspec
 
 from trimtab_edge.node.rulebook import Rulebook
+from trimtab_edge.rules.steps import paced
 from trimtab_edge.wire.frames import BadFrame, Frame
+from trimtab_edge.wire.large_payloads import decode_rules_in_steps
 from trimtab_edge.wire.members import NO_SEGMENTS, MemberIndex, Members, SegmentSet, member_hash
 from trimtab_edge.wire.messages import State, Update
-from trimtab_edge.wire.payloads import Rules, Settings
+from trimtab_edge.wire.payloads import Settings
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +36,7 @@ async def advance(held: Environment | None, update: Update, frame: Frame) -> Env
     members = held.members if held else MemberIndex()
     try:
         if frame.rules is not None:
-            rules = msgspec.msgpack.decode(frame.rules, type=Rules)
+            rules = await paced(decode_rules_in_steps(frame.rules))
             settings = rules.settings or settings
             rulebook = await rulebook.changed(rules)
         if frame.members is not None and update.members is not None:

@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 from msgspec.json import encode
 
-from trimtab_edge.rules.compiler import compile_items
+from trimtab_edge.node.blocks import Block
+from trimtab_edge.rules.compiler import compile_in_steps
 from trimtab_edge.rules.model import Attributes, Item, Segments
 from trimtab_edge.rules.outcomes import Outcome
+from trimtab_edge.rules.parsed import ParsedValues
+from trimtab_edge.rules.program import Chooser
+from trimtab_edge.rules.steps import Steps
 
 _ORDER = ("deploy", "catch", "analytics")
 
@@ -40,28 +44,41 @@ def _slice(item: Item, outcome: Outcome) -> _Slice:
 
 
 class Modules:
-    def __init__(self, items: Iterable[Item], segments: Segments) -> None:
-        by_key = {item.key: item for item in items}
-        program = compile_items([by_key[key] for key in _ORDER if key in by_key], segments)
-        self._choose = program.choose
-        self._table = [_slice(*pair) for pair in program.outcomes]
+    def __init__(self, chooser: Chooser, table: list[_Slice]) -> None:
+        self.bytes_at_once = chooser.bytes_at_once
+        self._chooser = chooser
+        self._table = table
         # Most projects give their modules no rules and have no release, so everybody gets the same bytes.
-        alike = len(self._table) == len(by_key) and not any(part.label for part in self._table)
-        self._for_everybody = b"".join(part.entry for part in self._table) if alike else None
+        alike = not chooser.cost.tests and not any(part.label for part in table)
+        self.for_everybody = b"".join(part.entry for part in table) if alike else None
+
+    @classmethod
+    def build(cls, blocks: Iterable[Block], segments: Segments) -> Steps["Modules"]:
+        packed = {key: item for block in blocks for key, item in block.items().items()}
+        items, table = [], []
+        for key in filter(packed.__contains__, _ORDER):
+            items.append((yield from packed[key].unpack()))
+        program = yield from compile_in_steps(items, segments)
+        for pair in program.outcomes:
+            table.append(_slice(*pair))
+            yield None
+        return cls(program.chooser, table)
 
     def chosen(
-        self,
-        attributes: Attributes,
-        memberships: Container[str],
-        now: float,
-        installed: Container[str] | None,
-        current_label: str | None,
-    ) -> bytes:
-        """With `installed` None, all of them."""
-        if installed is None and self._for_everybody is not None:
-            return self._for_everybody
-        entries = b""
-        for name, entry, label in self._choose(self._table, attributes, memberships, now):
-            if installed is None or name in installed:
-                entries += _ON_LATEST if label is not None and label == current_label else entry
-        return entries
+        self, attributes: Attributes, memberships: Container[str], now: float, parsed: ParsedValues
+    ) -> tuple[_Slice, ...]:
+        return self._chooser.choose(self._table, attributes, memberships, now, parsed)
+
+    def chosen_in_steps(
+        self, attributes: Attributes, memberships: Container[str], now: float, parsed: ParsedValues, _size: int
+    ) -> Steps[tuple[_Slice, ...]]:
+        return self._chooser.choose_in_steps(self._table, attributes, memberships, now, parsed)
+
+
+def entries_of(chosen: Iterable[_Slice], installed: Container[str] | None, current_label: str | None) -> bytes:
+    """With `installed` None, all of them."""
+    entries = b""
+    for name, entry, label in chosen:
+        if installed is None or name in installed:
+            entries += _ON_LATEST if label is not None and label == current_label else entry
+    return entries

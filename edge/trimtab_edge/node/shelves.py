@@ -1,11 +1,11 @@
 """A shelf holds the items of one kind and one audience, in blocks ordered by key."""
 
-import asyncio
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence, Set
 
 from trimtab_edge.node.blocks import Block, Packed, runs
 from trimtab_edge.rules.model import Segments
+from trimtab_edge.rules.steps import Steps
 
 
 class Shelf:
@@ -16,18 +16,16 @@ class Shelf:
     def __contains__(self, key: str) -> bool:
         return bool(self.blocks) and key in self.blocks[self._position(key)].keys
 
-    def __getitem__(self, key: str) -> Packed:
-        return self.blocks[self._position(key)].items()[key]
+    def block_of(self, key: str) -> Block:
+        return self.blocks[self._position(key)]
 
-    async def changed(self, changes: Mapping[str, Packed | None], segments: Segments, edited: Set[str]) -> "Shelf":
-        """A shelf with items put or (None) removed, and the users of `edited` segments compiled again.
-
-        It gives way to requests between blocks, so that a large snapshot stalls none of them.
-        """
+    def changed(self, changes: Mapping[str, Packed | None], segments: Segments, edited: Set[str]) -> Steps["Shelf"]:
+        """A shelf with items put or (None) removed, and the users of `edited` segments compiled again."""
         touched: dict[int, dict[str, Packed | None]] = {
             position: {} for position, block in enumerate(self.blocks) if edited and edited & block.segment_ids
         }
         for key, item in changes.items():
+            yield None
             if item is not None or key in self:
                 touched.setdefault(self._position(key), {})[key] = item
         if not touched:
@@ -38,8 +36,8 @@ class Shelf:
             merged = {**(blocks[position].items() if self.blocks else {}), **touched[position]}
             rebuilt = []
             for run in runs([item for key in sorted(merged) if (item := merged[key])]):
-                await asyncio.sleep(0)
-                rebuilt.append(Block.build(run, segments))
+                yield None
+                rebuilt.append((yield from Block.build(run, segments)))
             blocks[position : position + 1] = rebuilt
         return Shelf(blocks)
 

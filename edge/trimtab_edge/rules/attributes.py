@@ -8,6 +8,8 @@ from trimtab_edge.rules.identity import UNCOUNTED
 
 # No character takes more than four bytes.
 _SURELY_SHORT = limits.ATTRIBUTE_TEXT_BYTES // 4
+# Each entry needs two at most, and the rest is room for those in text.
+_MOST_MARKS = 5 * limits.ATTRIBUTE_ENTRIES_PER_REQUEST
 
 
 def check_attributes(attributes: dict[str, Any], path: str) -> None:
@@ -16,11 +18,26 @@ def check_attributes(attributes: dict[str, Any], path: str) -> None:
     room = limits.ATTRIBUTE_ENTRIES_PER_REQUEST
     for name, value in attributes.items():
         if len(value) > _SURELY_SHORT if type(value) is str else type(value) in (list, dict):
-            room -= _entries(value, f"{path}.{name[: limits.NAME_CHARS]}")
+            room -= _entries(value, f"{path}.{name[: limits.NAME_CHARS]}".removeprefix("."))
             if room < 0:
                 raise Invalid.at(
                     path, f"is past the limit of {limits.ATTRIBUTE_ENTRIES_PER_REQUEST:,} entries for all attributes"
                 )
+
+
+def could_pass_limits(body: bytes) -> bool:
+    """False for the usual JSON body, which is too short for any limit. An attribute takes five bytes at least."""
+    return len(body) > 5 * limits.ATTRIBUTES_PER_REQUEST or body.count(b"{") + body.count(b"[") > limits.VALUE_DEPTH
+
+
+def check_before_decoding(body: bytes) -> None:
+    """Refuses JSON that has far too many entries. Decoding them only to count them would take too long."""
+    if len(body) > _MOST_MARKS and sum(map(body.count, (b",", b"[", b"{"))) > _MOST_MARKS:
+        raise Invalid(
+            f"The body has more than {_MOST_MARKS:,} commas and brackets. The limit is "
+            f"{limits.ATTRIBUTE_ENTRIES:,} entries for one attribute, "
+            f"and {limits.ATTRIBUTE_ENTRIES_PER_REQUEST:,} for all."
+        )
 
 
 def check_count(attributes: dict[str, Any]) -> dict[str, Any]:

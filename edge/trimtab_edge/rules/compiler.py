@@ -2,9 +2,9 @@
 
 For one item with a targeted rule and a rollout, the function reads:
 
-    def choose(table, attributes, memberships, now):
+    def choose(table, attributes, memberships, now, parsed=None):
         value = attributes.get(c3)
-        facts0 = (type(value) is str and c1.get(value)) or c2(value, now)
+        facts0 = (type(value) is str and c1.get(value)) or c2(value, now, parsed)
         unit0 = as_utf8(attributes.get(c4))
         return (
             table[0] if facts0[0] else
@@ -16,23 +16,25 @@ The source holds only generated names and integers. Whatever a user wrote reache
 """
 
 from bisect import bisect_right
-from collections.abc import Container, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Sequence
 from hashlib import sha256
-from types import CodeType
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 from xxhash import xxh3_64_intdigest
 
 from trimtab_edge.rules import buckets, conditions, outcomes
 from trimtab_edge.rules.conditions import AllOf, AnyOf, Condition, InSegment, Leaf, Not
+from trimtab_edge.rules.costs import Cost
 from trimtab_edge.rules.facts import Facts
-from trimtab_edge.rules.model import Attributes, Item, Rule, Segments
+from trimtab_edge.rules.model import Item, Rule, Segments
 from trimtab_edge.rules.outcomes import Outcome
+from trimtab_edge.rules.program import Chooser, Program, assemble, groups
 from trimtab_edge.rules.readers import as_utf8, look_up
+from trimtab_edge.rules.steps import Steps, finish
 
-T = TypeVar("T")
+# A longer expression gets a statement of its own, so that no statement is too long to compile in one step.
+_INLINE_CHARS = 200
+_STATEMENT_CHARS = 4000
 
 _HELPERS: dict[str, Any] = {
     "as_utf8": as_utf8,
@@ -43,37 +45,19 @@ _HELPERS: dict[str, Any] = {
 }
 
 
-class Choose(Protocol):
-    def __call__(
-        self, table: Sequence[T], attributes: Attributes, memberships: Container[str], now: float
-    ) -> tuple[T, ...]:
-        """For each item, the entry of `table` that stands where its outcome does in `Program.outcomes`."""
-
-
-@dataclass(frozen=True, slots=True)
-class Program:
-    # Every answer that the items can give. A caller encodes these once, into a table to choose from.
-    outcomes: list[tuple[Item, Outcome]]
-    choose: Choose
-    # Whether the same request may get another answer later.
-    time_bound: bool
-
-
 def compile_items(items: Sequence[Item], segments: Segments) -> Program:
-    writer = _Writer(segments)
-    choices = [f"        {writer.item(item)}," for item in items]
-    head = "def choose(table, attributes, memberships, now):"
-    source = "\n".join([head, *writer.prelude(), "    return (", *choices, "    )"])
-    namespace = _HELPERS | writer.constants
-    exec(_code(source), namespace)
-    # Taken out of its own globals, the function is in no cycle, and is freed the moment it is replaced.
-    return Program(writer.outcomes, namespace.pop("choose"), writer.time_bound)
+    return finish(compile_in_steps(items, segments))
 
 
-@lru_cache(maxsize=32)
-def _code(source: str) -> CodeType:
-    """A change of values or operands leaves the source as it was, so it skips Python's compiler."""
-    return compile(source, "<rules>", "exec")
+def compile_in_steps(items: Sequence[Item], segments: Segments) -> Steps[Program]:
+    writer, choices = _Writer(segments), []
+    for item in items:
+        choices.append((yield from writer.item(item)))
+    statements = yield from writer.statements()
+    choose = yield from assemble(statements, choices, _HELPERS | writer.constants)
+    time_bound = any(facts.time_bound for facts in writer.facts)
+    cost = Cost(writer.tests, len(writer.patterns), sum(writer.patterns))
+    return Program(writer.outcomes, Chooser(choose, tuple(writer.facts), cost, cost.bytes_at_once, time_bound))
 
 
 class _Writer:
@@ -82,31 +66,38 @@ class _Writer:
     def __init__(self, segments: Segments) -> None:
         self.outcomes: list[tuple[Item, Outcome]] = []
         self.constants: dict[str, Any] = {}
-        self.time_bound = False
-        # For each attribute: the name of its verdicts, and each leaf's place among them.
-        self._fields: dict[str, tuple[str, dict[Leaf, int]]] = {}
+        self.facts: list[Facts] = []
+        # How many rules and conditions there are, and the size of each distinct pattern.
+        self.tests = 0
+        self.patterns: list[int] = []
+        # For each attribute: the name of its verdicts, its distinct leaves, and the place of each among them.
+        self._fields: dict[str, tuple[str, list[Leaf], dict[tuple[str, bytes], int]]] = {}
         self._segments = segments
         self._units: dict[str, str] = {}
         self._segment_names: dict[str, str] = {}
-        self._segment_lines: list[str] = []
+        self._part_lines: list[str] = []
 
-    def item(self, item: Item) -> str:
-        branches = [self._rule(item, rule) for rule in outcomes.live_rules(item)]
+    def item(self, item: Item) -> Steps[str]:
+        branches = []
+        for rule in outcomes.live_rules(item):
+            branches.append((yield from self._rule(item, rule)))
         return "".join(branches) + f"table[{self._add(item, [outcomes.fallback(item)])}]"
 
-    def prelude(self) -> list[str]:
+    def statements(self) -> Steps[list[str]]:
         lines = []
-        for field, (name, leaves) in self._fields.items():
-            facts = Facts(leaves)
-            self.time_bound |= facts.time_bound
+        for field, (name, leaves, _) in self._fields.items():
+            self.facts.append(facts := Facts.of(field, leaves))
             known, work_out = self._constant(facts.known), self._constant(facts.work_out)
             lines.append(f"value = {self._attribute(field)}")
-            lines.append(f"{name} = (type(value) is str and {known}.get(value)) or {work_out}(value, now)")
+            lines.append(f"{name} = (type(value) is str and {known}.get(value)) or {work_out}(value, now, parsed)")
+            yield None
         lines += [f"{name} = as_utf8({self._attribute(field)})" for field, name in self._units.items()]
-        return [f"    {line}" for line in lines + self._segment_lines]
+        return lines + self._part_lines
 
-    def _rule(self, item: Item, rule: Rule) -> str:
-        tests = [] if rule.when is None else [self._condition(conditions.parse(rule.when))]
+    def _rule(self, item: Item, rule: Rule) -> Steps[str]:
+        yield None
+        self.tests += 1
+        tests = [] if rule.when is None else [(yield from self._written(rule.when))]
         position = str(self._add(item, outcomes.of_rule(rule, self._segments)))
         admitted = buckets.admitted_buckets(rule.rollout_percent)
         if admitted < buckets.BUCKETS or rule.variants is not None:
@@ -124,28 +115,52 @@ class _Writer:
                     position += f" + bisect({self._constant(boundaries)}, {digest})"
         return f"table[{position}] if {' and '.join(tests) or 'True'} else "
 
-    def _condition(self, condition: Condition) -> str:
-        match condition:
-            case Leaf(field):
-                name, leaves = self._fields.setdefault(field, (f"facts{len(self._fields)}", {}))
-                return f"{name}[{leaves.setdefault(condition, len(leaves))}]"
-            case Not(part):
-                return f"(not {self._condition(part)})"
-            case AllOf(parts):
-                return f"({' and '.join(map(self._condition, parts)) or 'True'})"
-            case AnyOf(parts):
-                return f"({' or '.join(map(self._condition, parts)) or 'False'})"
-            case InSegment(segment_id):
-                return self._segment(segment_id)
+    def _written(self, raw: dict[str, Any]) -> Steps[str]:
+        expression = yield from self._condition((yield from conditions.parse_in_steps(raw)))
+        return expression if len(expression) <= _INLINE_CHARS else self._variable(expression)
 
-    def _segment(self, segment_id: str) -> str:
+    def _condition(self, condition: Condition) -> Steps[str]:
+        yield None
+        self.tests += 1
+        match condition:
+            case Leaf():
+                return self._leaf(condition)
+            case Not(part):
+                inner = yield from self._condition(part)
+                return f"(not {inner})"
+            case AllOf(parts) | AnyOf(parts):
+                written = []
+                for part in parts:
+                    written.append((yield from self._condition(part)))
+                joint, empty = (" and ", "True") if isinstance(condition, AllOf) else (" or ", "False")
+                if sum(map(len, written)) > _STATEMENT_CHARS:
+                    written = [self._variable(joint.join(group)) for group in groups(written, _STATEMENT_CHARS)]
+                return f"({joint.join(written) or empty})"
+            case InSegment(segment_id):
+                return (yield from self._segment(segment_id))
+
+    def _leaf(self, leaf: Leaf) -> str:
+        name, leaves, places = self._fields.setdefault(leaf.field, (f"facts{len(self._fields)}", [], {}))
+        # Operands are compared as JSON, because Python takes true for 1.
+        place = places.setdefault((leaf.operator, leaf.spelled), len(leaves))
+        if place == len(leaves):
+            leaves.append(leaf)
+            if instructions := leaf.test.instructions:
+                self.patterns.append(instructions)
+        return f"{name}[{place}]"
+
+    def _segment(self, segment_id: str) -> Steps[str]:
         raw = self._segments[segment_id].condition
         if raw is None:
             return f"({self._constant(segment_id)} in memberships)"
         if segment_id not in self._segment_names:
-            name = self._segment_names[segment_id] = f"segment{len(self._segment_names)}"
-            self._segment_lines.append(f"{name} = {self._condition(conditions.parse(raw))}")
+            self._segment_names[segment_id] = self._variable((yield from self._written(raw)))
         return self._segment_names[segment_id]
+
+    def _variable(self, expression: str) -> str:
+        name = f"part{len(self._part_lines)}"
+        self._part_lines.append(f"{name} = {expression}")
+        return name
 
     def _attribute(self, field: str) -> str:
         name = self._constant(field)

@@ -1,10 +1,10 @@
 """Conditions, parsed from JSON into a tree whose leaves are ready to test."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
+from weakref import WeakValueDictionary
 
 import msgspec
 
@@ -12,21 +12,26 @@ from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import Rule
 from trimtab_edge.rules.operators import OPERATORS, BadOperand, Test
+from trimtab_edge.rules.parsed import ParsedValue
+from trimtab_edge.rules.steps import Steps, finish
 
 
-@dataclass(frozen=True, slots=True)
-class Leaf:
+class Leaf(msgspec.Struct, frozen=True, eq=False, gc=False):
     field: str
     operator: str
-    # Leaves are equal when their operands' JSON is. Python's own comparison takes true for 1.
+    # The operand's JSON.
     spelled: bytes
-    operand: Any = dataclasses.field(compare=False)
-    test: Test = dataclasses.field(compare=False)
+    operand: Any
+    test: Test
 
-    def holds(self, value: Any, now: float) -> bool:
-        if value is None:
+    def holds(self, attribute: ParsedValue, now: float) -> bool:
+        if attribute.value is None:
             return self.operator == "$exists" and not self.operand
-        return self.test(value, now)
+        return self.test.holds(attribute, now)
+
+
+class _CostlyLeaf(Leaf, frozen=True, gc=True, weakref=True):
+    """A long list or a pattern. It is built once, for all the compiled rules that hold it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,8 +62,13 @@ _COMBINERS = ("$and", "$or", "$not", "$segment")
 KEYWORDS = ("field", *_COMBINERS)
 
 
-def parse(raw: Any, path: str = "if", depth: int = 1) -> Condition:
+def parse(raw: Any, path: str = "if") -> Condition:
     """Raises Invalid, with the path of the part at fault."""
+    return finish(parse_in_steps(raw, path))
+
+
+def parse_in_steps(raw: Any, path: str = "if", depth: int = 1) -> Steps[Condition]:
+    yield None
     if depth > limits.CONDITION_DEPTH:
         raise Invalid.at(path, f"conditions nest past the limit of {limits.CONDITION_DEPTH} levels")
     if type(raw) is not dict:
@@ -70,15 +80,17 @@ def parse(raw: Any, path: str = "if", depth: int = 1) -> Condition:
     ((name, inner),) = raw.items()
     path = f"{path}.{name}"
     if name == "$not":
-        return Not(parse(inner, path, depth + 1))
+        return Not((yield from parse_in_steps(inner, path, depth + 1)))
     if name == "$segment":
         if type(inner) is not str:
             raise Invalid.at(path, "needs a segment's id as text")
         return InSegment(inner)
     if type(inner) is not list:
         raise Invalid.at(path, "needs a list of conditions")
-    parts = tuple(parse(part, f"{path}[{n}]", depth + 1) for n, part in enumerate(inner))
-    return AllOf(parts) if name == "$and" else AnyOf(parts)
+    parts = []
+    for n, part in enumerate(inner):
+        parts.append((yield from parse_in_steps(part, f"{path}[{n}]", depth + 1)))
+    return AllOf(tuple(parts)) if name == "$and" else AnyOf(tuple(parts))
 
 
 def _parse_leaf(raw: dict[str, Any], path: str) -> Leaf:
@@ -101,10 +113,16 @@ def _parse_leaf(raw: dict[str, Any], path: str) -> Leaf:
 
 
 def _leaf(field: str, name: str, spelled: bytes) -> Leaf:
+    if (known := _costly_leaves.get((field, name, spelled))) is not None:
+        return known
     operand = msgspec.json.decode(spelled)
-    return Leaf(field, name, spelled, operand, OPERATORS[name](operand))
+    test = OPERATORS[name](operand)
+    if len(spelled) <= _SHARED_BYTES and not test.instructions:
+        return Leaf(field, name, spelled, operand, test)
+    return _costly_leaves.setdefault((field, name, spelled), _CostlyLeaf(field, name, spelled, operand, test))
 
 
+_costly_leaves: WeakValueDictionary[tuple[str, str, bytes], Leaf] = WeakValueDictionary()
 # Rules repeat their small leaves a great deal.
 _shared_leaf = lru_cache(maxsize=4096)(_leaf)
 

@@ -1,5 +1,6 @@
 """The plain evaluator. It reads like the manual and says why; the compiler must always agree with it."""
 
+import dataclasses
 from collections.abc import Container
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from trimtab_edge.rules.conditions import AllOf, AnyOf, Condition, InSegment, Le
 from trimtab_edge.rules.model import Attributes, Item, Rule, Segments
 from trimtab_edge.rules.operators import unreadable_as
 from trimtab_edge.rules.outcomes import Outcome
+from trimtab_edge.rules.parsed import ParsedValues, parsed_value
 from trimtab_edge.rules.readers import as_utf8, look_up
 
 _SHOWN_CHARS = 80
@@ -23,6 +25,7 @@ class Subject:
     attributes: Attributes
     memberships: Container[str] = ()
     now: float = 0.0
+    parsed: ParsedValues = dataclasses.field(default_factory=dict)
 
 
 class Step(Struct, frozen=True):
@@ -77,9 +80,10 @@ def judge(condition: Condition, segments: Segments, subject: Subject) -> tuple[b
     match condition:
         case Leaf(field, operator, operand=operand):
             value = look_up(subject.attributes, field)
-            held = condition.holds(value, subject.now)
+            attribute = parsed_value(subject.parsed, field, value)
+            held = condition.holds(attribute, subject.now)
             fact = f"{field} is {'missing' if value is None else shown(value)}"
-            if wanted := unreadable_as(operator, operand, value):
+            if wanted := unreadable_as(operator, operand, attribute):
                 fact += f" (unreadable as {wanted})"
             return held, f"{fact}, which {'meets' if held else 'fails'} {operator} {shown(operand)}"
         case Not(part):

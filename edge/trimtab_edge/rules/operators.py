@@ -3,26 +3,27 @@
 import operator
 from collections.abc import Callable
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import re2
+from msgspec import Struct
 
 from trimtab_edge import limits
 from trimtab_edge.rules import readers
+from trimtab_edge.rules.parsed import ParsedValue, Reader
 
-# Takes an attribute that is present, and the time in Unix seconds.
-Test = Callable[[Any, float], bool]
 Comparison = Callable[[Any, Any], bool]
 
 TIME_BOUND = frozenset({"$within", "$notWithin"})
 
-_READER_FOR: dict[type, Callable[[Any], Any]] = {
+_READER_FOR: dict[type, Reader] = {
     str: readers.as_text,
     bool: readers.as_boolean,
     int: readers.as_number,
     float: readers.as_number,
 }
-_READS: dict[Callable[[Any], Any], str] = {
+_READS: dict[Reader, str] = {
     readers.as_text: "text",
     readers.as_boolean: "a boolean",
     readers.as_number: "a number",
@@ -35,31 +36,92 @@ class BadOperand(ValueError):
     """The operand does not fit its operator. The message ends the sentence "$op needs ..."."""
 
 
-def _reading(read: Callable[[Any], Any], check: Test) -> Test:
-    """A test that reads the attribute, or each element of a list, before it checks it."""
+class Test(Struct, frozen=True, gc=False):
+    """Tests are hidden from the garbage collector, which would stall the loop to look through a million of them."""
 
-    def test(value: Any, now: float) -> bool:
-        if type(value) is list:
-            return any((found := read(element)) is not None and check(found, now) for element in value)
-        found = read(value)
-        return found is not None and check(found, now)
+    # What the attribute is read as.
+    readers: tuple[Reader, ...]
+    operand: Any
 
-    return test
+    def holds(self, value: ParsedValue, now: float) -> bool:
+        """For an attribute that is present, at a time in Unix seconds. A list passes if any of its entries does."""
+        raise NotImplementedError
+
+    @property
+    def instructions(self) -> int:
+        """The size of its compiled pattern, if it has one."""
+        return 0
 
 
-def _comparing(read: Callable[[Any], Any], compare: Comparison, operand: Any) -> Test:
-    return _reading(read, lambda found, _now: compare(found, operand))
+class _Equals(Test, frozen=True):
+    def holds(self, value: ParsedValue, now: float) -> bool:
+        return self.operand in value[self.readers[0]]
+
+
+class _In(Test, frozen=True):
+    """The operand has a set for each reader, because Python's sets take True for 1."""
+
+    def holds(self, value: ParsedValue, now: float) -> bool:
+        for read, among in self.operand:  # noqa: SIM110 (any() would double the time of the usual single set)
+            if not among.isdisjoint(value[read]):
+                return True
+        return False
+
+
+class _Compares(Test, frozen=True):
+    compare: Comparison
+
+    def holds(self, value: ParsedValue, now: float) -> bool:
+        return True in map(self.compare, value[self.readers[0]], repeat(self.operand))
+
+
+class _Contains(Test, frozen=True):
+    def holds(self, value: ParsedValue, now: float) -> bool:
+        texts = value[readers.as_text]
+        return self.operand in texts if type(value.value) is list else any(self.operand in text for text in texts)
+
+
+class _Matches(Test, frozen=True):
+    def holds(self, value: ParsedValue, now: float) -> bool:
+        return any(self.operand.fullmatch(text) for text in value[readers.as_utf8])
+
+    @property
+    def instructions(self) -> int:
+        return int(self.operand.programsize)
+
+
+class _Aged(Test, frozen=True):
+    compare: Comparison
+
+    def holds(self, value: ParsedValue, now: float) -> bool:
+        return any(self.compare(now - moment, self.operand) for moment in value[readers.as_timestamp])
+
+
+class _Exists(Test, frozen=True):
+    def holds(self, value: ParsedValue, now: float) -> bool:
+        return bool(self.operand)
+
+
+class _Negated(Test, frozen=True):
+    operand: Test
+
+    def holds(self, value: ParsedValue, now: float) -> bool:
+        return not self.operand.holds(value, now)
+
+    @property
+    def instructions(self) -> int:
+        return self.operand.instructions
 
 
 def _negated(build: Callable[[Any], Test], operand: Any) -> Test:
     test = build(operand)
-    return lambda value, now: not test(value, now)
+    return _Negated(test.readers, test)
 
 
 def _equals(operand: Any) -> Test:
     if type(operand) not in _READER_FOR:
         raise BadOperand("text, a number or a boolean")
-    return _comparing(_READER_FOR[type(operand)], operator.eq, operand)
+    return _Equals((_READER_FOR[type(operand)],), operand)
 
 
 def _in(operand: Any) -> Test:
@@ -67,38 +129,39 @@ def _in(operand: Any) -> Test:
         raise BadOperand("a list of text, numbers or booleans")
     if len(operand) > limits.LIST_ENTRIES:
         raise BadOperand(f"a list within the limit of {limits.LIST_ENTRIES:,} entries")
-    # One set for each type, because Python's sets take True for 1.
-    sets: dict[Callable[[Any], Any], set[Any]] = {}
+    sets: dict[Reader, set[Any]] = {}
     for entry in operand:
         sets.setdefault(_READER_FOR[type(entry)], set()).add(entry)
-    tests = [_comparing(read, lambda found, among: found in among, among) for read, among in sets.items()]
-    return tests[0] if len(tests) == 1 else lambda value, now: any(test(value, now) for test in tests)
+    return _In(tuple(sets), tuple(sets.items()))
 
 
 def _ordered(compare: Comparison, operand: Any) -> Test:
     if type(operand) in (int, float):
-        return _comparing(readers.as_number, compare, operand)
+        return _Compares((readers.as_number,), operand, compare)
     moment = readers.as_written_time(operand)
     if moment is None:
         raise BadOperand("a number or a timestamp; to compare versions, use $semverGt and its kin")
-    return _comparing(readers.as_timestamp, compare, moment)
+    return _Compares((readers.as_timestamp,), moment, compare)
 
 
 def _textual(compare: Comparison, operand: Any) -> Test:
-    if type(operand) is not str:
-        raise BadOperand("text")
-    return _comparing(readers.as_text, compare, operand)
+    return _Compares((readers.as_text,), _text(operand), compare)
 
 
 def _contains(operand: Any) -> Test:
-    in_text, in_list = _textual(operator.contains, operand), _equals(operand)
-    return lambda value, now: (in_list if type(value) is list else in_text)(value, now)
+    return _Contains((readers.as_text,), _text(operand))
+
+
+def _text(operand: Any) -> str:
+    if type(operand) is not str:
+        raise BadOperand("text")
+    return operand
 
 
 def _matches(operand: Any) -> Test:
     if type(operand) is not str:
         raise BadOperand("an RE2 pattern as text")
-    return _comparing(readers.as_utf8, lambda text, regex: bool(regex.fullmatch(text)), _regex(operand))
+    return _Matches((readers.as_utf8,), _regex(operand))
 
 
 def _regex(pattern: str) -> Any:
@@ -116,33 +179,33 @@ def _semver(compare: Comparison, operand: Any) -> Test:
     version = readers.as_written_version(operand)
     if version is None:
         raise BadOperand('a version as text, such as "2.1.0"')
-    return _comparing(readers.as_version, compare, version)
+    return _Compares((readers.as_version,), version, compare)
 
 
 def _aged(compare: Comparison, operand: Any) -> Test:
     seconds = readers.as_duration(operand)
     if seconds is None:
         raise BadOperand('a duration: a whole number and s, m, h, d or w, such as "7d"')
-    return _reading(readers.as_timestamp, lambda moment, now: compare(now - moment, seconds))
+    return _Aged((readers.as_timestamp,), seconds, compare)
 
 
 def _exists(operand: Any) -> Test:
     if type(operand) is not bool:
         raise BadOperand("true or false")
-    return lambda _value, _now: operand
+    return _Exists((), operand)
 
 
-def unreadable_as(name: str, operand: Any, value: Any) -> str | None:
+def unreadable_as(name: str, operand: Any, value: ParsedValue) -> str | None:
     """What an operator tried to read an attribute as, if it could not."""
-    if name in ("$exists", "$in", "$notIn") or value in (None, []):
+    if name in ("$exists", "$in", "$notIn") or value.value in (None, []):
         return None
     if name.startswith("$semver"):
-        read: Callable[[Any], Any] = readers.as_version
+        read: Reader = readers.as_version
     elif name in TIME_BOUND or (name in ("$gt", "$gte", "$lt", "$lte") and type(operand) is str):
         read = readers.as_timestamp
     else:
         read = _READER_FOR[type(operand)]
-    return _READS[read] if all(read(one) is None for one in (value if type(value) is list else [value])) else None
+    return None if value[read] else _READS[read]
 
 
 OPERATORS: dict[str, Callable[[Any], Test]] = {

@@ -183,18 +183,17 @@ class Connection(HttpProtocol):
         super().connection_lost(exc and ConnectionResetError("The client has gone"))
 
     def data_received(self, data: bytes) -> None:
-        size = len(data)
-        if not size or self.upgraded:
-            return self._parse(data)
+        if not data or self.upgraded:
+            self._parse(data)
+            return
         if self._discarded is None or self._discarded.is_eof():
-            self._received += size
-        if self._unparsed is None and size <= _PARSED_AT_ONCE and not self.scheduler.overrun:
+            self._received += len(data)
+        if self._unparsed is None and len(data) <= _PARSED_AT_ONCE and not self.scheduler.overrun:
             self._parse(data)
         else:
             self._parse_in_turns(data)
         if self._received > UNCOUNTED_BYTES and not self._fits():
             self.give_way()
-        return None
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -238,7 +237,8 @@ class Connection(HttpProtocol):
         try:
             web.RequestHandler.data_received(self, data)
         except ValueError:  # aiohttp passes on what yarl raises for a malformed address.
-            return self._refuse(Invalid(_MALFORMED))
+            self._refuse(Invalid(_MALFORMED))
+            return
         parsed = self.requests_parsed - before
         if parsed:
             if self._header_timer is not None:
@@ -248,7 +248,6 @@ class Connection(HttpProtocol):
             self._header_timer = self.loop.call_later(self._shared.timeouts.headers, self.abort)
         if parsed != 1 or len(data) > limits.KIB:
             self.scheduler.is_busy(perf_counter())  # Many connections that do this in one round overrun it.
-        return None
 
     def _parse_in_turns(self, data: bytes) -> None:
         """Parsing can cost 1 ms for each 4 KiB, for example when a body comes in chunks of one byte."""

@@ -14,6 +14,8 @@ from trimtab_edge.serving.pools import Tenant
 _ROUND_SECONDS = 0.005
 # What one round spends on requests that have waited.
 TURN_SECONDS = 0.001
+# A tenant that has waited alone for this long gets whole rounds, since short ones would only slow it down.
+_ALONE_SECONDS = 1
 _SHORTEST_TURN = 0.000_05
 
 
@@ -43,6 +45,10 @@ class Scheduler:
         # None while no round is being timed.
         self._round_ends: float | None = None
         self._turns_end: float | None = None
+        self._semaphores: dict[tuple[Tenant, str], asyncio.Semaphore] = {}
+        self._turns_seconds = TURN_SECONDS
+        self._last_waiter: _Queue | None = None
+        self._alone_from = 0.0
         self._running: tuple[_Queue, float] | None = None
 
     def is_busy(self, now: float) -> bool:
@@ -58,26 +64,33 @@ class Scheduler:
     async def turn(self, tenant: Tenant) -> None:
         """Waits until the tenant may run. It is charged for the time until the caller next waits."""
         queue = self._queue_of(tenant)
-        self.is_busy(perf_counter())
+        self.is_busy(now := perf_counter())
+        if queue is not self._last_waiter:
+            self._alone_from = now + _ALONE_SECONDS if self._last_waiter else now
+            self._last_waiter = queue
         join = queue.waiting.append
         while True:
             join(waiter := self._loop.create_future())
             self._activate(queue)
             await waiter
             now = self._charge()
-            self._turns_end = self._turns_end or now + 2 * TURN_SECONDS
+            self._turns_end = self._turns_end or now + 2 * self._turns_seconds
             if now < self._turns_end:
                 self._running = queue, now
                 return
             # Those before it in this round took longer than expected.
             join = queue.waiting.appendleft
 
+    def semaphore(self, tenant: Tenant, purpose: str, places: int) -> asyncio.Semaphore:
+        """Bounds how many of one tenant's requests do one kind of work at a time."""
+        return self._semaphores.setdefault((tenant, purpose), asyncio.Semaphore(places))
+
     def _next_round(self) -> None:
         now = self._charge()
         self.overrun, self._round_ends, self._turns_end = False, None, None
         if not self._root.members:
             return
-        seconds = TURN_SECONDS
+        seconds = self._turns_seconds = _ROUND_SECONDS if now >= self._alone_from else TURN_SECONDS
         while seconds > 0 and self._root.members:
             queue = self._least_served()
             while seconds > 0 and queue.waiting:

@@ -82,7 +82,7 @@ class EdgeApp:
         # Several OFREP providers add their path to a base URL that ends in a slash as it is.
         if path.startswith("//ofrep/"):
             path = path[1:]
-        return self._single_flag if path.startswith(f"{ofrep.PATH}/") else self._routes.get(path)
+        return self._single_flag if path.startswith(ofrep.BEFORE_KEY) else self._routes.get(path)
 
     async def _probe(self, request: web.BaseRequest, _query: str) -> web.Response:
         return self.operations.probe(request.path)

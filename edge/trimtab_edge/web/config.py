@@ -12,17 +12,17 @@ ROUTE = "config"
 
 
 async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.StreamResponse:
-    visit = reading.visit(request, request.headers.get("X-Api-Key"), bearer(request))
-    return reading.serve(visit, ROUTE, query, _work_out)
+    visit = reading.visit(request, query, request.headers.get("X-Api-Key"), bearer(request))
+    return await reading.serve(visit, ROUTE, query, _work_out)
 
 
-def _work_out(visit: Visit, query: str) -> Answer:
+async def _work_out(visit: Visit, query: str) -> Answer:
     attributes = attributes_in(query)
     memberships = visit.identify(attributes, id_parameter(attributes, "distinct_id"))
     if visit.session is None:
         # On this route an id that no session vouches for serves for rollouts only.
         memberships = NO_SEGMENTS
     view = visit.showing.values
-    chosen = view.chosen(attributes, memberships, visit.now)
+    chosen = await visit.evaluate(view, attributes, memberships)
     etag = xxh3_64_hexdigest(chosen, view.fixed.hash)
     return etag, (b'{"data":{', view.fixed, chosen, b'},"etag":"%b"}' % etag.encode())

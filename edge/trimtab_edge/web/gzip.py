@@ -21,7 +21,7 @@ def gzip(parts: Sequence[bytes | Fixed]) -> list[bytes]:
     """In pieces, so that what was compressed beforehand is not copied."""
     pieces, checksum, size = [_HEADER], 0, 0
     for part in parts:
-        if isinstance(part, Fixed):
+        if not isinstance(part, bytes):
             data = part.data
             pieces.append(part.deflated)
         elif len(data := part) < _WORTH_DEFLATING:

@@ -1,6 +1,7 @@
 """/api/v1/handshake: everything an app needs at the start of a session. The user is in the query, or in a body."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -9,10 +10,12 @@ from xxhash import xxh3_64_hexdigest
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
+from trimtab_edge.node.modules import entries_of
 from trimtab_edge.node.views import Fixed
+from trimtab_edge.rules.attributes import check_attributes, check_before_decoding
 from trimtab_edge.serving.requests import arrived_body, bearer
 from trimtab_edge.web.headers import matches
-from trimtab_edge.web.query import attributes_in, counted, id_parameter, text_parameter
+from trimtab_edge.web.query import attributes_in, id_parameter, text_parameter
 from trimtab_edge.web.reading import Answer, Reading, Visit
 from trimtab_edge.wire.decoding import decode
 
@@ -37,36 +40,40 @@ class HandshakeRequest(Struct, forbid_unknown_fields=True):
 async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.StreamResponse:
     secret = request.headers.get("X-Api-Key")
     asked: str | bytes = query
-    work_out: Callable[..., Answer] = from_query
+    work_out: Callable[..., Awaitable[Answer]] = from_query
     if request.method == "POST":
         asked = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(request, secret)
         work_out = from_body
         if query:
             reading.node.replica.open(secret)
             raise Invalid("A handshake by POST takes the user from its body. Move the query's parameters there.")
-    visit = reading.visit(request, secret, bearer(request))
+    visit = reading.visit(request, asked, secret, bearer(request))
     # Worked out before it is counted, so that a request which is refused uses none of the quota.
-    etag, parts = reading.answer(visit, asked, work_out)
+    etag, parts = await reading.answer(visit, asked, work_out)
     if not reading.node.meter.admit(visit.env, visit.now):
-        etag, over_quota = work_out(visit, asked, within_quota=False)
+        etag, over_quota = await visit.work_out(asked, partial(work_out, within_quota=False))
         parts = None if matches(request.headers.get("If-None-Match", ""), etag) else over_quota
     # With this a client can tell that the answer is older than an event which it got from another edge.
     revision = f"Trimtab-Revision: {visit.env.state.rules}\r\n"
     return reading.responder.respond(request, visit.now, etag, parts, revision)
 
 
-def from_query(visit: Visit, query: str, *, within_quota: bool = True) -> Answer:
+def from_query(visit: Visit, query: str, *, within_quota: bool = True) -> Awaitable[Answer]:
     attributes = attributes_in(query)
     return _answer(visit, attributes, attributes, within_quota)
 
 
-def from_body(visit: Visit, body: bytes, *, within_quota: bool = True) -> Answer:
+def from_body(visit: Visit, body: bytes, *, within_quota: bool = True) -> Awaitable[Answer]:
+    check_before_decoding(body)
     asked = decode(body or b"{}", HandshakeRequest)
+    attributes = asked.attributes or {}
+    check_attributes(attributes, "attributes")
     own = {name: value for name in _ALSO_ATTRIBUTES if (value := getattr(asked, name))}
-    return _answer(visit, own | {"installed": asked.installed}, own | counted(asked.attributes or {}), within_quota)
+    check_attributes(own, "")
+    return _answer(visit, own | {"installed": asked.installed}, own | attributes, within_quota)
 
 
-def _answer(visit: Visit, parameters: dict[str, Any], attributes: dict[str, Any], within_quota: bool) -> Answer:
+async def _answer(visit: Visit, parameters: dict[str, Any], attributes: dict[str, Any], within_quota: bool) -> Answer:
     installed = None if (names := parameters.get("installed")) is None else _installed(names)
     current_label = text_parameter(parameters, "current_bundle_label")
     id_parameter(parameters, "anon_id")
@@ -88,12 +95,14 @@ def _answer(visit: Visit, parameters: dict[str, Any], attributes: dict[str, Any]
             slice_etags += xxh3_64_hexdigest(f"{name} past the quota".encode(), halted.hash)
             continue
         view = showing.configs if name == "config" else showing.flags
-        chosen = view.chosen(attributes, memberships, visit.now)
+        chosen = await visit.evaluate(view, attributes, memberships)
         etag = xxh3_64_hexdigest(chosen, view.fixed.hash ^ (name == "switch"))
         parts += text, view.fixed, chosen
         text = b'},"etag":"\\"%b\\""}' % etag.encode()
         slice_etags += etag
-    others = showing.modules.chosen(attributes, memberships, visit.now, installed, current_label)
+    others = showing.modules.for_everybody
+    if others is None or installed is not None:
+        others = entries_of(await visit.evaluate(showing.modules, attributes, memberships), installed, current_label)
     parts.append(b"%b%b}}" % (text, others if comma else others[1:]))
     if slice_etags and installed is not None and len(installed) == 1:
         return slice_etags, parts

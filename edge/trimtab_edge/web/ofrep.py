@@ -1,6 +1,5 @@
 """The OpenFeature Remote Evaluation Protocol: one flag, or all of them."""
 
-from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 from urllib.parse import urlsplit
@@ -11,20 +10,23 @@ from xxhash import xxh3_64_hexdigest
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, NotFound, TrimtabError
+from trimtab_edge.node.views import View
+from trimtab_edge.rules.attributes import check_attributes, check_before_decoding, could_pass_limits
 from trimtab_edge.serving.answers import error_response, problem_of
+from trimtab_edge.serving.connection import connection_of
+from trimtab_edge.serving.long_work import run_in_turns
 from trimtab_edge.serving.proxies import forwarded_prefix
 from trimtab_edge.serving.requests import arrived_body, bearer
 from trimtab_edge.web import events
 from trimtab_edge.web.headers import UNCACHED
-from trimtab_edge.web.query import counted, id_parameter
-from trimtab_edge.web.reading import Answer, Reading, Visit
+from trimtab_edge.web.query import id_parameter
+from trimtab_edge.web.reading import Answer, Reading, Visit, WorkOut
 from trimtab_edge.wire.members import SegmentSet
 
 PATH = "/ofrep/v1/evaluate/flags"
 BULK_ROUTE = "ofrep_bulk"
 SINGLE_ROUTE = "ofrep_single"
-
-_BEFORE_KEY = f"{PATH}/"
+BEFORE_KEY = f"{PATH}/"
 
 
 class Evaluation(msgspec.Struct):
@@ -50,39 +52,53 @@ _CODES: dict[type[TrimtabError], str] = {
 
 
 async def handle_bulk(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
+    secret, token = _credentials(request)
     try:
-        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(
-            request, _credentials(request)[0]
-        )
-        visit = reading.visit(request, *_credentials(request))
+        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(request, secret)
+        visit = reading.visit(request, body, secret, token)
         stream_base = _stream_base(visit, reading.node.settings.public_url)
-        return reading.serve(visit, BULK_ROUTE, body, _bulk_evaluator(stream_base))
+        return await reading.serve(visit, BULK_ROUTE, body, _bulk_evaluator(stream_base))
     except TrimtabError as error:
         return _refusal(error, None)
 
 
 async def handle_single(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
-    key = request.path.partition(_BEFORE_KEY)[2]
+    key = request.raw_path.partition(BEFORE_KEY)[2]
+    if "%" in key or "?" in key or "#" in key:
+        key = request.path.partition(BEFORE_KEY)[2]
+    secret, token = _credentials(request)
     try:
-        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(
-            request, _credentials(request)[0]
-        )
-        visit = reading.visit(request, *_credentials(request))
-        try:
-            attributes, memberships = _context(visit, body)
-        except Invalid:
-            # After an error the app would use its own default. A halted flag needs no context.
-            if not visit.showing.is_halted(key):
-                raise
-            attributes, memberships = _context(visit, b"")
-        view = visit.showing.single(key)
-        if view is None:
-            raise NotFound(f"There is no flag or config {key!r} that this key may read.")
+        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(request, secret)
+        visit = reading.visit(request, body, secret, token)
+        entry = await visit.work_out(body, partial(_evaluate_one, key))
+        reading.node.meter.count(visit.env.id, SINGLE_ROUTE, visit.now)
+        return reading.responder.respond(request, visit.now, xxh3_64_hexdigest(entry), (entry,))
     except TrimtabError as error:
         return _refusal(error, key.encode(errors="replace").decode())
-    entry = view.fixed.data or view.chosen(attributes, memberships, visit.now)
-    reading.node.meter.count(visit.env.id, SINGLE_ROUTE, visit.now)
-    return reading.responder.respond(request, visit.now, xxh3_64_hexdigest(entry), (entry,))
+
+
+async def _evaluate_one(key: str, visit: Visit, body: bytes) -> bytes:
+    showing = visit.showing
+    try:
+        attributes, memberships = _context(visit, body)
+    except Invalid:
+        # After an error the app would use its own default. A halted flag needs no context.
+        if not showing.is_halted(key):
+            raise
+        attributes, memberships = _context(visit, b"")
+    view = showing.singles.get(key) or await _first_use(visit, key)
+    return view.fixed.data or await visit.evaluate(view, attributes, memberships)
+
+
+async def _first_use(visit: Visit, key: str) -> View:
+    """One at a time, so that many requests for one large flag compile it once."""
+    connection = connection_of(visit.request)
+    async with connection.scheduler.semaphore(connection.tenant, "compile", 1):
+        await connection.share_loop()
+        view = await run_in_turns(connection, visit.showing.single(key))
+    if view is None:
+        raise NotFound(f"There is no flag or config {key!r} that this key may read.")
+    return view
 
 
 def _credentials(request: web.BaseRequest) -> tuple[str | None, str | None]:
@@ -92,13 +108,18 @@ def _credentials(request: web.BaseRequest) -> tuple[str | None, str | None]:
 
 
 def _context(visit: Visit, body: bytes) -> tuple[dict[str, Any], SegmentSet]:
+    needs_checks = could_pass_limits(body)
+    if needs_checks:
+        check_before_decoding(body)
     try:
         attributes = (_decode(body).context if body else None) or {}
     except msgspec.ValidationError as error:
         raise Invalid(f'The body must be {{"context": {{...}}}}: {error}.') from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise _Unparsable(f"The body is not valid JSON: {error}.") from None
-    return attributes, visit.identify(counted(attributes), id_parameter(attributes, "targetingKey"))
+    if needs_checks:
+        check_attributes(attributes, "context")
+    return attributes, visit.identify(attributes, id_parameter(attributes, "targetingKey"))
 
 
 def _stream_base(visit: Visit, public_url: str | None) -> str | None:
@@ -114,7 +135,7 @@ def _stream_base(visit: Visit, public_url: str | None) -> str | None:
 
 
 @lru_cache(maxsize=64)
-def _bulk_evaluator(stream_base: str | None) -> Callable[[Visit, bytes], Answer]:
+def _bulk_evaluator(stream_base: str | None) -> WorkOut[Answer]:
     """The same function for the same base, because `Reading` remembers ETags by function."""
     if stream_base is None:
         return partial(_evaluate_all, None)
@@ -123,13 +144,13 @@ def _bulk_evaluator(stream_base: str | None) -> Callable[[Visit, bytes], Answer]
     return partial(_evaluate_all, f'{origin}"requestUri":"{base.path}{events.PATH}?key='.encode())
 
 
-def _evaluate_all(endpoint_before_key: bytes | None, visit: Visit, body: bytes) -> Answer:
+async def _evaluate_all(endpoint_before_key: bytes | None, visit: Visit, body: bytes) -> Answer:
     view = visit.showing.ofrep
     ending = b"]}"
     if endpoint_before_key is not None:
-        secret = _credentials(visit.request)[0] or ""
+        secret = visit.request.headers.get("X-Api-Key") or bearer(visit.request) or ""
         ending = b'],"eventStreams":[{"type":"sse","endpoint":{%b%b"}}]}' % (endpoint_before_key, secret.encode())
-    rest = view.chosen(*_context(visit, body), visit.now) + ending
+    rest = await visit.evaluate(view, *_context(visit, body)) + ending
     return xxh3_64_hexdigest(rest, view.fixed.hash), (b'{"flags":[', view.fixed, rest)
 
 

@@ -6,6 +6,7 @@ from urllib.parse import unquote_plus
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.attributes import check_count
 from trimtab_edge.rules.identity import UNCOUNTED
 
 _BRACKETED = re.compile(r"([^\[\]]+)\[((?:[^\[\]]*\]\[)*[^\[\]]*)\]")
@@ -31,7 +32,7 @@ def attributes_in(query: str) -> dict[str, Any]:
     """As `parse_query`. In addition `roles[]=a` and `roles[0]=a` make a list, and `org[plan]=pro` an object."""
     found = parse_query(query)
     if "[" not in query and "%5" not in query:
-        return counted(found)
+        return check_count(found)
     bracketed = {
         name: [match[1], *match[2].split("][")]
         for name in found
@@ -41,15 +42,7 @@ def attributes_in(query: str) -> dict[str, Any]:
     for name, path in bracketed.items():
         _place(attributes, path, found[name])
     # A rule may also name such an attribute as it was sent, brackets included.
-    return found | counted(attributes)
-
-
-def counted(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Holds attributes to their limit. The parameters that routes define do not count."""
-    most = limits.ATTRIBUTES_PER_REQUEST
-    if len(attributes) > most and len(attributes) - len(UNCOUNTED & attributes.keys()) > most:
-        raise Invalid(f"The request is past the limit of {most} attributes.")
-    return attributes
+    return found | check_count(attributes)
 
 
 def text_parameter(attributes: dict[str, Any], name: str) -> str | None:

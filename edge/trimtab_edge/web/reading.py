@@ -1,7 +1,8 @@
 """The path that every read shares: key, session, revalidation, the user's attributes, the answer."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections import OrderedDict
+from collections.abc import Awaitable, Callable, Container
+from typing import Any, Protocol, TypeVar
 
 from aiohttp import web
 from cachetools import LRUCache
@@ -13,6 +14,11 @@ from trimtab_edge.node.environment import Environment
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.rulebook import Showing
 from trimtab_edge.rules import identity
+from trimtab_edge.rules.model import Attributes
+from trimtab_edge.rules.parsed import ParsedValues
+from trimtab_edge.rules.steps import Steps
+from trimtab_edge.serving.connection import connection_of
+from trimtab_edge.serving.long_work import run_in_turns
 from trimtab_edge.serving.requests import read_body
 from trimtab_edge.web.headers import matches
 from trimtab_edge.web.responses import Encoded, Parts, Responder
@@ -23,13 +29,33 @@ from trimtab_edge.wire.sessions import Session
 
 K = TypeVar("K")
 V = TypeVar("V")
+V_co = TypeVar("V_co", covariant=True)
 
+EVALUATION_SECONDS = 5
 _SESSION_BYTES = 16 * limits.MIB
 _ETAGS = 16_384
 _LONGEST_REMEMBERED = 1024
+# Attributes take up to this many times their size once decoded and parsed.
+_PARSED_GROWTH = 100
+# So a key's larger requests wait undecoded, and only a few are evaluated at a time.
+_LARGE_BYTES = 2 * limits.KIB
+_LARGE_AT_ONCE = 4
 
 # The ETag, and the parts of the body.
 Answer = tuple[str, Parts]
+# Answers a query or a body.
+WorkOut = Callable[["Visit", Any], Awaitable[V]]
+
+
+class Rules(Protocol[V_co]):
+    bytes_at_once: int
+
+    def chosen(self, attributes: Attributes, memberships: Container[str], now: float, parsed: ParsedValues, /) -> V_co:
+        """What the rules give this user."""
+
+    def chosen_in_steps(
+        self, attributes: Attributes, memberships: Container[str], now: float, parsed: ParsedValues, size: int, /
+    ) -> Steps[V_co]: ...
 
 
 class Visit(Struct, gc=False):
@@ -41,6 +67,9 @@ class Visit(Struct, gc=False):
     session: Session | None
     country: str | None
     now: float
+    # The bytes that the attributes came in: the query or body, the session token and the country.
+    size: int = 0
+    parsed: ParsedValues = {}
 
     @property
     def showing(self) -> Showing:
@@ -60,6 +89,24 @@ class Visit(Struct, gc=False):
             return with_anonymous(memberships, self.env.segments_of(anon_id))
         return memberships
 
+    def work_out(self, asked: str | bytes, work: WorkOut[V]) -> Awaitable[V]:
+        return work(self, asked) if self.size <= _LARGE_BYTES else self._work_out_in_turn(asked, work)
+
+    async def evaluate(self, rules: Rules[V], attributes: Attributes, memberships: SegmentSet) -> V:
+        if self.size <= rules.bytes_at_once:
+            return rules.chosen(attributes, memberships, self.now, self.parsed)
+        connection = connection_of(self.request)
+        if self.size <= _LARGE_BYTES and not self.parsed:
+            connection.hold(self.size * _PARSED_GROWTH)
+        steps = rules.chosen_in_steps(attributes, memberships, self.now, self.parsed, self.size)
+        return await run_in_turns(connection, steps, EVALUATION_SECONDS)
+
+    async def _work_out_in_turn(self, asked: str | bytes, work: WorkOut[V]) -> V:
+        connection = connection_of(self.request)
+        async with connection.scheduler.semaphore(connection.tenant, "large request", _LARGE_AT_ONCE):
+            await connection.share_loop(large=True)
+            return await work(self, asked)
+
 
 class _Cache(LRUCache[K, V | None]):
     """Gives None for a miss, in one lookup where `get` takes two."""
@@ -77,44 +124,55 @@ class Reading:
         self._sessions: _Cache[str, tuple[Session, int]] = _Cache(
             _SESSION_BYTES, lambda entry: entry[1] if entry else 0
         )
-        self._etags: _Cache[tuple[object, ...], str] = _Cache(_ETAGS)
+        # The least recently used comes first. An LRUCache would cost a 304 a twentieth of its time.
+        self._etags: OrderedDict[tuple[object, ...], str] = OrderedDict()
+        # What each valid key opened, which saves hashing it. Any change of the replica empties this.
+        self._opened: dict[str | None, tuple[Environment, ApiKey]] = {}
+        self._opened_at = node.replica.changes
 
-    def visit(self, request: web.BaseRequest, secret: str | None, session_token: str | None) -> Visit:
-        env, key = self.node.replica.open(secret)
+    def visit(
+        self, request: web.BaseRequest, asked: str | bytes, secret: str | None, session_token: str | None
+    ) -> Visit:
+        replica = self.node.replica
+        if self._opened_at != replica.changes:
+            self._opened, self._opened_at = {}, replica.changes
+        env, key = self._opened.get(secret) or self._opened.setdefault(secret, replica.open(secret))
         now = self.node.clock()
         session = None if session_token is None else self._session(session_token, env.id, now)
         if session is None and key.require_session:
             raise Unauthorized("This key needs a session. Send its token as Authorization: Bearer <token>.")
         country = request.headers.get(self._country_header) if self._country_header else None
-        return Visit(request, env, key, session, country, now)
+        size = len(asked) + (len(session_token) if session_token else 0) + (len(country) if country else 0)
+        return Visit(request, env, key, session, country, now, size)
 
     async def late_body(self, request: web.BaseRequest, secret: str | None) -> bytes:
         """A body that did not come with the headers. Only a caller with a key is waited for."""
         self.node.replica.open(secret)
         return await read_body(request, limits.CLIENT_BODY_BYTES, self.node.settings.timeouts.body)
 
-    def answer(
-        self, visit: Visit, asked: str | bytes, work_out: Callable[[Visit, Any], Answer]
-    ) -> tuple[str, Parts | None]:
+    async def answer(self, visit: Visit, asked: str | bytes, work: WorkOut[Answer]) -> tuple[str, Parts | None]:
         """The ETag, and the body unless the caller has it. A repeat of a revalidation evaluates nothing."""
         headers = visit.request.headers
         held = headers.get("If-None-Match")
         if held is None:
-            return work_out(visit, asked)
+            return await visit.work_out(asked, work)
         state, session_token = visit.env.state, headers.get("Authorization", "")
         # All that an answer depends on, but for the time.
-        question = (work_out, state.rules, state.members, visit.key.digest, session_token, visit.country, asked)
-        etag = self._etags[question]
+        question = (work, state.rules, state.members, visit.key.digest, session_token, visit.country, asked)
+        etag = self._etags.get(question)
         if etag is not None and matches(held, etag):
+            self._etags.move_to_end(question)
             return etag, None
-        etag, parts = work_out(visit, asked)
+        etag, parts = await visit.work_out(asked, work)
         size = len(asked) + len(session_token) + len(visit.country or "")
         if not visit.env.rulebook.time_bound and size <= _LONGEST_REMEMBERED:
             self._etags[question] = etag
+            if len(self._etags) > _ETAGS:
+                self._etags.popitem(last=False)
         return etag, None if matches(held, etag) else parts
 
-    def serve(self, visit: Visit, route: str, asked: str | bytes, work_out: Callable[[Visit, Any], Answer]) -> Encoded:
-        etag, parts = self.answer(visit, asked, work_out)
+    async def serve(self, visit: Visit, route: str, asked: str | bytes, work: WorkOut[Answer]) -> Encoded:
+        etag, parts = await self.answer(visit, asked, work)
         self.node.meter.count(visit.env.id, route, visit.now)
         return self.responder.respond(visit.request, visit.now, etag, parts)
 

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from contextlib import aclosing
 from email.utils import formatdate
+from functools import partial
 
 from aiohttp import HttpVersion11, web
 
+from trimtab_edge import limits
 from trimtab_edge.node.views import Fixed
-from trimtab_edge.serving.connection import WRITTEN_AT_ONCE, connection_of
+from trimtab_edge.serving.connection import WRITTEN_AT_ONCE, Connection, connection_of
+from trimtab_edge.serving.long_work import run_in_thread
 from trimtab_edge.web.gzip import gzip
 from trimtab_edge.web.headers import CORS, accepts_gzip
 
@@ -15,11 +18,12 @@ Parts = Sequence[bytes | Fixed]
 
 _OK = "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\n"
 _OK_ZIPPED = _OK + "Content-Encoding: gzip\r\n"
+_COMPRESSED_AT_ONCE = limits.MIB
 
 
 def plain(parts: Parts) -> list[bytes]:
     """The body in pieces. They go to the kernel as they are, so the large ones are never copied here."""
-    return [part.data if isinstance(part, Fixed) else part for part in parts]
+    return [part if isinstance(part, bytes) else part.data for part in parts]
 
 
 class Encoded(web.StreamResponse):
@@ -46,11 +50,31 @@ class Encoded(web.StreamResponse):
 
 
 class _Large(Encoded):
+    """An answer that is compressed and written while other requests are served."""
+
+    def __init__(self, parts: Parts, size: int, headers: str, keep_alive: bool, zipped: bool) -> None:
+        self.keep_alive, self._parts, self._size, self._head, self._zipped = keep_alive, parts, size, headers, zipped
+
     async def prepare(self, request: web.BaseRequest) -> None:
-        pieces, self._pieces = self._pieces, []
-        async with aclosing(connection_of(request).in_slices(pieces)) as slices:
+        connection = connection_of(request)
+        body = await self._take_body(connection)
+        pieces = _pieces(request, body, sum(map(len, body)), self._head, self._zipped)
+        async with aclosing(connection.in_slices(pieces)) as slices:
             async for piece in slices:
                 await request.writer.write(piece)
+
+    async def _take_body(self, connection: Connection) -> list[bytes]:
+        parts, self._parts = self._parts, ()
+        if not self._zipped:
+            return plain(parts)
+        if self._size <= _COMPRESSED_AT_ONCE:
+            return gzip(parts)
+        return (await run_in_thread(connection, "gzip", partial(gzip, parts)))[0]
+
+
+def _pieces(request: web.BaseRequest, body: list[bytes], size: int, headers: str, zipped: bool) -> list[bytes]:
+    head = f"{_OK_ZIPPED if zipped else _OK}Content-Length: {size}\r\n{headers}".encode()
+    return [head] if request.method == "HEAD" else [head, *body]
 
 
 class Responder:
@@ -66,27 +90,26 @@ class Responder:
         """200 with the parts as its body, or without any 304. `extra` is more header lines, each ending in CRLF."""
         encodings = request.headers.get("Accept-Encoding")
         zipped = encodings is not None and accepts_gzip(encodings)
-        if parts is None:
-            status, body, size, head = 304, [], 0, "HTTP/1.1 304 Not Modified\r\n"
-        else:
-            status, body = 200, gzip(parts) if zipped else plain(parts)
-            size = sum(map(len, body))
-            head = f"{_OK_ZIPPED if zipped else _OK}Content-Length: {size}\r\n"
         keep_alive = request.keep_alive and not self.closing
         if not keep_alive:
-            head += "Connection: close\r\n"
+            extra += "Connection: close\r\n"
         elif request.version != HttpVersion11:
-            head += "Connection: keep-alive\r\n"
+            extra += "Connection: keep-alive\r\n"
         if not 0 <= now - self._second < 1:
             self._turn_second(now)
-        head = f'{head}{extra}ETag: {"W/" if zipped else ""}"{etag}"{self._ending}'
-        if request.method == "HEAD":
-            return Encoded(status, [head.encode()], keep_alive)
-        if parts is None or size <= WRITTEN_AT_ONCE:
-            return Encoded(status, [head.encode(), *body], keep_alive)
-        # The fixed parts belong to the rules, and take no more memory for one more answer.
-        connection_of(request).hold(min(size, sum(len(part) for part in parts if not isinstance(part, Fixed))))
-        return _Large(status, [head.encode(), *body], keep_alive)
+        headers = f'{extra}ETag: {"W/" if zipped else ""}"{etag}"{self._ending}'
+        if parts is None:
+            return Encoded(304, [f"HTTP/1.1 304 Not Modified\r\n{headers}".encode()], keep_alive)
+        body = plain(parts)
+        size = sum(map(len, body))
+        if size > WRITTEN_AT_ONCE:
+            # The fixed parts belong to the rules, and take no more memory for one more answer.
+            connection_of(request).hold(sum(len(part) for part in parts if not isinstance(part, Fixed)))
+            return _Large(parts, size, headers, keep_alive, zipped)
+        if zipped:
+            body = [b"".join(gzip(parts))]
+            size = len(body[0])
+        return Encoded(200, _pieces(request, body, size, headers, zipped), keep_alive)
 
     def _turn_second(self, now: float) -> None:
         headers = self._shared | {"Date": formatdate(now, usegmt=True)}

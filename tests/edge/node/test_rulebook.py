@@ -6,6 +6,7 @@ import pytest
 from trimtab_edge.node.rulebook import Rulebook
 from trimtab_edge.rules.explain import Subject, explain
 from trimtab_edge.rules.model import Item, Rule, Segment
+from trimtab_edge.rules.steps import finish
 from trimtab_edge.rules.values import canonical
 from trimtab_edge.wire.payloads import Rules, encode_items
 
@@ -54,4 +55,6 @@ async def test_any_run_of_deltas_gives_the_bytes_of_a_snapshot_and_the_values_of
                     {i.key: explain(i, segments, Subject(user))[0].value for i in shown}
                 )
         for key in (f"k{n}" for n in range(0, 300, 7)):
-            assert (followed.showing["client"].single(key) is None) == (key not in items or items[key].server_only)
+            assert (finish(followed.showing["client"].single(key)) is None) == (
+                key not in items or items[key].server_only
+            )

@@ -41,7 +41,7 @@ async def test_a_core_that_cannot_store_an_event_counts_500_and_its_edge_503(sta
     assert 'trimtab_edge_requests_total{route="track",status="503"} 1.0' in metrics_of(stack, edge)
 
 
-@pytest.mark.parametrize("server", ["edge"])
+@pytest.mark.parametrize("server", ["edge", "core"])
 @pytest.mark.parametrize(
     "said",
     [b"rubbish\r\n\r\n", raw("GET", "/", {"Long": "a" * 9000}), raw("GET", "http://a:99999/")],
