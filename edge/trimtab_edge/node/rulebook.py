@@ -116,6 +116,9 @@ class Rulebook:
         shelves = yield from _with(self._shelves, delta.removed, [], either, edited)
         for start in range(0, len(delta.items), _ITEMS_AT_ONCE):
             shelves = yield from _with(shelves, [], delta.items[start : start + _ITEMS_AT_ONCE], either, set())
+        retired = either.keys() - segments.keys()
+        if retired and any(retired & block.segment_ids for shelf in shelves.values() for block in shelf.blocks):
+            raise ValueError("it retires a segment that a rule still uses")
         same_modules = all(shelves[place] is self._shelves[place] for place in _PLACES if place[0] == "module")
         return Rulebook(shelves, segments, self._modules if same_modules else (yield from _modules(shelves, segments)))
 
