@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from scripts.benchmarks import changes, fleet, memory, peers, reads, report, segments, worst_cases
+from scripts.benchmarks import changes, fleet, flood, many_segments, memory, peers, reads, report, segments, worst_cases
 from scripts.benchmarks.rig import Rig, Theft
 from tests.support.processes import Processes
 
@@ -15,6 +15,8 @@ SUITES = {
     "changes": changes.run,
     "memory": memory.run,
     "segments": segments.run,
+    "many-segments": many_segments.run,
+    "flood": flood.run,
     "fleet": fleet.run,
     "worst-cases": worst_cases.run,
 }

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from contextlib import suppress
-from typing import Any
 
 from aiohttp import web
 
@@ -20,15 +19,15 @@ from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.requests import bearer, read_body
 from trimtab_edge.serving.slots import StreamSlots
 from trimtab_edge.wire import writes
-from trimtab_edge.wire.batches import decode_batch
 from trimtab_edge.wire.decoding import decode
 from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, SESSION_HEADER
 from trimtab_edge.wire.transport import LinkDown
-from trimtab_edge.wire.writes import BatchResult, Rejection, SessionRequest, Stored, WriteRoute
+from trimtab_edge.wire.writes import BatchResult, OperationType, Rejection, SessionRequest, Stored, WriteRoute
 
 log = logging.getLogger("trimtab.fleet")
 
 _FORWARDED = {FORWARD_PATH + route.path: route for route in writes.WRITE_ROUTES}
+_OPERATIONS: dict[WriteRoute, OperationType] = {writes.TRACK: "track", writes.PEOPLE: "people", writes.ALIAS: "alias"}
 _CLOSE_SECONDS = 1
 
 
@@ -87,16 +86,15 @@ class EdgeGate:
         if route is writes.REFRESH:
             return clients.refresh(core, client)
         if route is writes.BATCH:
-            batch = decode_batch(data)
-            rejected = await self.ingestion.store_batch(client, batch)
+            operations, rejected = await self.ingestion.store_batch(client, data)
             rejections = [Rejection(index, problem_of(rejected[index])) for index in sorted(rejected)]
-            return BatchResult(len(batch.operations) - len(rejected), rejections)
-        body: Any = route.body and decode(data, route.body)
-        if isinstance(body, SessionRequest):
-            granted = clients.start_session(core, client, body)
-            await self.ingestion.note_session(client, body.user_id)
+            return BatchResult(operations - len(rejected), rejections)
+        if route is writes.SESSION:
+            asked = decode(data, SessionRequest)
+            granted = clients.start_session(core, client, asked)
+            await self.ingestion.note_session(client, asked.user_id)
             return granted
-        await self.ingestion.store_one(client, body)
+        await self.ingestion.store_one(client, _OPERATIONS[route], data)
         return Stored(True)
 
     async def _edge_token(self, request: web.BaseRequest) -> Token:

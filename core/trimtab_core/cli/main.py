@@ -20,6 +20,7 @@ _COMMANDS = {
     "explain": "admin.explain:explain",
     "segment": "admin.segments:segment",
     "users": "admin.users:users",
+    "events": "admin.events:events",
     "proposal": "admin.proposals:proposal",
     "export": "admin.documents:export",
     "apply": "admin.documents:apply",

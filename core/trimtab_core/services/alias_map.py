@@ -20,6 +20,8 @@ class AliasMap:
         self._aliases = {alias.hash: alias for alias in stored}
         # The hash of each id that was asked for, and of each user that one of them stands for.
         self.hashes = hashes | {alias.user_id: alias.user_hash for alias in self._aliases.values()}
+        # How many aliases each of those users had at the start.
+        self.counts: dict[int, int] = {}
         self._users_with_aliases: set[int] = set()
         self._users_with_new_aliases: set[int] = set()
         # Aliases that were added, moved or removed, which edges must be told about.
@@ -30,7 +32,8 @@ class AliasMap:
         hashes = {given: member_hash(env.member_key, given) for given in ids}
         stored = await aliases.aliases.all(work.tx, among("hash", hashes.values()), env=env.short_id)
         opened = cls(work, env, hashes, stored)
-        opened._users_with_aliases = await aliases.users_with_aliases(work.tx, env.short_id, opened.hashes.values())
+        opened.counts = await aliases.counts_of(work.tx, env.short_id, opened.hashes.values())
+        opened._users_with_aliases = set(opened.counts)
         return opened
 
     def get(self, alias_id: str) -> Alias | None:
@@ -43,6 +46,11 @@ class AliasMap:
         """The id of the user that an alias stands for. Any other id stands for itself."""
         alias = self.get(given_id)
         return alias.user_id if alias else given_id
+
+    def hashes_for(self, given_id: str) -> list[int]:
+        """Of the id itself, and of its user if it is an alias."""
+        own = self.hashes[given_id]
+        return [own, self._aliases[own].user_hash] if own in self._aliases else [own]
 
     def has_aliases(self, user_id: str) -> bool:
         return self.hashes[user_id] in self._users_with_aliases

@@ -1,102 +1,151 @@
 """Working out profiles' masks. A write to one user and a sweep over all of them both come through here."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-import msgspec
-
-from trimtab_core.services.profile_fields import ProfileFields
+from trimtab_core.services.segment_programs import SegmentProgram, User
 from trimtab_core.services.work import Work
 from trimtab_core.store import events, profiles
-from trimtab_core.store.profiles import Profile, bits_of, mask_of
+from trimtab_core.store.database import Transaction
+from trimtab_core.store.profiles import Membership, Profile, bits_of, mask_of
 from trimtab_core.store.projects import Environment
-from trimtab_core.store.segments import Cohort, Plan
-from trimtab_core.store.tables import among
-from trimtab_edge.rules import segment_trees
-from trimtab_edge.rules.compiler import compile_items
-from trimtab_edge.rules.model import Item, Rule
+from trimtab_core.store.work_budget import WorkBudget
+from trimtab_edge.rules.steps import Steps, finish
+
+# A profile that takes more work than this is classified in the background, where the write lock is not held.
+MOST_UNITS_IN_A_WRITE = 40_000
+
+_UNINTERRUPTED_UNITS = 2000
+_UNITS_PER_COUNT = 10
+_EVENTS_PER_UNIT = 10
+_UNITS_PER_QUERY = 10_000
 
 
-class _Plans:
-    """Each plan as an item whose value is its bit, so that the edge's own compiler evaluates them all at once."""
+class _Count(NamedTuple):
+    """A count of one user's events in a window, which has yet to be looked up."""
 
-    def __init__(self, plans: tuple[Plan, ...]) -> None:
-        self.fields = ProfileFields()
-        whens = [segment_trees.translate(msgspec.json.decode(plan.rules), self.fields) for plan in plans]
-        items = [
-            Item("", "config", "int", 0, [Rule(when, value=1 << p.slot)]) for p, when in zip(plans, whens, strict=True)
-        ]
-        program = compile_items(items, {})
-        self._choose, self._table = program.choose, [outcome.value for _, outcome in program.outcomes]
-
-    def bits(self, attributes: dict[str, Any], now: float) -> int:
-        return int(sum(self._choose(self._table, attributes, (), now)))
+    into: dict[str, Any]
+    attribute: str
+    question: tuple[int, str, float]
+    cost: int
 
 
-_compiled = lru_cache(maxsize=64)(_Plans)
+@dataclass
+class Subject:
+    """A profile, with what segments ask about it."""
+
+    profile: Profile
+    attributes: dict[str, Any]
+    # The work that its long values add.
+    value_cost: int
+    counts: list[_Count] = field(default_factory=list)
+
+    @property
+    def extra_cost(self) -> int:
+        return self.value_cost + sum(count.cost for count in self.counts)
 
 
 class Classifier:
-    def __init__(self, work: Work, env: Environment, cohorts: Sequence[Cohort]) -> None:
-        self._work, self._env, self._cohorts = work, env, cohorts
-        self._plans = _compiled(tuple(plan for c in cohorts for plan in (c.live, c.next) if plan))
-        self._pairs = [(c.live.slot, c.next.slot) for c in cohorts if c.live and c.next]
+    """`subjects`, then `count` for each of `queries`, then `evaluate` only read. `record` writes the result."""
 
-    async def classify(self, batch: Sequence[Profile]) -> list[Profile]:
-        """Sets each profile's mask, and gives those for which that changed something. The caller saves them."""
-        changed, moves = [], []
-        for profile, attributes in zip(batch, await self._attributes(batch), strict=True):
-            bits = self._plans.bits(attributes, self._work.now)
-            mask, moving = mask_of(bits), any((bits >> live ^ bits >> new) & 1 for live, new in self._pairs)
-            if mask != profile.mask or moving != profile.moving:
-                changed.append(profile)
-                moves.append((profile.hash, bits_of(profile.mask), bits))
-                profile.mask, profile.moving = mask, moving
-        await self._account(moves)
-        return changed
+    def __init__(self, env: Environment, program: SegmentProgram, now: float) -> None:
+        self._env, self.program, self._now = env, program, now
 
-    async def forget(self, gone: Iterable[Profile]) -> None:
-        await self._account([(profile.hash, bits_of(profile.mask), 0) for profile in gone])
+    async def classify(self, work: Work, batch: Sequence[Profile], budget: WorkBudget) -> None:
+        """Sets each profile's mask, or marks it as stale if that takes too much work. The caller saves them."""
+        base_cost, affordable = self.program.base_cost, []
+        within_reach = batch[: int(max(budget.left, 0) // max(base_cost, 1))]
+        for subject in await self.subjects(work.tx, within_reach if base_cost <= MOST_UNITS_IN_A_WRITE else []):
+            cost = base_cost + subject.extra_cost
+            if cost <= MOST_UNITS_IN_A_WRITE and budget.spend_if_left(cost):
+                affordable.append(subject)
+        for profile in batch:
+            profile.stale = True
+        await self.classify_now(work, affordable)
+        work.effects.sweeps |= len(affordable) < len(batch)
 
-    async def _account(self, moves: Sequence[tuple[int, int, int]]) -> None:
-        """Takes each user's hash with their old and new bits. Keeps the counts, and tells edges what concerns them."""
-        if not moves:
-            return
-        rises: Counter[int] = Counter()
-        for _, old, new in moves:
-            flipped = old ^ new
-            while flipped:
-                slot = flipped.bit_length() - 1
-                rises[slot] += 1 if new >> slot & 1 else -1
-                flipped ^= 1 << slot
-        await profiles.add_to_slot_counts(self._work.tx, self._env.short_id, rises)
-        sent = (await self._work.head(self._env)).segment_ids
-        watched = sum(1 << cohort.live.slot for cohort in self._cohorts if cohort.live and cohort.segment_id in sent)
-        if masks := {user: mask_of(new) for user, old, new in moves if (old ^ new) & watched}:
-            (await self._work.change(self._env)).move(masks)
+    async def classify_now(self, work: Work, subjects: Sequence[Subject]) -> None:
+        for query in self.queries(subjects):
+            await self.count(work, query)
+        found = finish(self.evaluate(subjects))
+        for subject in subjects:
+            subject.profile.stale = False
+        await self.record(work, [(subject.profile, found[subject.profile.hash]) for subject in subjects])
 
-    async def _attributes(self, batch: Sequence[Profile]) -> list[dict[str, Any]]:
-        fields, tx, env = self._plans.fields, self._work.tx, self._env.short_id
+    async def subjects(self, tx: Transaction, batch: Sequence[Profile]) -> list[Subject]:
+        program, fields = self.program, self.program.fields
         never = dict.fromkeys([*fields.windows, *(f"events.{name}.count" for name in fields.totals)], 0)
         found = {
-            profile.hash: {
-                "id": profile.user_id,
-                "created_at": profile.created_at,
-                "first_seen_at": profile.first_seen_at,
-                "last_seen_at": profile.last_seen_at,
-                "properties": profile.properties,
-                **never,
-            }
+            profile.hash: Subject(profile, _own_attributes(profile) | never, program.extra_cost(profile.properties))
             for profile in batch
         }
-        if fields.totals:
-            for total in await events.totals.all(tx, among("hash", found), among("name", fields.totals), env=env):
-                found[total.hash][f"events.{total.name}.count"] = total.total
-                found[total.hash][f"events.{total.name}.first_at"] = total.first_at
-                found[total.hash][f"events.{total.name}.last_at"] = total.last_at
-        for attribute, (name, seconds) in fields.windows.items():
-            for user, count in (await events.counts_since(tx, env, found, name, self._work.now - seconds)).items():
-                found[user][attribute] = count
+        names = list(program.event_names) if found else []
+        for user, name, total, first_at, last_at in await events.totals_of(tx, self._env.short_id, found, names):
+            attributes = found[user].attributes
+            attributes[f"events.{name}.count"] = total
+            attributes[f"events.{name}.first_at"], attributes[f"events.{name}.last_at"] = first_at, last_at
+            cost = _UNITS_PER_COUNT + total // _EVENTS_PER_UNIT
+            found[user].counts += [
+                _Count(attributes, attribute, (user, name, self._now - seconds), cost)
+                for attribute, seconds in program.windows.get(name, {}).items()
+                if last_at >= self._now - seconds
+            ]
         return list(found.values())
+
+    def queries(self, subjects: Iterable[Subject]) -> Iterator[list[_Count]]:
+        query, cost = [], 0
+        for count in (count for subject in subjects for count in subject.counts):
+            query.append(count)
+            cost += count.cost
+            if cost >= _UNITS_PER_QUERY:
+                yield query
+                query, cost = [], 0
+        if query:
+            yield query
+
+    async def count(self, work: Work, query: Sequence[_Count]) -> None:
+        answers = await events.counts_since(work.tx, self._env.short_id, [count.question for count in query])
+        for count, answer in zip(query, answers, strict=True):
+            count.into[count.attribute] = answer
+
+    def evaluate(self, subjects: Sequence[Subject]) -> Steps[dict[int, int]]:
+        """Gives the bits of each user's mask, by the user's hash."""
+        users = [User(subject.attributes, subject.value_cost > _UNINTERRUPTED_UNITS) for subject in subjects]
+        yield from self.program.classify(users, self._now)
+        return {subject.profile.hash: user.bits for subject, user in zip(subjects, users, strict=True)}
+
+    async def record(self, work: Work, results: Iterable[tuple[Profile | Membership, int]]) -> None:
+        """Gives each profile its new bits, keeps the counts, and tells edges what concerns them."""
+        moves = []
+        for profile, bits in results:
+            if bits != (old := bits_of(profile.mask)):
+                moves.append((profile.hash, old, bits))
+            profile.mask, profile.moving = mask_of(bits), self.program.is_moving(bits)
+        if not moves:
+            return
+        rises = _count_bits([new & ~old for _, old, new in moves])
+        rises.subtract(_count_bits([old & ~new for _, old, new in moves]))
+        await profiles.add_to_slot_counts(work.tx, self._env.short_id, rises)
+        slots = self.program.live_slots
+        watched = sum(1 << slots[sent] for sent in (await work.head(self._env)).segment_ids if sent in slots)
+        if masks := {user: mask_of(new) for user, old, new in moves if (old ^ new) & watched}:
+            (await work.change(self._env)).move(masks)
+
+
+def _own_attributes(profile: Profile) -> dict[str, Any]:
+    return {
+        "id": profile.user_id,
+        "created_at": profile.created_at,
+        "first_seen_at": profile.first_seen_at,
+        "last_seen_at": profile.last_seen_at,
+        "properties": profile.properties,
+    }
+
+
+def _count_bits(numbers: Sequence[int]) -> Counter[int]:
+    """How many of the numbers have each bit."""
+    width = max(numbers).bit_length()
+    digits = "".join([f"{number:0{width}b}" for number in numbers])
+    return Counter({slot: digits[width - 1 - slot :: width].count("1") for slot in range(width)})

@@ -1,9 +1,5 @@
-"""Reading the profile writes and events that an app sends, before any of them takes the write lock."""
+"""Decoding and checking the profile writes and events that an app sends."""
 
-import asyncio
-from collections import deque
-from dataclasses import dataclass, field
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -11,15 +7,15 @@ from msgspec import Raw
 
 from trimtab_core.services.clients import Client
 from trimtab_edge import limits
-from trimtab_edge.errors import Invalid, TrimtabError
+from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.readers import as_timestamp
 from trimtab_edge.rules.values import check_json, check_size
-from trimtab_edge.wire.decoding import convert, decode, too_deep
-from trimtab_edge.wire.writes import Alias, Batch, Operation, OperationType, People, Track, check_key
+from trimtab_edge.wire.decoding import too_deep
+from trimtab_edge.wire.writes import Alias, OperationType, People, Track, check_key
 
-_MODELS: dict[OperationType, type[Track | People | Alias]] = {"track": Track, "people": People, "alias": Alias}
-_SMALL_BATCH_BYTES = 64 * limits.KIB
-_SLICE_SECONDS = 0.005
+MODELS: dict[OperationType, type[Track | People | Alias]] = {"track": Track, "people": People, "alias": Alias}
+# Twice what properties within their limit can hold.
+_MOST_VALUES = 2 * limits.PROFILE_BYTES
 
 
 # Properties wait as JSON, because decoded they can take twenty times the memory.
@@ -36,16 +32,25 @@ class NewProperties(NamedTuple):
     properties: Raw
 
 
-Write = NewEvent | NewProperties | Alias
+class Login(NamedTuple):
+    """A session has shown that this id is an account's."""
+
+    distinct_id: str
 
 
-@dataclass
-class ReadBatch:
-    """Each of these goes by the operation's place in the batch."""
+Write = NewEvent | NewProperties | Alias | Login
 
-    writes: dict[int, Write] = field(default_factory=dict)
-    rejected: dict[int, TrimtabError] = field(default_factory=dict)
-    types: dict[int, OperationType] = field(default_factory=dict)
+
+def ids_in(write: Write) -> list[str]:
+    return [write.distinct_id, write.alias_id] if isinstance(write, Alias) else [write.distinct_id]
+
+
+def check_length(raw: bytes | Raw) -> None:
+    """Refuses, without decoding it, an operation that would take long to decode and could never be stored."""
+    if len(raw) > limits.CLIENT_BODY_BYTES:
+        raise Invalid(f"The operation is larger than the limit of {limits.in_words(limits.CLIENT_BODY_BYTES)}.")
+    if len(raw) > _MOST_VALUES and len(raw) - len(bytes(raw).translate(None, b"[{,")) > _MOST_VALUES:
+        raise Invalid.at("properties", f"is larger than the limit of {limits.in_words(limits.PROFILE_BYTES)}")
 
 
 def checked(client: Client, write: Track | People | Alias) -> Write:
@@ -60,41 +65,6 @@ def checked(client: Client, write: Track | People | Alias) -> Write:
         raise Invalid.at("timestamp", "needs RFC 3339, a date, or Unix seconds or milliseconds, from 1970 on")
     properties = _checked_properties(write.properties or {})
     return NewEvent(write.distinct_id, write.event_name, at, write.event_id, properties)
-
-
-class BatchReader:
-    """Large batches take turns, a slice at a time, and leave the event loop idle for as long as each slice took."""
-
-    def __init__(self) -> None:
-        self._turn = asyncio.Lock()
-
-    async def read(self, client: Client, batch: Batch) -> ReadBatch:
-        read, waiting = ReadBatch(), deque(enumerate(batch.operations))
-        if sum(map(len, batch.operations)) <= _SMALL_BATCH_BYTES:
-            for index, raw in waiting:
-                _read_operation(client, index, raw, read)
-            return read
-        while waiting:
-            async with self._turn:
-                started = perf_counter()
-                while waiting and perf_counter() - started < _SLICE_SECONDS:
-                    _read_operation(client, *waiting.popleft(), read)
-                await asyncio.sleep(perf_counter() - started)
-        return read
-
-
-def _read_operation(client: Client, index: int, raw: Raw, read: ReadBatch) -> None:
-    """A bad or forbidden operation never fails its batch, because clients resend a refused batch for ever."""
-    try:
-        if len(raw) > limits.CLIENT_BODY_BYTES:
-            raise Invalid(f"The operation is larger than the limit of {limits.in_words(limits.CLIENT_BODY_BYTES)}.")
-        operation = decode(raw, Operation)
-        read.types[index] = operation.type
-        read.writes[index] = checked(client, convert(operation.payload, _MODELS[operation.type], "payload"))
-    except TrimtabError as error:
-        # A traceback would keep the decoded operation in memory.
-        error.__context__ = None
-        read.rejected[index] = error.with_traceback(None)
 
 
 def _checked_properties(properties: dict[str, Any]) -> Raw:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from trimtab_core.services.core import Core
 from trimtab_core.store import projects
 from trimtab_core.store.access import Actor, Token
+from trimtab_core.store.fair_queue import Party
 from trimtab_core.store.projects import Environment
 from trimtab_edge import limits
 from trimtab_edge.errors import Forbidden, Unauthorized, UnknownKey
@@ -30,7 +31,7 @@ class Client:
 
 
 async def identify(core: Core, edge: Token, api_key: str, session_token: str | None) -> Client:
-    async with core.database.read() as tx:
+    async with core.database.read(Party(edge.org_id, api_key)) as tx:
         key = await projects.keys.find(tx, digest=digest(api_key))
         env = await projects.environments.find(tx, id=key.env_id, org_id=edge.org_id) if key else None
     if key is None or env is None or not edge.covers(env.id):

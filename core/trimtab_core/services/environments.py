@@ -97,7 +97,9 @@ async def add(work: Work, project: Project, new: NewEnvironment) -> Environment:
     )
     env = await environments.add(work.tx, env)
     await heads.put(work.tx, Head(env.id, stamp=stamp_at(work.now)))
-    await membership.recompute(work, env, await segments.segments.all(work.tx, project_id=project.id, source="profile"))
+    await membership.recompute(
+        work, [env], await segments.segments.all(work.tx, project_id=project.id, source="profile")
+    )
     work.effects.coverage = True
     return env
 

@@ -1,71 +1,99 @@
-"""Computing segments over all of an environment's profiles, one bounded step at a time.
+"""Starting and finishing the computation of segments over all of an environment's profiles.
 
 New rules get a spare bit of every mask. Edges and counts go on using the old bit until a sweep has filled
-the new one, so nobody ever sees half a segment. Progress is in the database, and survives a restart.
+the new one, so nobody ever sees half a segment.
 """
 
 from collections.abc import Iterable
+from hashlib import sha256
 from itertools import count
+
+from msgspec.structs import replace
 
 from trimtab_core.services import transitions
 from trimtab_core.services.classifier import Classifier
+from trimtab_core.services.segment_programs import program_of
 from trimtab_core.services.work import MOST_MEMBERS_IN_DELTA, Work
-from trimtab_core.store import future_dates, profiles
+from trimtab_core.store import profiles, segments
 from trimtab_core.store.projects import Environment
-from trimtab_core.store.segments import Cohort, Plan, Segment, Sweep, cohorts, sweeps
-from trimtab_core.store.tables import as_json
+from trimtab_core.store.segments import Cohort, Plan, PlanRules, Segment, Sweep, cohorts, sweeps
+from trimtab_core.store.tables import Clause, among, as_json
+from trimtab_core.store.work_budget import JSON_BYTES_PER_UNIT, WorkBudget
 
-# Profiles times cohorts. A step this size holds the write lock for a few milliseconds.
-_STEP_SIZE = 2500
 _SMALL_ENVIRONMENT = 100
+# What one write may spend on the small environments that it sweeps at once.
+_UNITS_IN_A_WRITE = 200_000
+_UNITS_PER_PROFILE = 30
 
 
-async def recompute(work: Work, env: Environment, segments: Iterable[Segment]) -> None:
+def plan_for(segment: Segment) -> tuple[Plan, PlanRules]:
+    """The plan has no slot yet."""
+    text = as_json(segment.rules)
+    # A quote inside a JSON string is escaped, so these find only the keys.
+    conditions = text.count('"op":') + text.count('"operator":')
+    plan = Plan(0, sha256(text.encode()).hexdigest()[:32], conditions, len(text.encode()))
+    return plan, PlanRules(plan.id, segment.id, text)
+
+
+async def recompute(work: Work, environments: Iterable[Environment], changed: Iterable[Segment]) -> None:
     """Asks for a sweep. Where there are only a few profiles, it is over before the write commits."""
-    held = {cohort.segment_id: cohort for cohort in await cohorts.all(work.tx, env_id=env.id)}
-    taken = {plan.slot for cohort in held.values() for plan in (cohort.live, cohort.next) if plan}
+    plans: dict[str, Plan] = {}
+    for segment in changed:
+        plans[segment.id], rules = plan_for(segment)
+        await segments.keep_rules(work.tx, rules)
+    budget = WorkBudget(_UNITS_IN_A_WRITE)
+    for env in environments:
+        await _ask(work, env, plans)
+        if not await sweeps.find(work.tx, env_id=env.id):
+            await sweeps.put(work.tx, Sweep(env.id, None, work.now))
+        if await _sweep_at_once(work, env, budget):
+            await complete(work, env, segments.WANTED)
+    await segments.drop_unused_rules(work.tx, plans)
+    work.effects.sweeps = True
+
+
+async def complete(work: Work, env: Environment, chosen: Clause) -> None:
+    """Lets edges and counts use the chosen cohorts' new rules, which every profile has been classified by."""
+    sent = among("segment_id", (await work.head(env)).segment_ids)
+    if await cohorts.find(work.tx, chosen, sent, segments.CHANGING, env_id=env.id):
+        moving = await profiles.masks_where(work.tx, env.short_id, profiles.MOVING, MOST_MEMBERS_IN_DELTA + 1)
+        (await work.change(env)).move(moving)
+    await segments.complete(work.tx, env.id, chosen, work.now)
+    await transitions.release_held(work, env)
+
+
+async def _ask(work: Work, env: Environment, plans: dict[str, Plan]) -> None:
+    held = {c.segment_id: c for c in await cohorts.all(work.tx, among("segment_id", plans), env_id=env.id)}
+    taken = await segments.taken_slots(work.tx, env.id)
     spare = (slot for slot in count() if slot not in taken)
     asking = []
-    for segment in segments:
-        cohort, rules = held.get(segment.id) or Cohort(env.id, segment.id), as_json(segment.rules)
-        if (newest := cohort.next or cohort.live) is None or newest.rules != rules:
-            cohort.next, cohort.covered = Plan(cohort.next.slot if cohort.next else next(spare), rules), False
+    for segment_id, plan in plans.items():
+        cohort = held.get(segment_id) or Cohort(env.id, segment_id)
+        if (newest := cohort.next or cohort.live) is None or newest.id != plan.id:
+            cohort.next, cohort.covered = replace(plan, slot=cohort.next.slot if cohort.next else next(spare)), False
         cohort.wanted = True
         asking.append(cohort)
     await cohorts.put(work.tx, *asking)
-    work.effects.sweeps = True
-    if await profiles.fewer_than(work.tx, env.short_id, _SMALL_ENVIRONMENT):
-        await sweeps.put(work.tx, Sweep(env.id, None, work.now))
-        cursor = await step(work, env, None)
-        while cursor is not None:
-            cursor = await step(work, env, cursor)
 
 
-async def step(work: Work, env: Environment, cursor: int | None) -> int | None:
-    """Begins a sweep, or goes on from `cursor`. Gives where to go on from, or None once it is finished."""
-    current = await cohorts.all(work.tx, env_id=env.id, order="segment_id")
-    if cursor is None:
-        for cohort in current:
-            cohort.wanted, cohort.covered = False, True
-        await cohorts.put(work.tx, *current)
-    size = max(_STEP_SIZE // max(len(current), 1), 2)
-    batch = await profiles.from_hash(work.tx, env.short_id, profiles.FIRST_HASH if cursor is None else cursor, size + 1)
-    await future_dates.correct_profiles(work.tx, batch, work.latest)
-    await profiles.put_masks(work.tx, await Classifier(work, env, current).classify(batch[:size]))
-    if len(batch) > size:
-        return batch[size].hash
-    await _finish(work, env, [cohort for cohort in current if cohort.covered])
-    return None
-
-
-async def _finish(work: Work, env: Environment, complete: list[Cohort]) -> None:
-    sent = (await work.head(env)).segment_ids
-    if any(cohort.next and cohort.segment_id in sent for cohort in complete):
-        moving = await profiles.masks_where(work.tx, env.short_id, profiles.MOVING, MOST_MEMBERS_IN_DELTA + 1)
-        (await work.change(env)).move(moving)
-    for cohort in complete:
-        cohort.live, cohort.next = cohort.next or cohort.live, None
-        cohort.covered, cohort.evaluated_at = False, work.now
-    await cohorts.put(work.tx, *complete)
-    await sweeps.put(work.tx, Sweep(env.id, None, work.now))
-    await transitions.release_held(work, env)
+async def _sweep_at_once(work: Work, env: Environment, budget: WorkBudget) -> bool:
+    """Classifies all of the environment's profiles, or none if that is too much work."""
+    if await profiles.fewer_than(work.tx, env.short_id, 1):
+        return True
+    if budget.is_spent or not await profiles.fewer_than(work.tx, env.short_id, _SMALL_ENVIRONMENT):
+        return False
+    size = int(budget.left * JSON_BYTES_PER_UNIT) // 4
+    batch, following = await profiles.extent(work.tx, env.short_id, profiles.FIRST_HASH, _SMALL_ENVIRONMENT, size)
+    budget.spend(sum(_UNITS_PER_PROFILE + len(as_json(profile.properties)) / JSON_BYTES_PER_UNIT for profile in batch))
+    program = await program_of(work.tx, env.id, budget)
+    if following is not None or not await program.compile(work.tx, budget):
+        return False
+    if not budget.spend_if_left(len(batch) * program.base_cost):
+        return False
+    classifier = Classifier(env, program, work.now)
+    subjects = await classifier.subjects(work.tx, batch)
+    if not budget.spend_if_left(sum(subject.extra_cost for subject in subjects)):
+        return False
+    await classifier.classify_now(work, subjects)
+    await profiles.put_masks(work.tx, batch)
+    return True

@@ -1,6 +1,7 @@
 """The fields that a profile segment may name, and the attributes that they stand for."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +22,8 @@ class ProfileFields:
     totals: set[str] = field(default_factory=set)
     # For each windowed count's attribute: the event's name, and the window in seconds.
     windows: dict[str, tuple[str, int]] = field(default_factory=dict)
+    # How many comparisons look at each property, by the property's name up to its first dot.
+    comparisons: Counter[str] = field(default_factory=Counter)
 
     def __call__(self, name: str, window: Any) -> str:
         event = _EVENT_FIELD.fullmatch(name)
@@ -35,7 +38,16 @@ class ProfileFields:
             return name
         if name.startswith("events."):
             raise BadOperand("a field of the form events.<name>.count, .first_at or .last_at")
-        return name if name in OWN_FIELDS or name.startswith("properties.") else f"properties.{name}"
+        if name in OWN_FIELDS:
+            return name
+        path = name.removeprefix("properties.")
+        self.comparisons[path.partition(".")[0]] += 1
+        return f"properties.{path}"
+
+    def include(self, other: "ProfileFields") -> None:
+        self.totals |= other.totals
+        self.windows |= other.windows
+        self.comparisons.update(other.comparisons)
 
     def _seconds(self, window: Any) -> int:
         seconds = as_duration(window)

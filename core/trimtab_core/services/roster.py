@@ -1,22 +1,28 @@
 """Some of an environment's profiles, open for change. Saving them brings their segments up to date."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf
 from typing import Any
 
 from msgspec import Raw, json
 
 from trimtab_core.services.alias_map import HASH_COLLISION, AliasMap
-from trimtab_core.services.classifier import Classifier
+from trimtab_core.services.classifier import MOST_UNITS_IN_A_WRITE, Classifier
+from trimtab_core.services.segment_programs import program_of
 from trimtab_core.services.work import Work
-from trimtab_core.store import events, profiles, segments
+from trimtab_core.store import events, profiles
 from trimtab_core.store.events import Event
 from trimtab_core.store.profiles import Profile
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import among, new_revision
+from trimtab_core.store.work_budget import JSON_BYTES_PER_UNIT, WorkBudget
 from trimtab_edge import limits
 from trimtab_edge.errors import KeyCollision
 from trimtab_edge.rules.values import check_json, check_size
 from trimtab_edge.wire.sessions import ANONYMOUS_PREFIX
+
+_UNITS_PER_PROFILE = 40
+_UNITS_PER_ALIAS = 8
 
 
 class Roster:
@@ -27,6 +33,8 @@ class Roster:
 
     def __init__(self, work: Work, env: Environment, aliases: AliasMap, stored: Iterable[Profile]) -> None:
         self._work, self._env, self.aliases = work, env, aliases
+        # Changes spend from this. Once it is spent, those that can be continued later stop early.
+        self.budget = WorkBudget(inf)
         self._profiles = {profile.hash: profile for profile in stored}
         self._touched: set[int] = set()
         self._created: set[int] = set()
@@ -37,6 +45,31 @@ class Roster:
     async def open(cls, work: Work, env: Environment, user_ids: Iterable[str]) -> "Roster":
         aliases = await AliasMap.open(work, env, user_ids)
         return cls(work, env, aliases, await profiles.with_hashes(work.tx, env.short_id, aliases.hashes.values()))
+
+    @classmethod
+    async def open_some(
+        cls, work: Work, env: Environment, changes: Sequence[Sequence[str]], budget: WorkBudget, each_profile: int = 0
+    ) -> tuple["Roster", int]:
+        """Takes the ids that each change names, and opens for as many changes as the budget allows, one at least.
+
+        `each_profile` is work that the caller will have with every profile. Gives the number of changes too.
+        """
+        aliases = await AliasMap.open(work, env, (user_id for ids in changes for user_id in ids))
+        needed = [dict.fromkeys(user for user_id in ids for user in aliases.hashes_for(user_id)) for ids in changes]
+        in_order = dict.fromkeys(user for users in needed for user in users)
+        sizes = await profiles.sizes(work.tx, env.short_id, in_order, int(budget.left * JSON_BYTES_PER_UNIT))
+        chosen: set[int] = set()
+        count = 0
+        for users in needed:
+            new = users.keys() - chosen
+            if count and new and (budget.is_spent or not new <= sizes.keys()):
+                break
+            for user in new:
+                budget.spend(_UNITS_PER_PROFILE + each_profile + sizes.get(user, 0) / JSON_BYTES_PER_UNIT)
+                budget.spend(_UNITS_PER_ALIAS * aliases.counts.get(user, 0))
+            chosen |= new
+            count += 1
+        return cls(work, env, aliases, await profiles.with_hashes(work.tx, env.short_id, chosen)), count
 
     def get(self, user_id: str) -> Profile | None:
         return self._own_profile(self.aliases.resolve(user_id))
@@ -63,7 +96,9 @@ class Roster:
         """Replaces the properties. A null is left out. Where each has been `checked`, only their size still is."""
         kept = {name: value for name, value in properties.items() if value is not None}
         if checked:
-            check_size(json.encode(kept), path, limits.PROFILE_BYTES)
+            encoded = json.encode(kept)
+            self.budget.spend(len(encoded) / JSON_BYTES_PER_UNIT)
+            check_size(encoded, path, limits.PROFILE_BYTES)
         else:
             check_json(kept, path, limits.PROFILE_BYTES)
         profile = self._touch(user_id)
@@ -85,45 +120,56 @@ class Roster:
         see(profile, at)
         self._events.append(Event(profile.env, profile.hash, name, at, event_id, properties))
 
-    async def alias(self, alias_id: str, user_id: str) -> None:
+    async def alias(self, alias_id: str, user_id: str) -> bool:
         """Makes `alias_id` stand for another user, whose own properties win where both have one.
 
         If `alias_id` is an alias already, its earlier user keeps everything: two people may share a device.
+        False means that the budget ran out while events were moving. Call it again in another transaction.
         """
         source, target = self._own_profile(alias_id), self.get(user_id)
-        identified = self.is_identified(alias_id)
+        identified, user_id = self.is_identified(alias_id), self.aliases.resolve(user_id)
         if source is not None:
-            target = self.put(user_id, source.properties | (target.properties if target else {}), checked=True)
-            target.created_at = min(target.created_at, source.created_at)
+            merged = source.properties | (target.properties if target else {})
+            self.budget.spend(len(encoded := json.encode(merged)) / JSON_BYTES_PER_UNIT)
+            check_size(encoded, "properties", limits.PROFILE_BYTES)
+            # Even if the merge stops here, every event belongs to a profile, and is erased with it.
+            target = self._touch(user_id)
+            await self._save_events()
+            if not await events.move(self._work.tx, self._env.short_id, source.hash, target.hash, self.budget):
+                return False
+            target.properties, target.created_at = merged, min(target.created_at, source.created_at)
             for moment in (source.first_seen_at, source.last_seen_at):
                 if moment is not None:
                     see(target, moment)
-            await self._save_events()
-            await events.move(self._work.tx, self._env.short_id, source.hash, target.hash)
             self._drop(source)
-        await self.aliases.add(alias_id, self.aliases.resolve(user_id), identified=identified)
+        self.budget.spend(_UNITS_PER_ALIAS * limits.ALIASES_PER_USER * self.aliases.has_aliases(alias_id))
+        await self.aliases.add(alias_id, user_id, identified=identified)
         self.identify(user_id)
+        return True
 
-    async def delete(self, user_id: str) -> None:
-        """Erases the profile, events and aliases of a user. The id must be the user's own."""
+    async def delete(self, user_id: str) -> bool:
+        """Erases the profile, events and aliases of a user, by the user's own id. False is as for `alias`."""
         if profile := self._own_profile(user_id):
             await self._save_events()
-            await events.forget(self._work.tx, profile.env, profile.hash)
+            if not await events.forget(self._work.tx, profile.env, profile.hash, self.budget):
+                return False
             self._drop(profile)
         await self.aliases.remove_all_of(user_id)
+        return True
 
-    async def save(self) -> None:
-        tx, env = self._work.tx, self._env
+    async def save(self, classifying: WorkBudget | None = None) -> None:
+        """The segments of profiles that do not fit in the budget are worked out in the background."""
+        work, env = self._work, self._env
         await self._save_events()
-        classifier = Classifier(self._work, env, await segments.cohorts.all(tx, env_id=env.id, order="segment_id"))
+        program = await program_of(work.tx, env.id, WorkBudget(inf))
+        await program.compile(work.tx, WorkBudget(inf))
+        classifier = Classifier(env, program, work.now)
         if self._gone:
-            await classifier.forget(self._gone)
-            await profiles.profiles.delete(
-                tx, among("hash", [profile.hash for profile in self._gone]), env=env.short_id
-            )
+            await classifier.record(work, [(profile, 0) for profile in self._gone])
+            await profiles.profiles.delete(work.tx, among("hash", [gone.hash for gone in self._gone]), env=env.short_id)
         touched = [self._profiles[user] for user in sorted(self._touched)]
-        await classifier.classify(touched)
-        await profiles.profiles.put(tx, *touched)
+        await classifier.classify(work, touched, classifying or WorkBudget(len(touched) * MOST_UNITS_IN_A_WRITE))
+        await profiles.profiles.put(work.tx, *touched)
         await self.aliases.save(self._created)
 
     def _own_profile(self, user_id: str) -> Profile | None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from trimtab_core.services import lookup
 from trimtab_core.services.work import Work
-from trimtab_core.store import profiles
 from trimtab_core.store.projects import Project
-from trimtab_core.store.segments import Cohort, Segment, UsedBy, cohorts, segments, used_by
+from trimtab_core.store.segments import Progress, Segment, UsedBy, progress, report_bytes, segments, used_by
 from trimtab_core.store.tables import Page, Window
+from trimtab_edge import limits
 
 
 @dataclass
@@ -16,13 +16,17 @@ class SegmentReport:
     """Only of the environments and keys that the caller may see."""
 
     segment: Segment
-    counts: dict[str, int] = field(default_factory=dict)
+    # One more than an answer lists, if there are that many.
     uses: list[UsedBy] = field(default_factory=list)
-    cohorts: list[Cohort] = field(default_factory=list)
+    cohorts: list[Progress] = field(default_factory=list)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {cohort.env_id: cohort.members for cohort in self.cohorts}
 
     @property
     def evaluating(self) -> bool:
-        return any(cohort.wanted or cohort.covered for cohort in self.cohorts)
+        return any(cohort.evaluating for cohort in self.cohorts)
 
     @property
     def evaluated_at(self) -> float | None:
@@ -34,19 +38,16 @@ class SegmentReport:
 
 async def listed(work: Work, project: Project, window: Window) -> Page[SegmentReport]:
     """System segments come first, because they were made first."""
-    page = await segments.page(work.tx, window, project_id=project.id)
+    beside = report_bytes(len(await lookup.visible_environments(work, project)))
+    page = await segments.page(work.tx, window, more_bytes=beside, project_id=project.id)
     return Page(await report(work, project, page.rows), page.last)
 
 
 async def report(work: Work, project: Project, rows: Sequence[Segment]) -> list[SegmentReport]:
     reports = {segment.id: SegmentReport(segment) for segment in rows}
     for env in await lookup.visible_environments(work, project):
-        counts = await profiles.slot_counts(work.tx, env.short_id)
-        for cohort in await cohorts.all(work.tx, env_id=env.id):
-            if found := reports.get(cohort.segment_id):
-                found.cohorts.append(cohort)
-                found.counts[env.id] = counts.get(cohort.live.slot, 0) if cohort.live else 0
-    for use in await used_by(work.tx, reports):
-        if work.caller.covers_env(use.env_id) and work.caller.covers_key(use.key):
-            reports[use.segment_id].uses.append(use)
+        for cohort in await progress(work.tx, env.id, reports):
+            reports[cohort.segment_id].cohorts.append(cohort)
+    for found in reports.values():
+        found.uses = await used_by(work.tx, found.segment.id, work.caller.reach, limits.LISTED_USES + 1)
     return list(reports.values())

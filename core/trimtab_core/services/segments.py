@@ -6,12 +6,13 @@ from typing import Any
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from trimtab_core.services import compatibility, lookup, membership, names, proposal_outcomes
+from trimtab_core.services import compatibility, lookup, membership, names, proposal_outcomes, segment_limits
 from trimtab_core.services.profile_fields import ProfileFields
 from trimtab_core.services.work import Input, Work, picked
 from trimtab_core.store import proposals
 from trimtab_core.store.projects import Environment, Project
 from trimtab_core.store.segments import Segment, Source, cohorts, names_beside, segments, used_by
+from trimtab_core.store.tables import Reach
 from trimtab_core.store.webhooks import EventType, Notice
 from trimtab_edge import limits
 from trimtab_edge.errors import InUse, Invalid, SystemSegment
@@ -67,6 +68,7 @@ async def create(work: Work, project: Project, new: NewSegment) -> Segment:
     check_rules(work, segment)
     await _check_name(work, segment)
     check_count(await segments.count(work.tx, project_id=project.id, is_system=False) + 1)
+    await segment_limits.check_totals(work, project.id, [segment])
     await save(work, environments, [(None, segment)])
     await work.audit("segment.create", segment.id, None, summary(segment), project_id=project.id)
     return await segments.get(work.tx, id=segment.id)
@@ -78,6 +80,7 @@ async def update(work: Work, project: Project, segment: Segment, patch: SegmentP
     changed = replace(changed, description=changed.description or "")
     if patch.rules is not UNSET or patch.source is not UNSET:
         check_rules(work, changed)
+        await segment_limits.check_totals(work, project.id, [changed])
     if changed.name != segment.name:
         await _check_name(work, changed)
     await save(work, environments, [(segment, changed)])
@@ -95,8 +98,7 @@ async def evaluate(work: Work, project: Project, segment: Segment) -> None:
     if segment.source == "context":
         await segments.put(work.tx, replace(segment, evaluated_at=work.now))
     else:
-        for env in await lookup.visible_environments(work, project):
-            await membership.recompute(work, env, [segment])
+        await membership.recompute(work, await lookup.visible_environments(work, project), [segment])
     await work.audit("segment.evaluate", segment.id, project_id=project.id)
 
 
@@ -140,8 +142,8 @@ async def save(
         await compatibility.check_segments(work, env.id, env.key, edits)
         if respelled.intersection((await work.head(env)).segment_ids):
             (await work.change(env)).segments = True
-        if to_compute:
-            await membership.recompute(work, env, to_compute)
+    if to_compute:
+        await membership.recompute(work, environments, to_compute)
 
 
 async def remove(work: Work, segment: Segment) -> None:
@@ -154,7 +156,7 @@ async def remove(work: Work, segment: Segment) -> None:
 
 async def require_unused(work: Work, segment: Segment, purpose: str) -> None:
     """A proposal counts as a use only while it could still be applied."""
-    uses = await used_by(work.tx, [segment.id])
+    uses = await used_by(work.tx, segment.id, Reach(), limits.LISTED_USES)
     pending = await proposal_outcomes.pending(work, proposals.naming(segment.id), proposals.CURRENT)
     users = [f"{use.key} in {use.env_key}" for use in uses] + [f"proposal {p.id} for {p.key}" for p in pending]
     if users:

@@ -1,18 +1,20 @@
 """The background jobs that time drives: sweeping segments, and removing what has expired."""
 
 import asyncio
+from collections.abc import AsyncIterator
+from functools import partial
 
-from trimtab_core.services import membership
-from trimtab_core.services.caller import Caller
+from trimtab_core.services import event_names
 from trimtab_core.services.core import Core
+from trimtab_core.services.round_robin import Path, RoundRobin
+from trimtab_core.services.sweeps import ProfileWalk, background_write
 from trimtab_core.services.work import Effects
 from trimtab_core.store import expiry, projects, segments
+from trimtab_core.store.segments import Chore
 from trimtab_edge.serving.process import woken
 
 _LOOK_SECONDS = 1.0
 _EXPIRY_SECONDS = 600
-# A step that changes nothing writes nothing, so the place is saved only once a turn.
-_STEPS_A_TURN = 50
 
 
 class Sweeper:
@@ -22,15 +24,28 @@ class Sweeper:
         core.listeners.append(self._hear)
 
     async def keep_sweeping(self) -> None:
-        """Environments take turns, so that a large one holds up no other."""
-        core = self._core
+        """Organisations take short turns, and so do the environments of each, so a large one holds up no other."""
+        core, turns = self._core, RoundRobin()
+        running: dict[Path, AsyncIterator[None]] = {}
+        look_seconds, look_at = min(_LOOK_SECONDS, core.options.segment_interval), 0.0
         while True:
-            async with core.database.read() as tx:
-                due = await segments.due_for_sweep(tx, core.clock(), core.options.segment_interval)
-            for env_id in due:
-                await self._take_turn(env_id)
-            if not due:
-                await woken(self._wake, min(_LOOK_SECONDS, core.options.segment_interval))
+            if not running or self._wake.is_set() or core.monotonic() >= look_at:
+                self._wake.clear()
+                async with core.database.read() as tx:
+                    due = await segments.due_chores(tx, core.clock(), core.options.segment_interval)
+                for chore in due:
+                    if chore not in running:
+                        running[chore] = self._steps(chore)
+                        turns.add(chore)
+                look_at = core.monotonic() + look_seconds
+            if not running:
+                await woken(self._wake, look_seconds)
+                continue
+            path = turns.first()
+            turns.move_to_end(path)
+            if await anext(running[path], "finished"):
+                del running[path]
+                turns.remove(path)
 
     async def keep_expiring(self) -> None:
         core = self._core
@@ -39,21 +54,18 @@ class Sweeper:
                 more = await expiry.remove_some(tx, core.steady.earliest(), core.options.event_retention_days)
             await asyncio.sleep(0 if more else min(_EXPIRY_SECONDS, core.options.segment_interval))
 
-    async def _take_turn(self, env_id: str) -> None:
-        cursor: int | None = None
-        for number in range(_STEPS_A_TURN):
-            async with self._core.write(Caller.system(), patient=True) as work:
-                env = await projects.environments.find(work.tx, id=env_id)
-                if env is None:
-                    return
-                if number == 0:
-                    sweep = await segments.sweeps.get(work.tx, env_id=env_id)
-                    cursor = sweep.cursor
-                cursor = await membership.step(work, env, cursor)
-                if cursor is None:
-                    return
-                if number in (0, _STEPS_A_TURN - 1):
-                    await segments.sweeps.put(work.tx, segments.Sweep(env_id, cursor, sweep.finished_at))
+    async def _steps(self, chore: Chore) -> AsyncIterator[None]:
+        async with self._core.database.read() as tx:
+            env = await projects.environments.find(tx, id=chore.env_id)
+        if env is None:
+            return
+        if chore.kind == "event names":
+            while await background_write(self._core, partial(event_names.purge_some, env)):
+                yield
+        else:
+            walk = ProfileWalk(self._core, env)
+            async for _ in walk.sweep() if chore.kind == "sweep" else walk.refresh_stale():
+                yield
 
     def _hear(self, effects: Effects) -> None:
         if effects.sweeps:

@@ -1,9 +1,10 @@
 """Profiles as admins see and change them. An admin's write does not count as the user being seen."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, json
 
 from trimtab_core.services import lookup
 from trimtab_core.services.roster import Roster
@@ -15,12 +16,18 @@ from trimtab_core.store.projects import Environment
 from trimtab_core.store.published import MaskReader
 from trimtab_core.store.segments import Segment
 from trimtab_core.store.tables import Page, Window, among
+from trimtab_core.store.work_budget import JSON_BYTES_PER_UNIT, WorkBudget
+from trimtab_edge import limits
 from trimtab_edge.errors import NotFound
 from trimtab_edge.wire.decoding import convert
 from trimtab_edge.wire.writes import UserId
 
 _RECENT_EVENTS = 50
 _USERS_AT_ONCE = 1000
+_BYTES_AT_ONCE = limits.MIB
+_UNITS_AT_ONCE = _BYTES_AT_ONCE // JSON_BYTES_PER_UNIT
+# An import leaves the segments of its remaining users to the background once it has done this much.
+_UNITS_TO_CLASSIFY = 20_000_000
 
 
 class Properties(Input):
@@ -45,7 +52,7 @@ class Imported(Struct):
 class UserReport:
     profile: Profile
     segments: list[Segment]
-    totals: list[Total]
+    totals: Page[Total]
     events: list[Event]
     aliases: list[str]
 
@@ -56,15 +63,19 @@ async def search(work: Work, env: Environment, window: Window, id_prefix: str) -
 
 
 async def get(work: Work, env: Environment, user_id: str) -> UserReport:
-    profile = lookup.found((await _open_by_own_id(work, env, user_id)).get(user_id), "user", user_id)
+    profile = await _profile(work, env, user_id)
     member_of = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))[profile.mask]
     return UserReport(
         profile,
         await segments.segments.all(work.tx, among("id", member_of), order="short_id"),
-        await events.totals.all(work.tx, env=env.short_id, hash=profile.hash, order="name"),
+        await _totals(work, profile, Window(limits.EVENT_NAMES_PER_ENVIRONMENT)),
         await events.latest(work.tx, env.short_id, profile.hash, _RECENT_EVENTS),
         [alias.alias_id for alias in await aliases.of_user(work.tx, env.short_id, profile.hash)],
     )
+
+
+async def event_totals(work: Work, env: Environment, user_id: str, window: Window) -> Page[Total]:
+    return await _totals(work, await _profile(work, env, user_id), window)
 
 
 async def put(work: Work, env: Environment, user_id: str, body: Properties) -> UserReport:
@@ -106,18 +117,41 @@ async def remove_alias(work: Work, env: Environment, user_id: str, alias_id: str
 
 async def import_many(work: Work, env: Environment, body: UserImport) -> Imported:
     """Merges into the profiles that exist. One bad row refuses them all."""
-    created = 0
-    for start in range(0, len(body.users), _USERS_AT_ONCE):
-        some = body.users[start : start + _USERS_AT_ONCE]
-        roster = await Roster.open(work, env, [user.id for user in some])
-        for n, user in enumerate(some, start):
-            created += roster.get(user.id) is None
-            roster.merge(user.id, user.properties, f"users[{n}].properties")
-            roster.identify(user.id)
-        await roster.save()
+    created, classifying = 0, WorkBudget(_UNITS_TO_CLASSIFY)
+    for rows in _in_runs(body.users):
+        while rows:
+            roster, count = await Roster.open_some(
+                work, env, [[user.id] for _, user in rows], WorkBudget(_UNITS_AT_ONCE)
+            )
+            for n, user in rows[:count]:
+                created += roster.get(user.id) is None
+                roster.merge(user.id, user.properties, f"users[{n}].properties")
+                roster.identify(user.id)
+            await roster.save(classifying)
+            del rows[:count]
     result = Imported(len(body.users), created)
     await work.audit("user.import", env.id, None, result, env=env)
     return result
+
+
+def _in_runs(users: Iterable[ImportedUser]) -> Iterator[list[tuple[int, ImportedUser]]]:
+    """Numbers the rows, and takes so few at once that they fit in memory when they are decoded."""
+    rows, size = [], 0
+    for n, user in enumerate(users):
+        rows.append((n, user))
+        size += len(json.encode(user.properties))
+        if len(rows) == _USERS_AT_ONCE or size > _BYTES_AT_ONCE:
+            yield rows
+            rows, size = [], 0
+    yield rows
+
+
+async def _profile(work: Work, env: Environment, user_id: str) -> Profile:
+    return lookup.found((await _open_by_own_id(work, env, user_id)).get(user_id), "user", user_id)
+
+
+async def _totals(work: Work, profile: Profile, window: Window) -> Page[Total]:
+    return await events.totals.page(work.tx, window, by="name", env=profile.env, hash=profile.hash)
 
 
 async def _open_by_own_id(work: Work, env: Environment, user_id: str) -> Roster:

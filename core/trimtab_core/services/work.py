@@ -33,6 +33,8 @@ StateId = tuple[str, str]
 @dataclass(frozen=True)
 class Options:
     event_retention_days: int = 90
+    # None keeps them for good.
+    event_profile_retention_days: int | None = None
     segment_interval: float = 900
     allow_private_webhooks: bool = False
 

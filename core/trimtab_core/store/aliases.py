@@ -38,10 +38,11 @@ async def of_user(tx: Transaction, env: int, user: int) -> list[Alias]:
     return await aliases.all(tx, env=env, user_hash=user, order="rowid")
 
 
-async def users_with_aliases(tx: Transaction, env: int, users: Iterable[int]) -> set[int]:
+async def counts_of(tx: Transaction, env: int, users: Iterable[int]) -> dict[int, int]:
+    """How many aliases each user has. Users without any are left out."""
     chosen = among("user_hash", users)
-    sql = f"SELECT DISTINCT user_hash FROM aliases WHERE env = ? AND {chosen.sql}"
-    return {user for (user,) in await tx.run(sql, env, *chosen.values)}
+    sql = f"SELECT user_hash, count(*) FROM aliases WHERE env = ? AND {chosen.sql} GROUP BY user_hash"
+    return dict(await tx.run(sql, env, *chosen.values))
 
 
 async def masks_affected_by(tx: Transaction, env: int, hashes: Collection[int], limit: int) -> dict[int, bytes]:

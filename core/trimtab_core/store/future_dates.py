@@ -36,9 +36,13 @@ async def make_retries_due(tx: Transaction, now: float, longest_wait: float) -> 
     await tx.run(sql, now, now, longest_wait)
 
 
+def is_ahead(profile: Profile, now: float) -> bool:
+    return max(profile.created_at, profile.last_seen_at or 0) > now + TOLERANCE_SECONDS
+
+
 async def correct_profiles(tx: Transaction, batch: Sequence[Profile], now: float) -> None:
     """For profiles of one environment. It changes the given objects too, and the users' event totals."""
-    ahead = [p for p in batch if max(p.created_at, p.last_seen_at or 0) > now + TOLERANCE_SECONDS]
+    ahead = [profile for profile in batch if is_ahead(profile, now)]
     if not ahead:
         return
     for profile in ahead:

@@ -1,17 +1,19 @@
 """Users' profiles. Each has a mask with one bit for every plan of its environment's cohorts."""
 
-from collections.abc import AsyncIterator, Iterable, Mapping
-from typing import Any
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 from msgspec import Struct, field
 
 from trimtab_core.store.aliases import MASK, WITH_PROFILES
 from trimtab_core.store.database import Transaction
-from trimtab_core.store.tables import Clause, Table, among, new_revision
+from trimtab_core.store.tables import Clause, Table, among, as_json, new_revision
+from trimtab_core.store.work_budget import WorkBudget
 
 FIRST_HASH = -(2**63)
 
 _MASKS_AT_ONCE = 2000
+_SIZE = "length(CAST(properties AS BLOB))"
 # Of one environment's profiles and aliases together. It takes the environment twice.
 _MASKS = f"""
     SELECT hash, mask FROM profiles WHERE env = ?
@@ -26,6 +28,8 @@ class Profile(Struct, kw_only=True):
     mask: bytes = b""
     # Whether some cohort's next plan disagrees with its live one about this user.
     moving: bool = False
+    # Whether the profile has changed since its mask was worked out. The sweeper then works it out again.
+    stale: bool = False
     # Whether the id is known to be an account's, so that no client key may merge it into another user.
     identified: bool = False
     created_at: float
@@ -35,6 +39,25 @@ class Profile(Struct, kw_only=True):
     properties: dict[str, Any] = {}
 
 
+class Membership(Struct):
+    """The columns of a profile that say which segments it is in."""
+
+    env: int
+    hash: int
+    mask: bytes
+    moving: bool
+    stale: bool
+    revision: str
+
+
+class Extent(NamedTuple):
+    """Some profiles in the order of their hashes, and the hash of the one that follows them."""
+
+    profiles: list[Profile]
+    following: int | None
+
+
+memberships = Table("profiles", Membership, key=["env", "hash"])
 profiles = Table("profiles", Profile, key=["env", "hash"])
 
 MOVING = Clause("moving")
@@ -68,8 +91,33 @@ async def masks_of(tx: Transaction, env: int, hashes: Iterable[int]) -> dict[int
     return dict(await tx.run(f"SELECT * FROM ({_MASKS}) WHERE {chosen.sql}", env, env, *chosen.values))
 
 
-async def from_hash(tx: Transaction, env: int, least: int, limit: int) -> list[Profile]:
-    return await profiles.all(tx, Clause("hash >= ?", [least]), env=env, order="hash", limit=limit)
+async def extent(tx: Transaction, env: int, least: int, rows: int, size: int, *, only_stale: bool = False) -> Extent:
+    """From a hash on: at most `rows` profiles, up to the one that takes their properties past `size` bytes."""
+    which = "INDEXED BY profiles_stale WHERE stale AND" if only_stale else "WHERE"
+    sql = f"SELECT hash, {_SIZE} FROM profiles {which} env = ? AND hash >= ? ORDER BY hash LIMIT ?"
+    chosen = [user for user, _ in await tx.run_while(_up_to(size), sql, env, least, rows)]
+    if not chosen:
+        return Extent([], None)
+    following = await tx.value(f"SELECT min(hash) FROM profiles {which} env = ? AND hash > ?", env, chosen[-1])
+    return Extent(await with_hashes(tx, env, chosen), following)
+
+
+async def sizes(tx: Transaction, env: int, hashes: Iterable[int], size: int) -> dict[int, int]:
+    """The bytes of each profile's properties, or 0 without one. It stops at the one that takes them past `size`."""
+    own_size = f"SELECT {_SIZE} FROM profiles WHERE env = ? AND hash = asked.value"
+    sql = f"SELECT value, coalesce(({own_size}), 0) FROM json_each(?) AS asked"
+    return dict(await tx.run_while(_up_to(size), sql, env, as_json(list(hashes))))
+
+
+def _up_to(size: int) -> Callable[[tuple[int, int]], bool]:
+    budget = WorkBudget(size)
+
+    def is_wanted(row: tuple[int, int]) -> bool:
+        had_room = not budget.is_spent
+        budget.spend(row[1])
+        return had_room
+
+    return is_wanted
 
 
 async def fewer_than(tx: Transaction, env: int, count: int) -> bool:
@@ -91,9 +139,9 @@ async def all_masks(tx: Transaction, env: int) -> AsyncIterator[list[tuple[int, 
         rows = await tx.run(sql.format(">"), env, env, rows[-1][0], _MASKS_AT_ONCE)
 
 
-async def put_masks(tx: Transaction, changed: Iterable[Profile]) -> None:
-    sql = "UPDATE profiles SET mask = ?, moving = ? WHERE env = ? AND hash = ?"
-    await tx.run_many(sql, ((p.mask, p.moving, p.env, p.hash) for p in changed))
+async def put_masks(tx: Transaction, changed: Iterable[Profile | Membership]) -> None:
+    sql = "UPDATE profiles SET mask = ?, moving = ?, stale = ? WHERE env = ? AND hash = ?"
+    await tx.run_many(sql, ((p.mask, p.moving, p.stale, p.env, p.hash) for p in changed))
 
 
 async def slot_counts(tx: Transaction, env: int) -> dict[int, int]:

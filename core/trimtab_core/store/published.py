@@ -38,7 +38,7 @@ class Publication:
 class MaskReader(dict[bytes, SegmentSet]):
     """Maps a profile's mask to the given segments that it is in, and remembers each answer."""
 
-    def __init__(self, cohorts: Iterable[segments.Cohort]) -> None:
+    def __init__(self, cohorts: Iterable[segments.Cohort] = ()) -> None:
         self.slots = {cohort.segment_id: cohort.live.slot for cohort in cohorts if cohort.live}
 
     def __missing__(self, mask: bytes) -> SegmentSet:
@@ -49,8 +49,10 @@ class MaskReader(dict[bytes, SegmentSet]):
 
 async def mask_reader(tx: Transaction, head: Head) -> MaskReader:
     """For the segments that edges have been sent."""
-    cohorts = await segments.cohorts.all(tx, env_id=head.env_id) if head.segment_ids else []
-    return MaskReader(cohort for cohort in cohorts if cohort.segment_id in head.segment_ids)
+    reader = MaskReader()
+    if head.segment_ids:
+        reader.slots = await segments.live_slots(tx, head.env_id, head.segment_ids)
+    return reader
 
 
 async def settings(tx: Transaction, env: Environment) -> Settings:

@@ -15,17 +15,21 @@ from trimtab_edge import limits
 from trimtab_edge.errors import SetupError, Unavailable
 from trimtab_edge.node.diagnosis import explain_answer, explain_error, redirect_target
 from trimtab_edge.wire import chunks
+from trimtab_edge.wire.batches import estimate_operations
 from trimtab_edge.wire.frames import BadFrame, environment_of
 from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, STREAM_PATH, Report
 from trimtab_edge.wire.queues import KeyedQueues
 from trimtab_edge.wire.secrets import EdgeToken
 from trimtab_edge.wire.transport import LinkDown, Take, until_one_ends
 from trimtab_edge.wire.trust import client_tls, is_loopback
+from trimtab_edge.wire.writes import Failure
 
 log = logging.getLogger("trimtab.link")
 
 # For each MiB of the body, so that a slow link does not fail a large batch every time.
 _FORWARD_SECONDS = 10
+# For each operation, so that an expensive batch is not given up on while the core is storing it.
+_OPERATION_SECONDS = 0.1
 _CLOSE_SECONDS = 1
 _LOG_AGAIN_SECONDS = 600
 
@@ -106,6 +110,14 @@ async def _stay_on_origin(request: aiohttp.ClientRequest, send: aiohttp.ClientHa
     return answer
 
 
+def _busy(answer: bytes) -> Unavailable:
+    """The core is well, and has refused this caller for now. Its own message says why."""
+    try:
+        return Unavailable(msgspec.json.decode(answer, type=Failure).error.message)
+    except msgspec.DecodeError:
+        return Unavailable("The core is busy. Send this again shortly.")
+
+
 class Direct:
     def __init__(self, core: URL, token: EdgeToken, authority: str | None, dead_seconds: float) -> None:
         self._core = core
@@ -146,9 +158,10 @@ class Direct:
         """The core's answer to a client's write."""
         # aiohttp sends a file in pieces, and plain bytes in one write that holds up the event loop.
         data = io.BytesIO(body) if len(body) > limits.MIB else body
+        seconds = _FORWARD_SECONDS * (1 + len(body) // limits.MIB) + _OPERATION_SECONDS * estimate_operations(body)
         try:
             async with (
-                asyncio.timeout(_FORWARD_SECONDS * (1 + len(body) // limits.MIB)),
+                asyncio.timeout(seconds),
                 self._session.post(
                     f"{self._core}{FORWARD_PATH}{path}", headers=headers, data=data, allow_redirects=False
                 ) as answer,
@@ -156,6 +169,8 @@ class Direct:
                 # Anything else is about this edge's own link or token, and is not the client's fault.
                 if answer.status < 500 and FORWARDED_HEADER in answer.headers:
                     return answer.status, await answer.read()
+                if answer.status == 503 and FORWARDED_HEADER in answer.headers:
+                    raise _busy(await answer.read())
                 cause = explain_answer(answer.url, answer.status, answer.headers)
         except LinkDown as fault:
             cause = str(fault)

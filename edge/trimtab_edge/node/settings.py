@@ -31,8 +31,8 @@ class EdgeSettings:
     public_url: str | None = None
     cache_dir: str | None = None
     country_header: str | None = None
-    # Forwarded writes a second for each client key, and open event streams, both for each worker.
-    write_rate: float = 100
+    # Forwarded operations a second for each client key, and open event streams, both for each worker.
+    write_rate: float = 2000
     max_streams: int = 10_000
     # Seconds between readiness falling and the port closing, for a load balancer to notice.
     drain_delay: float = 0

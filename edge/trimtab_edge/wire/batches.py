@@ -32,6 +32,23 @@ def decode_batch(body: bytes) -> Batch:
     return Batch(operations)
 
 
+def count_operations(body: bytes) -> int:
+    """Those that will be rejected count too. A large body counts as a full batch, because splitting it takes long."""
+    if len(body) > limits.CLIENT_BODY_BYTES:
+        return limits.BATCH_OPERATIONS
+    try:
+        return len(decode_batch(body).operations)
+    except Invalid:
+        return 0
+
+
+def estimate_operations(body: bytes) -> int:
+    """Quicker than `count_operations`, and right for any usual batch."""
+    if len(body) > limits.CLIENT_BODY_BYTES:
+        return limits.BATCH_OPERATIONS
+    return min(body.count(b'"payload"'), limits.BATCH_OPERATIONS)
+
+
 def _entries(body: bytes) -> list[Raw]:
     (first,) = msgspec.structs.astuple(decode(body, _Envelope))
     return [entry for entry in msgspec.structs.astuple(first) if not isinstance(entry, UnsetType)]

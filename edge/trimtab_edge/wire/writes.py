@@ -14,7 +14,7 @@ UserId = Annotated[str, Meta(min_length=1, max_length=limits.USER_ID_CHARS)]
 Need = Literal["any", "profiles", "server"]
 OperationType = Literal["track", "people", "alias"]
 
-# A large request costs the core as much as many small ones, so each this many bytes count as one more write.
+# A large request costs the core as much as many small ones, so each this many bytes count as one more operation.
 BYTES_PER_WRITE = 4 * limits.KIB
 
 
@@ -104,7 +104,9 @@ class WriteRoute:
     body_bytes: int = limits.CLIENT_BODY_BYTES
 
 
-SESSION = WriteRoute("/client/auth/session", "Start a user's session", "server", SessionRequest, Granted, 201)
+SESSION = WriteRoute(
+    "/client/auth/session", "Start a user's session", "server", SessionRequest, Granted, 201, limits.SESSION_BODY_BYTES
+)
 ANONYMOUS = WriteRoute("/client/auth/anonymous", "Start an anonymous session", "any", None, Granted, 201)
 REFRESH = WriteRoute("/client/auth/refresh", "Renew an anonymous session", "any", None, Granted)
 PEOPLE = WriteRoute("/api/v1/people", "Set a profile's properties", "profiles", People, Stored)

@@ -64,6 +64,7 @@ async def furnish(stack, route, receiver):
     await admin.put(f"{stack.prod}/users/u", {"properties": {}})
     as_edge = stack.anybody.with_token(stack.edge_token).with_key(stack.server_key)
     await as_edge.post(f"{FORWARD_PATH}/api/v1/alias", {"alias_id": "anon_1", "distinct_id": "u"})
+    await as_edge.post(f"{FORWARD_PATH}/api/v1/track", {"distinct_id": "u", "event_name": "visit"})
     gated = await stack.token(requiresApproval=True)
 
     async def made(path, body):
@@ -76,6 +77,7 @@ async def furnish(stack, route, receiver):
         "key": KEYS[route.kind],
         "userId": "u",
         "aliasId": "anon_1",
+        "eventName": "visit",
         "historyId": (await admin.get(f"{stack.prod}/{route.kind}s/{KEYS[route.kind]}/history")).data[0]["id"],
         "proposalId": (await gated.put(f"{stack.prod}/configs/proposed/state", {"defaultValue": 2})).data["id"],
         "segmentId": await stack.add_segment("unused"),

@@ -4,9 +4,8 @@ import pytest
 
 from tests.support.stack import all_of
 from tests.support.waiting import eventually
-from trimtab_core.services import membership
-from trimtab_core.services.caller import Caller
 from trimtab_core.services.sweeper import Sweeper
+from trimtab_core.services.sweeps import ProfileWalk
 from trimtab_core.store.projects import environments
 
 DAY = 86_400
@@ -50,11 +49,13 @@ async def sweeps_by_hand(stack, monkeypatch):
     monkeypatch.setattr(Sweeper, "keep_sweeping", lambda _: asyncio.Event().wait())
     await stack.restart()
 
-    async def step(cursor=None):
-        async with stack.core.write(Caller.system()) as work:
-            cursor = await membership.step(work, await environments.get(work.tx, id=stack.prod_id), cursor)
+    async def step(sweep=None):
+        """Gives the sweep, to go on with, or None once it has finished."""
+        async with stack.core.database.read() as tx:
+            sweep = sweep or ProfileWalk(stack.core, await environments.get(tx, id=stack.prod_id)).sweep()
+        finished = await anext(sweep, True)
         await stack.add_key()  # Once edges have this, they have all that came before it.
-        return cursor
+        return None if finished else sweep
 
     return step
 
@@ -112,11 +113,11 @@ async def test_edges_keep_the_old_members_until_the_new_are_complete(stack, swee
     path = await add_perk(stack, ("n", "lt", 700))
     await add_numbered_users(stack)
     await stack.admin.patch(path, {"rules": all_of(("n", "gte", 600))})
-    snapshots, steps, cursor = stack.app.site.hub.snapshots.built, 1, await sweeps_by_hand()
-    while cursor is not None:
+    snapshots, steps, sweep = stack.app.site.hub.snapshots.built, 1, await sweeps_by_hand()
+    while sweep is not None:
         assert members_at(edge, stack, path) == set(range(700))
         assert (await stack.admin.get(path)).data["user_count"] == 700
-        steps, cursor = steps + 1, await sweeps_by_hand(cursor)
+        steps, sweep = steps + 1, await sweeps_by_hand(sweep)
     assert steps > 2
     assert members_at(edge, stack, path) == set(range(600, EVERYBODY))
     assert (await stack.admin.get(path)).data["user_count"] == 900
@@ -126,9 +127,9 @@ async def test_edges_keep_the_old_members_until_the_new_are_complete(stack, swee
 async def test_the_same_rules_in_another_key_order_start_no_sweep_but_true_for_1_does(stack, sweeps_by_hand):
     await add_numbered_users(stack)
     path = f"{stack.segments}/{await stack.add_segment('chosen', ('n', 'eq', 1))}"
-    cursor = await sweeps_by_hand()
-    while cursor is not None:
-        cursor = await sweeps_by_hand(cursor)
+    sweep = await sweeps_by_hand()
+    while sweep is not None:
+        sweep = await sweeps_by_hand(sweep)
     for value, wanted in ((1, 0), (True, 1)):
         rules = {"conditions": [{"value": value, "op": "eq", "field": "n"}], "operator": "AND"}
         assert (await stack.admin.patch(path, {"rules": rules})).status == 200
@@ -150,18 +151,20 @@ async def test_a_rule_waits_for_its_segments_members_but_a_halt_does_not(stack, 
     await stack.admin.post(f"{stack.prod}/flags/on/halt", wait="fleet")
     assert await served() == [(False, 1), (False, 1)]
     await stack.admin.post(f"{stack.prod}/flags/on/resume", wait="fleet")
-    cursor = await sweeps_by_hand()
-    while cursor is not None:
+    sweep = await sweeps_by_hand()
+    while sweep is not None:
         assert await served() == [(True, 1), (True, 1)]
-        cursor = await sweeps_by_hand(cursor)
+        sweep = await sweeps_by_hand(sweep)
     assert await served() == [(False, 2), (True, 2)]
 
 
 async def test_a_sweep_goes_on_after_a_restart(stack, sweeps_by_hand, edge, monkeypatch):
     await add_numbered_users(stack)
     path = await add_perk(stack, ("n", "lt", 700))
-    monkeypatch.setattr("trimtab_core.services.sweeper._STEPS_A_TURN", 2)
-    await Sweeper(stack.core)._take_turn(stack.prod_id)
+    monkeypatch.setattr("trimtab_core.services.sweeps._BATCHES_BETWEEN_SAVES", 1)
+    sweep = None
+    while await stack.sql("SELECT count(*) FROM sweeps WHERE cursor > ?", -(2**63)) == [(0,)]:
+        sweep = await sweeps_by_hand(sweep)
     assert await reason(edge, "u1") == "no_rule"
     assert await stack.sql("SELECT count(cursor) FROM sweeps") == [(1,)]
     monkeypatch.undo()

@@ -87,6 +87,8 @@ class World:
         )
 
     async def settled(self):
+        if await self.stack.sql("SELECT 1 FROM profiles WHERE stale"):
+            return False
         return not any(segment["evaluating"] for segment in (await self.stack.admin.get(self.stack.segments)).data)
 
     async def check(self):
@@ -113,7 +115,10 @@ class World:
 async def test_incremental_membership_equals_a_full_evaluation(stack, edge, seed, monkeypatch):
     if seed % 2:  # Sweeps then run in the background, in steps that writes come between.
         monkeypatch.setattr("trimtab_core.services.membership._SMALL_ENVIRONMENT", 1)
-        monkeypatch.setattr("trimtab_core.services.membership._STEP_SIZE", 1)
+        monkeypatch.setattr("trimtab_core.services.sweeps._BATCH_PROFILES", 2)
+    if seed % 3 == 0:  # Writes then leave their profiles to the background, which takes one comparison at a time.
+        monkeypatch.setattr("trimtab_core.services.classifier.MOST_UNITS_IN_A_WRITE", 0)
+        monkeypatch.setattr("trimtab_core.services.classifier._UNINTERRUPTED_UNITS", -1)
     stack.admin = await stack.token(rateLimitPerMinute=100_000)
     world = World(stack, edge, random.Random(seed))
     for name in SEGMENTS:

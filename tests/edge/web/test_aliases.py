@@ -4,31 +4,11 @@ import asyncio
 
 import pytest
 
+from tests.support.operations import alias, people, send, send_alone, track
 from tests.support.waiting import eventually
 from trimtab_edge import limits
 
 DAY = 86_400
-
-
-def track(user, name="purchase"):
-    return {"type": "track", "payload": {"distinct_id": user, "event_name": name}}
-
-
-def people(user, **properties):
-    return {"type": "people", "payload": {"distinct_id": user, "properties": properties}}
-
-
-def alias(alias_id, user):
-    return {"type": "alias", "payload": {"alias_id": alias_id, "distinct_id": user}}
-
-
-async def send(client, *operations):
-    reply = await client.post("/api/v1/batch", {"operations": operations})
-    assert reply.json["rejected"] == []
-
-
-async def send_alone(client, operation):
-    return await client.post(f"/api/v1/{operation['type']}", operation["payload"])
 
 
 async def user(stack, user_id):
@@ -262,3 +242,10 @@ async def test_only_a_server_key_merges_an_identified_user_and_that_is_audited(s
     assert (row["actor"]["type"], row["actor"]["name"]) == ("key", "Server key")
     assert (await send_alone(writer, alias("victim", "thief"))).status == 403
     assert await event_counts(stack) == {"other": 2}
+
+
+async def test_a_server_keys_merge_is_audited_if_it_deletes_a_profile_that_may_be_an_account(stack, edge):
+    await send(edge.app, track("only events"), track("anon_1"))
+    await send(edge.backend, *(alias(source, "u1") for source in ("only events", "anon_1", "no profile")))
+    await send(edge.backend, alias("only events", "u1"), alias("only events", "u2"))
+    assert [(row["before"], row["after"]) for row in await merges(stack)] == [({"id": "only events"}, {"id": "u1"})]

@@ -13,6 +13,7 @@ from trimtab_core.services.segment_reports import SegmentReport
 from trimtab_core.services.segments import NewSegment, SegmentPatch
 from trimtab_core.store.projects import Project
 from trimtab_core.store.segments import Segment, Source
+from trimtab_edge import limits
 from trimtab_edge.rules.model import Kind
 from trimtab_edge.wire.times import iso
 
@@ -41,6 +42,8 @@ class SegmentView(Struct, kw_only=True):
     user_count: int
     user_counts: dict[str, int]
     used_by: list[SegmentUse]
+    # True if there are more uses than `used_by` lists.
+    has_more_uses: bool
     evaluating: bool
     last_evaluated_at: str | None
     created_at: str
@@ -59,7 +62,8 @@ def _view(report: SegmentReport) -> SegmentView:
         is_system=segment.is_system,
         user_count=sum(report.counts.values()),
         user_counts=report.counts,
-        used_by=[SegmentUse(use.key, use.kind, use.env_id, use.env_key) for use in report.uses],
+        used_by=[SegmentUse(use.key, use.kind, use.env_id, use.env_key) for use in report.uses[: limits.LISTED_USES]],
+        has_more_uses=len(report.uses) > limits.LISTED_USES,
         evaluating=report.evaluating,
         last_evaluated_at=iso_or_none(report.evaluated_at),
         created_at=iso(segment.created_at),

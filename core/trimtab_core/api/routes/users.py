@@ -1,14 +1,15 @@
 """Users' profiles."""
 
-from typing import Any
+from typing import Any, cast
 
-from msgspec import Struct, json
+from msgspec import Raw, Struct
 
 from trimtab_core.api.calls import Call
 from trimtab_core.api.replies import Many, One, iso_or_none
 from trimtab_core.api.routing import Routes
 from trimtab_core.services import users
 from trimtab_core.services.users import Imported, Properties, UserImport, UserReport
+from trimtab_core.store.events import Total
 from trimtab_core.store.profiles import Profile
 from trimtab_edge import limits
 from trimtab_edge.wire.times import iso
@@ -70,6 +71,8 @@ class UserDetail(UserView):
     segments: list[SegmentName]
     events: list[EventView]
     event_totals: list[EventTotal]
+    # True if the user has more totals than these. The route `event-totals` lists them all.
+    has_more_event_totals: bool
     # The ids that were merged into this user, oldest first.
     aliases: list[str]
     # Whether only a server key may merge this user into another.
@@ -81,12 +84,22 @@ def _own(profile: Profile) -> tuple[str, dict[str, Any], str, str | None, str | 
     return profile.user_id, profile.properties, iso(profile.created_at), *seen
 
 
+def _undecoded(properties: Raw) -> dict[str, Any]:
+    """The answer is the same, and decoding 50 large events would take long."""
+    return cast(dict[str, Any], properties)
+
+
+def _total(total: Total) -> EventTotal:
+    return EventTotal(total.name, total.total, iso(total.first_at), iso(total.last_at))
+
+
 def _detail(report: UserReport) -> One[UserDetail]:
     detail = UserDetail(
         *_own(report.profile),
         segments=[SegmentName(segment.id, segment.name) for segment in report.segments],
-        events=[EventView(event.name, iso(event.at), json.decode(event.properties)) for event in report.events],
-        event_totals=[EventTotal(t.name, t.total, iso(t.first_at), iso(t.last_at)) for t in report.totals],
+        events=[EventView(event.name, iso(event.at), _undecoded(event.properties)) for event in report.events],
+        event_totals=[_total(total) for total in report.totals.rows],
+        has_more_event_totals=report.totals.last is not None,
         aliases=report.aliases,
         identified=report.profile.identified,
     )
@@ -110,6 +123,12 @@ async def import_many(call: Call, body: UserImport) -> One[Imported]:
 async def get(call: Call, query: UserInQuery) -> One[UserDetail]:
     """Get a user, with segments and recent events"""
     return _detail(await users.get(call.work, await call.env(), query.id_for(call)))
+
+
+@routes.add("GET", _ONE + "/event-totals", "users:read")
+async def event_totals(call: Call, query: UserInQuery) -> Many[EventTotal]:
+    """List how often a user had each event, by the event's name"""
+    return call.many(await users.event_totals(call.work, await call.env(), query.id_for(call), call.window()), _total)
 
 
 @routes.add("PUT", _ONE, "users:write")

@@ -81,6 +81,8 @@ def get(session: Session, out: Output, user_id: str) -> None:
             *((f"events.{total['name']}.count", total["count"]) for total in user["eventTotals"]),
         ]
     )
+    if user.get("hasMoreEventTotals"):
+        note("The user has more event totals than these. The admin API's route event-totals lists them all.")
 
 
 @users.command("set")

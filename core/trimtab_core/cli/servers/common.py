@@ -65,7 +65,11 @@ public_options: Decorator = together(
 edge_options: Decorator = together(
     option("--country-header", metavar="NAME", help="Take the attribute country from this header of a trusted proxy."),
     option(
-        "--write-rate", type=SECONDS, metavar="N", default=100, help="Writes a second for each client key and worker."
+        "--write-rate",
+        type=SECONDS,
+        metavar="N",
+        default=2000,
+        help="Events and other operations that each client key may write in a second, on each worker.",
     ),
 )
 
@@ -81,6 +85,12 @@ core_options: Decorator = together(
         metavar="DAYS",
         default=90,
         help="How long events are kept.",
+    ),
+    option(
+        "--event-profile-retention-days",
+        type=click.IntRange(1, 36_500),
+        metavar="DAYS",
+        help="Delete a profile that only events made once it has had none for this long.  [default: never]",
     ),
     option(
         "--segment-interval",

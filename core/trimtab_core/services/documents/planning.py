@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
-from trimtab_core.services import environments, items, lookup, segments
+from trimtab_core.services import environments, items, lookup, segment_limits, segments
 from trimtab_core.services.documents.holdings import Holdings
 from trimtab_core.services.documents.item_planner import ItemPlanner, place_of
 from trimtab_core.services.documents.model import Document
@@ -36,6 +36,7 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
         segment_planner.want(segment, path)
     if made.segments:
         await segments.reached_environments(work, project)
+        await segment_limits.check_totals(work, project.id, (new for _, new in made.segments), made.doomed_segments)
     item_planner = ItemPlanner(work, made, project, held, sources, segment_planner, plan_limits, keep_halt=keep_halt)
     for path, item in _each_once(document.items, "items", place_of):
         await item_planner.want(item, path)

@@ -4,6 +4,7 @@ import { href } from "../../lib/address.js";
 import { capital } from "../../lib/format.js";
 import { pageHead, tabs } from "../../ui/layout.js";
 import { environmentsTab } from "./environments.js";
+import { eventsTab } from "./events.js";
 import { keysTab } from "./keys.js";
 import { membersTab } from "./members.js";
 import { projectsTab } from "./projects.js";
@@ -15,6 +16,7 @@ const TABS = [
   ["projects", projectsTab],
   ["environments", environmentsTab],
   ["keys", keysTab],
+  ["events", eventsTab],
   ["tokens", tokensTab],
   ["members", membersTab],
   ["webhooks", webhooksTab],

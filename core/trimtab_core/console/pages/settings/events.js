@@ -1,0 +1,43 @@
+// The event names that an environment has stored, which are limited in number.
+
+import { getAll, search } from "../../lib/api.js";
+import { envPath } from "../../lib/paths.js";
+import { can } from "../../lib/session.js";
+import { lossButton } from "../../ui/dialogs.js";
+import { h } from "../../ui/dom.js";
+import { empty, section, sectionHead } from "../../ui/layout.js";
+import { actionsColumn, table } from "../../ui/lists.js";
+import { badge, when } from "../../ui/marks.js";
+import { deleting } from "./collection.js";
+
+/** @typedef {{name: string, firstAt: string, usedBySegments: boolean, deleting: boolean}} EventName */
+
+/** @type {import("../../ui/lists.js").Column<EventName>[]} */
+const COLUMNS = [
+  { title: "Event", look: "lead", cell: ({ name }) => h("code", "key", name) },
+  {
+    title: "Status",
+    cell: (row) => (row.deleting ? badge("Being deleted") : row.usedBySegments && badge("Used by a segment")),
+  },
+  { title: "First event", cell: ({ firstAt }) => when(firstAt) },
+];
+
+/** @type {Page} */
+export async function eventsTab({ env }) {
+  const path = envPath(env, "event-names");
+  const rows = await getAll(path);
+  /** @param {EventName} row */
+  const remove = (row) =>
+    !(row.usedBySegments || row.deleting) &&
+    lossButton("Delete", {
+      name: row.name,
+      consequence: `Every user in ${env.name} loses their events and totals of this name.`,
+      submit: deleting(`${path}/-${search({ name: row.name })}`, "The event name is deleted."),
+    });
+  return section(
+    sectionHead("Event names", `${env.name} may have only so many. Deleting a name frees its place.`),
+    rows.length
+      ? table([...COLUMNS, can("users:delete") && actionsColumn(remove)], rows).element
+      : empty("clock", "No events", "The names of the events that apps track show here."),
+  );
+}

@@ -1,0 +1,91 @@
+"""Event names. Totals are kept for good, so an environment may have only so many names."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from math import inf
+
+from msgspec.structs import replace
+
+from trimtab_core.services import lookup
+from trimtab_core.services.segment_programs import program_of
+from trimtab_core.services.work import Work
+from trimtab_core.store import events
+from trimtab_core.store.event_names import DELETING, EventName, count_in_use, event_names, one_of
+from trimtab_core.store.projects import Environment
+from trimtab_core.store.tables import Page, Window
+from trimtab_core.store.work_budget import WorkBudget
+from trimtab_edge import limits
+from trimtab_edge.errors import Conflict, InUse, Invalid
+
+_UNITS_AT_ONCE = 15_000
+_NAMES_AT_ONCE = 50
+
+
+@dataclass
+class Admission:
+    """Decides, within one transaction, which of some names may be stored."""
+
+    # Whether each known name is being deleted.
+    _deleting: dict[str, bool]
+    _room: int
+    _used_by_segments: Collection[str]
+
+    @classmethod
+    async def open(
+        cls, work: Work, env: Environment, names: set[str], used_by_segments: Collection[str]
+    ) -> "Admission":
+        rows = await event_names.all(work.tx, one_of("name", names), env=env.short_id) if names else []
+        room = 0
+        if len(rows) < len(names):
+            room = limits.EVENT_NAMES_PER_ENVIRONMENT - await count_in_use(work.tx, env.short_id)
+        return cls({row.name: row.deleting for row in rows}, room, used_by_segments)
+
+    def admit(self, name: str) -> None:
+        if self._deleting.get(name):
+            raise Conflict("An admin has deleted this event name. It can be used again once its old events are gone.")
+        if name not in self._deleting:
+            if self._room <= 0 and name not in self._used_by_segments:
+                raise Invalid.at(
+                    "event_name",
+                    f"is new, and the environment is at its limit of {limits.EVENT_NAMES_PER_ENVIRONMENT:,} event "
+                    "names. Put what varies into properties. An admin can free a name with `trimtab events delete`",
+                )
+            self._deleting[name] = False
+            self._room -= 1
+
+
+async def listed(work: Work, env: Environment, window: Window) -> tuple[Page[EventName], set[str]]:
+    """Gives the names that segments use too."""
+    return await event_names.page(work.tx, window, by="name", env=env.short_id), await _used_by_segments(work, env)
+
+
+async def delete(work: Work, env: Environment, name: str) -> None:
+    """Frees the name's place at once. Events and totals that are too many for now are deleted in the background."""
+    row = lookup.found(await event_names.find(work.tx, env=env.short_id, name=name), "event name", name)
+    if name in await _used_by_segments(work, env):
+        raise InUse(f"A segment uses the event {name!r}. Take it out of the segment's rules before you delete it.")
+    await event_names.put(work.tx, replace(row, deleting=True))
+    await _purge(work, [row])
+    work.effects.sweeps = True
+    await work.audit("event_name.delete", name, env=env)
+
+
+async def purge_some(env: Environment, work: Work) -> bool:
+    """Deletes some events and totals of deleted names. Tells whether there was anything to do."""
+    rows = await event_names.all(work.tx, DELETING, env=env.short_id, limit=_NAMES_AT_ONCE)
+    await _purge(work, rows)
+    return bool(rows)
+
+
+async def _purge(work: Work, rows: Sequence[EventName]) -> None:
+    budget = WorkBudget(_UNITS_AT_ONCE)
+    for row in rows:
+        if not await events.forget_name(work.tx, row.env, row.name, budget):
+            return
+        await event_names.delete(work.tx, env=row.env, name=row.name)
+
+
+async def _used_by_segments(work: Work, env: Environment) -> set[str]:
+    program = await program_of(work.tx, env.id, WorkBudget(inf))
+    await program.compile(work.tx, WorkBudget(inf))
+    return program.event_names

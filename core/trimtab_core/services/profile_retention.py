@@ -1,0 +1,36 @@
+"""Removing the profiles that only events have made, once they have been quiet for as long as the operator chose."""
+
+from trimtab_core.services.roster import Roster
+from trimtab_core.services.work import Work
+from trimtab_core.store import projects
+from trimtab_core.store.profiles import Profile
+from trimtab_core.store.projects import Environment
+from trimtab_core.store.work_budget import WorkBudget
+
+_DAY = 86_400
+_UNITS_AT_ONCE = 15_000
+_UNITS_PER_USER = 150
+
+
+def is_expired(work: Work, profile: Profile) -> bool:
+    """Says nothing about aliases. An event can carry an old timestamp, so the profile's own age counts too."""
+    days = work.options.event_profile_retention_days
+    if days is None or profile.properties or profile.identified or profile.last_seen_at is None:
+        return False
+    return max(profile.last_seen_at, profile.created_at) < work.earliest - days * _DAY
+
+
+async def remove_some(env: Environment, user_ids: list[str], work: Work) -> list[str]:
+    """Checks each user again, since an event may have arrived. Gives those that it did not get to."""
+    if not await projects.environments.find(work.tx, id=env.id):
+        return []
+    changes = [[user_id] for user_id in user_ids]
+    roster, count = await Roster.open_some(work, env, changes, WorkBudget(_UNITS_AT_ONCE), _UNITS_PER_USER)
+    roster.budget, done = WorkBudget(_UNITS_AT_ONCE), 0
+    for user_id in user_ids[:count]:
+        profile = None if roster.aliases.get(user_id) or roster.aliases.has_aliases(user_id) else roster.get(user_id)
+        if roster.budget.is_spent or (profile and is_expired(work, profile) and not await roster.delete(user_id)):
+            break
+        done += 1
+    await roster.save()
+    return user_ids[done:]

@@ -1,0 +1,204 @@
+"""An environment's profile segments, compiled a block at a time and kept in memory until a plan changes."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakValueDictionary
+
+from cachetools import LRUCache
+from msgspec import json
+
+from trimtab_core.services.profile_fields import ProfileFields
+from trimtab_core.store import segments
+from trimtab_core.store.database import Transaction
+from trimtab_core.store.segments import Cohort, Plan
+from trimtab_core.store.work_budget import JSON_BYTES_PER_UNIT, WorkBudget
+from trimtab_edge import limits
+from trimtab_edge.rules import conditions, segment_trees
+from trimtab_edge.rules.compiler import compile_items
+from trimtab_edge.rules.conditions import AllOf, AnyOf, Condition, Leaf
+from trimtab_edge.rules.model import Attributes, Item, Rule
+from trimtab_edge.rules.readers import look_up
+from trimtab_edge.rules.steps import Steps
+
+# Blocks follow slots, so an edit leaves most of them as they were.
+_BLOCK_SLOTS = 32
+# Python's compiler cannot be interrupted, so a plan that passes these by itself is parsed but not compiled.
+_BLOCK_CONDITIONS = 200
+_BLOCK_BYTES = 64 * limits.KIB
+_UNITS_TO_COMPILE = 100
+_UNITS_TO_READ_COHORT = 10
+_UNITS_FOR_EVENT_FIELD = 3
+_CHARS_PER_UNIT = 128
+
+_CACHED_BYTES = 256 * limits.MIB
+_BYTES_PER_CONDITION = 1500
+_BYTES_PER_JSON_BYTE = 12
+
+
+@dataclass
+class User:
+    attributes: dict[str, Any]
+    # Whether one comparison may take long, so that each must be a step of its own.
+    has_long_values: bool
+    bits: int = 0
+
+
+class _Block:
+    """Each plan is an item whose value is its bit, so that the edge's own compiler evaluates them all at once."""
+
+    def __init__(self, plans: Sequence[Plan], texts: dict[str, str]) -> None:
+        self.fields = ProfileFields()
+        self._texts = [(1 << plan.slot, texts[plan.id]) for plan in plans]
+        whens = [(bit, segment_trees.translate(json.decode(text), self.fields)) for bit, text in self._texts]
+        self._trees: list[tuple[int, Condition]] = []
+        if plans[0].conditions > _BLOCK_CONDITIONS or plans[0].size > _BLOCK_BYTES:
+            self._trees = [(bit, conditions.parse(when)) for bit, when in whens]
+        else:
+            program = compile_items([Item("", "config", "int", 0, [Rule(when, value=bit)]) for bit, when in whens], {})
+            self._choose, self._table = program.choose, [outcome.value for _, outcome in program.outcomes]
+
+    def add_bits(self, users: Sequence[User], now: float) -> Steps[None]:
+        for user in users:
+            if user.has_long_values or self._trees:
+                user.bits |= yield from self._compare_one_by_one(user.attributes, now)
+            else:
+                user.bits |= sum(self._choose(self._table, user.attributes, (), now))
+                yield None
+
+    def _compare_one_by_one(self, attributes: Attributes, now: float) -> Steps[int]:
+        bits = 0
+        for bit, tree in self._trees or self._parsed():
+            bits |= bit if (yield from _holds(tree, attributes, now)) else 0
+        return bits
+
+    def _parsed(self) -> Iterator[tuple[int, Condition]]:
+        for bit, text in self._texts:
+            yield bit, conditions.parse(segment_trees.translate(json.decode(text), ProfileFields()))
+
+
+def _holds(condition: Condition, attributes: Attributes, now: float) -> Steps[bool]:
+    if isinstance(condition, Leaf):
+        yield None
+        return condition.holds(look_up(attributes, condition.field), now)
+    assert isinstance(condition, AllOf | AnyOf), "a segment has only groups and comparisons"
+    decisive = isinstance(condition, AnyOf)
+    for part in condition.parts:
+        if (yield from _holds(part, attributes, now)) == decisive:
+            return decisive
+    return not decisive
+
+
+class SegmentProgram:
+    """Call `compile` until it gives True, before anything else."""
+
+    def __init__(self, revision: int | None, cohorts: Sequence[Cohort]) -> None:
+        self.revision = revision
+        self.live_slots = {cohort.segment_id: cohort.live.slot for cohort in cohorts if cohort.live}
+        self.fields = ProfileFields()
+        # For each event that a segment counts in windows: each such attribute, and its window in seconds.
+        self.windows: dict[str, dict[str, int]] = defaultdict(dict)
+        self._pairs = [(c.live.slot, c.next.slot) for c in cohorts if c.live and c.next]
+        plans = [plan for cohort in cohorts for plan in (cohort.live, cohort.next) if plan]
+        self._conditions = sum(plan.conditions for plan in plans)
+        self.memory = self._conditions * _BYTES_PER_CONDITION + sum(plan.size for plan in plans) * _BYTES_PER_JSON_BYTE
+        # A block that is compiled already is taken now, while the program that this one replaces still holds it.
+        self._blocks: dict[tuple[Plan, ...], _Block] = {}
+        self._missing: list[tuple[Plan, ...]] = []
+        for block_plans in _in_blocks(plans):
+            if block := _shared_blocks.get(block_plans):
+                self._include(block_plans, block)
+            else:
+                self._missing.append(block_plans)
+
+    async def compile(self, tx: Transaction, budget: WorkBudget) -> bool:
+        """Compiles at least one more block, and tells whether all are done. `tx` must see this program's plans."""
+        for plans in [plans for plans in self._missing if plans not in self._blocks]:
+            block = _shared_blocks.get(plans) or _Block(plans, await segments.rules_of(tx, plans))
+            with _lock:
+                _shared_blocks[plans] = block
+                self._include(plans, block)
+            budget.spend(sum(plan.conditions * _UNITS_TO_COMPILE + plan.size for plan in plans))
+            if budget.is_spent:
+                break
+        if all(plans in self._blocks for plans in self._missing):
+            self._missing = []
+        return not self._missing
+
+    @property
+    def event_names(self) -> set[str]:
+        return self.fields.totals | self.windows.keys()
+
+    @property
+    def base_cost(self) -> int:
+        """The work of classifying a profile that has only short values and few events."""
+        return self._conditions + _UNITS_FOR_EVENT_FIELD * (len(self.fields.totals) + len(self.fields.windows))
+
+    def extra_cost(self, properties: dict[str, Any]) -> int:
+        """The work that long values add: each comparison goes through the whole of a list or a text."""
+        comparisons, cost = self.fields.comparisons, 0
+        for name, value in properties.items():
+            if count := comparisons.get(name.partition(".")[0]):
+                cost += count * _length(value)
+        return cost
+
+    def classify(self, users: Sequence[User], now: float) -> Steps[None]:
+        """Sets the users' bits. Each block goes through all of them while it is in the processor's cache."""
+        for block in self._blocks.values():
+            yield from block.add_bits(users, now)
+
+    def is_moving(self, bits: int) -> bool:
+        """Whether some cohort's next plan disagrees with its live one."""
+        return any((bits >> live ^ bits >> new) & 1 for live, new in self._pairs)
+
+    def _include(self, plans: tuple[Plan, ...], block: _Block) -> None:
+        if plans not in self._blocks:
+            self.fields.include(block.fields)
+            for attribute, (name, seconds) in block.fields.windows.items():
+                self.windows[name][attribute] = seconds
+            self._blocks[plans] = block
+
+
+# Transactions run on several threads.
+_lock = threading.Lock()
+_shared_blocks: WeakValueDictionary[tuple[Plan, ...], _Block] = WeakValueDictionary()
+_programs: LRUCache[str, SegmentProgram] = LRUCache(_CACHED_BYTES, lambda program: min(program.memory, _CACHED_BYTES))
+
+
+async def program_of(tx: Transaction, env_id: str, budget: WorkBudget) -> SegmentProgram:
+    """For the plans that the transaction sees. It may not be compiled yet."""
+    revision = await segments.plans_revision(tx, env_id)
+    with _lock:
+        program = _programs.get(env_id)
+    if program is None or program.revision != revision:
+        cohorts = await segments.cohorts.all(tx, env_id=env_id)
+        budget.spend(len(cohorts) * _UNITS_TO_READ_COHORT)
+        program = SegmentProgram(revision, cohorts)
+        with _lock:
+            _programs[env_id] = program
+    return program
+
+
+def _in_blocks(plans: Sequence[Plan]) -> Iterator[tuple[Plan, ...]]:
+    block: list[Plan] = []
+    count = size = 0
+    for plan in sorted(plans, key=lambda plan: plan.slot):
+        count, size = count + plan.conditions, size + plan.size
+        is_full = count > _BLOCK_CONDITIONS or size > _BLOCK_BYTES
+        if block and (is_full or plan.slot // _BLOCK_SLOTS != block[0].slot // _BLOCK_SLOTS):
+            yield tuple(block)
+            block, count, size = [], plan.conditions, plan.size
+        block.append(plan)
+    if block:
+        yield tuple(block)
+
+
+def _length(value: Any) -> int:
+    """The most work that one comparison can have with this value, or with a value inside it."""
+    if type(value) is str:
+        return len(value) // _CHARS_PER_UNIT
+    if type(value) is list:
+        return len(value) + len(json.encode(value)) // JSON_BYTES_PER_UNIT
+    return max(map(_length, value.values()), default=0) if type(value) is dict else 0
