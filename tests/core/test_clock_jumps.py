@@ -204,3 +204,18 @@ async def test_an_item_deleted_during_a_jump_leaves_no_pending_proposal(stack):
     await stack.admin.delete(f"{stack.project}/configs/limit")
     stack.clock.jump(-YEAR)
     assert (await stack.admin.get(proposal)).data["status"] == "cancelled"
+
+
+async def test_an_edge_whose_clock_is_a_year_behind_has_each_handshake_counted_once(stack, edge):
+    await run_often(stack)
+    edge.node.clock = lambda: stack.clock() - YEAR
+    for _ in range(2):
+        await edge.modules()
+        await eventually(lambda: edge.node.meter.settled)
+        await expiry_runs(stack)
+    assert await stack.sql("SELECT total FROM usage_days") == [(2,)]
+
+    await edge.stop()
+    stack.clock.advance(71 * DAY)
+    await expiry_runs(stack)
+    assert await count(stack, "usage_runs") == 0

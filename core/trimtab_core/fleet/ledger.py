@@ -70,7 +70,7 @@ class Ledger:
         try:
             if reported := [(entry, count) for entry in entries for count in entry.counts()]:
                 async with self._database.write(patient=True) as tx:
-                    await stored.raise_totals(tx, ((entry.usage, count) for entry, count in reported))
+                    await stored.raise_totals(tx, ((entry.usage, count) for entry, count in reported), iso(now)[:10])
                     gated = {entry.covered[c.env] for entry, c in reported if c.route in (HANDSHAKE, REJECTED)}
                     await _alert(tx, gated, last_month, now)
         except sqlite3.OperationalError as error:

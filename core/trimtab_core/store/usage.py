@@ -23,12 +23,13 @@ class DayTotal(Struct, frozen=True):
 days = Table("usage_days", DayTotal)
 
 
-async def raise_totals(tx: Transaction, reported: Iterable[tuple[Usage, Count]]) -> None:
+async def raise_totals(tx: Transaction, reported: Iterable[tuple[Usage, Count]], today: str) -> None:
     """A total that is no higher than the one held changes nothing, so a resend counts nothing twice."""
     sql = """
-        INSERT INTO usage_runs SELECT ?, ?, ?, id, ?, project_id, ? FROM environments WHERE id = ?
-        ON CONFLICT DO UPDATE SET total = excluded.total WHERE excluded.total > total"""
-    await tx.run_many(sql, ((usage.node, usage.run, c.day, c.route, c.total, c.env) for usage, c in reported))
+        INSERT INTO usage_runs SELECT ?, ?, ?, id, ?, project_id, ?, ? FROM environments WHERE id = ?
+        ON CONFLICT DO UPDATE SET total = excluded.total, reported_on = max(reported_on, excluded.reported_on)
+        WHERE excluded.total > total"""
+    await tx.run_many(sql, ((usage.node, usage.run, c.day, c.route, c.total, today, c.env) for usage, c in reported))
 
 
 async def in_month(tx: Transaction, project_id: str, month: str) -> list[DayTotal]:

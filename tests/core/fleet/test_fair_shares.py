@@ -69,9 +69,9 @@ async def test_an_edge_that_keeps_asking_for_a_snapshot_gets_few(fleet):
 async def test_a_long_report_is_stored_whole_in_short_transactions(fleet, monkeypatch):
     sizes, raise_totals = [], usage.raise_totals
 
-    async def measured(tx, counts):
+    async def measured(tx, counts, today):
         sizes.append(len(counts := list(counts)))
-        await raise_totals(tx, counts)
+        await raise_totals(tx, counts, today)
 
     monkeypatch.setattr(usage, "raise_totals", measured)
     counts = [Count("2100-01-01", fleet.prod_id, f"route{n}", 1) for n in range(3000)]
