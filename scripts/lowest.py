@@ -28,9 +28,11 @@ QUICK_TESTS = {
     "hatchling": [],
     "isal": ["tests/edge/web/test_common.py"],
     "jsonschema-rs": ["tests/core/limits/test_schemas.py"],
-    "mcp": ["tests/core/cli/test_mcp.py"],
+    "mcp": ["tests/core/cli/test_mcp.py::test_an_assistant_lists_previews_sets_explains_and_reads_history"],
     "msgspec": ["tests/core/api/test_documents.py", "tests/edge/web/test_handshake.py"],
-    "nats-py": ["tests/core/fleet/test_broker.py"],
+    "nats-py": [
+        "tests/e2e/fleet/test_nats.py::test_credentials_files_work_and_an_edge_needs_only_the_documented_permissions"
+    ],
     "openpyxl": ["tests/core/cli/test_user_workbooks.py"],
     "packaging": ["tests/edge/rules/test_versions.py"],
     "prometheus-client": ["tests/edge/serving/test_counting.py"],
@@ -38,7 +40,10 @@ QUICK_TESTS = {
     "pyjwt": ["tests/edge/web/test_sessions.py"],
     "rich": ["tests/core/cli/test_items.py"],
     "ruamel-yaml": ["tests/core/cli/test_apply.py"],
-    "uvloop": ["tests/e2e/fleet/test_operating.py"],
+    "uvloop": [
+        "tests/e2e/fleet/test_operating.py::"
+        "test_core_and_edge_speak_tls_and_an_edge_trusts_only_the_authority_it_is_given"
+    ],
     "xxhash": ["tests/edge/web/test_handshake.py"],
     "yarl": ["tests/core/api/test_webhooks.py"],
 }
