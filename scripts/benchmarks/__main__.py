@@ -5,7 +5,19 @@ from pathlib import Path
 
 import click
 
-from scripts.benchmarks import changes, fleet, flood, many_segments, memory, peers, reads, report, segments, worst_cases
+from scripts.benchmarks import (
+    changes,
+    fleet,
+    flood,
+    many_segments,
+    memory,
+    peers,
+    reads,
+    report,
+    segments,
+    startup,
+    worst_cases,
+)
 from scripts.benchmarks.rig import Rig, Theft
 from tests.support.processes import Processes
 
@@ -18,6 +30,7 @@ SUITES = {
     "many-segments": many_segments.run,
     "flood": flood.run,
     "fleet": fleet.run,
+    "startup": startup.run,
     "worst-cases": worst_cases.run,
 }
 

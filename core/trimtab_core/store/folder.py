@@ -6,15 +6,17 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import msgspec
-from cryptography.exceptions import UnsupportedAlgorithm
-from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from trimtab_edge import atomic_files
 from trimtab_edge.errors import SetupError
 from trimtab_edge.wire.decoding import UNDECODABLE
+
+# Most commands read only the credentials, so `cryptography` is imported where the key is used.
+if TYPE_CHECKING:
+    from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 
 class EnvironmentCredentials(msgspec.Struct, rename="camel"):
@@ -92,7 +94,11 @@ class DataFolder:
         except OSError as error:
             raise SetupError(f"Cannot read the data folder {self.path}: {error.strerror}.") from None
 
-    def read_key(self) -> Ed25519PrivateKey:
+    def read_key(self) -> "Ed25519PrivateKey":
+        from cryptography.exceptions import UnsupportedAlgorithm
+        from cryptography.hazmat.primitives import serialization
+        from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
         try:
             key = serialization.load_pem_private_key(self.signing_key.read_bytes(), None)
         except (OSError, ValueError, TypeError, UnsupportedAlgorithm) as error:
@@ -105,6 +111,9 @@ class DataFolder:
         return key
 
     def make_key(self) -> None:
+        from cryptography.hazmat.primitives import serialization
+        from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
         pem = Ed25519PrivateKey.generate().private_bytes(
             serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
         )

@@ -7,10 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
 
 from trimtab_core.cli.escaping import as_json, printable
 from trimtab_edge.errors import SetupError
@@ -58,6 +54,10 @@ class Output:
     def _grid(self, titles: list[str] | None, rows: Iterable[Sequence[object]]) -> None:
         if self.is_json:
             return
+        from rich.console import Console
+        from rich.table import Table
+        from rich.text import Text
+
         table = Table(box=None, pad_edge=False, show_header=titles is not None)
         for title in titles or ("", ""):
             table.add_column(title, overflow="fold")
@@ -99,6 +99,9 @@ def confirm(question: str, *, yes: bool) -> None:
 @contextmanager
 def progress(doing: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal's standard error. Gives what to call with the amount done so far."""
+    from rich.console import Console
+    from rich.progress import Progress
+
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task(doing, total=total)
         yield lambda amount: None if bar.disable else bar.update(task, completed=amount)

@@ -1,6 +1,5 @@
 """`trimtab mcp`."""
 
-import asyncio
 from importlib.util import find_spec
 
 import click
@@ -19,6 +18,8 @@ def mcp(session: Session) -> None:
     """
     if find_spec("mcp") is None:
         raise SetupError("This needs the extra trimtab[mcp]. In your clone, run: pip install '.[mcp]'")
+    import asyncio
+
     from trimtab_core.cli.mcp.server import serve
 
     asyncio.run(serve(session))

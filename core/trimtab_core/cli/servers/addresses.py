@@ -1,36 +1,13 @@
-"""The addresses that a server prints and reports."""
+"""The address that an edge reports to the core."""
 
-import re
 import socket
 import ssl
 from urllib.parse import urlsplit
 
-import click
-
-from trimtab_core.cli.options import option
-from trimtab_core.cli.servers.common import Decorator
-from trimtab_edge import limits
 from trimtab_edge.serving.listener import url_of
 from trimtab_edge.wire.trust import is_loopback
 
-# It has nothing that a shell would interpret, so it can stand in a printed command.
-_PUBLIC_URL = re.compile(r"https?://([\w.-]+|\[[\da-fA-F:.]+\])(:\d{1,5})?(/[\w.~%/-]*)?", re.ASCII)
 _EVERY_INTERFACE = {"0.0.0.0": "0.0.0.0", "::": "[::]"}
-
-
-def public_url_option(flag: str, about: str) -> Decorator:
-    return option(flag, metavar="URL", callback=_checked_public_url, help=about)
-
-
-def _checked_public_url(_context: click.Context, _option: click.Parameter, url: str | None) -> str | None:
-    if not url:
-        return None
-    if not _PUBLIC_URL.fullmatch(url) or len(url) > limits.NAME_CHARS:
-        raise click.BadParameter(
-            f"Give an address such as https://example.com/flags, with no query and at most {limits.NAME_CHARS} "
-            "characters."
-        )
-    return url.rstrip("/")
 
 
 def listen_url(sock: socket.socket, tls: ssl.SSLContext | None, core: str | None) -> str:

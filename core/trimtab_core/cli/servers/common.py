@@ -1,35 +1,30 @@
-"""What the server commands share: their options, and the operators' port."""
+"""The options that the server commands share."""
 
-import socket
+import re
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, nullcontext
-from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, TypeVar
 
 import click
 
 from trimtab_core.cli.options import option, together
-from trimtab_edge.errors import SetupError
-from trimtab_edge.serving import logs
-from trimtab_edge.serving.listener import Timeouts, bind, listening
-from trimtab_edge.serving.operations import Operations
-from trimtab_edge.wire.broker import NatsSettings
+from trimtab_edge import limits
+from trimtab_edge.serving.timeouts import Timeouts
 
-T = TypeVar("T")
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 PORT = click.IntRange(0, 65535)
 SECONDS = click.FloatRange(0, 10**9, min_open=True)
 _FILE = click.Path(path_type=Path)
+# It has nothing that a shell would interpret, so it can stand in a printed command.
+_PUBLIC_URL = re.compile(r"https?://([\w.-]+|\[[\da-fA-F:.]+\])(:\d{1,5})?(/[\w.~%/-]*)?", re.ASCII)
 
 
 def _timeout(name: str, about: str) -> Decorator:
     return option(f"--{name}-timeout", type=SECONDS, metavar="SECONDS", default=getattr(Timeouts, name), help=about)
 
 
-def max_streams_option(default: int, about: str) -> Decorator:
-    return option("--max-streams", type=click.IntRange(0), metavar="N", default=default, help=about)
+def max_streams_option(about: str) -> Decorator:
+    return option("--max-streams", type=click.IntRange(0), metavar="N", default=10_000, help=about)
 
 
 process_options: Decorator = together(
@@ -111,36 +106,16 @@ nats_options: Decorator = together(
 )
 
 
-def nats_settings(given: dict[str, Any]) -> NatsSettings | None:
-    more = {name.removeprefix("nats_"): value for name, value in given.items() if name.startswith("nats_")}
-    if not given["nats"]:
-        if stray := next((name for name, value in more.items() if value), None):
-            raise SetupError(f"--nats-{stray} needs --nats as well.")
+def public_url_option(flag: str, about: str) -> Decorator:
+    return option(flag, metavar="URL", callback=_checked_public_url, help=about)
+
+
+def _checked_public_url(_context: click.Context, _option: click.Parameter, url: str | None) -> str | None:
+    if not url:
         return None
-    settings = NatsSettings(given["nats"], **more)
-    settings.check()
-    return settings
-
-
-def filled(model: Callable[..., T], given: dict[str, Any], **own: Any) -> T:
-    """A settings dataclass, with each field that has an option of its name."""
-    return model(**{f.name: given[f.name] for f in fields(model) if f.name in given} | own)  # type: ignore[arg-type]
-
-
-@dataclass(frozen=True)
-class Process:
-    host: str
-    timeouts: Timeouts
-    ops_socket: socket.socket | None
-
-    @classmethod
-    def set_up(cls, given: dict[str, Any]) -> "Process":
-        logs.configure(given["log_format"], given["log_level"])
-        timeouts = Timeouts(**{f.name: given[f"{f.name}_timeout"] for f in fields(Timeouts)})
-        ops_port = given["ops_port"]
-        return cls(
-            given["host"], timeouts, None if ops_port is None else bind(given["ops_host"] or given["host"], ops_port)
+    if not _PUBLIC_URL.fullmatch(url) or len(url) > limits.NAME_CHARS:
+        raise click.BadParameter(
+            f"Give an address such as https://example.com/flags, with no query and at most {limits.NAME_CHARS} "
+            "characters."
         )
-
-    def operating(self, operations: Operations) -> AbstractAsyncContextManager[None]:
-        return listening(operations.handle, self.ops_socket, self.timeouts) if self.ops_socket else nullcontext()
+    return url.rstrip("/")

@@ -1,4 +1,4 @@
-"""`trimtab core`."""
+"""Runs `trimtab core`."""
 
 import asyncio
 import shlex
@@ -13,19 +13,7 @@ import click
 
 from trimtab_core.api.app import CoreApp
 from trimtab_core.api.server import CoreSettings, serving
-from trimtab_core.cli.options import data_option, option
-from trimtab_core.cli.servers.addresses import public_url_option
-from trimtab_core.cli.servers.common import (
-    PORT,
-    Process,
-    core_options,
-    filled,
-    max_streams_option,
-    nats_options,
-    nats_settings,
-    process_options,
-    public_options,
-)
+from trimtab_core.cli.servers.startup import Process, filled, nats_settings
 from trimtab_core.services import founding
 from trimtab_core.services.core import Core
 from trimtab_core.services.work import Options
@@ -34,25 +22,7 @@ from trimtab_edge.serving import process
 from trimtab_edge.serving.listener import bind, server_tls, url_of
 
 
-@click.command()
-@data_option
-@option(
-    "--port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API, the console and the stream."
-)
-@public_url_option("--public-url", "Where people reach the console, if not at --host and --port. Printed links use it.")
-@max_streams_option(CoreSettings.max_streams, "Edge workers that may follow at once.")
-@core_options
-@nats_options
-@option(
-    "--nats-replicas",
-    type=click.IntRange(1, 5),
-    metavar="N",
-    help="Copies that JetStream keeps.  [default: 3 in a cluster, else 1]",
-)
-@public_options
-@process_options
-def core(data: Path, port: int, **given: Any) -> None:
-    """Run the core alone."""
+def run(data: Path, port: int, **given: Any) -> None:
     setup, folder = Process.set_up(given), DataFolder(data)
     tls = server_tls(given["tls_cert"], given["tls_key"])
     given["nats"] = nats_settings(given)

@@ -1,4 +1,4 @@
-"""`trimtab edge`."""
+"""Runs `trimtab edge`."""
 
 import logging
 import socket
@@ -8,21 +8,8 @@ import time
 from dataclasses import replace
 from typing import Any
 
-import click
-
-from trimtab_core.cli.options import option
-from trimtab_core.cli.servers.addresses import listen_url, public_url_option
-from trimtab_core.cli.servers.common import (
-    PORT,
-    Process,
-    edge_options,
-    filled,
-    max_streams_option,
-    nats_options,
-    nats_settings,
-    process_options,
-    public_options,
-)
+from trimtab_core.cli.servers.addresses import listen_url
+from trimtab_core.cli.servers.startup import Process, filled, nats_settings
 from trimtab_edge.node import vitals
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
@@ -38,29 +25,7 @@ log = logging.getLogger("trimtab.edge")
 _KERNEL_BALANCES = sys.platform == "linux"
 
 
-@click.command()
-@option("--core", metavar="URL", help="The core's address. With --nats it is needed only for writes.")
-@option("--token", required=True, help="An edge token. The environment variable keeps it out of process lists.")
-@option("--port", type=PORT, metavar="PORT", default=8701, help="The port that apps call.")
-@public_url_option("--public-url", "Where apps reach this edge, if not at --host and --port. The console shows it.")
-@option("--workers", type=click.IntRange(1, 256), metavar="N", default=1, help="Processes that share the port.")
-@option("--cache-dir", metavar="DIR", help="Keep the state here, to start with the core down.")
-@option(
-    "--name",
-    default=socket.gethostname,
-    help="The node's name in the fleet.  [default: the host's]",
-    show_default=False,
-)
-@option("--region", default="", show_default=False, help="Where the node is, as the fleet shows it.")
-@option("--core-ca", metavar="FILE", help="Trust this certificate authority for the core, in PEM.")
-@option("--allow-plain-http", is_flag=True, help="Send the token without TLS, even beyond loopback.")
-@max_streams_option(EdgeSettings.max_streams, "Open event streams for each worker.")
-@edge_options
-@nats_options
-@public_options
-@process_options
-def edge(port: int, workers: int, **given: Any) -> None:
-    """Run an edge node, which answers apps."""
+def run(port: int, workers: int, **given: Any) -> None:
     setup = Process.set_up(given)
     settings = filled(EdgeSettings, given, nats=nats_settings(given), timeouts=setup.timeouts)
     settings.check()

@@ -1,4 +1,4 @@
-"""`trimtab serve`."""
+"""Runs `trimtab serve`."""
 
 import socket
 import time
@@ -8,10 +8,9 @@ from typing import Any
 import click
 
 from trimtab_core.api.app import CoreApp
-from trimtab_core.cli.options import data_option, option
-from trimtab_core.cli.servers.addresses import listen_url, public_url_option
-from trimtab_core.cli.servers.common import PORT, Process, core_options, edge_options, filled, process_options
+from trimtab_core.cli.servers.addresses import listen_url
 from trimtab_core.cli.servers.core import running_core, show_invitation
+from trimtab_core.cli.servers.startup import Process, filled
 from trimtab_core.services import demo, recovery
 from trimtab_core.store.folder import Credentials, DataFolder
 from trimtab_edge.node import vitals
@@ -24,18 +23,7 @@ from trimtab_edge.web.server import serving
 from trimtab_edge.wire.transport import until_one_ends
 
 
-@click.command()
-@data_option
-@option("--core-port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API and the console.")
-@option("--edge-port", type=PORT, metavar="PORT", default=8701, help="The port that apps call.")
-@public_url_option("--core-public-url", "Where people reach the console, if through a proxy. Printed links use it.")
-@public_url_option("--edge-public-url", "Where apps reach the edge, if through a proxy. The console shows it.")
-@option("--demo", is_flag=True, help="Fill a new project with a few items, segments and users.")
-@core_options
-@edge_options
-@process_options
-def serve(data: Path, core_port: int, edge_port: int, **given: Any) -> None:
-    """Run a core and one edge, joined by the real stream."""
+def run(data: Path, core_port: int, edge_port: int, **given: Any) -> None:
     setup, folder = Process.set_up(given), DataFolder(data)
     with folder.locked():
         process.run(_run(setup, folder, bind(setup.host, core_port), bind(setup.host, edge_port), given))
