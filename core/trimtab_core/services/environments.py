@@ -11,7 +11,7 @@ from trimtab_core.services import membership, proposal_outcomes, transitions
 from trimtab_core.services.publishing import publish
 from trimtab_core.services.transitions import Transition
 from trimtab_core.services.work import Input, Work, picked
-from trimtab_core.store import items, segments
+from trimtab_core.store import item_batches, segments
 from trimtab_core.store.items import Entry
 from trimtab_core.store.projects import Environment, Head, Mode, Project, environments, environments_of, heads, stamp_at
 from trimtab_core.store.tables import Page, Window, new_revision
@@ -74,12 +74,12 @@ async def copy(work: Work, project: Project, new: NewEnvironment) -> Environment
     work.caller.require_whole_org()
     source = check_new(new, await environments_of(work.tx, project.id))
     env = await add(work, project, new)
-    entries = await items.entries(work.tx, source.id, await items.items.all(work.tx, project_id=project.id))
-    copies = [
-        Entry(item, replace(state, env_id=env.id, updated_at=work.now, revision=new_revision()))
-        for item, state in entries
-    ]
-    await transitions.save(work, env, "create", [Transition(None, entry) for entry in copies])
+    async for entries in item_batches.of_environment(work.tx, source):
+        copies = [
+            Entry(item, replace(state, env_id=env.id, updated_at=work.now, revision=new_revision()))
+            for item, state in entries
+        ]
+        await transitions.save(work, env, "create", [Transition(None, entry) for entry in copies])
     return env
 
 

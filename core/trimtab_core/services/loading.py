@@ -18,7 +18,7 @@ from trimtab_edge.rules.conditions import segment_ids
 from trimtab_edge.rules.model import Item, Segment
 from trimtab_edge.wire.payloads import decode_item
 
-# Python's compiler holds the GIL, and takes a few milliseconds for this many conditions.
+# A larger item is compiled in a child process, since its segments can make it take any amount of memory.
 _CONDITIONS_AT_ONCE = 200
 _SECONDS, _MEMORY = 20, 384 * limits.MIB
 

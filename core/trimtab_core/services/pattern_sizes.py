@@ -5,7 +5,7 @@ import time
 import re2
 
 from trimtab_edge import limits
-from trimtab_edge.rules.operators import BadOperand, _regex
+from trimtab_edge.rules.operators import BadOperand, compile_pattern
 
 # What any pattern costs an edge beside its program: the time to set it up, and its matcher's memory.
 _LEAST_SIZE = 100
@@ -22,7 +22,7 @@ def measured_size(pattern: str) -> int:
     re2.purge()
     started = time.thread_time()
     try:
-        size: int = _regex(pattern).programsize + _LEAST_SIZE
+        size: int = compile_pattern.__wrapped__(pattern).programsize + _LEAST_SIZE
     except BadOperand as error:
         size = limits.PATTERN_SIZE + 1 if "too large" in str(error) else _LEAST_SIZE
     seconds = time.thread_time() - started

@@ -4,9 +4,11 @@ import operator
 from collections.abc import Callable
 from functools import partial
 from itertools import repeat
+from threading import Lock
 from typing import Any
 
 import re2
+from cachetools import LRUCache, cached
 from msgspec import Struct
 
 from trimtab_edge import limits
@@ -161,10 +163,12 @@ def _text(operand: Any) -> str:
 def _matches(operand: Any) -> Test:
     if type(operand) is not str:
         raise BadOperand("an RE2 pattern as text")
-    return _Matches((readers.as_utf8,), _regex(operand))
+    return _Matches((readers.as_utf8,), compile_pattern(operand))
 
 
-def _regex(pattern: str) -> Any:
+# A pattern counts once towards an environment's limit, so it must be compiled once, however many rules have it.
+@cached(LRUCache(2 * limits.PATTERN_SIZE_PER_ENVIRONMENT, lambda regex: regex.programsize + 100), lock=Lock())
+def compile_pattern(pattern: str) -> Any:
     options = re2.Options()
     options.log_errors = False
     options.never_capture = True

@@ -174,8 +174,10 @@ def _never_read(cases: _Cases, target: str) -> None:
 
 def _segments(cases: _Cases) -> None:
     project, env = cases.project()
-    segments = [bodies.largest_segment(f"s{n}", "context") for n in range(30)]
-    cases.measure("`apply`: 30 segments of 6,000 conditions", f"POST {project}/apply", document([], segments=segments))
+    segments = [
+        bodies.largest_segment(f"s{n}", "context") for n in range(limits.SEGMENT_CONDITIONS_PER_PROJECT // 6001)
+    ]
+    cases.measure("`apply`: segments of 6,000 conditions", f"POST {project}/apply", document([], segments=segments))
     listing = f"/admin/projects/{project.rpartition('/')[2]}/segments"
     cases.measure("List them", f"GET {listing}")
     rules = [{"if": {"$segment": row["id"]}, "value": 2} for row in cases.admin.get(listing).data[5:]]

@@ -71,7 +71,6 @@ class ItemPlanner:
         usual = check(StateDocument(**_fields_of(wanted, _SPELLED)), path)
         own = {key: check(state, f"{path}environments.{key}.") for key, state in wanted.environments.items()}
         if old is None:
-            self._plan.needs_every_environment |= usual["served"]
             overrides = {"environments": {key: self._whole(fields) for key, fields in own.items()}} if own else {}
             self._plan.add_step(item.kind, item.key, None, item_summary(item) | self._whole(usual) | overrides)
             self._plan_first_states(item, usual, own)

@@ -85,8 +85,6 @@ class Plan:
     # Without their schemas.
     doomed_items: list[Item] = field(default_factory=list)
     doomed_segments: list[Segment] = field(default_factory=list)
-    # Whether a new item is also served in the environments that the document does not name.
-    needs_every_environment: bool = False
     _digest: Any = field(default_factory=sha256)
     # Deletions have room of their own, since the audit log is the only place that keeps what they delete.
     _shown_bytes: Counter[bool] = field(default_factory=Counter)

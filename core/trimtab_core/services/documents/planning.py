@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
-from trimtab_core.services import environments, items, lookup, segment_limits, segments
+from trimtab_core.services import environments, items, segment_limits, segments
 from trimtab_core.services.documents.holdings import Holdings
 from trimtab_core.services.documents.item_planner import ItemPlanner, place_of
 from trimtab_core.services.documents.model import Document
@@ -34,22 +34,20 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
     segment_planner = SegmentPlanner(work, made, project, held)
     for path, segment in _each_once(document.segments, "segments", lambda segment: segment.name):
         segment_planner.want(segment, path)
+        if len(made.segments) == 1:
+            await segments.reached_environments(work, project)
     if made.segments:
-        await segments.reached_environments(work, project)
         await segment_limits.check_totals(work, project.id, (new for _, new in made.segments), made.doomed_segments)
     item_planner = ItemPlanner(work, made, project, held, sources, segment_planner, plan_limits, keep_halt=keep_halt)
     for path, item in _each_once(document.items, "items", place_of):
         await item_planner.want(item, path)
-        if made.needs_every_environment and unreached:
-            await lookup.every_environment(work, project.id)
     await item_planner.review_absent(deleted=prune)
     if prune:
         await item_planner.prune()
         segment_planner.prune()
     segment_planner.check_new_names()
 
-    changed = [item.id for item in made.items if item.before] + [item.id for item in made.doomed_items]
-    await items.environments_to_change(work, project.id, changed)
+    await items.environments_to_change(work, project.id, [item.id for item in made.doomed_items])
     plan_limits.count(states=unreached * (len(made.items) + len(made.doomed_items)))
     items.check_item_count(
         project.item_count + sum(item.before is None for item in made.items) - len(made.doomed_items)
