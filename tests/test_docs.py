@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 
 import pytest
 
@@ -10,33 +11,37 @@ from trimtab_edge import limits
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+END_OF_STEP = "--- end of step ---"
 
 
-def shell_blocks(page):
-    blocks = re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
-    return [block for block in blocks if not block.startswith("scripts/")]
+def code_blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["getting-started.md", "segments.md"])
-def test_a_walk_through_prints_what_it_says(processes, page):
+def test_each_step_of_a_walk_through_prints_the_output_that_the_page_shows(processes, page):
     tool("curl", "run `apt-get install curl`")
+    # This stands in for `scripts/run`, on free ports and with the Python environment of the tests.
     both = processes.serve("--demo")
     (processes.folder / "trimtab-data").symlink_to(both.data)
-    variables, *_ = shell_blocks("getting-started.md")
-    script = "\n".join([variables, *shell_blocks(page)])
-    script = script.replace("http://127.0.0.1:8700", both.url).replace("http://127.0.0.1:8701", both.edge_url)
-    # An event's answer comes a moment before the edge has its effect, so the last read waits for the fleet.
+    (processes.folder / ".venv").symlink_to(sys.prefix)
+    text = (DOCS / page).read_text()
+    text = text.replace("http://127.0.0.1:8700", both.url).replace("http://127.0.0.1:8701", both.edge_url)
+    (processes.folder / "app.py").write_text("".join(code_blocks(text, "python")))
+    steps = [block for block in code_blocks(text, "sh") if not block.startswith("scripts/")]
+    script = f"echo '{END_OF_STEP}'\n".join(steps)
+    # An event's response comes a moment before the edge has its effect, so the last read waits for the fleet.
     settle = """curl "$CORE/admin/config?wait=fleet" -H "Authorization: Bearer $ADMIN_TOKEN" """
     settle += """-d '{"key": "settled", "value": 1}'"""
     script = script.replace("\ndone\n", f"\ndone\n{settle}\n")
     done = subprocess.run(
         ["sh", "-ec", script], cwd=processes.folder, capture_output=True, text=True, env=clean_environment()
     )
-    assert (done.returncode, '"error"' in done.stdout) == (0, False), done.stdout
-    promised = re.findall(r"^# (.*)", script, re.MULTILINE)
-    assert promised
-    for line in promised:
-        assert re.search(".*".join(map(re.escape, line.split("…"))), done.stdout), line
+    assert (done.returncode, '"error"' in done.stdout) == (0, False), done.stdout + done.stderr
+    assert "\n# " in script
+    for step, output in zip(steps, done.stdout.split(END_OF_STEP), strict=True):
+        for line in re.findall(r"^# (.*)", step, re.MULTILINE):
+            assert re.search(".*".join(map(re.escape, line.split("…"))), output), (line, output)
 
 
 def test_the_table_of_limits_is_the_codes():
