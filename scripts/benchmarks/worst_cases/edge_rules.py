@@ -41,8 +41,8 @@ def large_items() -> Items:
 
 
 def long_lists() -> Items:
-    """One item of 25 MB."""
-    return _items(1, lambda _: [{"field": "v", "$in": [f"u-{m}-{k}" for k in range(10_000)]} for m in range(180)])
+    """One item of a million entries."""
+    return _items(1, lambda _: [{"field": "v", "$in": [f"user-{m:09}-{k:09}" for k in range(10_000)]} for m in range(100)])
 
 
 def patterns() -> Items:
