@@ -175,7 +175,7 @@ class Connection(HttpProtocol):
         for timer in (self._header_timer, self._write_timer):
             if timer is not None:
                 timer.cancel()
-        self._write_timer = None
+        self._header_timer = self._write_timer = self._discarded = None
         self._shared.slots.release(self)
         if self.can_give_way:
             self._shared.memory.release(self)

@@ -6,7 +6,6 @@ from trimtab_edge import limits
 from trimtab_edge.errors import Unavailable
 from trimtab_edge.serving.pools import FairPool, Tenant
 
-IN_FLIGHT_BYTES = 128 * limits.MIB
 # A connection that holds no more than this is not counted, so an ordinary read or a halt always finds room.
 UNCOUNTED_BYTES = 16 * limits.KIB
 # Within one tenant, a request displaces only one that is this many times as large. Equals would only displace each
@@ -26,14 +25,14 @@ class Holder(Protocol):
 
 def no_room() -> Unavailable:
     return Unavailable(
-        f"Requests and answers in flight are at the server's limit of {limits.in_words(IN_FLIGHT_BYTES)}, "
+        f"Requests and answers in flight are at the server's limit of {limits.in_words(limits.IN_FLIGHT_BYTES)}, "
         "and this caller has the largest share. Send this again shortly."
     )
 
 
 class MemoryBudget:
     def __init__(self) -> None:
-        self._pool: FairPool[Holder] = FairPool(IN_FLIGHT_BYTES)
+        self._pool: FairPool[Holder] = FairPool(limits.IN_FLIGHT_BYTES)
 
     def release(self, holder: Holder) -> None:
         self._pool.remove(holder)

@@ -31,8 +31,8 @@ K = TypeVar("K")
 V = TypeVar("V")
 V_co = TypeVar("V_co", covariant=True)
 
-EVALUATION_SECONDS = 5
 _SESSION_BYTES = 16 * limits.MIB
+_ENTRY_BYTES = 64
 _ETAGS = 16_384
 _LONGEST_REMEMBERED = 1024
 # Attributes take up to this many times their size once decoded and parsed.
@@ -99,7 +99,7 @@ class Visit(Struct, gc=False):
         if self.size <= _LARGE_BYTES and not self.parsed:
             connection.hold(self.size * _PARSED_GROWTH)
         steps = rules.chosen_in_steps(attributes, memberships, self.now, self.parsed, self.size)
-        return await run_in_turns(connection, steps, EVALUATION_SECONDS)
+        return await run_in_turns(connection, steps, limits.EVALUATION_SECONDS)
 
     async def _work_out_in_turn(self, asked: str | bytes, work: WorkOut[V]) -> V:
         connection = connection_of(self.request)
@@ -181,5 +181,10 @@ class Reading:
         if known is not None and known[0].env == env_id and now < known[0].expires_at:
             return known[0]
         session = sessions.verify(self.node.token.core_key, token, env_id, now)
-        self._sessions[token] = session, 2 * len(token) + 400
+        self._sessions[token] = session, 2 * len(token) + 400 + _ENTRY_BYTES * _entries(session.attributes)
         return session
+
+
+def _entries(value: Any) -> int:
+    parts = value.values() if type(value) is dict else value if type(value) is list else ()
+    return sum(1 + _entries(part) for part in parts)

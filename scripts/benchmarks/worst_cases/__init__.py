@@ -2,10 +2,10 @@
 
 from scripts.benchmarks.report import Result
 from scripts.benchmarks.rig import Rig
-from scripts.benchmarks.worst_cases import admin_routes, audience, edge_routes
+from scripts.benchmarks.worst_cases import admin_routes, audience, edge_floods, edge_routes
 
 # Each adds its rows to the result.
-_CASES = [admin_routes.run, edge_routes.run, audience.run]
+_CASES = [admin_routes.run, edge_routes.run, edge_floods.run, audience.run]
 
 
 def run(rig: Rig) -> Result:

@@ -42,7 +42,9 @@ def large_items() -> Items:
 
 def long_lists() -> Items:
     """One item of a million entries."""
-    return _items(1, lambda _: [{"field": "v", "$in": [f"user-{m:09}-{k:09}" for k in range(10_000)]} for m in range(100)])
+    return _items(
+        1, lambda _: [{"field": "v", "$in": [f"user-{m:09}-{k:09}" for k in range(10_000)]} for m in range(100)]
+    )
 
 
 def patterns() -> Items:

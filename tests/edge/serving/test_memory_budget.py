@@ -7,8 +7,7 @@ import pytest
 
 from tests.support.sockets import Sockets, raw, status_of
 from tests.support.waiting import wait_for
-from trimtab_edge.limits import KIB, MIB
-from trimtab_edge.serving.memory import IN_FLIGHT_BYTES
+from trimtab_edge.limits import IN_FLIGHT_BYTES, KIB, MIB
 
 BULK = "/ofrep/v1/evaluate/flags"
 FIT = IN_FLIGHT_BYTES // 10**6

@@ -111,7 +111,7 @@ async def test_a_slow_upload_gets_more_time_for_each_mib_that_arrives(stack):
 
 
 async def test_large_batches_wait_for_room_at_the_edge_and_small_ones_never_do(stack, monkeypatch):
-    monkeypatch.setattr("trimtab_edge.serving.memory.IN_FLIGHT_BYTES", 5 * limits.MIB)
+    monkeypatch.setattr("trimtab_edge.limits.IN_FLIGHT_BYTES", 5 * limits.MIB)
     edge = await stack.start_edge()
     uploads = [await start_upload(stack, edge, 4 * limits.MIB) for _ in range(2)]
     for _, writer in uploads:

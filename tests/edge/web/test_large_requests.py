@@ -96,7 +96,7 @@ async def test_a_long_text_against_a_slow_pattern_gives_the_right_value(stack, e
 
 
 async def test_an_evaluation_that_passes_its_time_limit_gets_503(stack, edge, monkeypatch):
-    monkeypatch.setattr("trimtab_edge.web.reading.EVALUATION_SECONDS", 0)
+    monkeypatch.setattr("trimtab_edge.limits.EVALUATION_SECONDS", 0)
     await stack.add_item("k", 0, version_rules(3))
     reply = await edge.app.post("/api/v1/handshake", {"attributes": {"v": SLOW_VERSIONS}})
     assert reply.refusal == (503, "unavailable") and "limit of 0 seconds" in reply.message
