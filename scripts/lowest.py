@@ -19,17 +19,17 @@ PYTHON = FOLDER / "bin" / "python"
 # For each dependency, tests that use it. The build system is used by installing the project.
 QUICK_TESTS = {
     "aiohttp": ["tests/edge/serving/test_aiohttp_internals.py"],
-    "cachetools": ["tests/core/api/test_members.py", "tests/edge/web/test_sessions.py"],
+    "cachetools": ["tests/core/services/access/test_team_members.py", "tests/edge/routes/test_sessions.py"],
     "chardet": ["tests/core/cli/test_user_files.py"],
     "click": ["tests/core/cli/test_manual.py", "tests/core/cli/test_items.py"],
-    "cryptography": ["tests/edge/web/test_sessions.py", "tests/core/api/test_members.py"],
+    "cryptography": ["tests/edge/routes/test_sessions.py", "tests/core/services/access/test_team_members.py"],
     "defusedxml": ["tests/core/cli/test_user_workbooks.py"],
-    "google-re2": ["tests/edge/rules/test_conditions.py", "tests/core/limits/test_schemas.py"],
+    "google-re2": ["tests/edge/rules/test_conditions.py", "tests/core/services/items/test_schemas.py"],
     "hatchling": [],
-    "isal": ["tests/edge/web/test_common.py"],
-    "jsonschema-rs": ["tests/core/limits/test_schemas.py"],
+    "isal": ["tests/edge/routes/test_every_read_route.py"],
+    "jsonschema-rs": ["tests/core/services/items/test_schemas.py"],
     "mcp": ["tests/core/cli/test_mcp.py::test_an_assistant_lists_previews_sets_explains_and_reads_history"],
-    "msgspec": ["tests/core/api/test_documents.py", "tests/edge/web/test_handshake.py"],
+    "msgspec": ["tests/core/services/documents/test_documents.py", "tests/edge/routes/test_handshake.py"],
     "nats-py": [
         "tests/e2e/fleet/test_nats.py::test_credentials_files_work_and_an_edge_needs_only_the_documented_permissions"
     ],
@@ -37,15 +37,15 @@ QUICK_TESTS = {
     "packaging": ["tests/edge/rules/test_versions.py"],
     "prometheus-client": ["tests/edge/serving/test_counting.py"],
     "pyjson5": ["tests/core/cli/test_import.py"],
-    "pyjwt": ["tests/edge/web/test_sessions.py"],
+    "pyjwt": ["tests/edge/routes/test_sessions.py"],
     "rich": ["tests/core/cli/test_items.py"],
     "ruamel-yaml": ["tests/core/cli/test_apply.py"],
     "uvloop": [
         "tests/e2e/fleet/test_operating.py::"
         "test_core_and_edge_speak_tls_and_an_edge_trusts_only_the_authority_it_is_given"
     ],
-    "xxhash": ["tests/edge/web/test_handshake.py"],
-    "yarl": ["tests/core/api/test_webhooks.py"],
+    "xxhash": ["tests/edge/routes/test_handshake.py"],
+    "yarl": ["tests/core/services/webhooks/test_webhooks.py"],
 }
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from yarl import URL
 
 from tests.support.processes import CoreProcess
-from trimtab_edge.node.direct import Direct
+from trimtab_edge.sync.direct_transport import Direct
 from trimtab_edge.wire.frames import unseal
 from trimtab_edge.wire.messages import DEAD_SECONDS, HANDSHAKE, Count, Header, Report, State, Update, Usage
 from trimtab_edge.wire.secrets import EdgeToken

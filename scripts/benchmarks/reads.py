@@ -16,12 +16,12 @@ from scripts.benchmarks.report import Result
 from scripts.benchmarks.rig import Rig
 from tests.support import workload
 from tests.support.processes import CoreProcess, Process
-from trimtab_core.store.folder import DataFolder
+from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
-from trimtab_edge.web import handshake
-from trimtab_edge.web.reading import Visit
-from trimtab_edge.web.responses import plain
+from trimtab_edge.routes import handshake
+from trimtab_edge.routes.read_handler import Visit
+from trimtab_edge.routes.responses import plain
 from trimtab_edge.wire import sessions
 
 # More than an edge remembers, so that each comes as if for the first time.

@@ -8,10 +8,10 @@ from aiohttp import web
 
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
+from trimtab_edge.routes.server import serving
 from trimtab_edge.serving import process
-from trimtab_edge.serving.answers import json_response
+from trimtab_edge.serving.json_responses import json_response
 from trimtab_edge.serving.listener import Timeouts, bind, listening
-from trimtab_edge.web.server import serving
 
 
 async def main(core: str, token: str, port: str, control_port: str) -> None:

@@ -34,7 +34,7 @@ main()
 """
 EDGE_WITH_A_BUG = """
 from trimtab_core.cli.main import main
-from trimtab_edge.node.usage import Meter
+from trimtab_edge.counting.usage_meter import Meter
 del Meter.admit
 main()
 """

@@ -11,8 +11,8 @@ from tests.support.stack import Stack
 from tests.support.tcp_relay import TcpRelay
 from tests.support.waiting import eventually
 from trimtab_core.api.server import CoreSettings
-from trimtab_edge.wire.broker import NatsSettings
 from trimtab_edge.wire.messages import STREAM_PATH
+from trimtab_edge.wire.nats_protocol import NatsSettings
 
 HANDSHAKE = "/api/v1/handshake"
 

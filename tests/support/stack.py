@@ -11,16 +11,16 @@ from tests.support.http import Api
 from tests.support.tenant import Tenant
 from tests.support.waiting import eventually
 from trimtab_core.api import server as core_server
-from trimtab_core.services import founding
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.core import Core
-from trimtab_core.services.work import Options
-from trimtab_core.store.folder import DataFolder
-from trimtab_edge.node.link import Pace
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Options
+from trimtab_core.services.setup import bootstrap
+from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
+from trimtab_edge.routes import server as edge_server
 from trimtab_edge.serving.listener import bind, url_of
-from trimtab_edge.web import server as edge_server
+from trimtab_edge.sync.core_link import Pace
 
 QUICK = Pace(report=0.05, first_retry=0.02, longest_retry=0.1, flush=0.3)
 PASSWORD = "correct horse battery"
@@ -81,7 +81,7 @@ class Stack(Tenant):
         enter = self._running.enter_async_context
         self._running.enter_context(self.folder.locked())
         self.core = await enter(Core.open(self.folder, Options(**options), self.clock, self.clock.monotonic))
-        await founding.found_if_empty(self.core, self.folder)
+        await bootstrap.found_if_empty(self.core, self.folder)
         Tenant.__init__(self, json.loads(self.folder.credentials.read_text()))
         sock = bind("127.0.0.1", self._port)
         self._port, self.url = sock.getsockname()[1], url_of(sock)
@@ -145,7 +145,7 @@ class Stack(Tenant):
 
     async def other_org(self):
         async with self.core.write(Caller.system()) as work:
-            return Tenant(msgspec.to_builtins(await founding.found_org(work, "other")))
+            return Tenant(msgspec.to_builtins(await bootstrap.found_org(work, "other")))
 
     async def sql(self, statement, *values):
         async with self.core.database.read() as tx:

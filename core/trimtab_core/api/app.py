@@ -8,29 +8,29 @@ from aiohttp import web
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from trimtab_core.api import openapi
-from trimtab_core.api.calls import Site
 from trimtab_core.api.console import Console
-from trimtab_core.api.conventions import AdminApi
+from trimtab_core.api.edge_routes import EdgeGate
+from trimtab_core.api.handler_context import Site
+from trimtab_core.api.request_pipeline import AdminApi
 from trimtab_core.api.routes import ROUTES
-from trimtab_core.api.stream import EdgeGate
-from trimtab_core.services import environments
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.work import Effects
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.unit_of_work import Effects
+from trimtab_core.services.projects import environments
 from trimtab_edge import __version__
 from trimtab_edge.errors import TrimtabError
-from trimtab_edge.serving.answers import error_response, failure_response, json_response
 from trimtab_edge.serving.connection import connection_of
-from trimtab_edge.serving.health import link_status
+from trimtab_edge.serving.fair_pool import UNKNOWN
+from trimtab_edge.serving.json_responses import error_response, failure_response, json_response
+from trimtab_edge.serving.link_health import link_status
 from trimtab_edge.serving.openapi import with_server
-from trimtab_edge.serving.operations import PROBES, Operations
-from trimtab_edge.serving.pools import UNKNOWN
+from trimtab_edge.serving.ops_routes import PROBES, Operations
 from trimtab_edge.serving.proxies import forwarded_prefix
-from trimtab_edge.serving.traffic import Traffic
+from trimtab_edge.serving.request_metrics import Traffic
 from trimtab_edge.wire.messages import FORWARD_PATH, STREAM_PATH
 from trimtab_edge.wire.times import iso
 
 if TYPE_CHECKING:
-    from trimtab_core.fleet.broker.link import BrokerLink
+    from trimtab_core.fleet.nats.link import BrokerLink
 
 
 class CoreApp:

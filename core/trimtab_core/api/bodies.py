@@ -12,7 +12,7 @@ from msgspec import Raw
 
 from trimtab_core.api.body_splitting import Chunk, split
 from trimtab_core.api.routing import Route
-from trimtab_core.services import isolation
+from trimtab_core.services.base import child_processes
 from trimtab_core.store.lazy import Lazy
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, TooLarge
@@ -34,8 +34,8 @@ def decoded(route: Route, data: bytes) -> Any:
     fields = {field.encode_name: field for field in msgspec.structs.fields(model)}
     entry_types = {name: entry for name, field in fields.items() if (entry := _entry_type(field.type))}
     try:
-        rest, lists = isolation.call(split, data, list(entry_types), seconds=_SPLIT_SECONDS, memory=_SPLIT_MEMORY)
-    except isolation.TooCostly:
+        rest, lists = child_processes.call(split, data, list(entry_types), seconds=_SPLIT_SECONDS, memory=_SPLIT_MEMORY)
+    except child_processes.TooCostly:
         raise TooLarge("The body's lists have too many entries to read. Send it in parts.") from None
     body = _decoded(route, rest, model)
     for name, chunks in lists.items():

@@ -4,9 +4,9 @@ import re
 
 from aiohttp import web
 
-from trimtab_core.services import logins
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.core import Core
+from trimtab_core.services.access import authentication
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
 from trimtab_edge.errors import Forbidden
 from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.requests import bearer
@@ -21,10 +21,10 @@ _LOGIN = re.compile(rf'(?:^|;)\s*{COOKIE}="?([^;"\s]*)')
 
 async def caller_of(core: Core, request: web.BaseRequest, address: str) -> Caller | None:
     if "Authorization" in request.headers:
-        caller = await logins.by_token(core, bearer(request) or "", address)
+        caller = await authentication.by_token(core, bearer(request) or "", address)
     else:
         secret = login_secret(request)
-        caller = await logins.by_login(core, secret, address) if secret else None
+        caller = await authentication.by_login(core, secret, address) if secret else None
     if caller is not None:
         connection_of(request).identify((caller.org_id, "admin", caller.actor.id))
     return caller
@@ -57,7 +57,7 @@ def login_cookie(request: web.BaseRequest, secret: str | None) -> str:
     """The Set-Cookie value that starts a login, or with None ends it."""
     origin, path = _console_address(request)
     https = request.secure or request.headers.get("X-Forwarded-Proto") == "https" or origin.startswith("https:")
-    seconds = logins.LOGIN_SECONDS if secret else 0
+    seconds = authentication.LOGIN_SECONDS if secret else 0
     return f"{COOKIE}={secret or ''}; Path={path}; Max-Age={seconds}; HttpOnly; SameSite=Strict" + "; Secure" * https
 
 

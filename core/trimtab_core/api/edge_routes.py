@@ -6,28 +6,32 @@ from contextlib import suppress
 
 from aiohttp import web
 
-from trimtab_core.api.calls import Site
 from trimtab_core.api.edge_socket import EdgeSocket
-from trimtab_core.services import clients, logins
-from trimtab_core.services.clients import Client
-from trimtab_core.services.ingestion import Ingestion
+from trimtab_core.api.handler_context import Site
+from trimtab_core.services.access import app_sessions, authentication
+from trimtab_core.services.access.app_sessions import Client
+from trimtab_core.services.ingestion.ingestion import Ingestion
 from trimtab_core.store.access import Token
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, NotFound, TrimtabError, Unauthorized
-from trimtab_edge.serving.answers import error_response, json_response, problem_of
 from trimtab_edge.serving.connection import connection_of
+from trimtab_edge.serving.connection_slots import StreamSlots
+from trimtab_edge.serving.json_responses import error_response, json_response, problem_of
 from trimtab_edge.serving.requests import bearer, read_body
-from trimtab_edge.serving.slots import StreamSlots
-from trimtab_edge.wire import writes
+from trimtab_edge.wire import client_writes
+from trimtab_edge.wire.client_writes import BatchResult, OperationType, Rejection, SessionRequest, Stored, WriteRoute
 from trimtab_edge.wire.decoding import decode
 from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, SESSION_HEADER
 from trimtab_edge.wire.transport import LinkDown
-from trimtab_edge.wire.writes import BatchResult, OperationType, Rejection, SessionRequest, Stored, WriteRoute
 
 log = logging.getLogger("trimtab.fleet")
 
-_FORWARDED = {FORWARD_PATH + route.path: route for route in writes.WRITE_ROUTES}
-_OPERATIONS: dict[WriteRoute, OperationType] = {writes.TRACK: "track", writes.PEOPLE: "people", writes.ALIAS: "alias"}
+_FORWARDED = {FORWARD_PATH + route.path: route for route in client_writes.WRITE_ROUTES}
+_OPERATIONS: dict[WriteRoute, OperationType] = {
+    client_writes.TRACK: "track",
+    client_writes.PEOPLE: "people",
+    client_writes.ALIAS: "alias",
+}
 _CLOSE_SECONDS = 1
 
 
@@ -68,11 +72,11 @@ class EdgeGate:
             raise NotFound("The core takes no such write from an edge.")
         headers = request.headers
         try:
-            client = await clients.identify(
+            client = await app_sessions.identify(
                 self._site.core, token, headers.get("X-Api-Key", ""), headers.get(SESSION_HEADER)
             )
             connection_of(request).identify((token.org_id, "apps", client.env.id, client.actor.id))
-            writes.check_key(client.key, route.need)
+            client_writes.check_key(client.key, route.need)
             data = await read_body(request, route.body_bytes, self._site.timeouts.body)
             answer = await self._write(route, client, data)
         except TrimtabError as error:
@@ -81,24 +85,24 @@ class EdgeGate:
 
     async def _write(self, route: WriteRoute, client: Client, data: bytes) -> object:
         core = self._site.core
-        if route is writes.ANONYMOUS:
-            return clients.start_anonymous(core, client)
-        if route is writes.REFRESH:
-            return clients.refresh(core, client)
-        if route is writes.BATCH:
+        if route is client_writes.ANONYMOUS:
+            return app_sessions.start_anonymous(core, client)
+        if route is client_writes.REFRESH:
+            return app_sessions.refresh(core, client)
+        if route is client_writes.BATCH:
             operations, rejected = await self.ingestion.store_batch(client, data)
             rejections = [Rejection(index, problem_of(rejected[index])) for index in sorted(rejected)]
             return BatchResult(operations - len(rejected), rejections)
-        if route is writes.SESSION:
+        if route is client_writes.SESSION:
             asked = decode(data, SessionRequest)
-            granted = clients.start_session(core, client, asked)
+            granted = app_sessions.start_session(core, client, asked)
             await self.ingestion.note_session(client, asked.user_id)
             return granted
         await self.ingestion.store_one(client, _OPERATIONS[route], data)
         return Stored(True)
 
     async def _edge_token(self, request: web.BaseRequest) -> Token:
-        token = await logins.edge_by_token(self._site.core, bearer(request) or "")
+        token = await authentication.edge_by_token(self._site.core, bearer(request) or "")
         if token is None:
             raise Unauthorized("Send a valid edge token. This one is missing, unknown, expired or revoked.")
         connection_of(request).identify((token.org_id, "edges", token.id))

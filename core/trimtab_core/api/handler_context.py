@@ -8,14 +8,14 @@ from aiohttp import web
 from msgspec import Meta, Struct
 
 from trimtab_core.api import cursors
-from trimtab_core.api.replies import Many
-from trimtab_core.api.throttles import Throttle
+from trimtab_core.api.rate_limits import Throttle
+from trimtab_core.api.responses import Many
 from trimtab_core.fleet.hub import Hub
-from trimtab_core.services import lookup
-from trimtab_core.services.core import Core
-from trimtab_core.services.founding import Invitation
-from trimtab_core.services.halts import PendingWrites
-from trimtab_core.services.work import Work
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.items.pending_writes import PendingWrites
+from trimtab_core.services.setup.bootstrap import Invitation
 from trimtab_core.store.lazy import encoded
 from trimtab_core.store.projects import Environment, Project
 from trimtab_core.store.tables import Page, Window

@@ -8,14 +8,15 @@ from typing import Any
 from xxhash import xxh3_64_hexdigest
 
 from trimtab_core.api import bodies
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Answer, Data, Many, One, as_json
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Answer, Data, Many, One, as_json
 from trimtab_core.api.routing import Route
-from trimtab_core.services import idempotency, passwords
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.idempotency import Attempt
-from trimtab_core.services.publishing import publish
-from trimtab_core.services.work import StateId, Work
+from trimtab_core.services.access import passwords
+from trimtab_core.services.base import idempotency
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.idempotency import Attempt
+from trimtab_core.services.base.publishing import publish
+from trimtab_core.services.base.unit_of_work import StateId, Work
 from trimtab_core.store.database import Lane
 from trimtab_core.store.transactions import Interrupted, OverAllowance
 from trimtab_edge import limits

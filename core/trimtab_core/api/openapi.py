@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
 
-from trimtab_core.api.calls import Paging
-from trimtab_core.api.conventions import VERSION_HEADER, VERSIONS, Waiting
-from trimtab_core.api.credentials import COOKIE
-from trimtab_core.api.replies import Data, One
+from trimtab_core.api.credential_headers import COOKIE
+from trimtab_core.api.handler_context import Paging
+from trimtab_core.api.request_pipeline import VERSION_HEADER, VERSIONS, Waiting
+from trimtab_core.api.responses import Data, One
 from trimtab_core.api.routes import ROUTES
 from trimtab_core.api.routing import PUBLIC, Route
 from trimtab_edge import limits
 from trimtab_edge.serving.openapi import Json, Operation, Parameter, build, probe_operations
-from trimtab_edge.wire.writes import Failure
+from trimtab_edge.wire.client_writes import Failure
 
 _SCHEMES = {"token": {"type": "http", "scheme": "bearer"}, "login": {"type": "apiKey", "in": "cookie", "name": COOKIE}}
 _IDEMPOTENCY_KEY = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.IDEMPOTENCY_KEY_CHARS)]

@@ -9,15 +9,15 @@ from urllib.parse import parse_qsl
 from aiohttp import web
 from msgspec import Struct
 
-from trimtab_core.api import credentials, performing
-from trimtab_core.api.calls import Call, Paging, Site
-from trimtab_core.api.replies import Answer
+from trimtab_core.api import credential_headers, handler_runner
+from trimtab_core.api.handler_context import Call, Paging, Site
+from trimtab_core.api.rate_limits import Allowance
+from trimtab_core.api.responses import Answer
 from trimtab_core.api.routing import ANY_CALLER, PUBLIC, Route, resolve
-from trimtab_core.api.throttles import Allowance
-from trimtab_core.services import halts
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.tokens import DEFAULT_RATE_LIMIT
-from trimtab_core.services.work import StateId
+from trimtab_core.services.access.tokens import DEFAULT_RATE_LIMIT
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.unit_of_work import StateId
+from trimtab_core.services.items import pending_writes
 from trimtab_edge.errors import (
     Invalid,
     MethodNotAllowed,
@@ -27,7 +27,7 @@ from trimtab_edge.errors import (
     TrimtabError,
     Unauthorized,
 )
-from trimtab_edge.serving.answers import JSON, error_response
+from trimtab_edge.serving.json_responses import JSON, error_response
 from trimtab_edge.serving.requests import read_body
 from trimtab_edge.wire.decoding import convert
 
@@ -88,7 +88,7 @@ class AdminApi:
         exchange.route = route
         caller, halt = (None, None) if route.scope == PUBLIC else await self._admit(exchange, route, path)
         if route.method != "GET" and (caller is None or caller.actor.type == "member"):
-            credentials.require_same_origin(request)
+            credential_headers.require_same_origin(request)
         _pin_version(exchange)
         if caller is not None:
             _authorise(caller, route, path)
@@ -97,12 +97,12 @@ class AdminApi:
         exchange.query.pop("wait", None)
         query = convert(exchange.query, model, from_text=True) if (model := route.models.get("query")) else None
         if caller is not None:
-            performing.check_gate(caller, route, query)
+            handler_runner.check_gate(caller, route, query)
         body = await read_body(request, route.body_bytes, site.timeouts.body) if "body" in route.models else None
         paging = convert(exchange.query, Paging, from_text=True) if route.is_list else Paging()
         call = Call(site, request, path, route.kind, paging, f"{exchange.path}?{exchange.query.get('env', '')}")
 
-        answer = await performing.perform(call, route, caller, performing.Inputs(query, body), halt)
+        answer = await handler_runner.perform(call, route, caller, handler_runner.Inputs(query, body), halt)
         if waiting and caller is not None:
             applied, connected = await site.hub.presence.wait_for(caller.org_id, answer.marks, site.fleet_wait_seconds)
             exchange.headers["Trimtab-Edges-Applied"] = f"{applied}/{connected}"
@@ -114,7 +114,9 @@ class AdminApi:
         Only failures count against an address, so nobody behind it can lock a valid token out.
         """
         site = self._site
-        caller = await credentials.caller_of(site.core, exchange.request, site.address_of(exchange.request) or "")
+        caller = await credential_headers.caller_of(
+            site.core, exchange.request, site.address_of(exchange.request) or ""
+        )
         if caller is None:
             exchange.allowance.take("Too many requests with bad credentials have come from this address.")
             raise Unauthorized(
@@ -123,7 +125,7 @@ class AdminApi:
             )
         limit = caller.rate_limit_per_minute or DEFAULT_RATE_LIMIT
         exchange.allowance = site.by_minute.allowance((caller.actor.id, route.family), limit)
-        halt = await halts.live_flag(site.core, caller, path["envId"], path["key"]) if route.halts else None
+        halt = await pending_writes.live_flag(site.core, caller, path["envId"], path["key"]) if route.halts else None
         try:
             exchange.allowance.take(f"That is past the limit of {limit} requests a minute. Wait for Retry-After.")
         except RateLimited:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, TypedDict, TypeVar, Unpack, get_origin, get_type_hints
 from urllib.parse import unquote
 
-from trimtab_core.api.replies import Many
+from trimtab_core.api.responses import Many
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, MethodNotAllowed, NotFound
 from trimtab_edge.rules.model import Kind

@@ -9,20 +9,22 @@ from dataclasses import dataclass, field
 from aiohttp.abc import AbstractResolver
 
 from trimtab_core.api.app import CoreApp
-from trimtab_core.api.calls import Site
-from trimtab_core.api.stream import EdgeGate
-from trimtab_core.api.throttles import Throttle
-from trimtab_core.api.tuning import tune_for_threads
+from trimtab_core.api.edge_routes import EdgeGate
+from trimtab_core.api.handler_context import Site
+from trimtab_core.api.process_tuning import tune_for_threads
+from trimtab_core.api.rate_limits import Throttle
 from trimtab_core.fleet.hub import Hub
-from trimtab_core.services import clock_watch, founding, proposal_outcomes
-from trimtab_core.services.core import Core
-from trimtab_core.services.dispatcher import Dispatcher
-from trimtab_core.services.ingestion import Ingestion
-from trimtab_core.services.sweeper import Sweeper
+from trimtab_core.services.audience.sweep_scheduler import Sweeper
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.clock import clock_watch
+from trimtab_core.services.ingestion.ingestion import Ingestion
+from trimtab_core.services.items import proposal_outcomes
+from trimtab_core.services.setup import bootstrap
+from trimtab_core.services.webhooks.dispatcher import Dispatcher
 from trimtab_edge.serving.listener import Timeouts, listening
 from trimtab_edge.serving.process import background
-from trimtab_edge.wire.broker import NatsSettings
 from trimtab_edge.wire.messages import DEAD_SECONDS, HEARTBEAT_SECONDS
+from trimtab_edge.wire.nats_protocol import NatsSettings
 
 _LOGIN_WINDOW_SECONDS = 300
 
@@ -54,7 +56,7 @@ async def serving(
         core=core,
         hub=hub,
         timeouts=settings.timeouts,
-        invitation=await founding.invite_first_owner(core),
+        invitation=await bootstrap.invite_first_owner(core),
         by_minute=Throttle(60, core.clock, core.monotonic),
         login_attempts=Throttle(_LOGIN_WINDOW_SECONDS, core.clock, core.monotonic),
         fleet_wait_seconds=settings.fleet_wait,
@@ -65,7 +67,7 @@ async def serving(
     jobs.append(lambda: clock_watch.watch_clock(core))
     broker = None
     if settings.nats:
-        from trimtab_core.fleet.broker.link import BrokerLink  # The NATS client is an extra.
+        from trimtab_core.fleet.nats.link import BrokerLink  # The NATS client is an extra.
 
         broker = BrokerLink(hub, settings.nats, settings.dead, settings.max_streams)
         jobs.append(broker.keep_publishing)

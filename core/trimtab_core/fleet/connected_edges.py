@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from cachetools import FIFOCache
 
 from trimtab_core.store.access import Token
-from trimtab_core.store.published import Scope
+from trimtab_core.store.snapshot_queries import Scope
 from trimtab_edge.rules import features
 from trimtab_edge.wire.messages import LARGE_FRAMES, Report
 

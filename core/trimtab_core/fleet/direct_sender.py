@@ -3,10 +3,10 @@
 import time
 from dataclasses import dataclass
 
-from trimtab_core.fleet.follower import Follower
-from trimtab_core.fleet.grants import Grants
-from trimtab_core.fleet.outbox import Beat, CatchUp, Delta, Entry, Outbox
-from trimtab_core.fleet.shared import Shared
+from trimtab_core.fleet.fleet_context import Shared
+from trimtab_core.fleet.report_handler import Follower
+from trimtab_core.fleet.send_queue import Beat, CatchUp, Delta, Entry, Outbox
+from trimtab_core.fleet.token_coverage import Grants
 from trimtab_edge.wire.frames import SealedUpdate, seal
 from trimtab_edge.wire.messages import LARGE_FRAMES, Report, State
 from trimtab_edge.wire.transport import LinkDown, ToEdge

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from trimtab_core.fleet.grants import Grant
-from trimtab_core.fleet.ledger import Ledger
-from trimtab_core.fleet.presence import Presence
-from trimtab_core.fleet.safety import SafetyCache
+from trimtab_core.fleet.connected_edges import Presence
+from trimtab_core.fleet.safety_updates import SafetyCache
 from trimtab_core.fleet.snapshots import Snapshots
 from trimtab_core.fleet.stamps import Stamps
+from trimtab_core.fleet.token_coverage import Grant
+from trimtab_core.fleet.usage_reports import Ledger
 from trimtab_core.store.database import Database
 from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_edge.wire.messages import Catalog, State

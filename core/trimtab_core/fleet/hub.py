@@ -7,15 +7,15 @@ from typing import Any, Protocol
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from trimtab_core.fleet.feed import Feed
-from trimtab_core.fleet.follower import Follower
-from trimtab_core.fleet.grants import Grants, read_grants
-from trimtab_core.fleet.outbox import Delta, Outbox
-from trimtab_core.fleet.shared import Shared
+from trimtab_core.fleet.direct_sender import Feed
+from trimtab_core.fleet.fleet_context import Shared
+from trimtab_core.fleet.report_handler import Follower
+from trimtab_core.fleet.send_queue import Delta, Outbox
+from trimtab_core.fleet.token_coverage import Grants, read_grants
 from trimtab_core.store.access import Token
 from trimtab_core.store.database import Database
 from trimtab_core.store.projects import heads
-from trimtab_core.store.published import Publication
+from trimtab_core.store.snapshot_queries import Publication
 from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_edge import limits
 from trimtab_edge.serving.process import background, woken

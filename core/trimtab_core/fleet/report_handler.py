@@ -4,11 +4,11 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from trimtab_core.fleet.grants import Grant
-from trimtab_core.fleet.ledger import Entry
-from trimtab_core.fleet.presence import Peer
-from trimtab_core.fleet.safety import SafetyUpdates
-from trimtab_core.fleet.shared import Shared
+from trimtab_core.fleet.connected_edges import Peer
+from trimtab_core.fleet.fleet_context import Shared
+from trimtab_core.fleet.safety_updates import SafetyUpdates
+from trimtab_core.fleet.token_coverage import Grant
+from trimtab_core.fleet.usage_reports import Entry
 from trimtab_edge.errors import Unavailable
 from trimtab_edge.serving.process import woken
 from trimtab_edge.wire.frames import seal

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from msgspec import Raw
 
-from trimtab_core.fleet.presence import Peer
-from trimtab_core.store import items, published
+from trimtab_core.fleet.connected_edges import Peer
+from trimtab_core.store import items, snapshot_queries
 from trimtab_core.store.database import Database
 from trimtab_core.store.projects import environments, heads
 from trimtab_core.store.tables import new_revision
@@ -61,7 +61,7 @@ class SafetyCache:
         async with self._database.read() as tx:
             if (env := await environments.find(tx, id=env_id)) is None:
                 return None
-            head, settings = await heads.get(tx, env_id=env_id), await published.settings(tx, env)
+            head, settings = await heads.get(tx, env_id=env_id), await snapshot_queries.settings(tx, env)
             stopped = [item for entry in await items.stopped_entries(tx, env_id) if (item := entry.for_edges)]
         encoded = zip(map(bytes, encode_items(stopped)), map(features.of_item, stopped), strict=True)
         return SafetyContent(head.stamp, settings, sorted(encoded, key=lambda pair: len(pair[0])))

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from msgspec import Struct
 
-from trimtab_core.store import profiles, published
+from trimtab_core.store import profiles, snapshot_queries
 from trimtab_core.store.database import Database, Transaction
 from trimtab_core.store.projects import Environment, Head, environments, heads
 from trimtab_edge import limits
 from trimtab_edge.wire.frames import Payload, SealedUpdate, seal_update
-from trimtab_edge.wire.members import MembersPacker
 from trimtab_edge.wire.messages import NO_MEMBERS, State
+from trimtab_edge.wire.segment_members import MembersPacker
 
 # A build that reads less than this is over in a moment.
 _SMALL_RULES_BYTES = limits.MIB
@@ -23,9 +23,9 @@ _FEW_PROFILES = 10_000
 _MEMBER_BYTES = 12
 
 _BUILDERS: dict[str, Callable[[Transaction, Environment, Head], Awaitable[Struct]]] = {
-    "rules": published.whole_rules,
-    "members": published.whole_members,
-    "reduced": published.reduced_rules,
+    "rules": snapshot_queries.whole_rules,
+    "members": snapshot_queries.whole_members,
+    "reduced": snapshot_queries.reduced_rules,
 }
 
 
@@ -121,7 +121,7 @@ class Snapshots:
         async with self._database.read() as tx:
             env = await environments.find(tx, id=head.env_id)
             counts = await profiles.slot_counts(tx, env.short_id) if env else {}
-            slots = (await published.mask_reader(tx, head)).slots.values()
+            slots = (await snapshot_queries.mask_reader(tx, head)).slots.values()
         return head.size + _MEMBER_BYTES * sum(counts.get(slot, 0) for slot in slots)
 
     async def _payloads(

@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from trimtab_core.store import migrate, open_files
-from trimtab_core.store.folder import DataFolder, replacing
+from trimtab_core.store.data_folder import DataFolder, replacing
 from trimtab_edge.errors import SetupError
 
 # The member that numbers the archive's layout, and its content. The database has a number of its own.

@@ -8,9 +8,9 @@ from trimtab_core.store import aliases, item_batches, profiles, segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import Environment, Head, keys, projects
 from trimtab_edge.rules.unknown_members import without_members
-from trimtab_edge.wire.members import ALIAS, Members, MembersPacker, SegmentSet
 from trimtab_edge.wire.messages import State
 from trimtab_edge.wire.payloads import Rules, Settings, encode_items
+from trimtab_edge.wire.segment_members import ALIAS, Members, MembersPacker, SegmentSet
 
 # How much an edge must be able to load to serve a step: only halts, archives and keys; rules; or rules and members.
 Scope = Literal["safety", "rules", "members"]

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from trimtab_edge.atomic_files import write_atomically
-from trimtab_edge.client.answers import NO_ANSWER, Answer, Entry, HaltedFlags, encode_flags, parse
+from trimtab_edge.client.cached_responses import NO_ANSWER, Answer, Entry, HaltedFlags, encode_flags, parse
 from trimtab_edge.client.users import User
 
 log = logging.getLogger("trimtab.client")

@@ -6,15 +6,15 @@ import os
 from collections.abc import Mapping
 from typing import Any, Self
 
-from trimtab_edge.client.answers import Answer
 from trimtab_edge.client.cache_files import CacheFiles
+from trimtab_edge.client.cached_responses import Answer
 from trimtab_edge.client.defaults import Defaults
-from trimtab_edge.client.follower import Follower
+from trimtab_edge.client.event_queue import Outbox
 from trimtab_edge.client.forks import reset_if_forked
 from trimtab_edge.client.freshness import PauseDetector, Revisions
 from trimtab_edge.client.halts import Halts
 from trimtab_edge.client.handshakes import Handshakes, Slot
-from trimtab_edge.client.outbox import Outbox
+from trimtab_edge.client.refresher import Follower
 from trimtab_edge.client.stream import ChangeStream
 from trimtab_edge.client.transport import Transport
 from trimtab_edge.client.user_cache import UserCache

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from trimtab_edge.client.answers import Stored
+from trimtab_edge.client.cached_responses import Stored
 
 log = logging.getLogger("trimtab.client")
 

@@ -12,13 +12,13 @@ from time import monotonic, time
 from typing import Any, NamedTuple
 
 from trimtab_edge import limits
-from trimtab_edge.client.exits import before_child_exits
+from trimtab_edge.client.background_thread import Worker, start_thread
+from trimtab_edge.client.exit_hooks import before_child_exits
 from trimtab_edge.client.failures import Backoff, Outage, Refusal
 from trimtab_edge.client.forks import PerProcess, reset_if_forked
 from trimtab_edge.client.json_values import encode, to_json, to_scalar
 from trimtab_edge.client.transport import Transport
 from trimtab_edge.client.users import User
-from trimtab_edge.client.worker import Worker, start_thread
 
 log = logging.getLogger("trimtab.client")
 

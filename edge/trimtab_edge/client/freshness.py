@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Callable
 from time import monotonic
 
+from trimtab_edge.client.background_thread import Worker
 from trimtab_edge.client.forks import PerProcess
-from trimtab_edge.client.worker import Worker
 
 # The longest that a caller who has an answer waits for a newer one that may hold a halt.
 CATCH_UP_SECONDS = 1.0

@@ -4,8 +4,8 @@ import math
 import threading
 from collections.abc import Callable
 
-from trimtab_edge.client.answers import NO_HALTS, Answer, HaltedFlags
 from trimtab_edge.client.cache_files import CacheFiles
+from trimtab_edge.client.cached_responses import NO_HALTS, Answer, HaltedFlags
 from trimtab_edge.client.forks import PerProcess
 
 

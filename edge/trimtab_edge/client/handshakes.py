@@ -4,8 +4,8 @@ import math
 import threading
 from time import monotonic
 
-from trimtab_edge.client.answers import NO_ANSWER, Answer, parse
 from trimtab_edge.client.cache_files import CacheFiles
+from trimtab_edge.client.cached_responses import NO_ANSWER, Answer, parse
 from trimtab_edge.client.failures import Backoff, Failure, MethodRefused, Outage, Refusal, jitter
 from trimtab_edge.client.forks import threads_can_run
 from trimtab_edge.client.freshness import PauseDetector, Revisions

@@ -6,14 +6,14 @@ import threading
 from collections.abc import Callable
 from time import monotonic, sleep
 
-from trimtab_edge.client.answers import NO_ANSWER, Answer
+from trimtab_edge.client.background_thread import Worker
 from trimtab_edge.client.cache_files import CacheFiles
+from trimtab_edge.client.cached_responses import NO_ANSWER, Answer
 from trimtab_edge.client.forks import PerProcess, reset_if_forked
 from trimtab_edge.client.freshness import CATCH_UP_SECONDS, PauseDetector
 from trimtab_edge.client.halts import Halts
 from trimtab_edge.client.handshakes import Handshakes, Slot
 from trimtab_edge.client.users import User
-from trimtab_edge.client.worker import Worker
 
 log = logging.getLogger("trimtab.client")
 

@@ -7,11 +7,11 @@ import socket
 from contextlib import suppress
 from time import monotonic
 
+from trimtab_edge.client.background_thread import Worker
 from trimtab_edge.client.failures import Failure, Outage, Refusal, jitter
 from trimtab_edge.client.forks import PerProcess, stop_if_forked
 from trimtab_edge.client.freshness import Revisions
 from trimtab_edge.client.transport import BROKEN_EXCHANGE, Transport
-from trimtab_edge.client.worker import Worker
 
 log = logging.getLogger("trimtab.client")
 

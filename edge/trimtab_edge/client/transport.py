@@ -19,7 +19,7 @@ from trimtab_edge import __version__, limits
 from trimtab_edge.client.deadlines import TimedResponse, seconds_until
 from trimtab_edge.client.failures import MethodRefused, Outage, Refusal
 from trimtab_edge.client.forks import PerProcess, stop_if_forked
-from trimtab_edge.wire.tunnels import connection_to
+from trimtab_edge.wire.https_proxy import connection_to
 
 # What http.client raises. OverflowError is for an absurd length.
 BROKEN_EXCHANGE = (OSError, HTTPException, ValueError, OverflowError)

@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 
-from trimtab_edge.client.answers import NO_ANSWER
+from trimtab_edge.client.cached_responses import NO_ANSWER
 from trimtab_edge.client.forks import PerProcess
 from trimtab_edge.client.freshness import CATCH_UP_SECONDS
 from trimtab_edge.client.handshakes import Handshakes, Slot

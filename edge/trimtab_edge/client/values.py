@@ -4,9 +4,9 @@ import json
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, overload
 
-from trimtab_edge.client.answers import Answer, Kind, Source
+from trimtab_edge.client.cached_responses import Answer, Kind, Source
 from trimtab_edge.client.defaults import MISMATCH, Defaults
-from trimtab_edge.client.follower import Follower
+from trimtab_edge.client.refresher import Follower
 
 T = TypeVar("T")
 

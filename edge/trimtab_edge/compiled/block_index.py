@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence, Set
 
-from trimtab_edge.node.blocks import Block, Packed, runs
+from trimtab_edge.compiled.blocks import Block, Packed, runs
 from trimtab_edge.rules.model import Segments
 from trimtab_edge.rules.steps import Steps
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from msgspec import Struct, msgpack
 
-from trimtab_edge.node.spellings import SPELLERS, Spelling
+from trimtab_edge.compiled.response_formats import SPELLERS, Spelling
 from trimtab_edge.rules import conditions, outcomes
 from trimtab_edge.rules.compiler import compile_in_steps
 from trimtab_edge.rules.model import Item, Segments

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import msgspec
 
-from trimtab_edge.node.rulebook import Rulebook
+from trimtab_edge.compiled.ruleset import Rulebook
 from trimtab_edge.rules.steps import paced
 from trimtab_edge.wire.frames import BadFrame, Frame
 from trimtab_edge.wire.large_payloads import decode_rules_in_steps
-from trimtab_edge.wire.members import NO_SEGMENTS, MemberIndex, Members, SegmentSet, member_hash
 from trimtab_edge.wire.messages import State, Update
 from trimtab_edge.wire.payloads import Settings
+from trimtab_edge.wire.segment_members import NO_SEGMENTS, MemberIndex, Members, SegmentSet, member_hash
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from msgspec.json import encode
 
-from trimtab_edge.node.blocks import Block
+from trimtab_edge.compiled.blocks import Block
 from trimtab_edge.rules.compiler import compile_in_steps
 from trimtab_edge.rules.model import Attributes, Item, Segments
 from trimtab_edge.rules.outcomes import Outcome
-from trimtab_edge.rules.parsed import ParsedValues
+from trimtab_edge.rules.parsed_values import ParsedValues
 from trimtab_edge.rules.program import Chooser
 from trimtab_edge.rules.steps import Steps
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 from msgspec import Raw
 
-from trimtab_edge.node.blocks import Block, Packed
-from trimtab_edge.node.modules import Modules
-from trimtab_edge.node.shelves import Shelf
-from trimtab_edge.node.spellings import Spelling
-from trimtab_edge.node.views import Fixed, View, joined
+from trimtab_edge.compiled.block_index import Shelf
+from trimtab_edge.compiled.blocks import Block, Packed
+from trimtab_edge.compiled.modules import Modules
+from trimtab_edge.compiled.response_formats import Spelling
+from trimtab_edge.compiled.views import Fixed, View, joined
 from trimtab_edge.rules.model import Kind, Segments
 from trimtab_edge.rules.steps import Steps, finish, paced
 from trimtab_edge.rules.values import same

@@ -9,11 +9,11 @@ from collections.abc import Container, Sequence
 from isal import isal_zlib
 from xxhash import xxh3_64_intdigest
 
-from trimtab_edge.node.blocks import Block
-from trimtab_edge.node.spellings import Spelling
+from trimtab_edge.compiled.blocks import Block
+from trimtab_edge.compiled.response_formats import Spelling
 from trimtab_edge.rules.costs import Cost
 from trimtab_edge.rules.model import Attributes
-from trimtab_edge.rules.parsed import ParsedValues
+from trimtab_edge.rules.parsed_values import ParsedValues
 from trimtab_edge.rules.steps import Steps
 
 

@@ -8,8 +8,8 @@ from typing import Literal
 
 import msgspec
 
-from trimtab_edge.node.environment import Environment
-from trimtab_edge.node.tallies import OwnTally, Tallies, Tally
+from trimtab_edge.compiled.environment import Environment
+from trimtab_edge.counting.quota_counters import OwnTally, Tallies, Tally
 from trimtab_edge.wire.decoding import UNDECODABLE
 from trimtab_edge.wire.messages import HANDSHAKE, REJECTED, Count, Handshakes, Receipt, Usage
 

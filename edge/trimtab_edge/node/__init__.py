@@ -1,1 +1,1 @@
-"""A running node: loaded environments, sync, disk cache, usage counters, workers."""
+"""One running edge: its settings, its worker processes and its metrics."""

@@ -8,9 +8,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from trimtab_edge import __version__
 from trimtab_edge.node.settings import EdgeSettings
-from trimtab_edge.serving.health import link_status
-from trimtab_edge.serving.operations import Operations
-from trimtab_edge.serving.traffic import Traffic
+from trimtab_edge.serving.link_health import link_status
+from trimtab_edge.serving.ops_routes import Operations
+from trimtab_edge.serving.request_metrics import Traffic
 
 
 class EnvironmentVitals(Struct):

@@ -8,16 +8,16 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from trimtab_edge.node.direct import Direct, NoCore, core_address
-from trimtab_edge.node.disk_cache import DiskCache
-from trimtab_edge.node.link import Identity, Link
-from trimtab_edge.node.replica import Replica
+from trimtab_edge.counting.quota_counters import SharedTally
+from trimtab_edge.counting.usage_meter import Meter
+from trimtab_edge.node.metrics import EnvironmentVitals, Vitals
 from trimtab_edge.node.settings import EdgeSettings
-from trimtab_edge.node.tallies import SharedTally
-from trimtab_edge.node.usage import Meter
-from trimtab_edge.node.vitals import EnvironmentVitals, Vitals
 from trimtab_edge.serving.process import background
-from trimtab_edge.serving.traffic import Traffic
+from trimtab_edge.serving.request_metrics import Traffic
+from trimtab_edge.sync.core_link import Identity, Link
+from trimtab_edge.sync.direct_transport import Direct, NoCore, core_address
+from trimtab_edge.sync.disk_cache import DiskCache
+from trimtab_edge.sync.replica import Replica
 from trimtab_edge.wire.secrets import EdgeToken
 from trimtab_edge.wire.transport import Transport
 
@@ -107,7 +107,7 @@ class Node:
         if self.settings.nats is None:
             assert isinstance(self.direct, Direct)
             return self.direct
-        from trimtab_edge.node.brokered import Brokered  # The NATS client is an extra.
+        from trimtab_edge.sync.nats_transport import Brokered  # The NATS client is an extra.
 
         return Brokered(self.settings.nats, self.token, self.replica, self.settings.pace.dead)
 

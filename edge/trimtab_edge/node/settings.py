@@ -7,13 +7,13 @@ from pathlib import Path
 
 from trimtab_edge import limits
 from trimtab_edge.errors import SetupError
-from trimtab_edge.node.direct import core_address
-from trimtab_edge.node.disk_cache import DiskCache
-from trimtab_edge.node.link import Pace
 from trimtab_edge.serving.listener import Timeouts
-from trimtab_edge.wire.broker import NatsSettings
+from trimtab_edge.sync.core_link import Pace
+from trimtab_edge.sync.direct_transport import core_address
+from trimtab_edge.sync.disk_cache import DiskCache
+from trimtab_edge.wire.nats_protocol import NatsSettings
 from trimtab_edge.wire.secrets import EdgeToken
-from trimtab_edge.wire.trust import client_tls
+from trimtab_edge.wire.tls import client_tls
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,9 @@ from pathlib import Path
 import msgspec
 
 from trimtab_edge import limits
+from trimtab_edge.node.metrics import Vitals
 from trimtab_edge.node.node import Seat
 from trimtab_edge.node.settings import EdgeSettings
-from trimtab_edge.node.vitals import Vitals
 from trimtab_edge.serving.logs import LogFormat
 
 log = logging.getLogger("trimtab.workers")

@@ -1,1 +1,1 @@
-"""The HTTP routes that apps call."""
+"""The HTTP routes that apps call on an edge."""

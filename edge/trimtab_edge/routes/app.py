@@ -8,18 +8,18 @@ from typing import NamedTuple
 from aiohttp import web
 
 from trimtab_edge.errors import MethodNotAllowed, NotFound, TrimtabError
-from trimtab_edge.node import vitals
+from trimtab_edge.node import metrics
 from trimtab_edge.node.node import Node
-from trimtab_edge.serving.answers import error_response, failure_response, json_response
+from trimtab_edge.routes import change_events, config, handshake, ofrep, openapi
+from trimtab_edge.routes.forwarding import Forwarding, route_name
+from trimtab_edge.routes.headers import CORS, PREFLIGHT, UNCACHED
+from trimtab_edge.routes.read_handler import Reading
+from trimtab_edge.routes.tenants import PROBE, Tenants
 from trimtab_edge.serving.connection import Connection
+from trimtab_edge.serving.json_responses import error_response, failure_response, json_response
 from trimtab_edge.serving.openapi import with_server
-from trimtab_edge.serving.operations import PROBES
-from trimtab_edge.web import config, events, handshake, ofrep, openapi
-from trimtab_edge.web.forwarding import Forwarding, route_name
-from trimtab_edge.web.headers import CORS, PREFLIGHT, UNCACHED
-from trimtab_edge.web.reading import Reading
-from trimtab_edge.web.tenants import PROBE, Tenants
-from trimtab_edge.wire.writes import WRITE_ROUTES
+from trimtab_edge.serving.ops_routes import PROBES
+from trimtab_edge.wire.client_writes import WRITE_ROUTES
 
 _GET, _POST = ("GET", "HEAD"), ("POST",)
 
@@ -33,8 +33,8 @@ class _Route(NamedTuple):
 
 class EdgeApp:
     def __init__(self, node: Node) -> None:
-        self.operations = vitals.operations(node.settings, node.vitals, node.clock)
-        self.streams = events.EventStreams(node)
+        self.operations = metrics.operations(node.settings, node.vitals, node.clock)
+        self.streams = change_events.EventStreams(node)
         self._node = node
         self._tenants = Tenants(node.replica)
         self._reading = reading = Reading(node)
@@ -44,7 +44,7 @@ class EdgeApp:
             "/api/v1/handshake": _Route(handshake.ROUTE, _GET + _POST, partial(handshake.handle, reading)),
             "/client/config": _Route(config.ROUTE, _GET, partial(config.handle, reading)),
             ofrep.PATH: _Route(ofrep.BULK_ROUTE, _POST, partial(ofrep.handle_bulk, reading)),
-            events.PATH: _Route(events.ROUTE, ("GET",), self.streams.handle),
+            change_events.PATH: _Route(change_events.ROUTE, ("GET",), self.streams.handle),
             "/openapi.json": _Route("openapi", _GET, self._describe),
             **{path: _Route("probe", _GET, self._probe) for path in PROBES},
             **{r.path: _Route(route_name(r), _POST, partial(forwarding.handle, r)) for r in WRITE_ROUTES},

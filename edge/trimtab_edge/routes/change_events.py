@@ -12,15 +12,15 @@ from dataclasses import dataclass, field
 
 from aiohttp import web
 
+from trimtab_edge.compiled.environment import Environment
 from trimtab_edge.errors import Forbidden, Unavailable
-from trimtab_edge.node.environment import Environment
 from trimtab_edge.node.node import Node
+from trimtab_edge.routes.headers import UNCACHED
+from trimtab_edge.routes.query import parse_query, text_parameter
+from trimtab_edge.routes.tenants import tenant_of
 from trimtab_edge.serving.connection import connection_of
+from trimtab_edge.serving.connection_slots import StreamSlots
 from trimtab_edge.serving.process import woken
-from trimtab_edge.serving.slots import StreamSlots
-from trimtab_edge.web.headers import UNCACHED
-from trimtab_edge.web.query import parse_query, text_parameter
-from trimtab_edge.web.tenants import tenant_of
 from trimtab_edge.wire.payloads import ApiKey
 
 PATH = "/ofrep/v1/events"

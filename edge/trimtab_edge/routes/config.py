@@ -3,10 +3,10 @@
 from aiohttp import web
 from xxhash import xxh3_64_hexdigest
 
+from trimtab_edge.routes.query import attributes_in, id_parameter
+from trimtab_edge.routes.read_handler import Answer, Reading, Visit
 from trimtab_edge.serving.requests import bearer
-from trimtab_edge.web.query import attributes_in, id_parameter
-from trimtab_edge.web.reading import Answer, Reading, Visit
-from trimtab_edge.wire.members import NO_SEGMENTS
+from trimtab_edge.wire.segment_members import NO_SEGMENTS
 
 ROUTE = "config"
 

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from trimtab_edge import limits
 from trimtab_edge.errors import RateLimited, Unavailable
-from trimtab_edge.serving.pools import Tenant
+from trimtab_edge.serving.fair_pool import Tenant
 
 _LONGEST_WAIT_SECONDS = 5
 # A key whose write the core could not take keeps the connection's place for this long, which slows a flood down.

@@ -5,18 +5,18 @@ from aiohttp import web
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, TooLarge, Unauthorized
 from trimtab_edge.node.node import Node
-from trimtab_edge.serving.answers import JSON
+from trimtab_edge.routes.core_connections import CoreConnections
+from trimtab_edge.routes.headers import UNCACHED
+from trimtab_edge.routes.tenants import tenant_of
+from trimtab_edge.routes.write_rate import WriteRate
 from trimtab_edge.serving.connection import connection_of
-from trimtab_edge.serving.memory import UNCOUNTED_BYTES
+from trimtab_edge.serving.json_responses import JSON
+from trimtab_edge.serving.memory_budget import UNCOUNTED_BYTES
 from trimtab_edge.serving.requests import bearer, read_body
-from trimtab_edge.web.core_connections import CoreConnections
-from trimtab_edge.web.headers import UNCACHED
-from trimtab_edge.web.tenants import tenant_of
-from trimtab_edge.web.write_rate import WriteRate
 from trimtab_edge.wire.batches import count_operations
+from trimtab_edge.wire.client_writes import BATCH, BYTES_PER_WRITE, WriteRoute, check_key
 from trimtab_edge.wire.messages import SESSION_HEADER
 from trimtab_edge.wire.payloads import ApiKey
-from trimtab_edge.wire.writes import BATCH, BYTES_PER_WRITE, WriteRoute, check_key
 
 
 def route_name(route: WriteRoute) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from isal import isal_zlib
 
-from trimtab_edge.node.views import Fixed
+from trimtab_edge.compiled.views import Fixed
 
 _HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"
 _STORED = struct.Struct("<BHH")

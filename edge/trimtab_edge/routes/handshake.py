@@ -9,14 +9,14 @@ from msgspec import Struct
 from xxhash import xxh3_64_hexdigest
 
 from trimtab_edge import limits
+from trimtab_edge.compiled.modules import entries_of
+from trimtab_edge.compiled.views import Fixed
 from trimtab_edge.errors import Invalid
-from trimtab_edge.node.modules import entries_of
-from trimtab_edge.node.views import Fixed
-from trimtab_edge.rules.attributes import check_attributes, check_before_decoding
+from trimtab_edge.routes.headers import matches
+from trimtab_edge.routes.query import attributes_in, id_parameter, text_parameter
+from trimtab_edge.routes.read_handler import Answer, Reading, Visit
+from trimtab_edge.rules.attribute_limits import check_attributes, check_before_decoding
 from trimtab_edge.serving.requests import arrived_body, bearer
-from trimtab_edge.web.headers import matches
-from trimtab_edge.web.query import attributes_in, id_parameter, text_parameter
-from trimtab_edge.web.reading import Answer, Reading, Visit
 from trimtab_edge.wire.decoding import decode
 
 ROUTE = "handshake"

@@ -9,19 +9,19 @@ from aiohttp import web
 from xxhash import xxh3_64_hexdigest
 
 from trimtab_edge import limits
+from trimtab_edge.compiled.views import View
 from trimtab_edge.errors import Invalid, NotFound, TrimtabError
-from trimtab_edge.node.views import View
-from trimtab_edge.rules.attributes import check_attributes, check_before_decoding, could_pass_limits
-from trimtab_edge.serving.answers import error_response, problem_of
+from trimtab_edge.routes import change_events
+from trimtab_edge.routes.headers import UNCACHED
+from trimtab_edge.routes.query import id_parameter
+from trimtab_edge.routes.read_handler import Answer, Reading, Visit, WorkOut
+from trimtab_edge.rules.attribute_limits import check_attributes, check_before_decoding, could_pass_limits
 from trimtab_edge.serving.connection import connection_of
+from trimtab_edge.serving.json_responses import error_response, problem_of
 from trimtab_edge.serving.long_work import run_in_turns
 from trimtab_edge.serving.proxies import forwarded_prefix
 from trimtab_edge.serving.requests import arrived_body, bearer
-from trimtab_edge.web import events
-from trimtab_edge.web.headers import UNCACHED
-from trimtab_edge.web.query import id_parameter
-from trimtab_edge.web.reading import Answer, Reading, Visit, WorkOut
-from trimtab_edge.wire.members import SegmentSet
+from trimtab_edge.wire.segment_members import SegmentSet
 
 PATH = "/ofrep/v1/evaluate/flags"
 BULK_ROUTE = "ofrep_bulk"
@@ -141,7 +141,7 @@ def _bulk_evaluator(stream_base: str | None) -> WorkOut[Answer]:
         return partial(_evaluate_all, None)
     base = urlsplit(stream_base)
     origin = f'"origin":"{base.scheme}://{base.netloc}",' if base.netloc else ""
-    return partial(_evaluate_all, f'{origin}"requestUri":"{base.path}{events.PATH}?key='.encode())
+    return partial(_evaluate_all, f'{origin}"requestUri":"{base.path}{change_events.PATH}?key='.encode())
 
 
 async def _evaluate_all(endpoint_before_key: bytes | None, visit: Visit, body: bytes) -> Answer:

@@ -5,10 +5,10 @@ from typing import Any
 
 from msgspec import Struct
 
-from trimtab_edge.node.spellings import Entry, OfrepEntry
+from trimtab_edge.compiled.response_formats import Entry, OfrepEntry
+from trimtab_edge.routes import change_events, handshake, ofrep
 from trimtab_edge.serving.openapi import Json, Operation, Parameter, build, probe_operations
-from trimtab_edge.web import events, handshake, ofrep
-from trimtab_edge.wire.writes import WRITE_ROUTES, Failure, UserId
+from trimtab_edge.wire.client_writes import WRITE_ROUTES, Failure, UserId
 
 
 class Configs(Struct):
@@ -118,7 +118,7 @@ def document() -> Json:
         ),
         Operation(
             "GET",
-            events.PATH,
+            change_events.PATH,
             "Events that say when to evaluate again",
             "OFREP",
             answers={200: "text/event-stream", 403: Failure, **refused},

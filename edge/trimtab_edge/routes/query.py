@@ -6,7 +6,7 @@ from urllib.parse import unquote_plus
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
-from trimtab_edge.rules.attributes import check_count
+from trimtab_edge.rules.attribute_limits import check_count
 from trimtab_edge.rules.identity import UNCOUNTED
 
 _BRACKETED = re.compile(r"([^\[\]]+)\[((?:[^\[\]]*\]\[)*[^\[\]]*)\]")

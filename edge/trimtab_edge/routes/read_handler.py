@@ -9,22 +9,22 @@ from cachetools import LRUCache
 from msgspec import Struct
 
 from trimtab_edge import limits
+from trimtab_edge.compiled.environment import Environment
+from trimtab_edge.compiled.ruleset import Showing
 from trimtab_edge.errors import Unauthorized
-from trimtab_edge.node.environment import Environment
 from trimtab_edge.node.node import Node
-from trimtab_edge.node.rulebook import Showing
+from trimtab_edge.routes.headers import matches
+from trimtab_edge.routes.responses import Encoded, Parts, Responder
 from trimtab_edge.rules import identity
 from trimtab_edge.rules.model import Attributes
-from trimtab_edge.rules.parsed import ParsedValues
+from trimtab_edge.rules.parsed_values import ParsedValues
 from trimtab_edge.rules.steps import Steps
 from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.long_work import run_in_turns
 from trimtab_edge.serving.requests import read_body
-from trimtab_edge.web.headers import matches
-from trimtab_edge.web.responses import Encoded, Parts, Responder
 from trimtab_edge.wire import sessions
-from trimtab_edge.wire.members import SegmentSet, with_anonymous
 from trimtab_edge.wire.payloads import ApiKey
+from trimtab_edge.wire.segment_members import SegmentSet, with_anonymous
 from trimtab_edge.wire.sessions import Session
 
 K = TypeVar("K")

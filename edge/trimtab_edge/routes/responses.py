@@ -8,11 +8,11 @@ from functools import partial
 from aiohttp import HttpVersion11, web
 
 from trimtab_edge import limits
-from trimtab_edge.node.views import Fixed
+from trimtab_edge.compiled.views import Fixed
+from trimtab_edge.routes.gzip import gzip
+from trimtab_edge.routes.headers import CORS, accepts_gzip
 from trimtab_edge.serving.connection import WRITTEN_AT_ONCE, Connection, connection_of
 from trimtab_edge.serving.long_work import run_in_thread
-from trimtab_edge.web.gzip import gzip
-from trimtab_edge.web.headers import CORS, accepts_gzip
 
 Parts = Sequence[bytes | Fixed]
 

@@ -7,9 +7,9 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from trimtab_edge.node.node import Node
+from trimtab_edge.routes.app import EdgeApp
 from trimtab_edge.serving.listener import listening
 from trimtab_edge.serving.process import background
-from trimtab_edge.web.app import EdgeApp
 
 
 @asynccontextmanager

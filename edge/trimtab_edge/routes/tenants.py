@@ -5,9 +5,9 @@ from contextlib import suppress
 from aiohttp import web
 
 from trimtab_edge.errors import TrimtabError
-from trimtab_edge.node.replica import Replica
-from trimtab_edge.serving.pools import UNKNOWN, Tenant
+from trimtab_edge.serving.fair_pool import UNKNOWN, Tenant
 from trimtab_edge.serving.requests import bearer
+from trimtab_edge.sync.replica import Replica
 from trimtab_edge.wire.payloads import ApiKey, Settings
 
 # Probes have a share of their own, so that a flood of requests without a key does not fail them.

@@ -11,10 +11,10 @@ from pathlib import Path
 import msgspec
 
 from trimtab_edge.node.node import Node
-from trimtab_edge.node.workers import Orders
+from trimtab_edge.node.supervisor import Orders
+from trimtab_edge.routes.server import serving
 from trimtab_edge.serving import logs, process
 from trimtab_edge.serving.listener import server_tls
-from trimtab_edge.web.server import serving
 from trimtab_edge.wire.transport import until_one_ends
 
 _VITALS_SECONDS = 0.2

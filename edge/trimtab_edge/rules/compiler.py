@@ -23,13 +23,13 @@ from typing import Any
 from xxhash import xxh3_64_intdigest
 
 from trimtab_edge.rules import buckets, conditions, outcomes
+from trimtab_edge.rules.coercion import as_utf8, look_up
+from trimtab_edge.rules.condition_cache import Facts
 from trimtab_edge.rules.conditions import AllOf, AnyOf, Condition, InSegment, Leaf, Not
 from trimtab_edge.rules.costs import Cost
-from trimtab_edge.rules.facts import Facts
 from trimtab_edge.rules.model import Item, Rule, Segments
 from trimtab_edge.rules.outcomes import Outcome
 from trimtab_edge.rules.program import Chooser, Program, assemble, groups
-from trimtab_edge.rules.readers import as_utf8, look_up
 from trimtab_edge.rules.steps import Steps, finish
 
 # A longer expression gets a statement of its own, so that no statement is too long to compile in one step.

@@ -7,11 +7,11 @@ from typing import Any
 from msgspec import Struct
 
 from trimtab_edge import limits
+from trimtab_edge.rules.coercion import as_utf8
 from trimtab_edge.rules.conditions import Leaf
 from trimtab_edge.rules.costs import is_slow_match
 from trimtab_edge.rules.operators import TIME_BOUND
-from trimtab_edge.rules.parsed import ParsedValue, ParsedValues, parsed_value
-from trimtab_edge.rules.readers import as_utf8
+from trimtab_edge.rules.parsed_values import ParsedValue, ParsedValues, parsed_value
 from trimtab_edge.rules.steps import Steps
 
 Verdicts = tuple[bool, ...]

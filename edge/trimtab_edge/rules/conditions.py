@@ -12,7 +12,7 @@ from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import Rule
 from trimtab_edge.rules.operators import OPERATORS, BadOperand, Test
-from trimtab_edge.rules.parsed import ParsedValue
+from trimtab_edge.rules.parsed_values import ParsedValue
 from trimtab_edge.rules.steps import Steps, finish
 
 

@@ -8,12 +8,12 @@ import msgspec
 from msgspec import Struct
 
 from trimtab_edge.rules import buckets, conditions, outcomes
+from trimtab_edge.rules.coercion import as_utf8, look_up
 from trimtab_edge.rules.conditions import AllOf, AnyOf, Condition, InSegment, Leaf, Not
 from trimtab_edge.rules.model import Attributes, Item, Rule, Segments
 from trimtab_edge.rules.operators import unreadable_as
 from trimtab_edge.rules.outcomes import Outcome
-from trimtab_edge.rules.parsed import ParsedValues, parsed_value
-from trimtab_edge.rules.readers import as_utf8, look_up
+from trimtab_edge.rules.parsed_values import ParsedValues, parsed_value
 
 _SHOWN_CHARS = 80
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from trimtab_edge import limits
-from trimtab_edge.rules.readers import as_text
+from trimtab_edge.rules.coercion import as_text
 
 # Rules, the query of a read, and OpenFeature each have their own name for the user's id.
 ID_NAMES = ("id", "distinct_id", "targetingKey")

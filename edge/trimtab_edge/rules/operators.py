@@ -12,25 +12,25 @@ from cachetools import LRUCache, cached
 from msgspec import Struct
 
 from trimtab_edge import limits
-from trimtab_edge.rules import readers
-from trimtab_edge.rules.parsed import ParsedValue, Reader
+from trimtab_edge.rules import coercion
+from trimtab_edge.rules.parsed_values import ParsedValue, Reader
 
 Comparison = Callable[[Any, Any], bool]
 
 TIME_BOUND = frozenset({"$within", "$notWithin"})
 
 _READER_FOR: dict[type, Reader] = {
-    str: readers.as_text,
-    bool: readers.as_boolean,
-    int: readers.as_number,
-    float: readers.as_number,
+    str: coercion.as_text,
+    bool: coercion.as_boolean,
+    int: coercion.as_number,
+    float: coercion.as_number,
 }
 _READS: dict[Reader, str] = {
-    readers.as_text: "text",
-    readers.as_boolean: "a boolean",
-    readers.as_number: "a number",
-    readers.as_version: "a version",
-    readers.as_timestamp: "a time",
+    coercion.as_text: "text",
+    coercion.as_boolean: "a boolean",
+    coercion.as_number: "a number",
+    coercion.as_version: "a version",
+    coercion.as_timestamp: "a time",
 }
 
 
@@ -79,13 +79,13 @@ class _Compares(Test, frozen=True):
 
 class _Contains(Test, frozen=True):
     def holds(self, value: ParsedValue, now: float) -> bool:
-        texts = value[readers.as_text]
+        texts = value[coercion.as_text]
         return self.operand in texts if type(value.value) is list else any(self.operand in text for text in texts)
 
 
 class _Matches(Test, frozen=True):
     def holds(self, value: ParsedValue, now: float) -> bool:
-        return any(self.operand.fullmatch(text) for text in value[readers.as_utf8])
+        return any(self.operand.fullmatch(text) for text in value[coercion.as_utf8])
 
     @property
     def instructions(self) -> int:
@@ -96,7 +96,7 @@ class _Aged(Test, frozen=True):
     compare: Comparison
 
     def holds(self, value: ParsedValue, now: float) -> bool:
-        return any(self.compare(now - moment, self.operand) for moment in value[readers.as_timestamp])
+        return any(self.compare(now - moment, self.operand) for moment in value[coercion.as_timestamp])
 
 
 class _Exists(Test, frozen=True):
@@ -139,19 +139,19 @@ def _in(operand: Any) -> Test:
 
 def _ordered(compare: Comparison, operand: Any) -> Test:
     if type(operand) in (int, float):
-        return _Compares((readers.as_number,), operand, compare)
-    moment = readers.as_written_time(operand)
+        return _Compares((coercion.as_number,), operand, compare)
+    moment = coercion.as_written_time(operand)
     if moment is None:
         raise BadOperand("a number or a timestamp; to compare versions, use $semverGt and its kin")
-    return _Compares((readers.as_timestamp,), moment, compare)
+    return _Compares((coercion.as_timestamp,), moment, compare)
 
 
 def _textual(compare: Comparison, operand: Any) -> Test:
-    return _Compares((readers.as_text,), _text(operand), compare)
+    return _Compares((coercion.as_text,), _text(operand), compare)
 
 
 def _contains(operand: Any) -> Test:
-    return _Contains((readers.as_text,), _text(operand))
+    return _Contains((coercion.as_text,), _text(operand))
 
 
 def _text(operand: Any) -> str:
@@ -163,7 +163,7 @@ def _text(operand: Any) -> str:
 def _matches(operand: Any) -> Test:
     if type(operand) is not str:
         raise BadOperand("an RE2 pattern as text")
-    return _Matches((readers.as_utf8,), compile_pattern(operand))
+    return _Matches((coercion.as_utf8,), compile_pattern(operand))
 
 
 # A pattern counts once towards an environment's limit, so it must be compiled once, however many rules have it.
@@ -180,17 +180,17 @@ def compile_pattern(pattern: str) -> Any:
 
 
 def _semver(compare: Comparison, operand: Any) -> Test:
-    version = readers.as_written_version(operand)
+    version = coercion.as_written_version(operand)
     if version is None:
         raise BadOperand('a version as text, such as "2.1.0"')
-    return _Compares((readers.as_version,), version, compare)
+    return _Compares((coercion.as_version,), version, compare)
 
 
 def _aged(compare: Comparison, operand: Any) -> Test:
-    seconds = readers.as_duration(operand)
+    seconds = coercion.as_duration(operand)
     if seconds is None:
         raise BadOperand('a duration: a whole number and s, m, h, d or w, such as "7d"')
-    return _Aged((readers.as_timestamp,), seconds, compare)
+    return _Aged((coercion.as_timestamp,), seconds, compare)
 
 
 def _exists(operand: Any) -> Test:
@@ -204,9 +204,9 @@ def unreadable_as(name: str, operand: Any, value: ParsedValue) -> str | None:
     if name in ("$exists", "$in", "$notIn") or value.value in (None, []):
         return None
     if name.startswith("$semver"):
-        read: Reader = readers.as_version
+        read: Reader = coercion.as_version
     elif name in TIME_BOUND or (name in ("$gt", "$gte", "$lt", "$lte") and type(operand) is str):
-        read = readers.as_timestamp
+        read = coercion.as_timestamp
     else:
         read = _READER_FOR[type(operand)]
     return None if value[read] else _READS[read]

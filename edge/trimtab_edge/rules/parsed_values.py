@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from typing import Any
 
-from trimtab_edge.rules.readers import as_text
+from trimtab_edge.rules.coercion import as_text
 from trimtab_edge.rules.steps import Steps, finish
 
 Reader = Callable[[Any], Any]

@@ -6,12 +6,12 @@ from functools import lru_cache, partial
 from types import CodeType
 from typing import Any, Protocol, TypeVar
 
+from trimtab_edge.rules.coercion import look_up
+from trimtab_edge.rules.condition_cache import Facts
 from trimtab_edge.rules.costs import Cost
-from trimtab_edge.rules.facts import Facts
 from trimtab_edge.rules.model import Attributes, Item
 from trimtab_edge.rules.outcomes import Outcome
-from trimtab_edge.rules.parsed import ParsedValues
-from trimtab_edge.rules.readers import look_up
+from trimtab_edge.rules.parsed_values import ParsedValues
 from trimtab_edge.rules.steps import Steps, finish
 
 T = TypeVar("T")

@@ -16,13 +16,13 @@ from aiohttp.http import HttpProcessingError
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, TrimtabError
 from trimtab_edge.serving.aiohttp_internals import HttpProtocol
-from trimtab_edge.serving.answers import as_last_answer, error_response, failure_response
-from trimtab_edge.serving.memory import UNCOUNTED_BYTES, MemoryBudget, no_room
-from trimtab_edge.serving.pools import UNKNOWN, Tenant
+from trimtab_edge.serving.connection_slots import Slots
+from trimtab_edge.serving.fair_pool import UNKNOWN, Tenant
+from trimtab_edge.serving.json_responses import as_last_answer, error_response, failure_response
+from trimtab_edge.serving.memory_budget import UNCOUNTED_BYTES, MemoryBudget, no_room
+from trimtab_edge.serving.request_metrics import Traffic
 from trimtab_edge.serving.scheduler import TURN_SECONDS, Scheduler
-from trimtab_edge.serving.slots import Slots
 from trimtab_edge.serving.timeouts import Timeouts, WriteTimer
-from trimtab_edge.serving.traffic import Traffic
 
 log = logging.getLogger("trimtab.http")
 

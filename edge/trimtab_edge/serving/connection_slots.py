@@ -8,7 +8,7 @@ from typing import Protocol
 
 from trimtab_edge.errors import Unavailable
 from trimtab_edge.serving import open_files
-from trimtab_edge.serving.pools import UNKNOWN, FairPool, Tenant
+from trimtab_edge.serving.fair_pool import UNKNOWN, FairPool, Tenant
 
 _LOOKED_AT = 32
 _MOST_CLOSING = 16

@@ -9,7 +9,7 @@ import msgspec
 from aiohttp import web
 
 from trimtab_edge.errors import TrimtabError, TryLater
-from trimtab_edge.wire.writes import Failure, Problem
+from trimtab_edge.wire.client_writes import Failure, Problem
 
 JSON = "application/json"
 

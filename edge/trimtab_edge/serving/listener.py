@@ -15,9 +15,9 @@ from aiohttp import web
 
 from trimtab_edge.errors import SetupError
 from trimtab_edge.serving.connection import Connection, Shared
-from trimtab_edge.serving.slots import process_slots
+from trimtab_edge.serving.connection_slots import process_slots
+from trimtab_edge.serving.request_metrics import Traffic
 from trimtab_edge.serving.timeouts import Timeouts as Timeouts
-from trimtab_edge.serving.traffic import Traffic
 
 Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 

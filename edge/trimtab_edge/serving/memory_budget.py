@@ -4,7 +4,7 @@ from typing import Protocol
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Unavailable
-from trimtab_edge.serving.pools import FairPool, Tenant
+from trimtab_edge.serving.fair_pool import FairPool, Tenant
 
 # A connection that holds no more than this is not counted, so an ordinary read or a halt always finds room.
 UNCOUNTED_BYTES = 16 * limits.KIB

@@ -9,7 +9,7 @@ import msgspec
 from aiohttp import web
 
 from trimtab_edge import __version__
-from trimtab_edge.serving.answers import JSON
+from trimtab_edge.serving.json_responses import JSON
 from trimtab_edge.serving.proxies import forwarded_prefix
 
 Json = dict[str, Any]

@@ -8,8 +8,8 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, PROCESS_COLLECTOR, Metric, generate_latest
 
 from trimtab_edge.errors import NotFound, Unavailable
-from trimtab_edge.serving.answers import error_response, json_response
 from trimtab_edge.serving.connection import connection_of
+from trimtab_edge.serving.json_responses import error_response, json_response
 
 PROBES = ("/healthz", "/readyz")
 

@@ -11,7 +11,7 @@ from aiohttp.http import HttpProcessingError
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, RequestTimeout, TooLarge
 from trimtab_edge.serving.connection import Connection, connection_of
-from trimtab_edge.serving.memory import UNCOUNTED_BYTES, no_room
+from trimtab_edge.serving.memory_budget import UNCOUNTED_BYTES, no_room
 
 # Is told the size that a body has reached, and raises to refuse it.
 SizeCheck = Callable[[int], None]

@@ -9,7 +9,7 @@ import asyncio
 from collections import deque
 from time import perf_counter
 
-from trimtab_edge.serving.pools import Tenant
+from trimtab_edge.serving.fair_pool import Tenant
 
 _ROUND_SECONDS = 0.005
 # What one round spends on requests that have waited.

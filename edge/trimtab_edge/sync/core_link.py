@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from trimtab_edge import __version__
-from trimtab_edge.node.replica import Replica
-from trimtab_edge.node.usage import Meter
-from trimtab_edge.serving.health import LinkHealth
+from trimtab_edge.counting.usage_meter import Meter
+from trimtab_edge.serving.link_health import LinkHealth
 from trimtab_edge.serving.process import woken
+from trimtab_edge.sync.replica import Replica
 from trimtab_edge.wire.frames import BadFrame
 from trimtab_edge.wire.messages import DEAD_SECONDS, Receipt, Report, Usage
 from trimtab_edge.wire.transport import LinkDown, ToCore, Transport, until_one_ends

@@ -13,16 +13,16 @@ from yarl import URL
 
 from trimtab_edge import limits
 from trimtab_edge.errors import SetupError, Unavailable
-from trimtab_edge.node.diagnosis import explain_answer, explain_error, redirect_target
+from trimtab_edge.sync.link_errors import explain_answer, explain_error, redirect_target
 from trimtab_edge.wire import chunks
 from trimtab_edge.wire.batches import estimate_operations
+from trimtab_edge.wire.client_writes import Failure
 from trimtab_edge.wire.frames import BadFrame, environment_of
 from trimtab_edge.wire.messages import FORWARD_PATH, FORWARDED_HEADER, STREAM_PATH, Report
 from trimtab_edge.wire.queues import KeyedQueues
 from trimtab_edge.wire.secrets import EdgeToken
+from trimtab_edge.wire.tls import client_tls, is_loopback
 from trimtab_edge.wire.transport import LinkDown, Take, until_one_ends
-from trimtab_edge.wire.trust import client_tls, is_loopback
-from trimtab_edge.wire.writes import Failure
 
 log = logging.getLogger("trimtab.link")
 

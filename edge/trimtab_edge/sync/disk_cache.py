@@ -19,7 +19,7 @@ from pathlib import Path
 from trimtab_edge import limits
 from trimtab_edge.atomic_files import write_atomically
 from trimtab_edge.errors import SetupError
-from trimtab_edge.node import spare_descriptor
+from trimtab_edge.sync import spare_descriptor
 from trimtab_edge.wire.messages import Catalog, Update
 
 log = logging.getLogger("trimtab.cache")

@@ -8,7 +8,7 @@ import aiohttp
 from yarl import URL
 
 from trimtab_edge import limits
-from trimtab_edge.serving.answers import JSON
+from trimtab_edge.serving.json_responses import JSON
 
 _GUIDE = "see docs/deploy/proxy.md"
 _PASS_UPGRADES = (

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from nats.js.errors import NotFoundError
 
-from trimtab_edge.node.downloads import Download, Downloader
-from trimtab_edge.wire.broker import MOST_DELTAS, Names, object_name
+from trimtab_edge.sync.nats_downloads import Download, Downloader
 from trimtab_edge.wire.frames import BadFrame, unseal_head
 from trimtab_edge.wire.messages import Catalog, State, Update
 from trimtab_edge.wire.nats_client import Connection
+from trimtab_edge.wire.nats_protocol import MOST_DELTAS, Names, object_name
 from trimtab_edge.wire.transport import LinkDown
 
 

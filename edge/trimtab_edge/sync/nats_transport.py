@@ -11,14 +11,14 @@ from msgspec.structs import replace
 from nats.aio.subscription import Subscription
 from nats.js.errors import NotFoundError
 
-from trimtab_edge.node.archive import Archive, Progress, Step
-from trimtab_edge.node.inbox import Inbox
-from trimtab_edge.node.replica import Replica
 from trimtab_edge.serving.process import background
-from trimtab_edge.wire.broker import Letter, Names, NatsSettings, sign_letter
+from trimtab_edge.sync.nats_inbox import Inbox
+from trimtab_edge.sync.nats_replay import Archive, Progress, Step
+from trimtab_edge.sync.replica import Replica
 from trimtab_edge.wire.frames import BadFrame, unseal_head
 from trimtab_edge.wire.messages import MOST_DOWNLOADS, Catalog, Report, Update
 from trimtab_edge.wire.nats_client import FAULTS, Connection
+from trimtab_edge.wire.nats_protocol import Letter, Names, NatsSettings, sign_letter
 from trimtab_edge.wire.queues import KeyedQueues
 from trimtab_edge.wire.secrets import EdgeToken, digest
 from trimtab_edge.wire.transport import LinkDown, Take, until_one_ends

@@ -5,10 +5,10 @@ import logging
 from collections.abc import Callable, Sequence, Set
 
 from trimtab_edge import limits
+from trimtab_edge.compiled.environment import Environment, advance
 from trimtab_edge.errors import Unavailable, UnknownKey
-from trimtab_edge.node.disk_cache import DiskCache
-from trimtab_edge.node.environment import Environment, advance
 from trimtab_edge.rules import features
+from trimtab_edge.sync.disk_cache import DiskCache
 from trimtab_edge.wire.frames import BadFrame, Frame, unseal
 from trimtab_edge.wire.messages import LINK_FEATURES, Catalog, Header, State, Update
 from trimtab_edge.wire.payloads import ApiKey

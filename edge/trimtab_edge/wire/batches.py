@@ -5,8 +5,8 @@ from msgspec import UNSET, Raw, UnsetType
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
+from trimtab_edge.wire.client_writes import Batch
 from trimtab_edge.wire.decoding import decode
-from trimtab_edge.wire.writes import Batch
 
 # A list would be built whole before its length is checked, and a body can hold millions of tiny entries.
 # Decoding into this keeps one entry more than the limit, and skips the rest.

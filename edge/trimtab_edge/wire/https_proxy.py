@@ -7,7 +7,7 @@ from contextlib import suppress
 from http.client import HTTPConnection, HTTPSConnection
 from urllib.parse import SplitResult, unquote_to_bytes, urlsplit
 
-from trimtab_edge.wire.trust import is_loopback
+from trimtab_edge.wire.tls import is_loopback
 
 
 def connection_to(host: str, port: int | None, tls: ssl.SSLContext | None, timeout: float) -> HTTPConnection:

@@ -8,7 +8,7 @@ from typing import Any
 from nats.aio.client import Client
 from nats.errors import Error, NoServersError
 
-from trimtab_edge.wire.broker import NatsSettings
+from trimtab_edge.wire.nats_protocol import NatsSettings
 from trimtab_edge.wire.transport import LinkDown
 
 # What the client raises when the broker fails, or answers nonsense.

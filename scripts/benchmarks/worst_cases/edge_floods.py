@@ -16,7 +16,7 @@ from scripts.benchmarks.worst_cases.harness import Bystander, capped_edge
 from tests.support import workload
 from tests.support.processes import CoreProcess, Process
 from tests.support.sockets import Sockets, raw, status_of
-from trimtab_core.store.folder import DataFolder
+from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge.limits import MIB
 from trimtab_edge.wire import sessions
 

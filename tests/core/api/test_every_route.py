@@ -7,7 +7,7 @@ import pytest
 from tests.support.stack import PASSWORD, all_of
 from trimtab_core.api.routes import ROUTES
 from trimtab_core.api.routing import ANY_CALLER, PUBLIC
-from trimtab_core.services.scopes import ALL_SCOPES, granted_by
+from trimtab_core.services.base.scopes import ALL_SCOPES, granted_by
 from trimtab_edge.wire.messages import FORWARD_PATH
 
 # Spelled out here and not read from the code, so that the code cannot change them unnoticed.

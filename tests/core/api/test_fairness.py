@@ -6,8 +6,8 @@ import threading
 import pytest
 
 from tests.support.waiting import eventually
-from trimtab_core.services import projects
 from trimtab_core.services.documents import applying, exporting
+from trimtab_core.services.projects import projects
 
 
 class Pause:

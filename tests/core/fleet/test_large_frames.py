@@ -6,7 +6,7 @@ import pytest
 
 from tests.core.fleet.serving import applied, comes_to_give, fill, heartbeats, listed, served
 from tests.support.waiting import eventually
-from trimtab_core.fleet.broker import publisher
+from trimtab_core.fleet.nats import publisher
 from trimtab_edge import limits
 
 FRAME_BYTES = 20_000

@@ -11,12 +11,12 @@ from msgspec import structs
 from tests.support.fleet import admitted, comes_to_serve
 from tests.support.stack import QUICK
 from tests.support.waiting import eventually
-from trimtab_core.fleet.broker import publisher
-from trimtab_edge.node import disk_cache
-from trimtab_edge.node.inbox import Inbox
-from trimtab_edge.wire.broker import Names, open_letter, sign_letter
+from trimtab_core.fleet.nats import publisher
+from trimtab_edge.sync import disk_cache
+from trimtab_edge.sync.nats_inbox import Inbox
 from trimtab_edge.wire.frames import seal, unseal_head
 from trimtab_edge.wire.messages import Count
+from trimtab_edge.wire.nats_protocol import Names, open_letter, sign_letter
 from trimtab_edge.wire.secrets import EdgeToken, digest
 
 

@@ -9,8 +9,8 @@ from tests.core.fleet.serving import comes_to_give, fill, heartbeats
 from tests.support.stack import QUICK
 from tests.support.tcp_relay import TcpRelay
 from tests.support.waiting import eventually
-from trimtab_core.fleet.broker import publisher
-from trimtab_edge.wire.broker import NatsSettings
+from trimtab_core.fleet.nats import publisher
+from trimtab_edge.wire.nats_protocol import NatsSettings
 
 FAST = 2_000_000
 

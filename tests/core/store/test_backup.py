@@ -15,7 +15,7 @@ from tests.support.waiting import eventually
 from trimtab_core.cli.main import main
 from trimtab_core.store import open_files
 from trimtab_core.store.backup import back_up, restore
-from trimtab_core.store.folder import DataFolder
+from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge.errors import SetupError
 
 

@@ -10,8 +10,8 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from tests.support.folders import contents, mode, sql
-from trimtab_core.services.core import Core
-from trimtab_core.store.folder import DataFolder
+from trimtab_core.services.base.core import Core
+from trimtab_core.store.data_folder import DataFolder
 from trimtab_core.store.migrate import migrate, scripts, version_of
 from trimtab_edge.errors import SetupError
 

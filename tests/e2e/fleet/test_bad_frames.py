@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from tests.support.fleet import dial, put, values
 from tests.support.waiting import eventually
-from trimtab_core.store.folder import DataFolder
+from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge import limits
 from trimtab_edge.wire import chunks
 from trimtab_edge.wire.frames import seal, unseal_head

@@ -10,7 +10,7 @@ from tests.support.brokers import Broker
 from tests.support.faketime import YEAR, FakeClock
 from tests.support.fleet import HANDSHAKE, Ops, edges_of, handshakes, put, values
 from tests.support.waiting import wait_for
-from trimtab_edge.rules.readers import as_timestamp
+from trimtab_edge.rules.coercion import as_timestamp
 
 
 @pytest.mark.parametrize(("transport", "jump"), [("direct", YEAR), ("direct", -YEAR), ("nats", YEAR)])

@@ -127,7 +127,7 @@ def test_an_edge_that_is_set_up_wrongly_says_why_in_one_line(arguments, cause):
 def test_an_edge_loads_neither_the_core_nor_the_nats_client(processes, core):
     edge = processes.edge(core, env={"PYTHONPROFILEIMPORTTIME": "1"})
     imported = {line.rpartition("|")[2].strip() for line in edge.output.splitlines()}
-    assert "trimtab_edge.node.link" in imported
+    assert "trimtab_edge.sync.core_link" in imported
     assert not imported & {"nats", "trimtab_core.store", "trimtab_core.services", "trimtab_core.fleet"}
 
 

@@ -9,9 +9,9 @@ from tests.support.fleet import HANDSHAKE, edges_of, handshakes, put, values
 from tests.support.processes import run
 from tests.support.waiting import eventually, wait_for
 from trimtab_edge.limits import MIB
-from trimtab_edge.node.link import Pace
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
+from trimtab_edge.sync.core_link import Pace
 
 
 def test_values_hold_while_the_core_answers_503_504_and_401_and_then_sync_resumes(processes, core, relay, ops):

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from trimtab_edge.node.rulebook import Rulebook
+from trimtab_edge.compiled.ruleset import Rulebook
 from trimtab_edge.rules.explain import Subject, explain
 from trimtab_edge.rules.model import Item, Rule, Segment
 from trimtab_edge.rules.steps import finish
@@ -26,8 +26,8 @@ def answers(rulebook, key_kind, user):
 
 @pytest.mark.parametrize("seed", range(3))
 async def test_any_run_of_deltas_gives_the_bytes_of_a_snapshot_and_the_values_of_the_plain_evaluator(seed, monkeypatch):
-    monkeypatch.setattr("trimtab_edge.node.rulebook._ITEMS_AT_ONCE", 40)
-    monkeypatch.setattr("trimtab_edge.node.blocks._WEIGHT", 24)
+    monkeypatch.setattr("trimtab_edge.compiled.ruleset._ITEMS_AT_ONCE", 40)
+    monkeypatch.setattr("trimtab_edge.compiled.blocks._WEIGHT", 24)
     rng, items, followed = random.Random(seed), {}, Rulebook()
     for size in (150, 1, 1, 30, 120, 0, 5, 200):
         segments = {

@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from trimtab_edge.node.usage import Meter
+from trimtab_edge.counting.usage_meter import Meter
 from trimtab_edge.wire.messages import Receipt
 
 DAY = 86_400

@@ -4,7 +4,7 @@ import pytest
 
 from trimtab_edge.errors import SetupError
 from trimtab_edge.node.settings import EdgeSettings
-from trimtab_edge.wire.broker import NatsSettings
+from trimtab_edge.wire.nats_protocol import NatsSettings
 
 TOKEN = f"tt_edge_{'0' * 40}_{'A' * 43}"
 

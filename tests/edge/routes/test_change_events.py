@@ -7,7 +7,7 @@ import aiohttp
 import pytest
 
 from tests.support.waiting import eventually
-from trimtab_edge.web import events
+from trimtab_edge.routes import change_events
 
 REFETCH = {"type": "refetchEvaluation"}
 
@@ -36,7 +36,7 @@ class Stream:
 @pytest.fixture
 async def listen(stack, edge, monkeypatch):
     """Opens a stream as a browser does, at the advertised address. `opening` is its first word on the state."""
-    monkeypatch.setattr(events, "_LOOK_SECONDS", 0.01)
+    monkeypatch.setattr(change_events, "_LOOK_SECONDS", 0.01)
     async with AsyncExitStack() as opened:
         session = await opened.enter_async_context(aiohttp.ClientSession())
 
@@ -65,7 +65,7 @@ async def test_a_change_brings_an_event_on_a_stream_that_any_origin_may_read(sta
 
 async def test_a_change_in_another_environment_brings_only_keepalives(stack, listen, monkeypatch):
     await stack.add_item("limit", 10)
-    monkeypatch.setattr(events, "_KEEPALIVE_SECONDS", 0.05)
+    monkeypatch.setattr(change_events, "_KEEPALIVE_SECONDS", 0.05)
     production, development = await listen(), await listen(stack.dev_key)
     await stack.set_state("limit", 20, env=stack.dev)
     assert await development.event() == REFETCH
@@ -85,7 +85,7 @@ async def test_a_change_between_evaluating_and_connecting_is_not_missed(stack, l
 
 
 async def test_a_burst_of_changes_makes_no_more_than_one_event_a_look(stack, listen, monkeypatch):
-    monkeypatch.setattr(events, "_LOOK_SECONDS", 0.25)
+    monkeypatch.setattr(change_events, "_LOOK_SECONDS", 0.25)
     stream, started = await listen(), time.monotonic()
     for n in range(15):
         await stack.add_item(f"k{n}", n)
@@ -118,7 +118,7 @@ async def test_joining_a_segment_brings_an_event_and_the_next_ones_are_gathered(
 
 
 async def test_a_crowds_events_and_reconnects_are_spread(stack, listen, monkeypatch):
-    monkeypatch.setattr(events, "_REFETCHES_PER_SECOND", 2)
+    monkeypatch.setattr(change_events, "_REFETCHES_PER_SECOND", 2)
     crowd = [await listen() for _ in range(40)]
     assert len({stream.retry for stream in crowd}) > 20
     waiting = [asyncio.create_task(stream.event()) for stream in crowd]
@@ -133,12 +133,12 @@ async def test_a_crowds_events_and_reconnects_are_spread(stack, listen, monkeypa
 async def test_revoking_a_key_closes_its_streams_at_once_and_no_others(stack, edge, listen, monkeypatch):
     key = await stack.add_key()
     revoked, other = await listen(key["key"]), await listen()
-    monkeypatch.setattr(events, "_REFETCHES_PER_SECOND", 1e-9)
+    monkeypatch.setattr(change_events, "_REFETCHES_PER_SECOND", 1e-9)
     await stack.add_item("limit", 10)
     await stack.admin.delete(f"{stack.prod}/keys/{key['id']}", wait="fleet")
     await revoked.rest()
     assert not other.response.content.at_eof()
-    assert (await edge.api.get(events.PATH, key=key["key"])).refusal == (401, "unauthorized")
+    assert (await edge.api.get(change_events.PATH, key=key["key"])).refusal == (401, "unauthorized")
 
 
 async def test_deleting_the_environment_closes_its_streams(stack, listen):
@@ -151,7 +151,7 @@ async def test_a_stopping_edge_ends_its_streams_and_refuses_new_ones(stack, edge
     stream = await listen()
     edge.node.draining = True
     assert await stream.rest() == b""
-    refused = await edge.api.get(events.PATH, key=stack.client_key)
+    refused = await edge.api.get(change_events.PATH, key=stack.client_key)
     assert refused.status == 503
     assert "shutting down" in refused.message
 
@@ -159,14 +159,14 @@ async def test_a_stopping_edge_ends_its_streams_and_refuses_new_ones(stack, edge
 async def test_a_server_key_is_offered_no_stream_and_is_refused_in_the_address(stack, edge):
     bulk = await edge.backend.post("/ofrep/v1/evaluate/flags")
     assert bulk.json == {"flags": []}
-    assert (await edge.api.get(events.PATH, key=stack.server_key)).refusal == (403, "forbidden")
-    assert (await edge.api.get(events.PATH)).refusal == (401, "unauthorized")
+    assert (await edge.api.get(change_events.PATH, key=stack.server_key)).refusal == (403, "forbidden")
+    assert (await edge.api.get(change_events.PATH)).refusal == (401, "unauthorized")
 
 
 async def test_a_server_key_in_the_header_opens_a_stream(stack, edge):
     async with (
         aiohttp.ClientSession(headers={"X-Api-Key": stack.server_key}) as session,
-        session.get(edge.api.url + events.PATH) as response,
+        session.get(edge.api.url + change_events.PATH) as response,
     ):
         assert response.status == 200
         await stack.add_item("limit", 10)
@@ -176,7 +176,7 @@ async def test_a_server_key_in_the_header_opens_a_stream(stack, edge):
 async def test_past_max_streams_the_answer_is_503_until_a_listener_leaves(stack, listen):
     small = await stack.start_edge(max_streams=2)
     first, _ = await listen(on=small), await listen(stack.dev_key, on=small)
-    refused = await small.api.get(events.PATH, key=stack.client_key)
+    refused = await small.api.get(change_events.PATH, key=stack.client_key)
     assert (refused.status, refused.headers["Retry-After"]) == (503, "10")
     assert "limit of 2 event streams" in refused.message
     assert await small.values() == {}

@@ -7,7 +7,7 @@ import pytest
 from tests.edge.rules.evaluators import NOW, compiled, holds, item
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules import conditions
-from trimtab_edge.rules.readers import as_written_time
+from trimtab_edge.rules.coercion import as_written_time
 
 CASES = json.loads(Path(__file__).with_name("cases.json").read_text("utf-8"))
 

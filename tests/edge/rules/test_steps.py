@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.edge.rules.evaluators import NOW, item
 from tests.edge.rules.test_compiler import items, leaves, trees, users
-from trimtab_edge.rules import compiler, facts, operators, program
+from trimtab_edge.rules import compiler, condition_cache, operators, program
 from trimtab_edge.rules.explain import Subject, explain
 from trimtab_edge.rules.model import Segment
 from trimtab_edge.rules.steps import finish
@@ -62,8 +62,8 @@ def test_only_a_match_that_can_be_slow_runs_in_a_thread(pattern, value, threads)
 
 
 def test_remembered_verdicts_stay_within_one_budget_for_all_rules(monkeypatch):
-    monkeypatch.setattr(facts, "_REMEMBERED_BYTES", 100_000)
-    monkeypatch.setattr(facts, "_memory", facts._Memory())
+    monkeypatch.setattr(condition_cache, "_REMEMBERED_BYTES", 100_000)
+    monkeypatch.setattr(condition_cache, "_memory", condition_cache._Memory())
     rules = [{"if": {"field": f"f{n}", "$equals": "7"}, "value": n} for n in range(100)]
     compiled, rng = compiler.compile_items([item(rules)], {}), random.Random(1)
     for _ in range(300):

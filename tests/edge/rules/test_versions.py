@@ -3,8 +3,8 @@ from itertools import pairwise
 import pytest
 
 from tests.edge.rules.evaluators import holds, item
+from trimtab_edge.rules.coercion import as_version
 from trimtab_edge.rules.explain import Subject, explain
-from trimtab_edge.rules.readers import as_version
 
 SAME = {
     "1.2.3": [

@@ -8,11 +8,11 @@ from prometheus_client import generate_latest
 
 from tests.support.sockets import raw
 from tests.support.waiting import eventually
-from trimtab_edge.node import vitals
+from trimtab_edge.node import metrics
 
 
 def metrics_of(stack, edge):
-    at_edge = vitals.operations(edge.node.settings, edge.node.vitals, edge.node.clock)
+    at_edge = metrics.operations(edge.node.settings, edge.node.vitals, edge.node.clock)
     return (generate_latest(stack.app.operations) + generate_latest(at_edge)).decode()
 
 

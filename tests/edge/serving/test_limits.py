@@ -12,7 +12,7 @@ from tests.support.http import Api
 from tests.support.waiting import eventually
 from trimtab_edge.errors import TrimtabError
 from trimtab_edge.limits import KIB, MIB
-from trimtab_edge.serving.answers import error_response
+from trimtab_edge.serving.json_responses import error_response
 from trimtab_edge.serving.listener import Timeouts, bind, listening, url_of
 from trimtab_edge.serving.requests import read_body
 

@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.fleet import comes_to_serve
 from tests.support.waiting import eventually
-from trimtab_edge.node import disk_cache
+from trimtab_edge.sync import disk_cache
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from tests.support.relay import Relay
 from tests.support.tcp_relay import TcpRelay
 from trimtab_edge.client import Client
 from trimtab_edge.serving.listener import server_tls
-from trimtab_edge.wire.tunnels import connection_to
+from trimtab_edge.wire.https_proxy import connection_to
 
 NAME = "trimtab.invalid"
 

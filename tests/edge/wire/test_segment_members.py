@@ -1,6 +1,6 @@
 import random
 
-from trimtab_edge.wire.members import MemberIndex, MembersPacker, member_hash
+from trimtab_edge.wire.segment_members import MemberIndex, MembersPacker, member_hash
 
 HASH = -6_460_243_146_724_934_647
 

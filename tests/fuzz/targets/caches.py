@@ -10,8 +10,8 @@ import msgspec
 
 from tests.fuzz.target import json_target, text_target
 from tests.fuzz.targets.frames import STREAM, answers, new_replica, sealed
-from trimtab_edge.node.disk_cache import DiskCache
-from trimtab_edge.node.usage import Meter
+from trimtab_edge.counting.usage_meter import Meter
+from trimtab_edge.sync.disk_cache import DiskCache
 from trimtab_edge.wire.messages import Report
 from trimtab_edge.wire.transport import read_report
 

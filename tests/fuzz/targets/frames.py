@@ -11,15 +11,15 @@ import msgspec
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from tests.fuzz.target import json_target, loaded, text_target
-from trimtab_edge.node.replica import Replica
+from trimtab_edge.routes.handshake import from_query
+from trimtab_edge.routes.read_handler import Visit
+from trimtab_edge.routes.responses import plain
 from trimtab_edge.rules.steps import finish
-from trimtab_edge.web.handshake import from_query
-from trimtab_edge.web.reading import Visit
-from trimtab_edge.web.responses import plain
+from trimtab_edge.sync.replica import Replica
 from trimtab_edge.wire import chunks
 from trimtab_edge.wire.frames import FORMAT, BadFrame, unseal
-from trimtab_edge.wire.members import member_hash
 from trimtab_edge.wire.secrets import EdgeToken, digest
+from trimtab_edge.wire.segment_members import member_hash
 
 KEY = Ed25519PrivateKey.from_private_bytes(bytes(32))
 TOKEN = EdgeToken("", KEY.public_key(), "edges")

@@ -9,9 +9,9 @@ from tests.fuzz.target import text_target
 from tests.fuzz.targets.frames import KEY
 from trimtab_core.api import cursors
 from trimtab_edge.errors import CursorInvalid, Invalid, SetupError, Unauthorized
+from trimtab_edge.routes.headers import accepts_gzip, matches
+from trimtab_edge.routes.query import attributes_in, parse_query
 from trimtab_edge.serving.proxies import forwarded_prefix
-from trimtab_edge.web.headers import accepts_gzip, matches
-from trimtab_edge.web.query import attributes_in, parse_query
 from trimtab_edge.wire import sessions
 from trimtab_edge.wire.secrets import EdgeToken
 

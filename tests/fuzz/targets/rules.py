@@ -17,7 +17,7 @@ from tests.edge.rules.evaluators import holds, item, outcome
 from tests.fuzz.target import json_target, text_target
 from tests.releases.installation import unpack_source
 from trimtab_edge.errors import Invalid
-from trimtab_edge.rules import readers
+from trimtab_edge.rules import coercion
 from trimtab_edge.rules.model import Item, Rule, Segment
 from trimtab_edge.rules.operators import OPERATORS
 from trimtab_edge.rules.segment_trees import translate
@@ -34,13 +34,13 @@ _FINER_THAN_MILLISECONDS = 10**14
 def _released_readers():
     with tempfile.TemporaryDirectory() as folder:
         source = unpack_source(_RELEASE, Path(folder))
-        return runpy.run_path(str(source / "edge/trimtab_edge/rules/readers.py"))
+        return runpy.run_path(str(source / "edge/trimtab_edge/rules/coercion.py"))
 
 
 def _values_in(data):
     """The first lines, each as text and, if it spells one, as a number."""
     texts = data.decode(errors="replace").split("\n", 3)
-    return texts + [number for text in texts if (number := readers.as_number(text)) is not None]
+    return texts + [number for text in texts if (number := coercion.as_number(text)) is not None]
 
 
 def _order(one, other):
@@ -54,12 +54,12 @@ def versions():
 
     def check(data):
         values = _values_in(data)
-        sorted(filter(None, map(readers.as_version, values)))
+        sorted(filter(None, map(coercion.as_version, values)))
         for pair in combinations([value for value in values if released(value)], 2):
-            assert _order(*map(readers.as_version, pair)) == _order(*map(released, pair))
+            assert _order(*map(coercion.as_version, pair)) == _order(*map(released, pair))
         for text in values:
-            assert type(text) is not str or readers.as_written_version(text) == (
-                released(text) and readers.as_version(text)
+            assert type(text) is not str or coercion.as_written_version(text) == (
+                released(text) and coercion.as_version(text)
             )
 
     yield check
@@ -72,14 +72,14 @@ def times():
 
     def check(data):
         for value in _values_in(data):
-            moment, before = readers.as_timestamp(value), released["as_timestamp"](value)
+            moment, before = coercion.as_timestamp(value), released["as_timestamp"](value)
             assert moment is None or math.isfinite(moment)
-            assert before is None or moment == before or readers.as_number(value) >= _FINER_THAN_MILLISECONDS
-            assert readers.as_written_time(value) == released["as_written_time"](value)
-            assert readers.as_duration(value) == released["as_duration"](value)
+            assert before is None or moment == before or coercion.as_number(value) >= _FINER_THAN_MILLISECONDS
+            assert coercion.as_written_time(value) == released["as_written_time"](value)
+            assert coercion.as_duration(value) == released["as_duration"](value)
             if moment is not None and 0 < moment < 2**32:
                 for spelled in (str(when := datetime.fromtimestamp(moment, UTC)), f"{when:%a, %d %b %Y %T.%f %z}"):
-                    assert abs(readers.as_timestamp(spelled) - moment) < 1e-5
+                    assert abs(coercion.as_timestamp(spelled) - moment) < 1e-5
 
     yield check
 

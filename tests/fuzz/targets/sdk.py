@@ -11,7 +11,7 @@ from time import monotonic
 from types import SimpleNamespace
 
 from tests.fuzz.target import json_target, text_target
-from trimtab_edge.client import answers
+from trimtab_edge.client import cached_responses
 from trimtab_edge.client.cache_files import CacheFiles
 from trimtab_edge.client.failures import Failure
 from trimtab_edge.client.freshness import Revisions
@@ -47,7 +47,7 @@ def cache_file():
 
         def check(data):
             path.write_bytes(data)
-            assert (files.read(_USER) is not answers.NO_ANSWER) == (data == genuine)
+            assert (files.read(_USER) is not cached_responses.NO_ANSWER) == (data == genuine)
 
         yield check
 
@@ -55,11 +55,11 @@ def cache_file():
 def check_answer(data):
     """An answer is refused with ValueError, or its flags survive being saved and read again."""
     try:
-        flags = answers.parse(data, None, "edge").entries["flags"]
+        flags = cached_responses.parse(data, None, "edge").entries["flags"]
     except ValueError:
         return
-    saved = answers.encode_flags(flags)
-    assert answers.encode_flags(answers.parse(saved, None, "cache").entries["flags"]) == saved
+    saved = cached_responses.encode_flags(flags)
+    assert cached_responses.encode_flags(cached_responses.parse(saved, None, "cache").entries["flags"]) == saved
 
 
 @contextmanager

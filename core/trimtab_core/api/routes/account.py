@@ -2,16 +2,19 @@
 
 from msgspec import Struct
 
-from trimtab_core.api import credentials
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import One, iso_or_none
-from trimtab_core.api.routes.members import MemberView
+from trimtab_core.api import credential_headers
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import One, iso_or_none
+from trimtab_core.api.routes.team_members import MemberView
 from trimtab_core.api.routing import ANY_CALLER, PUBLIC, Routes
-from trimtab_core.services import founding, logins, lookup, projects
-from trimtab_core.services.founding import FirstOwner
-from trimtab_core.services.logins import LoginRequest
-from trimtab_core.services.members import normal_email
-from trimtab_core.services.tokens import DEFAULT_RATE_LIMIT
+from trimtab_core.services.access import authentication
+from trimtab_core.services.access.authentication import LoginRequest
+from trimtab_core.services.access.team_members import normal_email
+from trimtab_core.services.access.tokens import DEFAULT_RATE_LIMIT
+from trimtab_core.services.base import lookup
+from trimtab_core.services.projects import projects
+from trimtab_core.services.setup import bootstrap
+from trimtab_core.services.setup.bootstrap import FirstOwner
 from trimtab_core.store.access import Role
 from trimtab_core.store.fair_queue import Party
 from trimtab_core.store.projects import Mode
@@ -95,23 +98,23 @@ async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
     # Taken before the password is checked, so that guesses sent all at once are counted too.
     for allowance in allowances:
         allowance.take("Too many wrong passwords. Wait a little, and try again.")
-    member, secret = await logins.log_in(site.core, body, Party(address or "", email))
+    member, secret = await authentication.log_in(site.core, body, Party(address or "", email))
     for allowance in allowances:
         allowance.used -= 1
-    call.headers["Set-Cookie"] = credentials.login_cookie(call.request, secret)
+    call.headers["Set-Cookie"] = credential_headers.login_cookie(call.request, secret)
     return One(MemberView.of(member), member.revision)
 
 
 @routes.add("POST", "/api/logout", ANY_CALLER)
 async def log_out(call: Call) -> None:
     """End this login"""
-    await logins.log_out(call.work, credentials.login_secret(call.request))
-    call.headers["Set-Cookie"] = credentials.login_cookie(call.request, None)
+    await authentication.log_out(call.work, credential_headers.login_secret(call.request))
+    call.headers["Set-Cookie"] = credential_headers.login_cookie(call.request, None)
 
 
 @routes.add("POST", "/api/setup", PUBLIC, status=201, body_bytes=limits.LOGIN_BODY_BYTES)
 async def make_first_owner(call: Call, body: FirstOwner) -> One[MemberView]:
     """Make the first owner with the link that the core printed, and log in"""
-    member, secret = await founding.accept(call.site.core, call.site.invitation, body)
-    call.headers["Set-Cookie"] = credentials.login_cookie(call.request, secret)
+    member, secret = await bootstrap.accept(call.site.core, call.site.invitation, body)
+    call.headers["Set-Cookie"] = credential_headers.login_cookie(call.request, secret)
     return One(MemberView.of(member), member.revision, f"/api/orgs/{member.org_id}/members/{member.id}")

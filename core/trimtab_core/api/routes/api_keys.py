@@ -2,11 +2,11 @@
 
 from msgspec import Struct
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, One, View
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, One, View
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import keys
-from trimtab_core.services.keys import NewKey
+from trimtab_core.services.access import api_keys
+from trimtab_core.services.access.api_keys import NewKey
 from trimtab_core.store.projects import Key
 from trimtab_core.store.rejections import Rejections
 from trimtab_edge.wire.payloads import KeyKind
@@ -49,15 +49,15 @@ def _view(key: Key, rejections: list[Rejections]) -> KeyView:
 @routes.add("GET", _ALL, "keys:read")
 async def list_all(call: Call) -> Many[KeyView]:
     """List an environment's keys"""
-    page = await keys.listed(call.work, await call.env(), call.window())
-    rejections = await keys.rejections_of(call.work, page.rows)
+    page = await api_keys.listed(call.work, await call.env(), call.window())
+    rejections = await api_keys.rejections_of(call.work, page.rows)
     return call.many(page, lambda key: _view(key, rejections[key.id]))
 
 
 @routes.add("POST", _ALL, "keys:write", status=201)
 async def create(call: Call, body: NewKey) -> One[KeyWithSecret]:
     """Make a key. Its secret is shown this once."""
-    key, secret = await keys.create(call.work, await call.env(), body)
+    key, secret = await api_keys.create(call.work, await call.env(), body)
     view = KeyWithSecret.of(key, key=secret, rejected_operations=[])
     return One(view, key.revision, f"/api/v1/envs/{key.env_id}/keys/{key.id}")
 
@@ -65,8 +65,8 @@ async def create(call: Call, body: NewKey) -> One[KeyWithSecret]:
 @routes.add("GET", _ONE, "keys:read")
 async def get(call: Call) -> One[KeyView]:
     """Get a key"""
-    key = await keys.get(call.work, await call.env(), call.path["keyId"])
-    rejections = await keys.rejections_of(call.work, [key])
+    key = await api_keys.get(call.work, await call.env(), call.path["keyId"])
+    rejections = await api_keys.rejections_of(call.work, [key])
     return One(_view(key, rejections[key.id]), key.revision)
 
 
@@ -74,4 +74,4 @@ async def get(call: Call) -> One[KeyView]:
 async def revoke(call: Call) -> None:
     """Revoke a key"""
     env = await call.env()
-    await keys.revoke(call.work, env, await keys.get(call.work, env, call.path["keyId"]))
+    await api_keys.revoke(call.work, env, await api_keys.get(call.work, env, call.path["keyId"]))

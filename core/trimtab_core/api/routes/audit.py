@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, RowView
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, RowView
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import audit
-from trimtab_core.services.audit import AuditFilter, ShownRow
+from trimtab_core.services.access import audit
+from trimtab_core.services.access.audit import AuditFilter, ShownRow
 from trimtab_core.store.access import Actor
 
 routes = Routes()

@@ -5,14 +5,14 @@ from collections import Counter
 from msgspec import Struct
 
 from trimtab_core.api import segment_errors
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import One
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import One
 from trimtab_core.api.routing import Routes
+from trimtab_core.services.base.unit_of_work import Input
 from trimtab_core.services.documents import applying, exporting, plan_compatibility, planning
 from trimtab_core.services.documents.model import Document
 from trimtab_core.services.documents.plan import Step
 from trimtab_core.services.documents.plan_warnings import PlanWarning
-from trimtab_core.services.work import Input
 from trimtab_edge import limits
 from trimtab_edge.errors import PreconditionFailed
 

@@ -2,11 +2,11 @@
 
 from msgspec import Struct
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many
 from trimtab_core.api.routing import Routes
-from trimtab_core.fleet.presence import Peer, Presence
-from trimtab_core.services import environments
+from trimtab_core.fleet.connected_edges import Peer, Presence
+from trimtab_core.services.projects import environments
 from trimtab_core.store.projects import Environment, Head
 from trimtab_core.store.tables import Page
 from trimtab_edge.wire.times import iso

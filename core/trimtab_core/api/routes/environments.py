@@ -1,10 +1,10 @@
 """Environments."""
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, One, View
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, One, View
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import environments
-from trimtab_core.services.environments import EnvironmentPatch, NewEnvironment
+from trimtab_core.services.projects import environments
+from trimtab_core.services.projects.environments import EnvironmentPatch, NewEnvironment
 from trimtab_core.store.projects import Environment, Mode
 
 routes = Routes()

@@ -2,10 +2,10 @@
 
 from msgspec import Struct
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import event_names
+from trimtab_core.services.audience import event_names
 from trimtab_edge.wire.times import iso
 
 routes = Routes()

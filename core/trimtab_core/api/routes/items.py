@@ -2,12 +2,13 @@
 
 from msgspec import Struct
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import One, View
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import One, View
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import item_etags, items, lookup
-from trimtab_core.services.items import ItemPatch, NewItem
-from trimtab_core.services.schemas import Schema
+from trimtab_core.services.base import lookup
+from trimtab_core.services.items import item_etags, items
+from trimtab_core.services.items.items import ItemPatch, NewItem
+from trimtab_core.services.items.schemas import Schema
 from trimtab_core.store.items import Item
 from trimtab_edge.rules.model import Kind, ValueType
 

@@ -1,11 +1,12 @@
 """Projects."""
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, One, View
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, One, View
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import projects, usage
-from trimtab_core.services.projects import NewProject, ProjectPatch
-from trimtab_core.services.usage import MonthlyUsage, UsageFilter
+from trimtab_core.services.analysis import usage
+from trimtab_core.services.analysis.usage import MonthlyUsage, UsageFilter
+from trimtab_core.services.projects import projects
+from trimtab_core.services.projects.projects import NewProject, ProjectPatch
 
 routes = Routes()
 

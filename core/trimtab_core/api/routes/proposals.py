@@ -4,10 +4,10 @@ from typing import Any
 
 from msgspec import Struct
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, One, View
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, One, View
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import proposals
+from trimtab_core.services.items import proposals
 from trimtab_core.store.access import Actor
 from trimtab_core.store.proposals import Proposal, Status
 from trimtab_edge.rules.model import Kind

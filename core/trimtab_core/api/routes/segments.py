@@ -5,12 +5,12 @@ from typing import Any
 from msgspec import Struct
 
 from trimtab_core.api import segment_errors
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Deleted, Many, One, iso_or_none
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Deleted, Many, One, iso_or_none
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import segment_reports, segments
-from trimtab_core.services.segment_reports import SegmentReport
-from trimtab_core.services.segments import NewSegment, SegmentPatch
+from trimtab_core.services.audience import segment_reports, segments
+from trimtab_core.services.audience.segment_reports import SegmentReport
+from trimtab_core.services.audience.segments import NewSegment, SegmentPatch
 from trimtab_core.store.projects import Project
 from trimtab_core.store.segments import Segment, Source
 from trimtab_edge import limits

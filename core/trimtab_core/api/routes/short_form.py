@@ -4,15 +4,16 @@ from typing import Any
 
 from msgspec import UNSET, Struct, UnsetType
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Deleted, Many, One
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Deleted, Many, One
 from trimtab_core.api.routes.items import Where
 from trimtab_core.api.routes.proposals import ProposalView, accepted
 from trimtab_core.api.routing import Routes
-from trimtab_core.api.short_rules import as_condition, as_rules
-from trimtab_core.services import edits, item_etags, items, lookup, states
-from trimtab_core.services.checks import Paths
-from trimtab_core.services.items import NewItem
+from trimtab_core.api.short_form_rules import as_condition, as_rules
+from trimtab_core.services.base import lookup
+from trimtab_core.services.items import edits, item_etags, items, states
+from trimtab_core.services.items.items import NewItem
+from trimtab_core.services.items.validation import Paths
 from trimtab_core.store import projects
 from trimtab_core.store.items import Entry
 from trimtab_core.store.projects import Environment

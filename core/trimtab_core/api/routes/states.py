@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, One, RowView
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, One, RowView
 from trimtab_core.api.routes.items import ItemView
 from trimtab_core.api.routes.proposals import ProposalView, accepted
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import edits, evaluation, item_etags, preview, states
-from trimtab_core.services.evaluation import Question, Verdict
-from trimtab_core.services.preview import Draft, Preview
-from trimtab_core.services.states import EntryPatch, NewState, Rollback, Switch
+from trimtab_core.services.analysis import evaluation, preview
+from trimtab_core.services.analysis.evaluation import Question, Verdict
+from trimtab_core.services.analysis.preview import Draft, Preview
+from trimtab_core.services.items import edits, item_etags, states
+from trimtab_core.services.items.states import EntryPatch, NewState, Rollback, Switch
 from trimtab_core.store.access import Actor
 from trimtab_core.store.items import Entry, State
 from trimtab_core.store.projects import Environment

@@ -1,10 +1,10 @@
 """Members."""
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, One, View
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, One, View
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import members
-from trimtab_core.services.members import MemberPatch, NewMember
+from trimtab_core.services.access import team_members
+from trimtab_core.services.access.team_members import MemberPatch, NewMember
 from trimtab_core.store.access import Role
 
 routes = Routes()
@@ -23,33 +23,33 @@ class MemberView(View, kw_only=True):
 @routes.add("GET", _ALL, "members:read")
 async def list_all(call: Call) -> Many[MemberView]:
     """List members"""
-    return call.many(await members.listed(call.work, call.window()), MemberView.of)
+    return call.many(await team_members.listed(call.work, call.window()), MemberView.of)
 
 
 @routes.add("POST", _ALL, "members:write", status=201)
 async def create(call: Call, body: NewMember) -> One[MemberView]:
     """Add a member"""
     assert call.password_hash is not None
-    member = await members.create(call.work, body, call.password_hash)
+    member = await team_members.create(call.work, body, call.password_hash)
     return One(MemberView.of(member), member.revision, f"{call.org_path}/members/{member.id}")
 
 
 @routes.add("GET", _ONE, "members:read")
 async def get(call: Call) -> One[MemberView]:
     """Get a member"""
-    member = await members.get(call.work, call.path["memberId"])
+    member = await team_members.get(call.work, call.path["memberId"])
     return One(MemberView.of(member), member.revision)
 
 
 @routes.add("PATCH", _ONE, "members:write")
 async def update(call: Call, body: MemberPatch) -> One[MemberView]:
     """Change a member's name, role or password. A new password ends their logins."""
-    member = await members.get(call.work, call.path["memberId"])
-    member = await members.update(call.work, member, body, call.password_hash)
+    member = await team_members.get(call.work, call.path["memberId"])
+    member = await team_members.update(call.work, member, body, call.password_hash)
     return One(MemberView.of(member), member.revision)
 
 
 @routes.add("DELETE", _ONE, "members:delete")
 async def delete(call: Call) -> None:
     """Remove a member"""
-    await members.delete(call.work, await members.get(call.work, call.path["memberId"]))
+    await team_members.delete(call.work, await team_members.get(call.work, call.path["memberId"]))

@@ -1,10 +1,10 @@
 """Admin tokens and edge tokens."""
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, One, View
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, One, View
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import tokens
-from trimtab_core.services.tokens import NewEdgeToken, NewToken
+from trimtab_core.services.access import tokens
+from trimtab_core.services.access.tokens import NewEdgeToken, NewToken
 
 routes = Routes()
 

@@ -4,11 +4,11 @@ from typing import Any, cast
 
 from msgspec import Raw, Struct
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, One, iso_or_none
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, One, iso_or_none
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import users
-from trimtab_core.services.users import Imported, Properties, UserImport, UserReport
+from trimtab_core.services.audience import users
+from trimtab_core.services.audience.users import Imported, Properties, UserImport, UserReport
 from trimtab_core.store.events import Total
 from trimtab_core.store.profiles import Profile
 from trimtab_edge import limits

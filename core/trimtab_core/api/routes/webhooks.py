@@ -1,10 +1,10 @@
 """Webhooks."""
 
-from trimtab_core.api.calls import Call
-from trimtab_core.api.replies import Many, One, RowView, View
+from trimtab_core.api.handler_context import Call
+from trimtab_core.api.responses import Many, One, RowView, View
 from trimtab_core.api.routing import Routes
-from trimtab_core.services import webhooks
-from trimtab_core.services.webhooks import NewWebhook, WebhookPatch
+from trimtab_core.services.webhooks import webhooks
+from trimtab_core.services.webhooks.webhooks import NewWebhook, WebhookPatch
 from trimtab_core.store.webhooks import DeliveryStatus, EventType, Webhook
 
 routes = Routes()

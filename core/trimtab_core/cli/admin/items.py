@@ -24,8 +24,8 @@ from trimtab_core.cli.remote.item_warnings import is_served
 from trimtab_core.cli.remote.items import Edit, Item, ItemKind, Outcome, all_keys, rows
 from trimtab_core.cli.remote.session import Session
 from trimtab_edge.errors import Invalid, NotFound
+from trimtab_edge.rules.coercion import as_number
 from trimtab_edge.rules.model import ValueType
-from trimtab_edge.rules.readers import as_number
 
 _TYPES = {"config": get_args(ValueType), "flag": ("boolean", "string")}
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from trimtab_core.cli.files.json_tree import parse_json
 from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.coercion import as_boolean, as_number
 from trimtab_edge.rules.model import ValueType
-from trimtab_edge.rules.readers import as_boolean, as_number
 
 SWITCH_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from trimtab_core.cli.options import data_option, own_option
-from trimtab_core.store.folder import DataFolder
+from trimtab_core.store.data_folder import DataFolder
 
 
 @click.command()

@@ -8,14 +8,16 @@ from typing import TypeVar
 
 import msgspec
 
-from trimtab_core.services import founding, passwords, recovery, scopes, tokens
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.core import Core
-from trimtab_core.services.members import NewMember
-from trimtab_core.services.work import Work
+from trimtab_core.services.access import passwords, tokens
+from trimtab_core.services.access.team_members import NewMember
+from trimtab_core.services.base import scopes
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.setup import bootstrap, recovery
 from trimtab_core.store import migrate
 from trimtab_core.store.access import Role
-from trimtab_core.store.folder import DataFolder
+from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge.rules.model import Name
 from trimtab_edge.wire.decoding import convert
 
@@ -38,7 +40,7 @@ def save_team_member(data: Path, org: str | None, email: str, password: str, rol
 def create_org(data: Path, name: str) -> bytes:
     """Returns the new organisation's credentials, as JSON."""
     checked = convert(name, Name, "name")
-    credentials = _in_folder(data, lambda work: founding.found_org(work, checked))
+    credentials = _in_folder(data, lambda work: bootstrap.found_org(work, checked))
     return msgspec.json.format(msgspec.json.encode(credentials))
 
 

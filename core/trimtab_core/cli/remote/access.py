@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 
-from trimtab_core.store.folder import DataFolder
+from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge.errors import SetupError
-from trimtab_edge.wire.trust import client_tls, is_loopback
+from trimtab_edge.wire.tls import client_tls, is_loopback
 
 _USUAL_ADDRESS = "http://127.0.0.1:8700"
 

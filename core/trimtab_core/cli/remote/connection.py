@@ -15,7 +15,7 @@ from urllib.parse import quote, urlencode
 from trimtab_core.cli.remote.access import Access
 from trimtab_edge import __version__, limits
 from trimtab_edge.errors import Invalid, TrimtabError
-from trimtab_edge.wire.tunnels import connection_to
+from trimtab_edge.wire.https_proxy import connection_to
 
 _API_VERSION = "2026-12-20"
 _PAUSES = (0.1, 0.4, 1.5)

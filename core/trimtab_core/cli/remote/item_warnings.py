@@ -5,9 +5,9 @@ from typing import Any
 
 import msgspec
 
-from trimtab_core.services.warnings import buckets, values
-from trimtab_core.services.warnings.buckets import Likeness
-from trimtab_core.services.warnings.model import Finding
+from trimtab_core.services.items.warnings import buckets, values
+from trimtab_core.services.items.warnings.buckets import Likeness
+from trimtab_core.services.items.warnings.model import Finding
 from trimtab_edge.rules.model import Item, Rule
 
 Row = dict[str, Any]

@@ -10,14 +10,14 @@ from typing import Any, Literal
 import msgspec
 from msgspec import UNSET
 
-from trimtab_core.api.short_rules import as_rules
+from trimtab_core.api.short_form_rules import as_rules
 from trimtab_core.cli.remote import item_warnings, older_core
 from trimtab_core.cli.remote.connection import Refused, Reply, part
 from trimtab_core.cli.remote.item_warnings import is_served
 from trimtab_core.cli.remote.segments import Segments
 from trimtab_core.cli.remote.session import Session
-from trimtab_core.services.warnings import values
-from trimtab_core.services.warnings.model import Finding
+from trimtab_core.services.items.warnings import values
+from trimtab_core.services.items.warnings.model import Finding
 from trimtab_edge.errors import Invalid, NotFound
 from trimtab_edge.rules.model import ValueType
 from trimtab_edge.rules.values import type_of

@@ -5,7 +5,7 @@ import ssl
 from urllib.parse import urlsplit
 
 from trimtab_edge.serving.listener import url_of
-from trimtab_edge.wire.trust import is_loopback
+from trimtab_edge.wire.tls import is_loopback
 
 _EVERY_INTERFACE = {"0.0.0.0": "0.0.0.0", "::": "[::]"}
 

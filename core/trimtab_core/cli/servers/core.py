@@ -14,10 +14,10 @@ import click
 from trimtab_core.api.app import CoreApp
 from trimtab_core.api.server import CoreSettings, serving
 from trimtab_core.cli.servers.startup import Process, filled, nats_settings
-from trimtab_core.services import founding
-from trimtab_core.services.core import Core
-from trimtab_core.services.work import Options
-from trimtab_core.store.folder import DataFolder, write_private
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Options
+from trimtab_core.services.setup import bootstrap
+from trimtab_core.store.data_folder import DataFolder, write_private
 from trimtab_edge.serving import process
 from trimtab_edge.serving.listener import bind, server_tls, url_of
 
@@ -55,7 +55,7 @@ async def running_core(
     setup: Process, folder: DataFolder, sock: socket.socket, tls: ssl.SSLContext | None, given: dict[str, Any]
 ) -> AsyncIterator[CoreApp]:
     async with Core.open(folder, filled(Options, given)) as opened:
-        await founding.found_if_empty(opened, folder)
+        await bootstrap.found_if_empty(opened, folder)
         write_private(folder.address, f"{url_of(sock, tls)}\n".encode())
         async with serving(opened, sock, filled(CoreSettings, given, timeouts=setup.timeouts), tls) as app:
             yield app

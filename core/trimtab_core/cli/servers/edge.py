@@ -10,13 +10,13 @@ from typing import Any
 
 from trimtab_core.cli.servers.addresses import listen_url
 from trimtab_core.cli.servers.startup import Process, filled, nats_settings
-from trimtab_edge.node import vitals
+from trimtab_edge.node import metrics
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
-from trimtab_edge.node.workers import Setup, Supervisor
+from trimtab_edge.node.supervisor import Setup, Supervisor
+from trimtab_edge.routes.server import serving
 from trimtab_edge.serving import process
 from trimtab_edge.serving.listener import bind, server_tls, url_of
-from trimtab_edge.web.server import serving
 
 log = logging.getLogger("trimtab.edge")
 
@@ -51,7 +51,7 @@ def run(port: int, workers: int, **given: Any) -> None:
 async def _run_alone(setup: Process, settings: EdgeSettings, sock: socket.socket, tls: ssl.SSLContext | None) -> None:
     stop, node = process.stop_signal(), Node(settings)
     async with (
-        setup.operating(vitals.operations(settings, node.vitals, time.time)),
+        setup.operating(metrics.operations(settings, node.vitals, time.time)),
         node.running(),
         serving(node, sock, tls),
     ):
@@ -59,6 +59,6 @@ async def _run_alone(setup: Process, settings: EdgeSettings, sock: socket.socket
 
 
 async def _supervise(setup: Process, orders: Setup, sockets: list[socket.socket]) -> None:
-    stop, supervisor = process.stop_signal(), Supervisor("trimtab_edge.web.worker", orders, sockets)
-    async with setup.operating(vitals.operations(orders.settings, supervisor.vitals, time.time)), supervisor.running():
+    stop, supervisor = process.stop_signal(), Supervisor("trimtab_edge.routes.worker_process", orders, sockets)
+    async with setup.operating(metrics.operations(orders.settings, supervisor.vitals, time.time)), supervisor.running():
         await stop.wait()

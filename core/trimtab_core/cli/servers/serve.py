@@ -11,15 +11,15 @@ from trimtab_core.api.app import CoreApp
 from trimtab_core.cli.servers.addresses import listen_url
 from trimtab_core.cli.servers.core import running_core, show_invitation
 from trimtab_core.cli.servers.startup import Process, filled
-from trimtab_core.services import demo, recovery
-from trimtab_core.store.folder import Credentials, DataFolder
-from trimtab_edge.node import vitals
+from trimtab_core.services.setup import demo, recovery
+from trimtab_core.store.data_folder import Credentials, DataFolder
+from trimtab_edge.node import metrics
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
+from trimtab_edge.routes.server import serving
 from trimtab_edge.serving import process
 from trimtab_edge.serving.listener import bind, url_of
-from trimtab_edge.serving.operations import Operations
-from trimtab_edge.web.server import serving
+from trimtab_edge.serving.ops_routes import Operations
 from trimtab_edge.wire.transport import until_one_ends
 
 
@@ -59,7 +59,7 @@ async def _run(
 
 
 def _both(app: CoreApp, node: Node) -> Operations:
-    core, edge = app.operations, vitals.operations(node.settings, node.vitals, time.time)
+    core, edge = app.operations, metrics.operations(node.settings, node.vitals, time.time)
 
     async def status() -> dict[str, Any]:
         return await edge.status() | {"core": await core.status()}

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from trimtab_edge.errors import SetupError
 from trimtab_edge.serving import logs
 from trimtab_edge.serving.listener import Timeouts, bind, listening
-from trimtab_edge.serving.operations import Operations
-from trimtab_edge.wire.broker import NatsSettings
+from trimtab_edge.serving.ops_routes import Operations
+from trimtab_edge.wire.nats_protocol import NatsSettings
 
 T = TypeVar("T")
 

@@ -6,15 +6,15 @@ from contextlib import suppress
 
 from nats.aio.msg import Msg
 
-from trimtab_core.fleet.broker.publisher import Publisher
-from trimtab_core.fleet.broker.storage import Storage
-from trimtab_core.fleet.broker.switchboard import Switchboard
-from trimtab_core.fleet.grants import Grants
 from trimtab_core.fleet.hub import Hub
-from trimtab_edge.serving.health import LinkHealth
-from trimtab_edge.wire.broker import Names, NatsSettings
+from trimtab_core.fleet.nats.publisher import Publisher
+from trimtab_core.fleet.nats.report_router import Switchboard
+from trimtab_core.fleet.nats.storage import Storage
+from trimtab_core.fleet.token_coverage import Grants
+from trimtab_edge.serving.link_health import LinkHealth
 from trimtab_edge.wire.messages import Report
 from trimtab_edge.wire.nats_client import FAULTS, Connection
+from trimtab_edge.wire.nats_protocol import Names, NatsSettings
 from trimtab_edge.wire.transport import LinkDown
 
 log = logging.getLogger("trimtab.nats")

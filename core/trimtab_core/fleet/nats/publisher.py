@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from trimtab_core.fleet.broker.storage import Storage
-from trimtab_core.fleet.grants import Grant, Grants
-from trimtab_core.fleet.outbox import Beat, CatchUp, Compact, Delta, Entry, Outbox
-from trimtab_core.fleet.shared import Shared
+from trimtab_core.fleet.fleet_context import Shared
+from trimtab_core.fleet.nats.storage import Storage
+from trimtab_core.fleet.send_queue import Beat, CatchUp, Compact, Delta, Entry, Outbox
 from trimtab_core.fleet.stamps import is_foreign
+from trimtab_core.fleet.token_coverage import Grant, Grants
 from trimtab_edge import limits
-from trimtab_edge.wire.broker import MOST_DELTAS, Names, object_name
 from trimtab_edge.wire.frames import SealedUpdate, seal, seal_update
 from trimtab_edge.wire.messages import Catalog, Report, State
+from trimtab_edge.wire.nats_protocol import MOST_DELTAS, Names, object_name
 from trimtab_edge.wire.queues import KeyedQueues
 from trimtab_edge.wire.transport import LinkDown, until_one_ends
 

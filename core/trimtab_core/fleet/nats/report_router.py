@@ -13,13 +13,13 @@ from contextlib import suppress
 
 from cachetools import TTLCache
 
-from trimtab_core.fleet.follower import Follower
-from trimtab_core.fleet.grants import Grant, Grants
+from trimtab_core.fleet.fleet_context import Shared
 from trimtab_core.fleet.report_budget import ReportBudget
-from trimtab_core.fleet.shared import Shared
-from trimtab_edge.serving.pools import FairPool
-from trimtab_edge.wire.broker import Letter, Names, open_letter
+from trimtab_core.fleet.report_handler import Follower
+from trimtab_core.fleet.token_coverage import Grant, Grants
+from trimtab_edge.serving.fair_pool import FairPool
 from trimtab_edge.wire.messages import Report
+from trimtab_edge.wire.nats_protocol import Letter, Names, open_letter
 from trimtab_edge.wire.transport import LinkDown, stop_all
 
 log = logging.getLogger("trimtab.fleet")

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
-from trimtab_core.fleet.broker.uploads import Uploader
-from trimtab_edge.wire.broker import MOST_DELTAS, Names
+from trimtab_core.fleet.nats.uploads import Uploader
 from trimtab_edge.wire.frames import Payload
 from trimtab_edge.wire.nats_client import Connection
+from trimtab_edge.wire.nats_protocol import MOST_DELTAS, Names
 
 _CLUSTER_REPLICAS = 3
 _NOT_CLUSTERED = 10074

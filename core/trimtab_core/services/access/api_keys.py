@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from trimtab_core.services import lookup
-from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.unit_of_work import Input, Work, picked
 from trimtab_core.store.projects import Environment, Key, keys
 from trimtab_core.store.rejections import Rejections, rejections
 from trimtab_core.store.tables import Page, Window, among

@@ -3,7 +3,7 @@
 import secrets
 from dataclasses import dataclass
 
-from trimtab_core.services.core import Core
+from trimtab_core.services.base.core import Core
 from trimtab_core.store import projects
 from trimtab_core.store.access import Actor, Token
 from trimtab_core.store.fair_queue import Party
@@ -12,11 +12,11 @@ from trimtab_edge import limits
 from trimtab_edge.errors import Forbidden, Unauthorized, UnknownKey
 from trimtab_edge.rules.values import check_json
 from trimtab_edge.wire import sessions
+from trimtab_edge.wire.client_writes import Grant, Granted, SessionRequest
 from trimtab_edge.wire.payloads import ApiKey
 from trimtab_edge.wire.secrets import digest
 from trimtab_edge.wire.sessions import ANONYMOUS_PREFIX, Session
 from trimtab_edge.wire.times import iso
-from trimtab_edge.wire.writes import Grant, Granted, SessionRequest
 
 _ANONYMOUS_SECONDS = 30 * 86_400
 

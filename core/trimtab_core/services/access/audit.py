@@ -7,13 +7,13 @@ from msgspec import Raw, Struct
 from msgspec.json import encode
 from msgspec.structs import replace
 
-from trimtab_core.services.work import Work
-from trimtab_core.store import projects, records
-from trimtab_core.store.records import AuditHeading, audit_headings
+from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.store import projects, write_records
 from trimtab_core.store.tables import Clause, Page, Reach, Table, Window
+from trimtab_core.store.write_records import AuditHeading, audit_headings
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
-from trimtab_edge.rules.readers import as_number, as_timestamp
+from trimtab_edge.rules.coercion import as_number, as_timestamp
 
 _APPLY = "project.apply"
 _NULL = Raw(b"null")
@@ -44,21 +44,21 @@ class ShownRow(NamedTuple):
 async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[ShownRow]:
     """A narrowed token sees only the rows, and the parts of an apply, about one of its own environments or keys."""
     reach = work.caller.reach
-    about = reach.clauses("env_id", "key") + records.about(
+    about = reach.clauses("env_id", "key") + write_records.about(
         wanted.key, await _full_id(work, projects.environments, wanted.env_id)
     )
-    clauses = [records.made_between(_moment(wanted.since, "since"), _end_of(wanted.until))]
+    clauses = [write_records.made_between(_moment(wanted.since, "since"), _end_of(wanted.until))]
     if about:
-        clauses.append(records.itself_or_a_subject(about, only_changes=reach != Reach()))
+        clauses.append(write_records.itself_or_a_subject(about, only_changes=reach != Reach()))
     if wanted.actor:
-        clauses.append(records.by_actor(wanted.actor))
+        clauses.append(write_records.by_actor(wanted.actor))
     equal: dict[str, Any] = {
         "org_id": work.caller.org_id,
         "project_id": await _full_id(work, projects.projects, wanted.project_id),
         "action": wanted.action,
     }
     # How much of an apply a filter leaves is known only once it has been read.
-    sizes = Clause(f"iif(action = ? AND ?, 0, {records.VALUES_SIZE})", [_APPLY, bool(about)])
+    sizes = Clause(f"iif(action = ? AND ?, 0, {write_records.VALUES_SIZE})", [_APPLY, bool(about)])
     equal = {name: value for name, value in equal.items() if value}
     page = await audit_headings.page(
         work.tx, window, *clauses, by="short_id", backwards=True, more_bytes=sizes, **equal
@@ -75,19 +75,21 @@ async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[ShownR
 async def _with_values(work: Work, row: AuditHeading, about: list[Clause]) -> ShownRow:
     """An apply has only the changes that were asked for. No value is decoded."""
     tx, most = work.tx, limits.SHOWN_VALUES_BYTES
-    size = await records.size_of_values(tx, row)
+    size = await write_records.size_of_values(tx, row)
     if row.action == _APPLY and (about or size > most):
         tx.charge(size)
         positions = None
         if about:
-            subjects = await records.audit_subjects.all(tx, *about, audit=row.short_id)
+            subjects = await write_records.audit_subjects.all(tx, *about, audit=row.short_id)
             positions = [subject.position for subject in subjects]
             row = replace(row, key=_only({s.key for s in subjects}), env_id=_only({s.env_id for s in subjects}))
-        changes, truncated = await records.changes_of(tx, row, positions, most)
+        changes, truncated = await write_records.changes_of(tx, row, positions, most)
         return ShownRow(row, _NULL, Raw(encode({"changes": changes})), truncated)
     if size > most:
         return ShownRow(row, _NULL, _NULL, truncated=True)
-    return ShownRow(row, await records.value_of(tx, row, "before"), await records.value_of(tx, row, "after"))
+    return ShownRow(
+        row, await write_records.value_of(tx, row, "before"), await write_records.value_of(tx, row, "after")
+    )
 
 
 def _only(values: set[str | None]) -> str | None:

@@ -1,11 +1,11 @@
 """Proving who is calling: by a token, by a password, or by the login that a password earned."""
 
-from trimtab_core.services import passwords
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.core import Core
-from trimtab_core.services.members import normal_email
-from trimtab_core.services.passwords import Password
-from trimtab_core.services.work import Input, Work
+from trimtab_core.services.access import passwords
+from trimtab_core.services.access.passwords import Password
+from trimtab_core.services.access.team_members import normal_email
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Input, Work
 from trimtab_core.store import access
 from trimtab_core.store.access import Login, Member, Token
 from trimtab_core.store.fair_queue import Party

@@ -5,9 +5,9 @@ from typing import Any
 
 from msgspec import UNSET, UnsetType
 
-from trimtab_core.services import lookup, names, scopes
-from trimtab_core.services.passwords import Password
-from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.services.access.passwords import Password
+from trimtab_core.services.base import lookup, names, scopes
+from trimtab_core.services.base.unit_of_work import Input, Work, picked
 from trimtab_core.store.access import Member, Role, logins, members
 from trimtab_core.store.tables import Page, Window
 from trimtab_edge.errors import InUse, Invalid, KeyCollision, ScopeMissing

@@ -5,15 +5,15 @@ from typing import Annotated, Any
 from msgspec import Meta
 from msgspec.structs import replace
 
-from trimtab_core.services import lookup, scopes
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.services.base import lookup, scopes
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.unit_of_work import Input, Work, picked
 from trimtab_core.store.access import Token, TokenKind, tokens, tokens_within
 from trimtab_core.store.projects import environments
 from trimtab_core.store.tables import Page, Window
 from trimtab_edge.errors import Invalid, ScopeMissing
+from trimtab_edge.rules.coercion import as_written_time
 from trimtab_edge.rules.model import Name
-from trimtab_edge.rules.readers import as_written_time
 from trimtab_edge.wire.secrets import digest, new_edge_token, new_secret
 from trimtab_edge.wire.times import iso
 

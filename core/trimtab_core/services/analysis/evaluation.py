@@ -6,24 +6,24 @@ from typing import Annotated, Any, cast
 from msgspec import Meta, Raw, Struct
 from msgspec.json import encode
 
-from trimtab_core.services import lookup
-from trimtab_core.services.evaluation_cost import Cost, Meter
-from trimtab_core.services.work import Input, Work
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.evaluation_cost import Cost, Meter
+from trimtab_core.services.base.unit_of_work import Input, Work
 from trimtab_core.store import item_batches, profiles, segments
 from trimtab_core.store.projects import Environment
-from trimtab_core.store.published import MaskReader
+from trimtab_core.store.snapshot_queries import MaskReader
 from trimtab_core.store.tables import among
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, NotFound
 from trimtab_edge.rules import identity
-from trimtab_edge.rules.attributes import check_attributes
+from trimtab_edge.rules.attribute_limits import check_attributes
+from trimtab_edge.rules.coercion import as_text
 from trimtab_edge.rules.conditions import segment_ids
 from trimtab_edge.rules.explain import Step, Subject, explain, shown
 from trimtab_edge.rules.model import Item, Kind, Segment, Segments
 from trimtab_edge.rules.outcomes import Outcome
-from trimtab_edge.rules.readers import as_text
 from trimtab_edge.rules.values import same
-from trimtab_edge.wire.members import NO_SEGMENTS, SegmentSet, member_hash, with_anonymous
+from trimtab_edge.wire.segment_members import NO_SEGMENTS, SegmentSet, member_hash, with_anonymous
 
 Context = Annotated[dict[str, Any], Meta(max_length=limits.ATTRIBUTES_PER_REQUEST + len(identity.UNCOUNTED))]
 

@@ -8,23 +8,23 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Raw, Struct
 
-from trimtab_core.services import states
-from trimtab_core.services.evaluation import Context, memberships_of
-from trimtab_core.services.evaluation_cost import Cost, Meter
-from trimtab_core.services.work import Input, Work
+from trimtab_core.services.analysis.evaluation import Context, memberships_of
+from trimtab_core.services.base.evaluation_cost import Cost, Meter
+from trimtab_core.services.base.unit_of_work import Input, Work
+from trimtab_core.services.items import states
 from trimtab_core.store import profiles, segments
 from trimtab_core.store.items import Entry
 from trimtab_core.store.projects import Environment
-from trimtab_core.store.published import MaskReader
+from trimtab_core.store.snapshot_queries import MaskReader
 from trimtab_edge import limits
 from trimtab_edge.rules import conditions
-from trimtab_edge.rules.attributes import check_attributes
+from trimtab_edge.rules.attribute_limits import check_attributes
+from trimtab_edge.rules.coercion import look_up
 from trimtab_edge.rules.compiler import compile_items
 from trimtab_edge.rules.identity import ID_NAMES
 from trimtab_edge.rules.model import Attributes, Item, Rule, Segments
-from trimtab_edge.rules.readers import look_up
 from trimtab_edge.rules.values import canonical
-from trimtab_edge.wire.members import SegmentSet
+from trimtab_edge.wire.segment_members import SegmentSet
 
 _SAMPLE = 10_000
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from trimtab_core.services.work import Work
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import usage
 from trimtab_core.store.projects import Project
 from trimtab_edge.wire.messages import HANDSHAKE, REJECTED

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
-from trimtab_core.services.work import Work
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import aliases
 from trimtab_core.store.aliases import Alias
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import among
 from trimtab_edge import limits
 from trimtab_edge.errors import KeyCollision
-from trimtab_edge.wire.members import member_hash
+from trimtab_edge.wire.segment_members import member_hash
 
 HASH_COLLISION = "This id has the same 64-bit hash as another user's. Give the user another id."
 

@@ -10,17 +10,17 @@ from weakref import WeakValueDictionary
 from cachetools import LRUCache
 from msgspec import json
 
-from trimtab_core.services.profile_fields import ProfileFields
+from trimtab_core.services.audience.profile_fields import ProfileFields
 from trimtab_core.store import segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.segments import Cohort, Plan
 from trimtab_core.store.work_budget import JSON_BYTES_PER_UNIT, WorkBudget
 from trimtab_edge import limits
 from trimtab_edge.rules import conditions, segment_trees
+from trimtab_edge.rules.coercion import look_up
 from trimtab_edge.rules.compiler import compile_items
 from trimtab_edge.rules.conditions import AllOf, AnyOf, Condition, Leaf
 from trimtab_edge.rules.model import Attributes, Item, Rule
-from trimtab_edge.rules.readers import look_up
 from trimtab_edge.rules.steps import Steps
 
 # Blocks follow slots, so an edit leaves most of them as they were.

@@ -6,9 +6,9 @@ from math import inf
 
 from msgspec.structs import replace
 
-from trimtab_core.services import lookup
-from trimtab_core.services.segment_programs import program_of
-from trimtab_core.services.work import Work
+from trimtab_core.services.audience.compiled_segments import program_of
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import events
 from trimtab_core.store.event_names import DELETING, EventName, count_in_use, event_names, one_of
 from trimtab_core.store.projects import Environment

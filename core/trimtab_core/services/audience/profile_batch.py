@@ -6,10 +6,10 @@ from typing import Any
 
 from msgspec import Raw, json
 
-from trimtab_core.services.alias_map import HASH_COLLISION, AliasMap
-from trimtab_core.services.classifier import MOST_UNITS_IN_A_WRITE, Classifier
-from trimtab_core.services.segment_programs import program_of
-from trimtab_core.services.work import Work
+from trimtab_core.services.audience.alias_map import HASH_COLLISION, AliasMap
+from trimtab_core.services.audience.compiled_segments import program_of
+from trimtab_core.services.audience.segment_membership import MOST_UNITS_IN_A_WRITE, Classifier
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import events, profiles
 from trimtab_core.store.events import Event
 from trimtab_core.store.profiles import Profile

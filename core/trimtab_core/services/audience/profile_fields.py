@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from trimtab_edge.rules.coercion import as_duration
 from trimtab_edge.rules.operators import BadOperand
-from trimtab_edge.rules.readers import as_duration
 
 OWN_FIELDS = ("id", "created_at", "first_seen_at", "last_seen_at")
 

@@ -1,7 +1,7 @@
 """Removing the profiles that only events have made, once they have been quiet for as long as the operator chose."""
 
-from trimtab_core.services.roster import Roster
-from trimtab_core.services.work import Work
+from trimtab_core.services.audience.profile_batch import Roster
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import projects
 from trimtab_core.store.profiles import Profile
 from trimtab_core.store.projects import Environment

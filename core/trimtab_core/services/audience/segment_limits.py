@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from trimtab_core.services.membership import plan_for
-from trimtab_core.services.work import Work
+from trimtab_core.services.audience.segment_plans import plan_for
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import segments
 from trimtab_core.store.segments import Plan, Segment
 from trimtab_edge import limits

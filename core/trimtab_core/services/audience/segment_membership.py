@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from trimtab_core.services.segment_programs import SegmentProgram, User
-from trimtab_core.services.work import Work
+from trimtab_core.services.audience.compiled_segments import SegmentProgram, User
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import events, profiles
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.profiles import Membership, Profile, bits_of, mask_of

@@ -10,10 +10,10 @@ from itertools import count
 
 from msgspec.structs import replace
 
-from trimtab_core.services import transitions
-from trimtab_core.services.classifier import Classifier
-from trimtab_core.services.segment_programs import program_of
-from trimtab_core.services.work import MOST_MEMBERS_IN_DELTA, Work
+from trimtab_core.services.audience.compiled_segments import program_of
+from trimtab_core.services.audience.segment_membership import Classifier
+from trimtab_core.services.base.unit_of_work import MOST_MEMBERS_IN_DELTA, Work
+from trimtab_core.services.items import state_changes
 from trimtab_core.store import profiles, segments
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.segments import Cohort, Plan, PlanRules, Segment, Sweep, cohorts, sweeps
@@ -59,7 +59,7 @@ async def complete(work: Work, env: Environment, chosen: Clause) -> None:
         moving = await profiles.masks_where(work.tx, env.short_id, profiles.MOVING, MOST_MEMBERS_IN_DELTA + 1)
         (await work.change(env)).move(moving)
     await segments.complete(work.tx, env.id, chosen, work.now)
-    await transitions.release_held(work, env)
+    await state_changes.release_held(work, env)
 
 
 async def _ask(work: Work, env: Environment, plans: dict[str, Plan]) -> None:

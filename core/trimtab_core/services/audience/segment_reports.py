@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from trimtab_core.services import lookup
-from trimtab_core.services.work import Work
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store.projects import Project
 from trimtab_core.store.segments import Progress, Segment, UsedBy, progress, report_bytes, segments, used_by
 from trimtab_core.store.tables import Page, Window

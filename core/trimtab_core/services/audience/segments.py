@@ -6,9 +6,11 @@ from typing import Any
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from trimtab_core.services import compatibility, lookup, membership, names, proposal_outcomes, segment_limits
-from trimtab_core.services.profile_fields import ProfileFields
-from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.services.audience import segment_limits, segment_plans
+from trimtab_core.services.audience.profile_fields import ProfileFields
+from trimtab_core.services.base import compatibility, lookup, names
+from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.items import proposal_outcomes
 from trimtab_core.store import proposals
 from trimtab_core.store.projects import Environment, Project
 from trimtab_core.store.segments import Segment, Source, cohorts, names_beside, segments, used_by
@@ -98,7 +100,7 @@ async def evaluate(work: Work, project: Project, segment: Segment) -> None:
     if segment.source == "context":
         await segments.put(work.tx, replace(segment, evaluated_at=work.now))
     else:
-        await membership.recompute(work, await lookup.visible_environments(work, project), [segment])
+        await segment_plans.recompute(work, await lookup.visible_environments(work, project), [segment])
     await work.audit("segment.evaluate", segment.id, project_id=project.id)
 
 
@@ -143,7 +145,7 @@ async def save(
         if respelled.intersection((await work.head(env)).segment_ids):
             (await work.change(env)).segments = True
     if to_compute:
-        await membership.recompute(work, environments, to_compute)
+        await segment_plans.recompute(work, environments, to_compute)
 
 
 async def remove(work: Work, segment: Segment) -> None:

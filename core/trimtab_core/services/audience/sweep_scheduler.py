@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import AsyncIterator
 from functools import partial
 
-from trimtab_core.services import event_names
-from trimtab_core.services.core import Core
-from trimtab_core.services.round_robin import Path, RoundRobin
-from trimtab_core.services.sweeps import ProfileWalk, background_write
-from trimtab_core.services.work import Effects
+from trimtab_core.services.audience import event_names
+from trimtab_core.services.audience.sweeps import ProfileWalk, background_write
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.round_robin import Path, RoundRobin
+from trimtab_core.services.base.unit_of_work import Effects
 from trimtab_core.store import expiry, projects, segments
 from trimtab_core.store.segments import Chore
 from trimtab_edge.serving.process import woken

@@ -12,12 +12,12 @@ from functools import partial
 from time import perf_counter
 from typing import Any, TypeVar
 
-from trimtab_core.services import membership, profile_retention
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.classifier import Classifier, Subject
-from trimtab_core.services.core import Core
-from trimtab_core.services.segment_programs import SegmentProgram, program_of
-from trimtab_core.services.work import Work
+from trimtab_core.services.audience import profile_retention, segment_plans
+from trimtab_core.services.audience.compiled_segments import SegmentProgram, program_of
+from trimtab_core.services.audience.segment_membership import Classifier, Subject
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import future_dates, profiles, segments
 from trimtab_core.store.profiles import Profile, mask_of
 from trimtab_core.store.projects import Environment
@@ -159,7 +159,7 @@ class ProfileWalk:
 
     async def _finish(self, work: Work) -> None:
         if await segments.sweeps.find(work.tx, env_id=self._env.id):
-            await membership.complete(work, self._env, segments.COVERED)
+            await segment_plans.complete(work, self._env, segments.COVERED)
             await segments.sweeps.put(work.tx, Sweep(self._env.id, None, work.now))
 
     async def _read(self, action: Action[T]) -> T:

@@ -6,21 +6,21 @@ from typing import Any
 
 from msgspec import Struct, json
 
-from trimtab_core.services import lookup
-from trimtab_core.services.roster import Roster
-from trimtab_core.services.work import Input, Work
+from trimtab_core.services.audience.profile_batch import Roster
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.unit_of_work import Input, Work
 from trimtab_core.store import aliases, events, profiles, segments
 from trimtab_core.store.events import Event, Total
 from trimtab_core.store.profiles import Profile
 from trimtab_core.store.projects import Environment
-from trimtab_core.store.published import MaskReader
 from trimtab_core.store.segments import Segment
+from trimtab_core.store.snapshot_queries import MaskReader
 from trimtab_core.store.tables import Page, Window, among
 from trimtab_core.store.work_budget import JSON_BYTES_PER_UNIT, WorkBudget
 from trimtab_edge import limits
 from trimtab_edge.errors import NotFound
+from trimtab_edge.wire.client_writes import UserId
 from trimtab_edge.wire.decoding import convert
-from trimtab_edge.wire.writes import UserId
 
 _RECENT_EVENTS = 50
 _USERS_AT_ONCE = 1000

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from trimtab_core.services import scopes
+from trimtab_core.services.base import scopes
 from trimtab_core.store.access import Actor, Member, Role, Token
 from trimtab_core.store.fair_queue import Party
 from trimtab_core.store.projects import Environment

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 
 from msgspec.structs import replace
 
-from trimtab_core.services.work import Change, Work
+from trimtab_core.services.base.unit_of_work import Change, Work
 from trimtab_core.store import feature_uses, segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.items import Entry
-from trimtab_core.store.published import Scope
 from trimtab_core.store.segments import Segment
+from trimtab_core.store.snapshot_queries import Scope
 from trimtab_core.store.tables import among
 from trimtab_edge.errors import EdgesOutdated
 from trimtab_edge.rules import features, model

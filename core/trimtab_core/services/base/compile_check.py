@@ -6,9 +6,9 @@ from msgspec import Raw
 from msgspec.msgpack import decode, encode
 from xxhash import xxh3_128_digest
 
-from trimtab_core.services import isolation
-from trimtab_core.services.evaluation_cost import Cost
-from trimtab_core.services.work import Work
+from trimtab_core.services.base import child_processes
+from trimtab_core.services.base.evaluation_cost import Cost
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import segments
 from trimtab_core.store.lazy import batches
 from trimtab_edge import limits
@@ -54,8 +54,8 @@ class Prover:
     def _prove_in_child(self, item: Item) -> None:
         used = [self._used[segment_id] for segment_id in segment_ids(item.rules)]
         try:
-            isolation.call(_compile, encode(item), [encode(s) for s in used], seconds=_SECONDS, memory=_MEMORY)
-        except isolation.TooCostly:
+            child_processes.call(_compile, encode(item), [encode(s) for s in used], seconds=_SECONDS, memory=_MEMORY)
+        except child_processes.TooCostly:
             raise Invalid(
                 f"Edges could not compile {item.key} within {limits.in_words(_MEMORY)} and {_SECONDS} s. "
                 "Use fewer conditions in its rules, or in the context segments that they name."

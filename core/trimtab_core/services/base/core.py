@@ -5,13 +5,13 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.publishing import publish
-from trimtab_core.services.vault import Vault
-from trimtab_core.services.work import ConnectedEdges, Effects, Options, Work
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.publishing import publish
+from trimtab_core.services.base.unit_of_work import ConnectedEdges, Effects, Options, Work
+from trimtab_core.services.base.vault import Vault
 from trimtab_core.store import access
+from trimtab_core.store.data_folder import DataFolder
 from trimtab_core.store.database import Database, Lane
-from trimtab_core.store.folder import DataFolder
 from trimtab_core.store.migrate import migrate
 from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_edge.errors import ApprovalNotSupported, SetupError

@@ -10,12 +10,12 @@ from typing import Any
 
 from msgspec.json import encode
 
-from trimtab_core.services import patterns
-from trimtab_core.services.work import Work
+from trimtab_core.services.base import pattern_limits
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
+from trimtab_edge.rules.coercion import look_up
 from trimtab_edge.rules.model import Attributes, Rule, Segments
-from trimtab_edge.rules.readers import look_up
 
 _TEXT_CHARS_PER_STEP = 100
 _LIST_BYTES_PER_STEP = 4
@@ -69,7 +69,7 @@ class Cost:
             if "field" in raw:
                 self.reads[raw["field"]] += times
                 if "$matches" in raw:
-                    self.pattern_sizes[raw["field"]] += times * patterns.size_of(raw["$matches"])
+                    self.pattern_sizes[raw["field"]] += times * pattern_limits.size_of(raw["$matches"])
                 if times > 1:  # A long operand is read again each time.
                     self.parts += times * (len(encode(raw)) // _TEXT_CHARS_PER_STEP)
             elif "$segment" in raw:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from trimtab_core.services.work import Work
-from trimtab_core.store.records import Replay, replays
+from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.store.write_records import Replay, replays
 from trimtab_edge.errors import IdempotencyConflict
 from trimtab_edge.wire.secrets import digest
 

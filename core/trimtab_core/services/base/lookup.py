@@ -2,7 +2,7 @@
 
 from typing import TypeVar
 
-from trimtab_core.services.work import Work
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import projects
 from trimtab_core.store.projects import Environment, Project
 from trimtab_edge.errors import Invalid, NotFound, ScopeMissing

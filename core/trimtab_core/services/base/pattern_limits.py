@@ -11,9 +11,9 @@ from typing import Any
 from cachetools import LRUCache, cached
 from xxhash import xxh3_128_digest
 
-from trimtab_core.services import isolation
-from trimtab_core.services.budget import Budget
-from trimtab_core.services.pattern_sizes import MOST_SECONDS, measured_size
+from trimtab_core.services.base import child_processes
+from trimtab_core.services.base.pattern_sizes import MOST_SECONDS, measured_size
+from trimtab_core.services.base.request_budget import Budget
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.items import states
 from trimtab_core.store.tables import Clause
@@ -75,8 +75,8 @@ def check_environment(env_key: str, by_item: Iterable[set[str]]) -> None:
 @cached(LRUCache(_REMEMBERED_SIZES), key=lambda pattern: xxh3_128_digest(pattern.encode()), lock=threading.Lock())
 def size_of(pattern: str) -> int:
     try:
-        return isolation.call(measured_size, pattern, seconds=MOST_SECONDS)
-    except isolation.TooCostly:
+        return child_processes.call(measured_size, pattern, seconds=MOST_SECONDS)
+    except child_processes.TooCostly:
         return limits.PATTERN_SIZE + 1
 
 

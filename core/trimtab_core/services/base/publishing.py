@@ -1,17 +1,17 @@
 """The last step of every write: what it changed becomes one step for each environment's edges."""
 
-from trimtab_core.services import compatibility, patterns
-from trimtab_core.services.loading import Prover
-from trimtab_core.services.work import MOST_MEMBERS_IN_DELTA, Change, Work
-from trimtab_core.store import aliases, profiles, published, segments
+from trimtab_core.services.base import compatibility, pattern_limits
+from trimtab_core.services.base.compile_check import Prover
+from trimtab_core.services.base.unit_of_work import MOST_MEMBERS_IN_DELTA, Change, Work
+from trimtab_core.store import aliases, profiles, segments, snapshot_queries
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import heads, stamp_at
-from trimtab_core.store.published import Publication
+from trimtab_core.store.snapshot_queries import Publication
 from trimtab_core.store.tables import new_revision
 from trimtab_edge import limits
 from trimtab_edge.errors import TooLarge
-from trimtab_edge.wire.members import Members, MembersPacker
 from trimtab_edge.wire.payloads import Rules
+from trimtab_edge.wire.segment_members import Members, MembersPacker
 
 # Deltas are sealed on the event loop. What one write changes past this goes to edges as snapshots, built off it.
 _MOST_BYTES_IN_DELTAS = 4 * limits.MIB
@@ -26,7 +26,9 @@ async def publish(work: Work) -> None:
     for change in changes.values():
         check_size(change.env.key, change.size_before, change.head.size)
         if change.adds_patterns:
-            patterns.check_environment(change.env.key, (await patterns.stored_in(work.tx, change.env.id)).values())
+            pattern_limits.check_environment(
+                change.env.key, (await pattern_limits.stored_in(work.tx, change.env.id)).values()
+            )
         put = [item for item in change.items.values() if item is not None]
         await prover.prove(put)
         room -= sum(map(len, put))
@@ -65,7 +67,7 @@ async def _step(tx: Transaction, change: Change, now: float, *, as_delta: bool) 
 
 async def _rules(tx: Transaction, change: Change) -> Rules:
     return Rules(
-        settings=await published.settings(tx, change.env) if change.settings else None,
+        settings=await snapshot_queries.settings(tx, change.env) if change.settings else None,
         segments=list((await segments.for_edges(tx, change.head.segment_ids)).values()) if change.segments else None,
         items=[item for place in sorted(change.items) if (item := change.items[place]) is not None],
         removed=[place for place, item in change.items.items() if item is None],
@@ -80,7 +82,7 @@ async def _members(tx: Transaction, change: Change) -> Members | None:
         head.segment_ids = await segments.served_ids(tx, head.env_id)
     if not change.masks and sent_before == set(head.segment_ids):
         return None
-    reader = await published.mask_reader(tx, head)
+    reader = await snapshot_queries.mask_reader(tx, head)
     for segment_id in reader.slots.keys() - sent_before:
         if change.masks is not None:
             having = profiles.having_slot(reader.slots[segment_id])

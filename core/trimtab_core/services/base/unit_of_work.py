@@ -7,15 +7,15 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import UNSET, Meta, Raw, Struct
 
-from trimtab_core.services.budget import Budget
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.vault import Vault
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.request_budget import Budget
+from trimtab_core.services.base.vault import Vault
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.items import State
 from trimtab_core.store.projects import Environment, Head, heads
-from trimtab_core.store.published import Publication, Scope
-from trimtab_core.store.records import AuditRow, AuditSubject, Subject, audit_log, audit_subjects
+from trimtab_core.store.snapshot_queries import Publication, Scope
 from trimtab_core.store.webhooks import Notice, enqueue
+from trimtab_core.store.write_records import AuditRow, AuditSubject, Subject, audit_log, audit_subjects
 from trimtab_edge.errors import PreconditionFailed
 from trimtab_edge.rules import model
 from trimtab_edge.wire.messages import Report

@@ -4,15 +4,22 @@ import asyncio
 import logging
 import sqlite3
 
-from trimtab_core.services import dispatcher, idempotency, logins, proposals
-from trimtab_core.services.core import Core
+from trimtab_core.services.access import authentication
+from trimtab_core.services.base import idempotency
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.items import proposals
+from trimtab_core.services.webhooks import dispatcher
 from trimtab_core.store import future_dates
 
 log = logging.getLogger("trimtab.clock")
 
 _LOOK_SECONDS = 1
 _SAVE_SECONDS = 240
-_LIFETIMES = {"logins": logins.LOGIN_SECONDS, "proposals": proposals.LIFE_SECONDS, "replays": idempotency.KEPT_SECONDS}
+_LIFETIMES = {
+    "logins": authentication.LOGIN_SECONDS,
+    "proposals": proposals.LIFE_SECONDS,
+    "replays": idempotency.KEPT_SECONDS,
+}
 
 
 async def watch_clock(core: Core) -> None:

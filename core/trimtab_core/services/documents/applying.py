@@ -4,16 +4,19 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from trimtab_core.services import environments, items, lookup, segments, states, transitions
+from trimtab_core.services.audience import segments
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.services.documents.plan import Plan, unpacked_fields
-from trimtab_core.services.transitions import Transition
-from trimtab_core.services.work import Work
+from trimtab_core.services.items import items, state_changes, states
+from trimtab_core.services.items.state_changes import Transition
+from trimtab_core.services.projects import environments
 from trimtab_core.store import item_batches
 from trimtab_core.store import items as stored
 from trimtab_core.store.items import Entry, Item
 from trimtab_core.store.lazy import batches
 from trimtab_core.store.projects import Environment, Project, environments_of
-from trimtab_core.store.records import Subject
+from trimtab_core.store.write_records import Subject
 
 
 async def apply(work: Work, project: Project, plan: Plan) -> None:
@@ -70,8 +73,8 @@ async def _apply_states(work: Work, env: Environment, plan: Plan) -> None:
                     continue
                 before = Entry((item.id in described and described[item.id].old) or item, state)
                 if fields:
-                    state = transitions.revised(state, work.now, **fields)
+                    state = state_changes.revised(state, work.now, **fields)
                     states.notify(work, env, before, state, "apply")
                 steps.append(Transition(before, Entry(item, state)))
-            await transitions.save(work, env, "apply", steps)
+            await state_changes.save(work, env, "apply", steps)
             await work.send_notices()

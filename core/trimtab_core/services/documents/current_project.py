@@ -3,8 +3,8 @@
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 
-from trimtab_core.services import lookup
-from trimtab_core.services.work import Work
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import item_batches, items
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.item_batches import ItemName

@@ -7,12 +7,12 @@ from msgspec import UNSET, Raw
 from msgspec.json import encode
 from msgspec.structs import replace
 
-from trimtab_core.services.documents.holdings import Holdings
+from trimtab_core.services.audience.segments import NewSegment
+from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.documents.current_project import Holdings
 from trimtab_core.services.documents.model import Document, ItemDocument, StateDocument, respelled
-from trimtab_core.services.environments import FIRST_ENVIRONMENTS, NewEnvironment
-from trimtab_core.services.modules import MODULES
-from trimtab_core.services.segments import NewSegment
-from trimtab_core.services.work import Work
+from trimtab_core.services.items.modules import MODULES
+from trimtab_core.services.projects.environments import FIRST_ENVIRONMENTS, NewEnvironment
 from trimtab_core.store.items import Item, State, left_out_somewhere
 from trimtab_core.store.lazy import encoded
 from trimtab_core.store.projects import Project

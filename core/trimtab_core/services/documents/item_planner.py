@@ -7,20 +7,21 @@ from typing import Any
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from trimtab_core.services import checks, lookup, patterns
-from trimtab_core.services.checks import Paths
+from trimtab_core.services.base import lookup, pattern_limits
+from trimtab_core.services.base.unit_of_work import Work, picked
+from trimtab_core.services.documents.current_project import Holdings
 from trimtab_core.services.documents.exporting import untouched_module
-from trimtab_core.services.documents.holdings import Holdings
 from trimtab_core.services.documents.model import ItemDocument, StateDocument
 from trimtab_core.services.documents.plan import Fields, Plan, PlannedItem, packed_fields
 from trimtab_core.services.documents.plan_limits import PlanLimits
 from trimtab_core.services.documents.plan_warnings import PlanWarnings, Splitter
 from trimtab_core.services.documents.segment_planner import SegmentPlanner
-from trimtab_core.services.items import LastStates, environments_to_change, item_summary, unserved_state
-from trimtab_core.services.modules import MODULES
-from trimtab_core.services.transitions import NOT_SERVED, RESTORED, size_of
-from trimtab_core.services.warnings.values import ended_halt
-from trimtab_core.services.work import Work, picked
+from trimtab_core.services.items import validation
+from trimtab_core.services.items.items import LastStates, environments_to_change, item_summary, unserved_state
+from trimtab_core.services.items.modules import MODULES
+from trimtab_core.services.items.state_changes import NOT_SERVED, RESTORED, size_of
+from trimtab_core.services.items.validation import Paths
+from trimtab_core.services.items.warnings.values import ended_halt
 from trimtab_core.store.item_batches import ItemName
 from trimtab_core.store.items import Entry, Item, State
 from trimtab_core.store.projects import Environment, Project
@@ -66,7 +67,7 @@ class ItemPlanner:
             raise Invalid.at(f"{path}environments.{unknown[0]}", problem)
         if item is not old:
             await self._require_reach(old, wanted)
-            checks.check_item(self._work.budget, item, old, path)
+            validation.check_item(self._work.budget, item, old, path)
         check = partial(self._checked, item, wanted, await self._stored_patterns(old, wanted))
         usual = check(StateDocument(**_fields_of(wanted, _SPELLED)), path)
         own = {key: check(state, f"{path}environments.{key}.") for key, state in wanted.environments.items()}
@@ -128,9 +129,11 @@ class ItemPlanner:
 
     async def _stored_patterns(self, old: Item | None, wanted: ItemDocument) -> set[str]:
         rules = [*wanted.rules, *(rule for state in wanted.environments.values() for rule in state.rules or ())]
-        if old is None or not patterns.in_rules(rules):
+        if old is None or not pattern_limits.in_rules(rules):
             return set()
-        return {pattern async for _, state in self._held.states_of(old) for pattern in patterns.in_rules(state.rules)}
+        return {
+            pattern async for _, state in self._held.states_of(old) for pattern in pattern_limits.in_rules(state.rules)
+        }
 
     def _described(self, old: Item | None, wanted: ItemDocument, path: str) -> Item:
         """The item as it will be, but for its states."""
@@ -171,7 +174,7 @@ class ItemPlanner:
             return fields | dict(NOT_SERVED)
         if fields["default_value"] is UNSET:
             raise Invalid.at(f"{path}defaultValue", "this field is required")
-        checks.check_state(
+        validation.check_state(
             self._work.budget,
             item,
             fields["default_value"],

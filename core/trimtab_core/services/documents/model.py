@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 from msgspec import UNSET, Meta, UnsetType
 from msgspec.structs import replace
 
-from trimtab_core.services.environments import NewEnvironment
-from trimtab_core.services.schemas import Schema
-from trimtab_core.services.segments import NewSegment
-from trimtab_core.services.work import Input
+from trimtab_core.services.audience.segments import NewSegment
+from trimtab_core.services.base.unit_of_work import Input
+from trimtab_core.services.items.schemas import Schema
+from trimtab_core.services.projects.environments import NewEnvironment
 from trimtab_edge.rules.model import Description, Kind, Rule, ValueType
 
 

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from trimtab_core.services.documents.model import StateDocument
 from trimtab_core.services.documents.plan_warnings import PlanWarning
-from trimtab_core.services.environments import NewEnvironment
+from trimtab_core.services.projects.environments import NewEnvironment
 from trimtab_core.store.items import Item
 from trimtab_core.store.lazy import batches, encoded
 from trimtab_core.store.segments import Segment

@@ -4,10 +4,12 @@ from collections.abc import AsyncIterator
 
 from msgspec.structs import replace
 
-from trimtab_core.services import compatibility, environments, items
-from trimtab_core.services.compatibility import Edit
+from trimtab_core.services.base import compatibility
+from trimtab_core.services.base.compatibility import Edit
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.services.documents.plan import Plan, unpacked_fields
-from trimtab_core.services.work import Work
+from trimtab_core.services.items import items
+from trimtab_core.services.projects import environments
 from trimtab_core.store import item_batches
 from trimtab_core.store.items import Entry
 from trimtab_core.store.projects import Environment, Project, environments_of

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 
-from trimtab_core.services import patterns, publishing
-from trimtab_core.services.documents.holdings import Holdings
+from trimtab_core.services.base import pattern_limits, publishing
+from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.documents.current_project import Holdings
 from trimtab_core.services.documents.plan import Plan, unpacked_fields
-from trimtab_core.services.work import Work
 from trimtab_core.store.projects import Environment
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, TooLarge
@@ -53,14 +53,14 @@ class PlanLimits:
             planned = {item_id: patterns_in(packed) for item_id, packed in plan.states[env_key].items()}
             if not (is_new or any(planned.values())):
                 continue
-            stored = await patterns.stored_in(work.tx, source.id)
+            stored = await pattern_limits.stored_in(work.tx, source.id)
             replaced = {item_id: found for item_id, found in planned.items() if found is not None}
             if (is_new and stored) or any(found - stored.get(item_id, set()) for item_id, found in replaced.items()):
                 final = stored | replaced | {item.id: set[str]() for item in plan.doomed_items}
-                patterns.check_environment(env_key, final.values())
+                pattern_limits.check_environment(env_key, final.values())
 
 
 def _patterns_in(packed: bytes) -> set[str] | None:
     """None for a change that leaves the rules as they are."""
     rules = unpacked_fields(packed).get("rules")
-    return None if rules is None else set(patterns.in_rules(rules))
+    return None if rules is None else set(pattern_limits.in_rules(rules))

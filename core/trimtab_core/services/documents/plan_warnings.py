@@ -6,9 +6,9 @@ from itertools import chain, islice
 
 from msgspec import Struct
 
-from trimtab_core.services.warnings import buckets, values
-from trimtab_core.services.warnings.buckets import Likeness
-from trimtab_core.services.warnings.model import Code, Finding
+from trimtab_core.services.items.warnings import buckets, values
+from trimtab_core.services.items.warnings.buckets import Likeness
+from trimtab_core.services.items.warnings.model import Code, Finding
 from trimtab_core.store.items import Item
 from trimtab_edge.rules import model
 from trimtab_edge.rules.values import same

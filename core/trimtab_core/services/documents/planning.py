@@ -3,15 +3,17 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
-from trimtab_core.services import environments, items, segment_limits, segments
-from trimtab_core.services.documents.holdings import Holdings
+from trimtab_core.services.audience import segment_limits, segments
+from trimtab_core.services.base.unit_of_work import Work, picked
+from trimtab_core.services.documents.current_project import Holdings
 from trimtab_core.services.documents.item_planner import ItemPlanner, place_of
 from trimtab_core.services.documents.model import Document
 from trimtab_core.services.documents.plan import Plan
 from trimtab_core.services.documents.plan_limits import PlanLimits
 from trimtab_core.services.documents.segment_planner import SegmentPlanner
-from trimtab_core.services.modules import MODULES
-from trimtab_core.services.work import Work, picked
+from trimtab_core.services.items import items
+from trimtab_core.services.items.modules import MODULES
+from trimtab_core.services.projects import environments
 from trimtab_core.store.projects import Environment, Project, environments_of
 from trimtab_edge.errors import Invalid
 

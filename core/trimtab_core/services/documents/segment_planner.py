@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
-from trimtab_core.services import names, proposal_outcomes, segments
-from trimtab_core.services.documents.holdings import Holdings
+from trimtab_core.services.audience import segments
+from trimtab_core.services.audience.segments import NewSegment, summary
+from trimtab_core.services.base import names
+from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.documents.current_project import Holdings
 from trimtab_core.services.documents.model import respelled
 from trimtab_core.services.documents.plan import Plan
-from trimtab_core.services.segments import NewSegment, summary
-from trimtab_core.services.work import Work
+from trimtab_core.services.items import proposal_outcomes
 from trimtab_core.store import proposals
 from trimtab_core.store.projects import Project
 from trimtab_core.store.tables import Reach

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec import Raw
 
-from trimtab_core.services.clients import Client
+from trimtab_core.services.access.app_sessions import Client
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
-from trimtab_edge.rules.readers import as_timestamp
+from trimtab_edge.rules.coercion import as_timestamp
 from trimtab_edge.rules.values import check_json, check_size
+from trimtab_edge.wire.client_writes import Alias, OperationType, People, Track, check_key
 from trimtab_edge.wire.decoding import too_deep
-from trimtab_edge.wire.writes import Alias, OperationType, People, Track, check_key
 
 MODELS: dict[OperationType, type[Track | People | Alias]] = {"track": Track, "people": People, "alias": Alias}
 # Twice what properties within their limit can hold.

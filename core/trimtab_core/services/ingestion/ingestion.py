@@ -4,17 +4,17 @@ import asyncio
 from collections import Counter
 from contextlib import suppress
 
-from trimtab_core.services import clients
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.clients import Client
-from trimtab_core.services.core import Core
-from trimtab_core.services.roster import Roster
-from trimtab_core.services.write_groups import GroupStore
-from trimtab_core.services.write_jobs import Job
-from trimtab_core.services.write_queue import WriteQueue
+from trimtab_core.services.access import app_sessions
+from trimtab_core.services.access.app_sessions import Client
+from trimtab_core.services.audience.profile_batch import Roster
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.ingestion.write_groups import GroupStore
+from trimtab_core.services.ingestion.write_jobs import Job
+from trimtab_core.services.ingestion.write_queue import WriteQueue
 from trimtab_edge.errors import KeyCollision, TrimtabError, Unauthorized, Unavailable
+from trimtab_edge.wire.client_writes import OperationType
 from trimtab_edge.wire.sessions import Session
-from trimtab_edge.wire.writes import OperationType
 
 
 class Ingestion:
@@ -62,7 +62,7 @@ class Ingestion:
     def _session(self, client: Client) -> Session | None:
         """A key without requireSession may write with no session, or with one that has expired."""
         try:
-            return clients.session_of(self._core, client)
+            return app_sessions.session_of(self._core, client)
         except Unauthorized:
             if client.key.require_session:
                 raise

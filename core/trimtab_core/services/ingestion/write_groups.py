@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.classifier import MOST_UNITS_IN_A_WRITE
-from trimtab_core.services.client_writes import Login, NewEvent, NewProperties, Write, ids_in
-from trimtab_core.services.clients import Client
-from trimtab_core.services.event_names import Admission
-from trimtab_core.services.roster import Roster, see
-from trimtab_core.services.segment_programs import program_of
-from trimtab_core.services.work import Work
-from trimtab_core.services.write_jobs import Job
+from trimtab_core.services.access.app_sessions import Client
+from trimtab_core.services.audience.compiled_segments import program_of
+from trimtab_core.services.audience.event_names import Admission
+from trimtab_core.services.audience.profile_batch import Roster, see
+from trimtab_core.services.audience.segment_membership import MOST_UNITS_IN_A_WRITE
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.ingestion.batch_reader import Login, NewEvent, NewProperties, Write, ids_in
+from trimtab_core.services.ingestion.write_jobs import Job
 from trimtab_core.store import events, projects, rejections
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.work_budget import WorkBudget
 from trimtab_edge.errors import Forbidden, TrimtabError, Unauthorized
+from trimtab_edge.wire.client_writes import Alias
 from trimtab_edge.wire.decoding import decode
 from trimtab_edge.wire.sessions import ANONYMOUS_PREFIX
-from trimtab_edge.wire.writes import Alias
 
 # For each of three stages: decoding operations, loading and classifying profiles, and merging.
 _UNITS_PER_STAGE = 16_000

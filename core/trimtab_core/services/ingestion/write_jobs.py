@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 
 from msgspec import Raw
 
-from trimtab_core.services import client_writes
-from trimtab_core.services.client_writes import MODELS, Login, NewEvent, NewProperties, Write
-from trimtab_core.services.clients import Client
-from trimtab_core.services.segment_programs import SegmentProgram
+from trimtab_core.services.access.app_sessions import Client
+from trimtab_core.services.audience.compiled_segments import SegmentProgram
+from trimtab_core.services.ingestion import batch_reader
+from trimtab_core.services.ingestion.batch_reader import MODELS, Login, NewEvent, NewProperties, Write
 from trimtab_core.store.rejections import Rejections
 from trimtab_core.store.work_budget import JSON_BYTES_PER_UNIT, WorkBudget
 from trimtab_edge import limits
 from trimtab_edge.errors import TrimtabError
 from trimtab_edge.wire.batches import decode_batch, estimate_operations
+from trimtab_edge.wire.client_writes import BYTES_PER_WRITE, Alias, Operation, OperationType
 from trimtab_edge.wire.decoding import convert, decode
 from trimtab_edge.wire.sessions import Session
-from trimtab_edge.wire.writes import BYTES_PER_WRITE, Alias, Operation, OperationType
 
 _UNITS_PER_OPERATION = 70
 _UNITS_PER_ALIAS = 250
@@ -114,14 +114,14 @@ class Job:
     def _read(self, place: int, raw: Raw) -> Write | None:
         """A bad or forbidden operation never fails its batch, because clients resend a refused batch for ever."""
         try:
-            client_writes.check_length(raw)
+            batch_reader.check_length(raw)
             if self.only:
                 sent = decode(raw, MODELS[self.only])
             else:
                 operation = decode(raw, Operation)
                 self._types[place] = operation.type
                 sent = convert(operation.payload, MODELS[operation.type], "payload")
-            write = client_writes.checked(self.client, sent)
+            write = batch_reader.checked(self.client, sent)
         except TrimtabError as error:
             self.reject(place, error)
             return None

@@ -4,11 +4,11 @@ import asyncio
 from collections import deque
 from dataclasses import dataclass
 
-from trimtab_core.services.round_robin import RoundRobin
-from trimtab_core.services.write_jobs import Job
+from trimtab_core.services.base.round_robin import RoundRobin
+from trimtab_core.services.ingestion.write_jobs import Job
 from trimtab_edge import limits
 from trimtab_edge.errors import Unavailable
-from trimtab_edge.serving.pools import FairPool, Tenant
+from trimtab_edge.serving.fair_pool import FairPool, Tenant
 
 # An edge gives up after 10 seconds. What the core stored after that would be sent again.
 _LONGEST_WAIT_SECONDS = 8

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from trimtab_core.services import items, proposals, states
-from trimtab_core.services.transitions import state_summary
-from trimtab_core.services.work import Work, picked
+from trimtab_core.services.base.unit_of_work import Work, picked
+from trimtab_core.services.items import items, proposals, states
+from trimtab_core.services.items.state_changes import state_summary
 from trimtab_core.store.items import Entry, State
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.proposals import Proposal

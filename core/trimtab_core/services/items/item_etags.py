@@ -6,7 +6,7 @@ while everything behind that ETag is unchanged. One environment's ETag never sta
 
 from hashlib import sha256
 
-from trimtab_core.services.work import Work
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import items
 from trimtab_core.store.items import Entry, Item
 

@@ -6,11 +6,12 @@ from typing import Any
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from trimtab_core.services import checks, lookup, proposal_outcomes, transitions
-from trimtab_core.services.checks import PLAIN, Paths
-from trimtab_core.services.schemas import Schema
-from trimtab_core.services.transitions import Transition
-from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.items import proposal_outcomes, state_changes, validation
+from trimtab_core.services.items.schemas import Schema
+from trimtab_core.services.items.state_changes import Transition
+from trimtab_core.services.items.validation import PLAIN, Paths
 from trimtab_core.store import item_batches, items, projects, segments
 from trimtab_core.store.item_batches import ItemName
 from trimtab_core.store.items import Entry, Item, State
@@ -127,10 +128,10 @@ async def create(
         created_at=work.now,
         updated_at=work.now,
     )
-    checks.check_item(work.budget, item, None)
+    validation.check_item(work.budget, item, None)
     known = await segments.ids_in(work.tx, project_id)
-    checks.check_state(work.budget, item, new.default_value, new.rules, known, paths)
-    checks.check_variant_names(new.rules, [], paths)
+    validation.check_state(work.budget, item, new.default_value, new.rules, known, paths)
+    validation.check_variant_names(new.rules, [], paths)
     if taken := await items.items.find(work.tx, items.NOT_MODULE, project_id=project_id, key=item.key):
         raise KeyCollision(f"This project already has a {taken.kind} {item.key!r}. Choose another key, or update it.")
     await count_items(work, project_id, +1)
@@ -140,7 +141,7 @@ async def create(
             state = first_state(work, env.id, item, new.default_value, new.rules)
         else:
             state = unserved_state(work, env.id, item)
-        await transitions.save(work, env, "create", [Transition(None, Entry(item, state))])
+        await state_changes.save(work, env, "create", [Transition(None, Entry(item, state))])
     after = item_summary(item) | picked(new, "default_value", "rules")
     if new.only_here:
         after["servedIn"] = [env.key for env in serving]
@@ -161,14 +162,14 @@ async def describe(work: Work, item: Item, fields: Mapping[str, Any]) -> Item:
     environments = await environments_to_change(work, item.project_id, [item.id])
     changed = item.revised(work.now, **fields)
     changed = replace(changed, description=changed.description or "")
-    checks.check_item(work.budget, changed, item)
+    validation.check_item(work.budget, changed, item)
     await items.items.put(work.tx, changed)
     for env in environments:
         (entry,) = await items.entries(work.tx, env.id, [item])
         if fields.get("json_schema") is not None and entry.state.served:
             stored = Paths.under(f"environments.{env.key}.")
-            checks.check_values(work.budget, changed, entry.state.default_value, entry.state.rules, stored)
-        await transitions.save(work, env, "update", [Transition(entry, Entry(changed, entry.state))])
+            validation.check_values(work.budget, changed, entry.state.default_value, entry.state.rules, stored)
+        await state_changes.save(work, env, "update", [Transition(entry, Entry(changed, entry.state))])
     notify(work, "item.updated", changed, action="describe", before=item_summary(item), after=item_summary(changed))
     return changed
 
@@ -177,7 +178,7 @@ async def delete(work: Work, item: Item) -> None:
     last = LastStates()
     for env in await environments_to_change(work, item.project_id, [item.id]):
         (entry,) = await items.entries(work.tx, env.id, [item])
-        last.add(env.key, transitions.state_summary(entry.state))
+        last.add(env.key, state_changes.state_summary(entry.state))
     await remove(work, item.project_id, [item])
     before = item_summary(item) | {"environments": last.shown}
     await work.audit(f"{item.kind}.delete", item.id, before, None, project_id=item.project_id, key=item.key)
@@ -189,7 +190,7 @@ async def remove(work: Work, project_id: str, doomed: Sequence[Item]) -> None:
         for some_ids in batches(ids, len):
             async for some, states in item_batches.with_ids(work.tx, env.id, some_ids):
                 gone = [Transition(Entry(item, states[item.id]), None) for item in some]
-                await transitions.save(work, env, "delete", gone)
+                await state_changes.save(work, env, "delete", gone)
     waiting = await proposal_outcomes.pending(work, among("item_id", ids))
     await proposal_outcomes.cancel_all(work, waiting, "item_deleted")
     await items.delete_items(work.tx, doomed)

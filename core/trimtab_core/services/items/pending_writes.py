@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from trimtab_core.services import lookup, states
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.core import Core
-from trimtab_core.services.work import StateId, Work
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import StateId, Work
+from trimtab_core.services.items import states
 from trimtab_edge.errors import TrimtabError
 
 

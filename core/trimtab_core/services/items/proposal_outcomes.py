@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.core import Core
-from trimtab_core.services.work import Work, picked
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Work, picked
 from trimtab_core.store import projects
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.proposals import (

@@ -4,10 +4,11 @@ from typing import Any
 
 import msgspec
 
-from trimtab_core.services import lookup, states
-from trimtab_core.services.proposal_outcomes import decide, record
-from trimtab_core.services.transitions import RESTORED
-from trimtab_core.services.work import Work
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.items import states
+from trimtab_core.services.items.proposal_outcomes import decide, record
+from trimtab_core.services.items.state_changes import RESTORED
 from trimtab_core.store import items, projects
 from trimtab_core.store.items import Entry, State
 from trimtab_core.store.projects import Environment

@@ -5,7 +5,7 @@ from functools import lru_cache
 import jsonschema_rs
 from msgspec.json import decode
 
-from trimtab_core.services.schema_expansion import expanded_size
+from trimtab_core.services.items.schema_expansion import expanded_size
 from trimtab_edge import limits
 
 _MESSAGE_CHARS = 300

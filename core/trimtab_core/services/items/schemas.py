@@ -8,8 +8,9 @@ from typing import Any
 
 from msgspec.json import encode
 
-from trimtab_core.services import isolation, schema_validation
-from trimtab_core.services.budget import Budget
+from trimtab_core.services.base import child_processes
+from trimtab_core.services.base.request_budget import Budget
+from trimtab_core.services.items import schema_validation
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.values import check_json
@@ -35,8 +36,8 @@ def _check(budget: Budget, path: str, find: Callable[..., tuple[str, str] | None
     earned = _SECONDS_PER_CHECK + _SECONDS_PER_BYTE * sum(map(len, arguments))
     allowed = min(budget.schema_seconds, limits.SCHEMA_CPU_SECONDS) + earned
     try:
-        problem, used = isolation.timed_call(find, *arguments, seconds=allowed)
-    except isolation.TooCostly:
+        problem, used = child_processes.timed_call(find, *arguments, seconds=allowed)
+    except child_processes.TooCostly:
         raise Invalid.at(
             path,
             f"checking with the JSON Schema is past the limit of {limits.SCHEMA_CPU_SECONDS} s of CPU time, "

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from msgspec.json import encode
 from msgspec.structs import replace
 
-from trimtab_core.services import compatibility, patterns
-from trimtab_core.services.work import Change, Work, picked
+from trimtab_core.services.base import compatibility, pattern_limits
+from trimtab_core.services.base.unit_of_work import Change, Work, picked
 from trimtab_core.store import item_batches, items, segments
 from trimtab_core.store.items import Entry, Held, HistoryRow, State
 from trimtab_core.store.lazy import batches
@@ -74,8 +74,10 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
     for before, after in settled:
         _account(change, before, -1)
         _account(change, after, +1)
-        if after and (wanted := patterns.in_rules(after.state.rules)):
-            change.adds_patterns |= not wanted.keys() <= patterns.in_rules(before.state.rules if before else ()).keys()
+        if after and (wanted := pattern_limits.in_rules(after.state.rules)):
+            change.adds_patterns |= (
+                not wanted.keys() <= pattern_limits.in_rules(before.state.rules if before else ()).keys()
+            )
         old, new = before.for_edges if before else None, after.for_edges if after else None
         if (item := new or old) and (old is None or encode(old) != encode(new)):
             change.items[item.kind, item.key] = encode_items([new])[0] if new else None

@@ -5,10 +5,11 @@ from typing import Any, Literal
 
 from msgspec import UNSET, UnsetType
 
-from trimtab_core.services import checks, items, lookup, patterns, transitions
-from trimtab_core.services.checks import PLAIN, Paths
-from trimtab_core.services.transitions import NOT_SERVED, Transition, state_summary
-from trimtab_core.services.work import Input, StateId, Work
+from trimtab_core.services.base import lookup, pattern_limits
+from trimtab_core.services.base.unit_of_work import Input, StateId, Work
+from trimtab_core.services.items import items, state_changes, validation
+from trimtab_core.services.items.state_changes import NOT_SERVED, Transition, state_summary
+from trimtab_core.services.items.validation import PLAIN, Paths
 from trimtab_core.store import item_batches, segments
 from trimtab_core.store import items as stored
 from trimtab_core.store.items import Entry, HistoryRow, State
@@ -72,12 +73,12 @@ async def checked(
     """The state that the changes would make, if it may be saved. A default makes the environment serve the item."""
     if "default_value" not in changes and not entry.state.served:
         raise Invalid.at(paths.default, f"{entry.item.key} is not served in this environment yet, so it needs a value")
-    state = transitions.revised(entry.state, work.now, **changes, served=True)
+    state = state_changes.revised(entry.state, work.now, **changes, served=True)
     known = await segments.ids_in(work.tx, entry.item.project_id)
-    stored_patterns = patterns.in_rules(entry.state.rules)
-    checks.check_state(work.budget, entry.item, state.default_value, state.rules, known, paths, stored_patterns)
+    stored_patterns = pattern_limits.in_rules(entry.state.rules)
+    validation.check_state(work.budget, entry.item, state.default_value, state.rules, known, paths, stored_patterns)
     if not restoring:
-        checks.check_variant_names(state.rules, entry.state.rules, paths)
+        validation.check_variant_names(state.rules, entry.state.rules, paths)
     return state
 
 
@@ -92,7 +93,7 @@ async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
     elif entry.state.served and not row.served:
         raise Invalid.at("keepHalt", "the flag was not served in that state, so apps would no longer see the halt")
     if not row.served:
-        return transitions.revised(entry.state, work.now, **earlier, served=False)
+        return state_changes.revised(entry.state, work.now, **earlier, served=False)
     try:
         return await checked(work, entry, earlier, restoring=True)
     except Invalid as error:
@@ -101,12 +102,12 @@ async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
 
 def switched(work: Work, entry: Entry, switch: Switch) -> State:
     superseded = switch == "resume" and work.was_halted_meanwhile(entry.state)
-    return transitions.revised(entry.state, work.now, **({} if superseded else _SWITCHES[switch]))
+    return state_changes.revised(entry.state, work.now, **({} if superseded else _SWITCHES[switch]))
 
 
 async def put(work: Work, env: Environment, entry: Entry, state: State, action: str) -> Entry:
     """Saves a state, and leaves the audit row to the caller."""
-    (changed,) = await transitions.save(work, env, action, [Transition(entry, Entry(entry.item, state))])
+    (changed,) = await state_changes.save(work, env, action, [Transition(entry, Entry(entry.item, state))])
     notify(work, env, entry, state, action)
     return changed
 

@@ -4,8 +4,9 @@ import re
 from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
-from trimtab_core.services import names, patterns, schemas
-from trimtab_core.services.budget import Budget
+from trimtab_core.services.base import names, pattern_limits
+from trimtab_core.services.base.request_budget import Budget
+from trimtab_core.services.items import schemas
 from trimtab_core.store.items import Item
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import Rule
@@ -53,7 +54,7 @@ def check_state(
     paths: Paths = PLAIN,
     stored_patterns: Container[str] = (),
 ) -> None:
-    patterns.check_item(budget, rules, stored_patterns, paths.rules)  # First, since parsing compiles them.
+    pattern_limits.check_item(budget, rules, stored_patterns, paths.rules)  # First, since parsing compiles them.
     check_rules(rules, known_segments, paths.rules)
     check_values(budget, item, default, rules, paths)
 

@@ -7,10 +7,11 @@ from typing import Any
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from trimtab_core.services import membership, proposal_outcomes, transitions
-from trimtab_core.services.publishing import publish
-from trimtab_core.services.transitions import Transition
-from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.services.audience import segment_plans
+from trimtab_core.services.base.publishing import publish
+from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.items import proposal_outcomes, state_changes
+from trimtab_core.services.items.state_changes import Transition
 from trimtab_core.store import item_batches, segments
 from trimtab_core.store.items import Entry
 from trimtab_core.store.projects import Environment, Head, Mode, Project, environments, environments_of, heads, stamp_at
@@ -79,7 +80,7 @@ async def copy(work: Work, project: Project, new: NewEnvironment) -> Environment
             Entry(item, replace(state, env_id=env.id, updated_at=work.now, revision=new_revision()))
             for item, state in entries
         ]
-        await transitions.save(work, env, "create", [Transition(None, entry) for entry in copies])
+        await state_changes.save(work, env, "create", [Transition(None, entry) for entry in copies])
     return env
 
 
@@ -97,7 +98,7 @@ async def add(work: Work, project: Project, new: NewEnvironment) -> Environment:
     )
     env = await environments.add(work.tx, env)
     await heads.put(work.tx, Head(env.id, stamp=stamp_at(work.now)))
-    await membership.recompute(
+    await segment_plans.recompute(
         work, [env], await segments.segments.all(work.tx, project_id=project.id, source="profile")
     )
     work.effects.coverage = True

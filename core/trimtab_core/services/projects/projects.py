@@ -4,19 +4,22 @@ from typing import Any
 
 from msgspec import UNSET, UnsetType
 
-from trimtab_core.services import environments, items, lookup, names, proposal_outcomes, segments, transitions
-from trimtab_core.services.environments import FIRST_ENVIRONMENTS
-from trimtab_core.services.modules import MODULES
-from trimtab_core.services.transitions import Transition
-from trimtab_core.services.work import Count, Input, Work, picked
+from trimtab_core.services.audience import segments
+from trimtab_core.services.base import lookup, names
+from trimtab_core.services.base.unit_of_work import Count, Input, Work, picked
+from trimtab_core.services.items import items, proposal_outcomes, state_changes
+from trimtab_core.services.items.modules import MODULES
+from trimtab_core.services.items.state_changes import Transition
+from trimtab_core.services.projects import environments
+from trimtab_core.services.projects.environments import FIRST_ENVIRONMENTS
 from trimtab_core.store import item_batches
 from trimtab_core.store import items as stored_items
 from trimtab_core.store.items import Entry, Item
 from trimtab_core.store.projects import Project, projects, projects_within
-from trimtab_core.store.records import Subject
 from trimtab_core.store.segments import Segment
 from trimtab_core.store.segments import segments as stored_segments
 from trimtab_core.store.tables import Page, Window
+from trimtab_core.store.write_records import Subject
 from trimtab_edge.rules.model import Description, Name
 
 
@@ -61,7 +64,7 @@ async def create(work: Work, new: NewProject) -> Project:
         entries = [
             Entry(item, items.first_state(work, env.id, item, MODULES[item.key].default, [])) for item in modules
         ]
-        await transitions.save(work, env, "create", [Transition(None, entry) for entry in entries])
+        await state_changes.save(work, env, "create", [Transition(None, entry) for entry in entries])
     await work.audit("project.create", project.id, None, _summary(project), project_id=project.id)
     return project
 

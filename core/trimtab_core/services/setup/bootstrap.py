@@ -3,14 +3,16 @@
 import hmac
 from dataclasses import dataclass, field
 
-from trimtab_core.services import keys, logins, members, passwords, projects, scopes, tokens
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.core import Core
-from trimtab_core.services.passwords import Password
-from trimtab_core.services.work import Input, Work
+from trimtab_core.services.access import api_keys, authentication, passwords, team_members, tokens
+from trimtab_core.services.access.passwords import Password
+from trimtab_core.services.base import scopes
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Input, Work
+from trimtab_core.services.projects import projects
 from trimtab_core.store import access
 from trimtab_core.store.access import Member, Org
-from trimtab_core.store.folder import Credentials, DataFolder, EnvironmentCredentials
+from trimtab_core.store.data_folder import Credentials, DataFolder, EnvironmentCredentials
 from trimtab_core.store.projects import environments_of
 from trimtab_edge.errors import Unauthorized
 from trimtab_edge.rules.model import Name
@@ -32,8 +34,8 @@ async def found_org(work: Work, name: str) -> Credentials:
     project = await projects.create(work, projects.NewProject("default"))
     environments = {}
     for env in await environments_of(work.tx, project.id):
-        _, client_key = await keys.create(work, env, keys.NewKey("client"))
-        _, server_key = await keys.create(work, env, keys.NewKey("server"))
+        _, client_key = await api_keys.create(work, env, api_keys.NewKey("client"))
+        _, server_key = await api_keys.create(work, env, api_keys.NewKey("server"))
         environments[env.key] = EnvironmentCredentials(env.id, client_key, server_key)
     admin = tokens.NewToken(
         "First admin token", scopes=[scopes.EVERYTHING], default_env_id=environments["production"].id
@@ -82,6 +84,6 @@ async def accept(core: Core, invitation: Invitation | None, owner: FirstOwner) -
     async with core.write(Caller.system(invitation.org_id)) as work:
         if await access.members.count(work.tx, org_id=invitation.org_id):
             raise refusal
-        new = members.NewMember(owner.email, owner.password, "owner", owner.name)
-        member = await members.create(work, new, password_hash)
-        return member, await logins.open_login(work, member)
+        new = team_members.NewMember(owner.email, owner.password, "owner", owner.name)
+        member = await team_members.create(work, new, password_hash)
+        return member, await authentication.open_login(work, member)

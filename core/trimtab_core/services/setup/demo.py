@@ -4,15 +4,15 @@ from importlib import resources
 
 from msgspec import Raw
 
-from trimtab_core.services import lookup
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.core import Core
+from trimtab_core.services.audience.profile_batch import Roster
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.services.documents import applying, planning
 from trimtab_core.services.documents.model import Document
-from trimtab_core.services.roster import Roster
-from trimtab_core.services.work import Work
 from trimtab_core.store.projects import Environment, projects
-from trimtab_core.store.records import audit_log
+from trimtab_core.store.write_records import audit_log
 from trimtab_edge.wire.decoding import decode
 
 _USERS = 60

@@ -2,11 +2,11 @@
 
 from msgspec.structs import replace
 
-from trimtab_core.services import logins, members, tokens
-from trimtab_core.services.caller import Caller
-from trimtab_core.services.core import Core
-from trimtab_core.services.members import MemberPatch, NewMember
-from trimtab_core.services.work import Work
+from trimtab_core.services.access import authentication, team_members, tokens
+from trimtab_core.services.access.team_members import MemberPatch, NewMember
+from trimtab_core.services.base.caller import Caller
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import access, projects
 from trimtab_core.store.access import Member
 from trimtab_edge.errors import SetupError
@@ -23,16 +23,18 @@ async def admin_token(work: Work, org: str | None, new: tokens.NewToken) -> str:
 
 
 async def member(work: Work, org: str | None, new: NewMember, password_hash: str, *, keep_role: bool) -> Member:
-    known = await access.members.find(work.tx, email=members.normal_email(new.email))
+    known = await access.members.find(work.tx, email=team_members.normal_email(new.email))
     await _enter(work, org or (known.org_id if known else None))
     if known is None or known.org_id != work.caller.org_id:
-        return await members.create(work, new, password_hash)
-    return await members.update(work, known, MemberPatch(role=known.role if keep_role else new.role), password_hash)
+        return await team_members.create(work, new, password_hash)
+    return await team_members.update(
+        work, known, MemberPatch(role=known.role if keep_role else new.role), password_hash
+    )
 
 
 async def edge_token(core: Core, known: str | None) -> str:
     """For the edge of `trimtab serve`: the known token while it works, or else a new one for this run."""
-    if known is not None and await logins.edge_by_token(core, known):
+    if known is not None and await authentication.edge_by_token(core, known):
         return known
     async with core.write(Caller.system()) as work:
         await _enter(work, None)

@@ -11,9 +11,9 @@ import socket
 import aiohttp
 from aiohttp.abc import AbstractResolver
 
-from trimtab_core.services import addresses
-from trimtab_core.services.core import Core
-from trimtab_core.services.work import Effects
+from trimtab_core.services.base.core import Core
+from trimtab_core.services.base.unit_of_work import Effects
+from trimtab_core.services.webhooks import address_guard
 from trimtab_core.store import webhooks
 from trimtab_core.store.webhooks import Delivery, Webhook
 from trimtab_edge import __version__
@@ -69,7 +69,7 @@ class Dispatcher:
         delivery.attempts += 1
         delivery.last_status = delivery.last_error = None
         try:
-            url, headers = addresses.as_written(webhook.url), self._headers(webhook, delivery)
+            url, headers = address_guard.as_written(webhook.url), self._headers(webhook, delivery)
             async with session.post(url, data=delivery.body, headers=headers, allow_redirects=False) as answer:
                 delivery.last_status = answer.status
                 if not 200 <= answer.status < 300:
@@ -106,8 +106,8 @@ class Dispatcher:
     def _guarded_socket(self, resolved: aiohttp.AddrInfoType) -> socket.socket:
         """Judges the very address that is about to be dialled, so no second answer from DNS can slip past."""
         family, kind, protocol, _, (host, *_) = resolved
-        if not self._core.options.allow_private_webhooks and not addresses.is_public(host):
-            raise OSError(errno.EACCES, f"The name leads to a private or loopback address. {addresses.ADVICE}.")
+        if not self._core.options.allow_private_webhooks and not address_guard.is_public(host):
+            raise OSError(errno.EACCES, f"The name leads to a private or loopback address. {address_guard.ADVICE}.")
         return socket.socket(family, kind, protocol)
 
     def _hear(self, effects: Effects) -> None:

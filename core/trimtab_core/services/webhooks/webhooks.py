@@ -8,8 +8,9 @@ from msgspec import UNSET, Meta, UnsetType
 from msgspec.structs import replace
 from yarl import URL
 
-from trimtab_core.services import addresses, lookup
-from trimtab_core.services.work import Input, Work, picked
+from trimtab_core.services.base import lookup
+from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.webhooks import address_guard
 from trimtab_core.store.tables import Page, Window, new_id
 from trimtab_core.store.webhooks import Delivery, EventType, Notice, Webhook, deliveries, webhooks
 from trimtab_edge import limits
@@ -115,7 +116,7 @@ def shown_url(work: Work, webhook: Webhook) -> str:
 def _check(work: Work, webhook: Webhook) -> None:
     # Deliveries carry items and segments, so choosing where they go is a way of reading those.
     work.caller.require("configs:read", "segments:read")
-    addresses.check_url(webhook.url, allow_private=work.options.allow_private_webhooks)
+    address_guard.check_url(webhook.url, allow_private=work.options.allow_private_webhooks)
 
 
 def _plain_fields(body: Input) -> dict[str, Any]:

@@ -114,11 +114,11 @@ class World:
 @pytest.mark.parametrize("seed", range(6))
 async def test_incremental_membership_equals_a_full_evaluation(stack, edge, seed, monkeypatch):
     if seed % 2:  # Sweeps then run in the background, in steps that writes come between.
-        monkeypatch.setattr("trimtab_core.services.membership._SMALL_ENVIRONMENT", 1)
-        monkeypatch.setattr("trimtab_core.services.sweeps._BATCH_PROFILES", 2)
+        monkeypatch.setattr("trimtab_core.services.audience.segment_plans._SMALL_ENVIRONMENT", 1)
+        monkeypatch.setattr("trimtab_core.services.audience.sweeps._BATCH_PROFILES", 2)
     if seed % 3 == 0:  # Writes then leave their profiles to the background, which takes one comparison at a time.
-        monkeypatch.setattr("trimtab_core.services.classifier.MOST_UNITS_IN_A_WRITE", 0)
-        monkeypatch.setattr("trimtab_core.services.classifier._UNINTERRUPTED_UNITS", -1)
+        monkeypatch.setattr("trimtab_core.services.audience.segment_membership.MOST_UNITS_IN_A_WRITE", 0)
+        monkeypatch.setattr("trimtab_core.services.audience.segment_membership._UNINTERRUPTED_UNITS", -1)
     stack.admin = await stack.token(rateLimitPerMinute=100_000)
     world = World(stack, edge, random.Random(seed))
     for name in SEGMENTS:

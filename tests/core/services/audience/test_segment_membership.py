@@ -4,8 +4,8 @@ import pytest
 
 from tests.support.stack import all_of
 from tests.support.waiting import eventually
-from trimtab_core.services.sweeper import Sweeper
-from trimtab_core.services.sweeps import ProfileWalk
+from trimtab_core.services.audience.sweep_scheduler import Sweeper
+from trimtab_core.services.audience.sweeps import ProfileWalk
 from trimtab_core.store.projects import environments
 
 DAY = 86_400
@@ -161,7 +161,7 @@ async def test_a_rule_waits_for_its_segments_members_but_a_halt_does_not(stack, 
 async def test_a_sweep_goes_on_after_a_restart(stack, sweeps_by_hand, edge, monkeypatch):
     await add_numbered_users(stack)
     path = await add_perk(stack, ("n", "lt", 700))
-    monkeypatch.setattr("trimtab_core.services.sweeps._BATCHES_BETWEEN_SAVES", 1)
+    monkeypatch.setattr("trimtab_core.services.audience.sweeps._BATCHES_BETWEEN_SAVES", 1)
     sweep = None
     while await stack.sql("SELECT count(*) FROM sweeps WHERE cursor > ?", -(2**63)) == [(0,)]:
         sweep = await sweeps_by_hand(sweep)

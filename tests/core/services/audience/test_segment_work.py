@@ -7,8 +7,8 @@ import pytest
 from tests.support.operations import people, send, track
 from tests.support.stack import all_of
 from tests.support.waiting import eventually
-from trimtab_core.services import segment_programs, sweeps
-from trimtab_core.services.sweeper import Sweeper
+from trimtab_core.services.audience import compiled_segments, sweeps
+from trimtab_core.services.audience.sweep_scheduler import Sweeper
 from trimtab_core.store import segments
 from trimtab_core.store.projects import environments
 
@@ -41,9 +41,9 @@ async def test_events_and_sweeps_neither_read_nor_compile_unchanged_segments_aga
     await apply(stack, [any_of(1, "n", n) for n in range(200)])
     await send(edge.backend, *(people(f"u{n}", n=n) for n in range(300)))
     reads, compiled = [], []
-    read, compile_items = segments.cohorts.all, segment_programs.compile_items
+    read, compile_items = segments.cohorts.all, compiled_segments.compile_items
     monkeypatch.setattr(segments.cohorts, "all", lambda *a, **k: reads.append(a[1:]) or read(*a, **k))
-    monkeypatch.setattr(segment_programs, "compile_items", lambda *a: compiled.extend(a[0]) or compile_items(*a))
+    monkeypatch.setattr(compiled_segments, "compile_items", lambda *a: compiled.extend(a[0]) or compile_items(*a))
     await send(edge.backend, people("u1", n=7))
     async for _ in (await walk(stack)).sweep():
         pass
@@ -72,7 +72,7 @@ async def test_a_profile_that_is_costly_to_classify_is_stored_at_once_and_classi
 
 
 async def test_a_long_history_is_counted_in_the_background(stack, edge, monkeypatch):
-    monkeypatch.setattr("trimtab_core.services.classifier._EVENTS_PER_UNIT", 0.001)
+    monkeypatch.setattr("trimtab_core.services.audience.segment_membership._EVENTS_PER_UNIT", 0.001)
     await stack.add_segment("often", ("events.purchase.count", "eq", 300, "7d"))
     await send(edge.app, *[track("u")] * 300, track("u", timestamp=stack.clock() - 8 * 86_400))
 

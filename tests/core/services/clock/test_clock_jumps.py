@@ -5,7 +5,7 @@ import pytest
 from tests.support.faketime import DAY, HOUR, YEAR
 from tests.support.stack import PASSWORD
 from tests.support.waiting import eventually
-from trimtab_edge.rules.readers import as_timestamp
+from trimtab_edge.rules.coercion import as_timestamp
 
 each_jump = pytest.mark.parametrize("jump", [HOUR, YEAR, -HOUR, -YEAR])
 

@@ -71,7 +71,7 @@ async def test_the_default_write_rate_takes_a_burst_of_5000_events(stack, edge):
 
 @pytest.mark.parametrize("other", ["organisation", "environment", "key"])
 async def test_a_full_queue_refuses_the_flood_and_serves_another_tenant_before_it(stack, other, monkeypatch):
-    monkeypatch.setattr("trimtab_core.services.write_queue._LONGEST_WAIT_SECONDS", 600, raising=False)
+    monkeypatch.setattr("trimtab_core.services.ingestion.write_queue._LONGEST_WAIT_SECONDS", 600, raising=False)
     tenant = await stack.other_org() if other == "organisation" else stack
     key = stack.dev_key if other == "environment" else tenant.client_key
     async with stack.core.database.write():
@@ -100,7 +100,7 @@ async def test_an_organisation_gains_no_turns_by_using_many_keys(stack):
 
 
 async def test_a_write_that_waits_too_long_is_refused_and_never_stored(stack, edge, monkeypatch):
-    monkeypatch.setattr("trimtab_core.services.write_queue._LONGEST_WAIT_SECONDS", 0.05)
+    monkeypatch.setattr("trimtab_core.services.ingestion.write_queue._LONGEST_WAIT_SECONDS", 0.05)
     async with stack.core.database.write():
         assert (await send_alone(edge.app, track("late"))).refusal == (503, "unavailable")
     monkeypatch.undo()
@@ -110,7 +110,7 @@ async def test_a_write_that_waits_too_long_is_refused_and_never_stored(stack, ed
 
 async def test_a_server_key_that_floods_an_edge_leaves_connections_for_other_keys(stack, edge, monkeypatch):
     monkeypatch.setattr(limits, "WAITING_WRITES_PER_KEY", 50, raising=False)
-    monkeypatch.setattr("trimtab_core.services.write_queue._LONGEST_WAIT_SECONDS", 600)
+    monkeypatch.setattr("trimtab_core.services.ingestion.write_queue._LONGEST_WAIT_SECONDS", 600)
     async with stack.core.database.write():
         flood = [asyncio.create_task(send_alone(edge.backend, track("flood"))) for _ in range(120)]
         await eventually(lambda: any(task.done() for task in flood))

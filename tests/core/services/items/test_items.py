@@ -227,7 +227,7 @@ async def test_a_change_that_an_edge_could_not_compile_is_not_committed(stack, m
     def broken(*_):
         raise RecursionError
 
-    monkeypatch.setattr("trimtab_core.services.loading.compile_items", broken)
+    monkeypatch.setattr("trimtab_core.services.base.compile_check.compile_items", broken)
     assert (await stack.admin.patch("/admin/config/limit", {"value": 2})).refusal == (500, "UPDATE_FAILED")
     assert len((await stack.admin.get(f"{stack.prod}/configs/limit/history")).data) == 1
 

@@ -8,7 +8,7 @@ from standardwebhooks import Webhook
 
 from tests.support.waiting import eventually
 from trimtab_core.api.server import CoreSettings
-from trimtab_core.services.addresses import is_public
+from trimtab_core.services.webhooks.address_guard import is_public
 
 
 async def add_webhook(stack, url, **fields):

@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from trimtab_core.cli.files.errors import Ambiguous, BadFile
 from trimtab_core.cli.files.users.dates import ORDERS, Order, WrittenDate
 from trimtab_core.cli.files.users.numbers import MARKS, Mark, Number, as_json_number
-from trimtab_edge.rules.readers import as_boolean, as_number, as_written_time
+from trimtab_edge.rules.coercion import as_boolean, as_number, as_written_time
 
 C = TypeVar("C", bound=str)
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 from msgspec.json import encode
 from xxhash import xxh3_128_digest
 
-from trimtab_core.services.warnings.model import Finding
+from trimtab_core.services.items.warnings.model import Finding
 from trimtab_edge.rules.model import Item, Rule, Variant
 from trimtab_edge.rules.values import canonical
 

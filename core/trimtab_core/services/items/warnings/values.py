@@ -7,7 +7,7 @@ from msgspec import UNSET
 from msgspec.json import encode
 
 from trimtab_core.secret_detection import secret_reason
-from trimtab_core.services.warnings.model import Finding
+from trimtab_core.services.items.warnings.model import Finding
 from trimtab_edge.rules.model import Item, Rule
 from trimtab_edge.rules.outcomes import fallback
 from trimtab_edge.rules.values import canonical, same

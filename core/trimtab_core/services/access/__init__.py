@@ -1,0 +1,1 @@
+"""Who may call Trimtab: tokens, API keys, team members, sessions, and the audit log."""

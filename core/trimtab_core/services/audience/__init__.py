@@ -1,0 +1,1 @@
+"""Users, their profiles and events, and the segments that they belong to."""

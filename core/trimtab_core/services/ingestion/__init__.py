@@ -1,0 +1,1 @@
+"""Storing the events and profile writes that apps send through an edge."""

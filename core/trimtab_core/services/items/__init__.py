@@ -1,0 +1,1 @@
+"""Configs, flags and modules: their states, validation, history and proposals."""

@@ -1,0 +1,1 @@
+"""Setting up a new organisation, the demo project, and recovery on the core's machine."""

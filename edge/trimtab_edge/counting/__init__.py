@@ -1,0 +1,1 @@
+"""Counting requests for usage reports and for the handshake quota."""
