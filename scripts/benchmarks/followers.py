@@ -10,7 +10,7 @@ from functools import lru_cache
 from yarl import URL
 
 from tests.support.processes import CoreProcess
-from trimtab_edge.sync.direct_transport import Direct
+from trimtab_edge.sync.direct_transport import DirectTransport
 from trimtab_edge.wire.frames import unseal
 from trimtab_edge.wire.messages import DEAD_SECONDS, HANDSHAKE, Count, Header, Report, State, Update, Usage
 from trimtab_edge.wire.secrets import EdgeToken
@@ -32,7 +32,7 @@ class Follower:
         self._core, self._token, self._name = core, EdgeToken.parse(core.edge_token), secrets.token_hex(8)
 
     async def follow(self) -> None:
-        direct = Direct(URL(self._core.url), self._token, None, 4 * DEAD_SECONDS)
+        direct = DirectTransport(URL(self._core.url), self._token, None, 4 * DEAD_SECONDS)
         try:
             async with direct.connect() as channel:
                 await until_one_ends(self._report_usage(channel), self._take_frames(channel))

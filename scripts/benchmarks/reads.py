@@ -20,7 +20,7 @@ from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
 from trimtab_edge.routes import handshake
-from trimtab_edge.routes.read_handler import Visit
+from trimtab_edge.routes.read_handler import ReadContext
 from trimtab_edge.routes.responses import plain
 from trimtab_edge.wire import sessions
 
@@ -106,7 +106,7 @@ async def _in_process(core: CoreProcess) -> tuple[float, float]:
     queries = [urlencode({"distinct_id": user["id"], **attributes(user)}) for user in USERS]
 
     async def answer(query: str) -> bytes:
-        visit = Visit(cast(web.BaseRequest, None), env, key, None, None, now, len(query))
+        visit = ReadContext(cast(web.BaseRequest, None), env, key, None, None, now, len(query))
         return b"".join(plain((await handshake.from_query(visit, query))[1]))
 
     answers: list[Any] = [json.loads(await answer(query)) for query in queries[:100]]

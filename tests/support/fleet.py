@@ -53,7 +53,7 @@ class Fleet(Stack):
 
     def lists(self, edge):
         """Whether core and edge both know of the link."""
-        links = {peer.report.link for peer in self.app.site.hub.presence.peers}
+        links = {peer.report.link for peer in self.app.site.hub.connected_edges.peers}
         return edge.node.link.connected and edge.node.meter.run in links
 
     async def write(self, key, value):

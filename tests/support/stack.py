@@ -20,9 +20,9 @@ from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
 from trimtab_edge.routes import server as edge_server
 from trimtab_edge.serving.listener import bind, url_of
-from trimtab_edge.sync.core_link import Pace
+from trimtab_edge.sync.core_link import LinkTimings
 
-QUICK = Pace(report=0.05, first_retry=0.02, longest_retry=0.1, flush=0.3)
+QUICK = LinkTimings(report=0.05, first_retry=0.02, longest_retry=0.1, flush=0.3)
 PASSWORD = "correct horse battery"
 
 
@@ -81,7 +81,7 @@ class Stack(Tenant):
         enter = self._running.enter_async_context
         self._running.enter_context(self.folder.locked())
         self.core = await enter(Core.open(self.folder, Options(**options), self.clock, self.clock.monotonic))
-        await bootstrap.found_if_empty(self.core, self.folder)
+        await bootstrap.bootstrap_if_empty(self.core, self.folder)
         Tenant.__init__(self, json.loads(self.folder.credentials.read_text()))
         sock = bind("127.0.0.1", self._port)
         self._port, self.url = sock.getsockname()[1], url_of(sock)
@@ -145,7 +145,7 @@ class Stack(Tenant):
 
     async def other_org(self):
         async with self.core.write(Caller.system()) as work:
-            return Tenant(msgspec.to_builtins(await bootstrap.found_org(work, "other")))
+            return Tenant(msgspec.to_builtins(await bootstrap.create_org(work, "other")))
 
     async def sql(self, statement, *values):
         async with self.core.database.read() as tx:

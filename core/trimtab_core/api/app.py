@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from trimtab_core.api import openapi
 from trimtab_core.api.console import Console
-from trimtab_core.api.edge_routes import EdgeGate
+from trimtab_core.api.edge_routes import EdgeRoutes
 from trimtab_core.api.handler_context import Site
 from trimtab_core.api.request_pipeline import AdminApi
 from trimtab_core.api.routes import ROUTES
@@ -25,7 +25,7 @@ from trimtab_edge.serving.link_health import link_status
 from trimtab_edge.serving.openapi import with_server
 from trimtab_edge.serving.ops_routes import PROBES, Operations
 from trimtab_edge.serving.proxies import forwarded_prefix
-from trimtab_edge.serving.request_metrics import Traffic
+from trimtab_edge.serving.request_metrics import RequestMetrics
 from trimtab_edge.wire.messages import FORWARD_PATH, STREAM_PATH
 from trimtab_edge.wire.times import iso
 
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 class CoreApp:
-    def __init__(self, site: Site, gate: EdgeGate, broker: "BrokerLink | None") -> None:
+    def __init__(self, site: Site, gate: EdgeRoutes, broker: "BrokerLink | None") -> None:
         self.site = site
         self.broker = broker
         self.draining = False
@@ -42,7 +42,7 @@ class CoreApp:
         self._gate = gate
         self._admin = AdminApi(site, ROUTES)
         self._console = Console()
-        self.traffic = Traffic()
+        self.traffic = RequestMetrics()
         self._started_at = site.core.clock()
         # On the monotonic clock. An environment that has not changed since the start is as old as the core's run.
         self._running_since = site.core.monotonic()
@@ -99,7 +99,7 @@ class CoreApp:
             "version": __version__,
             "ready": not self.draining,
             "since": iso(self._started_at),
-            "edges": len(self.site.hub.presence.nodes(lambda _peer: True)),
+            "edges": len(self.site.hub.connected_edges.nodes(lambda _peer: True)),
             "nats": health and link_status(health.connected, health.since, health.last_error),
             "environments": [
                 {
@@ -120,9 +120,11 @@ class CoreApp:
     def _metrics(self) -> Iterator[Metric]:
         hub = self.site.hub
         yield from self.traffic.metrics("trimtab_core")
-        yield GaugeMetricFamily("trimtab_core_edges", "Edges that follow", len(hub.presence.nodes(lambda _peer: True)))
         yield GaugeMetricFamily(
-            "trimtab_core_edges_outdated", "Edges that need an upgrade", hub.presence.outdated_nodes()
+            "trimtab_core_edges", "Edges that follow", len(hub.connected_edges.nodes(lambda _peer: True))
+        )
+        yield GaugeMetricFamily(
+            "trimtab_core_edges_outdated", "Edges that need an upgrade", hub.connected_edges.outdated_nodes()
         )
         yield CounterMetricFamily("trimtab_core_snapshots_built", "Snapshot parts built", hub.snapshots.built)
         yield CounterMetricFamily("trimtab_core_edges_dropped", "Backlogs dropped for a snapshot", hub.dropped)
@@ -141,5 +143,5 @@ class CoreApp:
             yield CounterMetricFamily(
                 "trimtab_core_nats_refused_reports",
                 "Reports that were forged, replayed or stale",
-                self.broker.switchboard.refused,
+                self.broker.report_router.refused,
             )

@@ -35,7 +35,7 @@ _OPERATIONS: dict[WriteRoute, OperationType] = {
 _CLOSE_SECONDS = 1
 
 
-class EdgeGate:
+class EdgeRoutes:
     def __init__(self, site: Site, ingestion: Ingestion, max_streams: int, dead: float) -> None:
         self._site = site
         self.ingestion = ingestion

@@ -104,7 +104,9 @@ class AdminApi:
 
         answer = await handler_runner.perform(call, route, caller, handler_runner.Inputs(query, body), halt)
         if waiting and caller is not None:
-            applied, connected = await site.hub.presence.wait_for(caller.org_id, answer.marks, site.fleet_wait_seconds)
+            applied, connected = await site.hub.connected_edges.wait_for(
+                caller.org_id, answer.marks, site.fleet_wait_seconds
+            )
             exchange.headers["Trimtab-Edges-Applied"] = f"{applied}/{connected}"
         return answer
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from aiohttp.abc import AbstractResolver
 
 from trimtab_core.api.app import CoreApp
-from trimtab_core.api.edge_routes import EdgeGate
+from trimtab_core.api.edge_routes import EdgeRoutes
 from trimtab_core.api.handler_context import Site
 from trimtab_core.api.process_tuning import tune_for_threads
 from trimtab_core.api.rate_limits import Throttle
 from trimtab_core.fleet.hub import Hub
-from trimtab_core.services.audience.sweep_scheduler import Sweeper
+from trimtab_core.services.audience.sweep_scheduler import SweepScheduler
 from trimtab_core.services.base.core import Core
 from trimtab_core.services.clock import clock_watch
 from trimtab_core.services.ingestion.ingestion import Ingestion
@@ -51,7 +51,7 @@ async def serving(
     await proposal_outcomes.cancel_orphans(core)
     hub = Hub(core.database, core.vault.signing_key, core.steady, settings.heartbeat)
     core.listeners.append(lambda done: hub.announce(done.publications, done.gone, coverage_changed=done.coverage))
-    core.connected_edges = hub.presence.reports_covering
+    core.connected_edges = hub.connected_edges.reports_covering
     site = Site(
         core=core,
         hub=hub,
@@ -62,16 +62,16 @@ async def serving(
         fleet_wait_seconds=settings.fleet_wait,
         address_header=settings.address_header,
     )
-    ingestion, sweeper, dispatcher = Ingestion(core), Sweeper(core), Dispatcher(core, settings.resolver)
-    jobs = [ingestion.keep_committing, sweeper.keep_sweeping, sweeper.keep_expiring, dispatcher.keep_sending]
+    ingestion, sweeper, dispatcher = Ingestion(core), SweepScheduler(core), Dispatcher(core, settings.resolver)
+    jobs = [ingestion.run_commits, sweeper.run_sweeps, sweeper.run_expiry, dispatcher.run_sender]
     jobs.append(lambda: clock_watch.watch_clock(core))
     broker = None
     if settings.nats:
         from trimtab_core.fleet.nats.link import BrokerLink  # The NATS client is an extra.
 
         broker = BrokerLink(hub, settings.nats, settings.dead, settings.max_streams)
-        jobs.append(broker.keep_publishing)
-    app = CoreApp(site, EdgeGate(site, ingestion, settings.max_streams, settings.dead), broker)
+        jobs.append(broker.run_publisher)
+    app = CoreApp(site, EdgeRoutes(site, ingestion, settings.max_streams, settings.dead), broker)
     async with hub.running(), background(*jobs), listening(app.handle, sock, settings.timeouts, tls, app.traffic):
         try:
             yield app

@@ -49,7 +49,7 @@ class Peer:
     def lacks_members(self, env_id: str) -> bool:
         return env_id in self.report.held and self.report.held[env_id].is_reduced
 
-    def hear(self, report: Report) -> None:
+    def on_report(self, report: Report) -> None:
         """Keeps a moving average of the request rate."""
         now, (then, total) = time.monotonic(), self._counted
         self.report = report
@@ -60,7 +60,7 @@ class Peer:
             self._counted = now, report.requests
 
 
-class Presence:
+class ConnectedEdges:
     def __init__(self) -> None:
         # The features of the rule language that each environment uses, if it uses any.
         self.needs: dict[str, list[str]] = {}

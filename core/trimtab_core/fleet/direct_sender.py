@@ -4,8 +4,8 @@ import time
 from dataclasses import dataclass
 
 from trimtab_core.fleet.fleet_context import Shared
-from trimtab_core.fleet.report_handler import Follower
-from trimtab_core.fleet.send_queue import Beat, CatchUp, Delta, Entry, Outbox
+from trimtab_core.fleet.report_handler import ReportHandler
+from trimtab_core.fleet.send_queue import Beat, CatchUp, Delta, Entry, SendQueue
 from trimtab_core.fleet.token_coverage import Grants
 from trimtab_edge.wire.frames import SealedUpdate, seal
 from trimtab_edge.wire.messages import LARGE_FRAMES, Report, State
@@ -23,15 +23,15 @@ class _Resend:
     pause: float = _FIRST_PAUSE_SECONDS
 
 
-class Feed:
-    def __init__(self, shared: Shared, follower: Follower, channel: ToEdge) -> None:
-        self.outbox = Outbox(shared.count_overflow)
+class DirectSender:
+    def __init__(self, shared: Shared, report_handler: ReportHandler, channel: ToEdge) -> None:
+        self.send_queue = SendQueue(shared.count_overflow)
         self._shared = shared
-        self._follower = follower
-        self._peer = follower.peer
+        self._report_handler = report_handler
+        self._peer = report_handler.peer
         self._channel = channel
         # What the edge will hold once it has read all that was sent.
-        self._sent: dict[str, State] = dict(follower.peer.report.held)
+        self._sent: dict[str, State] = dict(report_handler.peer.report.held)
         # The environments of the last catalog sent. An edge takes updates for these only.
         self._listed: frozenset[str] = frozenset()
         # The environments that the edge wants whole, and those of them whose turn has come.
@@ -39,27 +39,27 @@ class Feed:
         self._granted: set[str] = set()
         self._resends: dict[str, _Resend] = {}
         self._revoked = False
-        self.outbox.beat()
+        self.send_queue.beat()
 
     def covers(self, env_id: str) -> bool:
-        return env_id in self._listed and env_id in self._follower.grant.covered
+        return env_id in self._listed and env_id in self._report_handler.grant.covered
 
     def regrant(self, grants: Grants, *, beating: bool) -> None:
-        before = self._follower.grant
-        self._follower.grant = grant = grants.get(before.audience, before)
+        before = self._report_handler.grant
+        self._report_handler.grant = grant = grants.get(before.audience, before)
         self._revoked = before.audience not in grants
         if beating or self._revoked or grant.covered != before.covered:
-            self.outbox.beat()
+            self.send_queue.beat()
 
-    def hear(self, report: Report) -> None:
+    def on_report(self, report: Report) -> None:
         self._wanted |= self._listed.intersection(report.wanted)
         for env_id in self._wanted - self._granted:
             if time.monotonic() >= self._resends.setdefault(env_id, _Resend()).not_before:
                 self._granted.add(env_id)
-                self.outbox.catch_up(env_id)
+                self.send_queue.catch_up(env_id)
 
-    async def keep_sending(self) -> None:
-        await self.outbox.run(self._send)
+    async def run_sender(self) -> None:
+        await self.send_queue.run(self._send)
 
     async def _send(self, env_id: str, entry: Entry) -> None:
         if self._revoked:
@@ -71,22 +71,24 @@ class Feed:
                 await self._catch_up(env_id)
             case Delta(base, state, needs, frame) if self._can_load(needs):
                 sent = self._sent.get(env_id)
-                if frame is not None and sent == base and not self._shared.presence.missing(self._peer, env_id):
+                if frame is not None and sent == base and not self._shared.connected_edges.missing(self._peer, env_id):
                     await self._send_update(frame)
                 elif sent is None or sent.stamp < state.stamp:
                     await self._catch_up(env_id)
 
     async def _send_catalog(self) -> None:
-        grant, presence = self._follower.grant, self._shared.presence
-        loadable = {env_id: state for env_id, state in self._sent.items() if not presence.missing(self._peer, env_id)}
+        grant, connected_edges = self._report_handler.grant, self._shared.connected_edges
+        loadable = {
+            env_id: state for env_id, state in self._sent.items() if not connected_edges.missing(self._peer, env_id)
+        }
         await self._channel.send(seal(self._shared.key, self._shared.catalog(grant, loadable)))
         before, self._listed = self._listed, frozenset(grant.covered)
         for env_id in self._listed - before:
-            self.outbox.catch_up(env_id)
+            self.send_queue.catch_up(env_id)
 
     async def _catch_up(self, env_id: str) -> None:
         whole, frame = env_id in self._granted, None
-        if self.covers(env_id) and self._can_load(self._shared.presence.needs.get(env_id, [])):
+        if self.covers(env_id) and self._can_load(self._shared.connected_edges.needs.get(env_id, [])):
             frame = await self._snapshot(env_id, whole=whole)
         if frame is not None and self._can_load(frame.update.needs):
             await self._send_update(frame)
@@ -108,7 +110,7 @@ class Feed:
         if frame and reported and frame.update.state.is_reduced:
             # An edge that is up to date, and only wants to renew its cache, keeps its members.
             is_following = whole and reported == held and not reported.is_reduced
-            if is_following and not self._shared.presence.missing(self._peer, env_id):
+            if is_following and not self._shared.connected_edges.missing(self._peer, env_id):
                 return None
             if not whole and frame.update.state.same_content(held):
                 return None

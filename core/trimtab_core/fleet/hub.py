@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from trimtab_core.fleet.direct_sender import Feed
+from trimtab_core.fleet.direct_sender import DirectSender
 from trimtab_core.fleet.fleet_context import Shared
-from trimtab_core.fleet.report_handler import Follower
-from trimtab_core.fleet.send_queue import Delta, Outbox
+from trimtab_core.fleet.report_handler import ReportHandler
+from trimtab_core.fleet.send_queue import Delta, SendQueue
 from trimtab_core.fleet.token_coverage import Grants, read_grants
 from trimtab_core.store.access import Token
 from trimtab_core.store.database import Database
@@ -28,14 +28,14 @@ from trimtab_edge.wire.transport import ToEdge, until_one_ends
 class Outlet(Protocol):
     """Where frames go: one edge's stream, or the broker."""
 
-    outbox: Outbox
+    send_queue: SendQueue
 
     def covers(self, env_id: str) -> bool: ...
 
     def regrant(self, grants: Grants, *, beating: bool) -> None:
         """Called at every heartbeat, and in between when the grants may have changed."""
 
-    async def keep_sending(self) -> None: ...
+    async def run_sender(self) -> None: ...
 
 
 class Hub:
@@ -47,7 +47,7 @@ class Hub:
         heartbeat: float = HEARTBEAT_SECONDS,
     ) -> None:
         self.shared = Shared(database, key, clock)
-        self.presence = self.shared.presence
+        self.connected_edges = self.shared.connected_edges
         self.snapshots = self.shared.snapshots
         self._database = database
         self._heartbeat = heartbeat
@@ -64,8 +64,8 @@ class Hub:
     async def running(self) -> AsyncIterator[None]:
         await self.shared.stamps.renew_all()
         async with self._database.read() as tx:
-            self.presence.needs |= {head.env_id: head.needs for head in await heads.all(tx) if head.needs}
-        async with background(self._keep_beating, self.shared.ledger.keep_committing):
+            self.connected_edges.needs |= {head.env_id: head.needs for head in await heads.all(tx) if head.needs}
+        async with background(self._run_heartbeats, self.shared.usage_reports.run_commits):
             yield
 
     def close(self) -> None:
@@ -73,14 +73,14 @@ class Hub:
 
     def announce(self, publications: Iterable[Publication], gone: Iterable[str], *, coverage_changed: bool) -> None:
         for step in publications:
-            self.presence.scopes[step.env_id, step.state.stamp] = step.scope
+            self.connected_edges.scopes[step.env_id, step.state.stamp] = step.scope
             needs_changed = step.base.rules != step.state.rules and self._note_rules(step.env_id, step.needs)
             if outlets := [outlet for outlet in self._outlets if outlet.covers(step.env_id)]:
                 delta = Delta(step.base, step.state, step.needs, self._seal(step))
                 for outlet in outlets:
-                    outlet.outbox.put(step.env_id, delta)
+                    outlet.send_queue.put(step.env_id, delta)
                     if needs_changed:
-                        outlet.outbox.beat()
+                        outlet.send_queue.beat()
         for env_id in gone:
             self.snapshots.forget(env_id)
             self._note_rules(env_id, [])
@@ -96,19 +96,19 @@ class Hub:
         self._outlets.add(outlet)
         self._coverage_changed.set()  # It may have, since the outlet's grants were read.
         try:
-            await until_one_ends(outlet.keep_sending(), *beside)
+            await until_one_ends(outlet.run_sender(), *beside)
         finally:
             self._outlets.discard(outlet)
 
     def _note_rules(self, env_id: str, needs: list[str]) -> bool:
         """Takes note of new rules, for the edges that cannot load them. Says whether their needs have changed."""
-        before = self.presence.needs.pop(env_id, [])
+        before = self.connected_edges.needs.pop(env_id, [])
         if needs:
-            self.presence.needs[env_id] = needs
+            self.connected_edges.needs[env_id] = needs
         self.shared.safety.invalidate(env_id)
-        if needs or env_id in self.presence.unsendable:
-            for peer in self.presence.peers:
-                if env_id in peer.covered and self.presence.missing(peer, env_id):
+        if needs or env_id in self.connected_edges.unsendable:
+            for peer in self.connected_edges.peers:
+                if env_id in peer.covered and self.connected_edges.missing(peer, env_id):
                     peer.news.set()
         return needs != before
 
@@ -118,11 +118,11 @@ class Hub:
         if grant is None:
             return
         self.shared.stamps.overtake(hello.catalog)
-        follower = Follower(self.shared, grant, channel, hello)
+        report_handler = ReportHandler(self.shared, grant, channel, hello)
         # The receipt goes first, so that a new edge knows how much of each quota is used before it serves.
-        await follower.greet()
-        feed = Feed(self.shared, follower, channel)
-        await self.supply(feed, follower.attend(feed.hear))
+        await report_handler.greet()
+        feed = DirectSender(self.shared, report_handler, channel)
+        await self.supply(feed, report_handler.attend(feed.on_report))
 
     async def _grants(self) -> Grants:
         async with self._database.read() as tx:
@@ -138,7 +138,7 @@ class Hub:
         frame = seal_update(self.shared.key, step.env_id, step.base, step.state, rules, members, step.needs)
         return frame if frame.size <= limits.FRAME_BYTES else None
 
-    async def _keep_beating(self) -> None:
+    async def _run_heartbeats(self) -> None:
         """Looks again at what each token covers, and has every catalog sent at least once a heartbeat."""
         loop = asyncio.get_running_loop()
         beat_at = loop.time() + self._heartbeat

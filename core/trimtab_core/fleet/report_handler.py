@@ -18,7 +18,7 @@ from trimtab_edge.wire.transport import ToEdge, until_one_ends
 log = logging.getLogger("trimtab.fleet")
 
 
-class Follower:
+class ReportHandler:
     def __init__(self, shared: Shared, grant: Grant, channel: ToEdge, hello: Report) -> None:
         self._grant = grant
         self.peer = Peer(grant.token, hello, shared.clock(), grant.covered)
@@ -42,37 +42,42 @@ class Follower:
 
     async def attend(self, heard: Callable[[Report], None]) -> None:
         """Returns when a newer link of the same worker takes this one's place."""
-        with self._shared.presence.holding(self.peer):
+        with self._shared.connected_edges.holding(self.peer):
             await until_one_ends(
-                self._keep_listening(heard), self._keep_counting(), self._watch_outdated(), self.peer.replaced.wait()
+                self._receive_reports(heard),
+                self._store_usage_reports(),
+                self._watch_outdated(),
+                self.peer.replaced.wait(),
             )
 
-    async def _keep_listening(self, heard: Callable[[Report], None]) -> None:
+    async def _receive_reports(self, heard: Callable[[Report], None]) -> None:
         while True:
             report = await self._channel.receive()
-            self.peer.hear(report)
-            self._shared.presence.changed()
+            self.peer.on_report(report)
+            self._shared.connected_edges.changed()
             heard(report)
             if report.usage is not None and not self._usage.full():
                 self._usage.put_nowait(report.usage)
 
-    async def _keep_counting(self) -> None:
+    async def _store_usage_reports(self) -> None:
         """Apart from listening, so that a wait for the disk delays no acknowledgement."""
         while True:
             await self._send_receipt(await self._usage.get())
 
     async def _watch_outdated(self) -> None:
         """Logs which environments the edge cannot load, and sends it their halts and keys."""
-        presence, peer = self._shared.presence, self.peer
+        connected_edges, peer = self._shared.connected_edges, self.peer
         updates = SafetyUpdates(self._shared.key, peer)
         while True:
-            suspects = [env_id for env_id in self.grant.covered if presence.may_outdate(peer, env_id)]
-            self._log_outdated({env_id: names for env_id in suspects if (names := presence.outdated(peer, env_id))})
+            suspects = [env_id for env_id in self.grant.covered if connected_edges.may_outdate(peer, env_id)]
+            self._log_outdated(
+                {env_id: names for env_id in suspects if (names := connected_edges.outdated(peer, env_id))}
+            )
             for env_id in suspects:
-                if presence.missing(peer, env_id) and (content := await self._shared.safety.get(env_id)):
+                if connected_edges.missing(peer, env_id) and (content := await self._shared.safety.get(env_id)):
                     if frame := updates.next_for(env_id, content):
                         await self._channel.send(*frame.parts)
-                    presence.changed()
+                    connected_edges.changed()
             await woken(peer.news, None)
 
     def _log_outdated(self, outdated: dict[str, list[str]]) -> None:
@@ -88,7 +93,7 @@ class Follower:
     async def _send_receipt(self, usage: Usage) -> None:
         shared = self._shared
         try:
-            stored, others = await shared.ledger.enter(Entry(usage, self.grant.token.org_id, self.grant.covered))
+            stored, others = await shared.usage_reports.enter(Entry(usage, self.grant.token.org_id, self.grant.covered))
         except Unavailable:
             return
         receipt = Receipt(

@@ -36,7 +36,7 @@ class Beat:
 Entry = Delta | CatchUp | Compact | Beat
 
 
-class Outbox:
+class SendQueue:
     def __init__(self, on_overflow: Callable[[], None]) -> None:
         self._on_overflow = on_overflow
         self._queues: KeyedQueues[Entry] = KeyedQueues()

@@ -42,12 +42,12 @@ class Entry:
         return [count for count in self.usage.counts if count.env in self.covered and count.total <= _LARGEST_TOTAL]
 
 
-class Ledger:
+class UsageReports:
     def __init__(self, database: Database, clock: SteadyClock) -> None:
         self._database = database
         self._clock = clock
         self._groups = GroupCommit(self._commit, _GROUP_REPORTS)
-        self.keep_committing = self._groups.keep_committing
+        self.run_commits = self._groups.run_commits
         self._long_reports: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def enter(self, entry: Entry) -> tuple[bool, Handshakes]:

@@ -31,7 +31,7 @@ class GroupCommit(Generic[Job, Result]):
         self._arrived.set()
         return await done
 
-    async def keep_committing(self) -> None:
+    async def run_commits(self) -> None:
         while await self._arrived.wait():
             group, floor = [], self._waiting_weight - self._group_weight
             while self._waiting and self._waiting_weight > floor:

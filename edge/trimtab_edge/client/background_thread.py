@@ -24,7 +24,7 @@ def start_thread(name: str, run: Callable[[], object]) -> threading.Thread | Non
     return thread
 
 
-class Worker(PerProcess):
+class BackgroundThread(PerProcess):
     def __init__(self, name: str, step: Callable[[], float]) -> None:
         """`step` does some work, and gives the seconds until it should run again."""
         self._name, self._step = name, step

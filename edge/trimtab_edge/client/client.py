@@ -9,12 +9,12 @@ from typing import Any, Self
 from trimtab_edge.client.cache_files import CacheFiles
 from trimtab_edge.client.cached_responses import Answer
 from trimtab_edge.client.defaults import Defaults
-from trimtab_edge.client.event_queue import Outbox
+from trimtab_edge.client.event_queue import EventQueue
 from trimtab_edge.client.forks import reset_if_forked
 from trimtab_edge.client.freshness import PauseDetector, Revisions
 from trimtab_edge.client.halts import Halts
 from trimtab_edge.client.handshakes import Handshakes, Slot
-from trimtab_edge.client.refresher import Follower
+from trimtab_edge.client.refresher import Refresher
 from trimtab_edge.client.stream import ChangeStream
 from trimtab_edge.client.transport import Transport
 from trimtab_edge.client.user_cache import UserCache
@@ -28,14 +28,14 @@ _SHORTEST_PAUSE_SECONDS = 0.75
 class UserValues:
     """What `for_user` gives: one user's `config` and `flags` as of that call. They do not change."""
 
-    def __init__(self, user: User, answer: Answer, defaults: Defaults, outbox: Outbox) -> None:
+    def __init__(self, user: User, answer: Answer, defaults: Defaults, event_queue: EventQueue) -> None:
         self.config = Values("config", defaults, lambda: answer)
         self.flags = Values("flags", defaults, lambda: answer)
-        self._user, self._outbox = user, outbox
+        self._user, self._event_queue = user, event_queue
 
     def track(self, event: str, properties: Mapping[str, Any] | None = None) -> bool:
         """As `Client.track`, for this user."""
-        return self._outbox.add(self._user, event, properties)
+        return self._event_queue.add(self._user, event, properties)
 
 
 class Client:
@@ -73,24 +73,24 @@ class Client:
         self._handshakes = Handshakes(self._transport, ttl_seconds, revisions, self._pauses, self._halts)
         self._stream = ChangeStream(self._transport, revisions)
         workers = [self._pauses.worker, self._stream.worker] if streaming else [self._pauses.worker]
-        self._follower = Follower(
+        self._refresher = Refresher(
             describe(user, session_token), self._handshakes, self._halts, self._pauses, cache, workers
         )
-        revisions.on_change, self._halts.on_change = self._on_new_revision, self._follower.wake
+        revisions.on_change, self._halts.on_change = self._on_new_revision, self._refresher.wake
         self._users = UserCache(self._handshakes, max_users)
-        self._outbox = Outbox(self._transport)
-        self.config = LiveValues("config", self._defaults, self._follower)
-        self.flags = LiveValues("flags", self._defaults, self._follower)
-        self._follower.start()
+        self._event_queue = EventQueue(self._transport)
+        self.config = LiveValues("config", self._defaults, self._refresher)
+        self.flags = LiveValues("flags", self._defaults, self._refresher)
+        self._refresher.start()
         atexit.register(self.close)
 
     def wait_until_ready(self, timeout_seconds: float = 5) -> bool:
         """Waits for the edge's first answer about the present user, and tells whether it came."""
-        return self._follower.wait_until_ready(timeout_seconds)
+        return self._refresher.wait_until_ready(timeout_seconds)
 
     def identify(self, user: Who, *, session_token: str | None = None) -> None:
         """Changes the client's user. The earlier one's values are gone when this returns; the new ones follow."""
-        self._follower.identify(describe(user, session_token))
+        self._refresher.identify(describe(user, session_token))
 
     def for_user(self, user: Who, *, session_token: str | None = None) -> UserValues:
         """Any user's values. Waits for the edge if the user is new, the TTL has passed or the rules have changed."""
@@ -110,21 +110,21 @@ class Client:
 
     def track(self, event: str, properties: Mapping[str, Any] | None = None) -> bool:
         """Queues an event of the client's user. Gives False, and logs why, if it cannot be sent."""
-        return self._outbox.add(self._follower.user, event, properties)
+        return self._event_queue.add(self._refresher.user, event, properties)
 
     def flush(self) -> bool:
         """Sends the queued events now, and tells whether all were stored."""
-        return self._outbox.flush()
+        return self._event_queue.flush()
 
     def close(self) -> None:
         """Sends the queued events and stops. The last values can still be read."""
         atexit.unregister(self.close)
         reset_if_forked()
-        self._follower.stop()
+        self._refresher.stop()
         self._stream.stop()
         self._pauses.worker.stop()
         if not self._transport.closed:
-            self._outbox.close()
+            self._event_queue.close()
             self._transport.close()
 
     def __enter__(self) -> Self:
@@ -134,12 +134,12 @@ class Client:
         self.close()
 
     def _slot(self, user: Who, session_token: str | None) -> Slot:
-        self._follower.start()
+        self._refresher.start()
         return self._users.slot(describe(user, session_token))
 
     def _values(self, slot: Slot) -> UserValues:
-        return UserValues(slot.user, self._halts.apply(slot.answer), self._defaults, self._outbox)
+        return UserValues(slot.user, self._halts.apply(slot.answer), self._defaults, self._event_queue)
 
     def _on_new_revision(self) -> None:
         self._handshakes.end_backoff()
-        self._follower.wake()
+        self._refresher.wake()

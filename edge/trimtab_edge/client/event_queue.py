@@ -12,7 +12,7 @@ from time import monotonic, time
 from typing import Any, NamedTuple
 
 from trimtab_edge import limits
-from trimtab_edge.client.background_thread import Worker, start_thread
+from trimtab_edge.client.background_thread import BackgroundThread, start_thread
 from trimtab_edge.client.exit_hooks import before_child_exits
 from trimtab_edge.client.failures import Backoff, Outage, Refusal
 from trimtab_edge.client.forks import PerProcess, reset_if_forked
@@ -39,11 +39,11 @@ class _Event(NamedTuple):
         return len(self.operation) + len(self.session_token or "")
 
 
-class Outbox(PerProcess):
+class EventQueue(PerProcess):
     def __init__(self, transport: Transport) -> None:
         self._transport = transport
         self._backoff = Backoff("Tracked events wait to be sent")
-        self._worker = Worker("trimtab-events", self._step)
+        self._worker = BackgroundThread("trimtab-events", self._step)
         super().__init__()
 
     def _reset(self) -> None:

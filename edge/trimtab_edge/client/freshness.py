@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from time import monotonic
 
-from trimtab_edge.client.background_thread import Worker
+from trimtab_edge.client.background_thread import BackgroundThread
 from trimtab_edge.client.forks import PerProcess
 
 # The longest that a caller who has an answer waits for a newer one that may hold a halt.
@@ -47,7 +47,7 @@ class PauseDetector(PerProcess):
 
     def __init__(self, shortest_pause: float) -> None:
         self._shortest_pause = shortest_pause
-        self.worker = Worker("trimtab-clock", self._step)
+        self.worker = BackgroundThread("trimtab-clock", self._step)
         super().__init__()
         self._ticked_at = monotonic()
 

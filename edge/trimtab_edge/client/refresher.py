@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from time import monotonic, sleep
 
-from trimtab_edge.client.background_thread import Worker
+from trimtab_edge.client.background_thread import BackgroundThread
 from trimtab_edge.client.cache_files import CacheFiles
 from trimtab_edge.client.cached_responses import NO_ANSWER, Answer
 from trimtab_edge.client.forks import PerProcess, reset_if_forked
@@ -21,7 +21,7 @@ log = logging.getLogger("trimtab.client")
 Observer = Callable[[Answer, Answer], None]
 
 
-class Follower(PerProcess):
+class Refresher(PerProcess):
     def __init__(
         self,
         user: User,
@@ -29,7 +29,7 @@ class Follower(PerProcess):
         halts: Halts,
         pauses: PauseDetector,
         cache: CacheFiles | None,
-        other_workers: list[Worker],
+        other_workers: list[BackgroundThread],
     ) -> None:
         """`other_workers` are started together with the follower's own thread."""
         self._observers: tuple[Observer, ...] = ()
@@ -38,7 +38,7 @@ class Follower(PerProcess):
         # What reads give: the slot's answer, with the halts over it.
         self._served = halts.apply(self._slot.answer)
         self._checked_at = -math.inf
-        self._worker = Worker("trimtab-refresh", self._step)
+        self._worker = BackgroundThread("trimtab-refresh", self._step)
         self._other_workers = other_workers
         super().__init__()
 

@@ -7,7 +7,7 @@ import socket
 from contextlib import suppress
 from time import monotonic
 
-from trimtab_edge.client.background_thread import Worker
+from trimtab_edge.client.background_thread import BackgroundThread
 from trimtab_edge.client.failures import Failure, Outage, Refusal, jitter
 from trimtab_edge.client.forks import PerProcess, stop_if_forked
 from trimtab_edge.client.freshness import Revisions
@@ -29,7 +29,7 @@ class ChangeStream(PerProcess):
     def __init__(self, transport: Transport, revisions: Revisions) -> None:
         self._transport, self._revisions = transport, revisions
         self._socket: socket.socket | None = None
-        self.worker = Worker("trimtab-stream", self._step)
+        self.worker = BackgroundThread("trimtab-stream", self._step)
         super().__init__()
 
     def _reset(self) -> None:

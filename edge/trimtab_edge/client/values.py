@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar, overload
 
 from trimtab_edge.client.cached_responses import Answer, Kind, Source
 from trimtab_edge.client.defaults import MISMATCH, Defaults
-from trimtab_edge.client.refresher import Follower
+from trimtab_edge.client.refresher import Refresher
 
 T = TypeVar("T")
 
@@ -67,13 +67,13 @@ class Values:
 class LiveValues(Values):
     """The configs or flags of the client's own user, which follow the edge."""
 
-    def __init__(self, kind: Kind, defaults: Defaults, follower: Follower) -> None:
-        super().__init__(kind, defaults, follower.answer)
-        self._follower = follower
+    def __init__(self, kind: Kind, defaults: Defaults, refresher: Refresher) -> None:
+        super().__init__(kind, defaults, refresher.answer)
+        self._refresher = refresher
 
     def refresh(self) -> bool:
         """Asks the edge now, for configs and flags alike, and tells whether it answered."""
-        return self._follower.refresh()
+        return self._refresher.refresh()
 
     def on_change(self, listener: Callable[[frozenset[str]], object]) -> Callable[[], None]:
         """Has the listener called with the keys whose values changed. Gives the function that ends this."""
@@ -83,7 +83,7 @@ class LiveValues(Values):
             if changed := frozenset(key for key, _ in self._spelled(before) ^ self._spelled(after)):
                 listener(changed)
 
-        return self._follower.observe(announce)
+        return self._refresher.observe(announce)
 
     def _spelled(self, answer: Answer) -> set[tuple[str, str]]:
         """As JSON, in which true is not 1."""

@@ -8,7 +8,7 @@ from trimtab_edge.rules.model import Segments
 from trimtab_edge.rules.steps import Steps
 
 
-class Shelf:
+class BlockIndex:
     def __init__(self, blocks: Sequence[Block] = ()) -> None:
         self.blocks = blocks
         self._first_keys = [block.keys[0] for block in blocks]
@@ -19,7 +19,9 @@ class Shelf:
     def block_of(self, key: str) -> Block:
         return self.blocks[self._position(key)]
 
-    def changed(self, changes: Mapping[str, Packed | None], segments: Segments, edited: Set[str]) -> Steps["Shelf"]:
+    def changed(
+        self, changes: Mapping[str, Packed | None], segments: Segments, edited: Set[str]
+    ) -> Steps["BlockIndex"]:
         """A shelf with items put or (None) removed, and the users of `edited` segments compiled again."""
         touched: dict[int, dict[str, Packed | None]] = {
             position: {} for position, block in enumerate(self.blocks) if edited and edited & block.segment_ids
@@ -39,7 +41,7 @@ class Shelf:
                 yield None
                 rebuilt.append((yield from Block.build(run, segments)))
             blocks[position : position + 1] = rebuilt
-        return Shelf(blocks)
+        return BlockIndex(blocks)
 
     def _position(self, key: str) -> int:
         return max(bisect_right(self._first_keys, key) - 1, 0)

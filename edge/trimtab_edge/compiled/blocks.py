@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from msgspec import Struct, msgpack
 
-from trimtab_edge.compiled.response_formats import SPELLERS, Spelling
+from trimtab_edge.compiled.response_formats import ENTRY_ENCODERS, ResponseFormat
 from trimtab_edge.rules import conditions, outcomes
 from trimtab_edge.rules.compiler import compile_in_steps
 from trimtab_edge.rules.model import Item, Segments
@@ -35,7 +35,7 @@ class Packed(Struct, frozen=True, array_like=True):
         weight = max(1 + 2 * len(rules), len(encoded) // _BYTES_PER_WEIGHT)
         if rules:
             return cls(item.key, weight, encoded, None)
-        entries = tuple([spell(item, outcomes.fallback(item)) for spell in SPELLERS])
+        entries = tuple([encode_entry(item, outcomes.fallback(item)) for encode_entry in ENTRY_ENCODERS])
         return cls(item.key, weight, encoded, entries, item.halted)
 
     def unpack(self) -> Steps[Item]:
@@ -66,15 +66,15 @@ class Block:
         program = yield from compile_in_steps(ruled, segments)
         rows = []
         for pair in program.outcomes:
-            rows.append([spell(*pair) for spell in SPELLERS])
+            rows.append([encode_entry(*pair) for encode_entry in ENTRY_ENCODERS])
             yield None
         return cls(
             keys=tuple([item.key for item in items]),
             packed=msgpack.encode(items),
             segment_ids=conditions.segment_ids(rule for item in ruled for rule in item.rules),
-            fixed=tuple(b"".join([entries[n] for entries in plain]) for n in range(len(SPELLERS))),
-            halted=b"".join([item.entries[Spelling.HANDSHAKE] for item in items if item.halted and item.entries]),
-            tables=tuple(tuple([row[n] for row in rows]) for n in range(len(SPELLERS))),
+            fixed=tuple(b"".join([entries[n] for entries in plain]) for n in range(len(ENTRY_ENCODERS))),
+            halted=b"".join([item.entries[ResponseFormat.HANDSHAKE] for item in items if item.halted and item.entries]),
+            tables=tuple(tuple([row[n] for row in rows]) for n in range(len(ENTRY_ENCODERS))),
             chooser=program.chooser,
         )
 

@@ -13,7 +13,7 @@ from trimtab_edge.rules.outcomes import Cause, Outcome
 _HANDSHAKE_TYPES = {"boolean": "bool", "number": "float"}
 
 
-class Spelling(IntEnum):
+class ResponseFormat(IntEnum):
     HANDSHAKE = 0
     VALUE = 1
     OFREP = 2
@@ -63,4 +63,4 @@ def _ofrep(item: Item, outcome: Outcome) -> bytes:
 
 
 # In the order of Spelling.
-SPELLERS: tuple[Callable[[Item, Outcome], bytes], ...] = (_handshake, _value, _ofrep)
+ENTRY_ENCODERS: tuple[Callable[[Item, Outcome], bytes], ...] = (_handshake, _value, _ofrep)

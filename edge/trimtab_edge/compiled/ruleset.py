@@ -5,10 +5,10 @@ from functools import cached_property
 
 from msgspec import Raw
 
-from trimtab_edge.compiled.block_index import Shelf
+from trimtab_edge.compiled.block_index import BlockIndex
 from trimtab_edge.compiled.blocks import Block, Packed
 from trimtab_edge.compiled.modules import Modules
-from trimtab_edge.compiled.response_formats import Spelling
+from trimtab_edge.compiled.response_formats import ResponseFormat
 from trimtab_edge.compiled.views import Fixed, View, joined
 from trimtab_edge.rules.model import Kind, Segments
 from trimtab_edge.rules.steps import Steps, finish, paced
@@ -17,7 +17,7 @@ from trimtab_edge.wire.large_payloads import decode_item_in_steps
 from trimtab_edge.wire.payloads import KeyKind, Rules
 
 # A shelf for each kind, and for whether its items are for servers only.
-Shelves = Mapping[tuple[Kind, bool], Shelf]
+BlockIndexes = Mapping[tuple[Kind, bool], BlockIndex]
 
 _PLACES: tuple[tuple[Kind, bool], ...] = tuple(
     (kind, server_only) for kind in ("config", "flag", "module") for server_only in (False, True)
@@ -28,24 +28,24 @@ _ITEMS_AT_ONCE = 1000
 _MOST_TESTS_IN_SINGLES = 200_000
 
 
-class Showing:
+class KeyViews:
     """What one kind of key sees. Each view is put together from encoded blocks when first asked for."""
 
-    def __init__(self, shelves: Shelves, segments: Segments, modules: Modules) -> None:
+    def __init__(self, indexes: BlockIndexes, segments: Segments, modules: Modules) -> None:
         self.modules = modules
         # The configs and flags that were asked for alone, as OFREP spells them.
         self.singles: dict[str, View] = {}
-        self._shelves = shelves
+        self._indexes = indexes
         self._segments = segments
         self._tests_in_singles = 0
 
     @cached_property
     def configs(self) -> View:
-        return View(self._blocks("config"), Spelling.HANDSHAKE)
+        return View(self._blocks("config"), ResponseFormat.HANDSHAKE)
 
     @cached_property
     def flags(self) -> View:
-        return View(self._blocks("flag"), Spelling.HANDSHAKE)
+        return View(self._blocks("flag"), ResponseFormat.HANDSHAKE)
 
     @cached_property
     def halted_flags(self) -> Fixed:
@@ -53,11 +53,11 @@ class Showing:
 
     @cached_property
     def values(self) -> View:
-        return View(self._blocks("config"), Spelling.VALUE)
+        return View(self._blocks("config"), ResponseFormat.VALUE)
 
     @cached_property
     def ofrep(self) -> View:
-        return View(self._blocks("config", "flag"), Spelling.OFREP)
+        return View(self._blocks("config", "flag"), ResponseFormat.OFREP)
 
     def single(self, key: str) -> Steps[View | None]:
         """Finds one config or flag in `singles`, or adds it."""
@@ -68,7 +68,7 @@ class Showing:
             if self._tests_in_singles > _MOST_TESTS_IN_SINGLES:
                 self.singles, self._tests_in_singles = {}, 0
             self._tests_in_singles += block.chooser.cost.tests
-        view = self.singles[key] = View([block], Spelling.OFREP)
+        view = self.singles[key] = View([block], ResponseFormat.OFREP)
         return view
 
     def is_halted(self, key: str) -> bool:
@@ -76,33 +76,33 @@ class Showing:
         return block is not None and bool(block.halted) and block.items()[key].halted
 
     def _block_of(self, key: str, *kinds: Kind) -> Block | None:
-        shelves = (shelf for (kind, _), shelf in self._shelves.items() if kind in kinds)
-        return next((shelf.block_of(key) for shelf in shelves if key in shelf), None)
+        indexes = (index for (kind, _), index in self._indexes.items() if kind in kinds)
+        return next((index.block_of(key) for index in indexes if key in index), None)
 
     def _blocks(self, *kinds: Kind) -> list[Block]:
-        return _blocks(self._shelves, *kinds)
+        return _blocks(self._indexes, *kinds)
 
 
-class Rulebook:
+class Ruleset:
     def __init__(
         self,
-        shelves: Shelves | None = None,
+        indexes: BlockIndexes | None = None,
         segments: Segments | None = None,
         modules: Mapping[KeyKind, Modules] | None = None,
     ) -> None:
-        self._shelves = shelves or {place: Shelf() for place in _PLACES}
+        self._indexes = indexes or {place: BlockIndex() for place in _PLACES}
         self._segments = segments or {}
-        self._modules = modules or finish(_modules(self._shelves, self._segments))
-        self.time_bound = any(block.chooser.time_bound for shelf in self._shelves.values() for block in shelf.blocks)
-        self.showing = {
-            kind: Showing(_shown_to(kind, self._shelves), self._segments, self._modules[kind]) for kind in _KEY_KINDS
+        self._modules = modules or finish(_modules(self._indexes, self._segments))
+        self.time_bound = any(block.chooser.time_bound for index in self._indexes.values() for block in index.blocks)
+        self.views = {
+            kind: KeyViews(_shown_to(kind, self._indexes), self._segments, self._modules[kind]) for kind in _KEY_KINDS
         }
 
-    async def changed(self, delta: Rules) -> "Rulebook":
+    async def changed(self, delta: Rules) -> "Ruleset":
         """It gives way to requests every few milliseconds, so that no snapshot and no item stalls them."""
         return await paced(self._changed(delta))
 
-    def _changed(self, delta: Rules) -> Steps["Rulebook"]:
+    def _changed(self, delta: Rules) -> Steps["Ruleset"]:
         segments = self._segments if delta.segments is None else {s.id: s for s in delta.segments}
         edited = set()
         for segment in delta.segments or ():
@@ -113,19 +113,19 @@ class Rulebook:
         # On the way, a block may still hold an item whose segment this delta retires.
         either = {**self._segments, **segments}
         # Some at a time, so that a snapshot's items never all exist as objects. The core sends them in key order.
-        shelves = yield from _with(self._shelves, delta.removed, [], either, edited)
+        indexes = yield from _with(self._indexes, delta.removed, [], either, edited)
         for start in range(0, len(delta.items), _ITEMS_AT_ONCE):
-            shelves = yield from _with(shelves, [], delta.items[start : start + _ITEMS_AT_ONCE], either, set())
+            indexes = yield from _with(indexes, [], delta.items[start : start + _ITEMS_AT_ONCE], either, set())
         retired = either.keys() - segments.keys()
-        if retired and any(retired & block.segment_ids for shelf in shelves.values() for block in shelf.blocks):
+        if retired and any(retired & block.segment_ids for index in indexes.values() for block in index.blocks):
             raise ValueError("it retires a segment that a rule still uses")
-        same_modules = all(shelves[place] is self._shelves[place] for place in _PLACES if place[0] == "module")
-        return Rulebook(shelves, segments, self._modules if same_modules else (yield from _modules(shelves, segments)))
+        same_modules = all(indexes[place] is self._indexes[place] for place in _PLACES if place[0] == "module")
+        return Ruleset(indexes, segments, self._modules if same_modules else (yield from _modules(indexes, segments)))
 
 
 def _with(
-    shelves: Shelves, removed: list[tuple[Kind, str]], put: list[Raw], segments: Segments, edited: set[str]
-) -> Steps[Shelves]:
+    indexes: BlockIndexes, removed: list[tuple[Kind, str]], put: list[Raw], segments: Segments, edited: set[str]
+) -> Steps[BlockIndexes]:
     changes: dict[tuple[Kind, bool], dict[str, Packed | None]] = {place: {} for place in _PLACES}
     for kind, key in removed:
         changes[kind, False][key] = changes[kind, True][key] = None
@@ -134,21 +134,21 @@ def _with(
         changes[item.kind, item.server_only][item.key] = Packed.of(item, bytes(encoded))
         changes[item.kind, not item.server_only][item.key] = None
     changed = {}
-    for place, shelf in shelves.items():
-        changed[place] = yield from shelf.changed(changes[place], segments, edited)
+    for place, index in indexes.items():
+        changed[place] = yield from index.changed(changes[place], segments, edited)
     return changed
 
 
-def _modules(shelves: Shelves, segments: Segments) -> Steps[Mapping[KeyKind, Modules]]:
+def _modules(indexes: BlockIndexes, segments: Segments) -> Steps[Mapping[KeyKind, Modules]]:
     modules = {}
     for kind in _KEY_KINDS:
-        modules[kind] = yield from Modules.build(_blocks(_shown_to(kind, shelves), "module"), segments)
+        modules[kind] = yield from Modules.build(_blocks(_shown_to(kind, indexes), "module"), segments)
     return modules
 
 
-def _shown_to(kind: KeyKind, shelves: Shelves) -> Shelves:
-    return {place: shelf for place, shelf in shelves.items() if kind == "server" or not place[1]}
+def _shown_to(kind: KeyKind, indexes: BlockIndexes) -> BlockIndexes:
+    return {place: index for place, index in indexes.items() if kind == "server" or not place[1]}
 
 
-def _blocks(shelves: Shelves, *kinds: Kind) -> list[Block]:
-    return [block for (kind, _), shelf in shelves.items() if kind in kinds for block in shelf.blocks]
+def _blocks(indexes: BlockIndexes, *kinds: Kind) -> list[Block]:
+    return [block for (kind, _), index in indexes.items() if kind in kinds for block in index.blocks]

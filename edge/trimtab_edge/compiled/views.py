@@ -10,7 +10,7 @@ from isal import isal_zlib
 from xxhash import xxh3_64_intdigest
 
 from trimtab_edge.compiled.blocks import Block
-from trimtab_edge.compiled.response_formats import Spelling
+from trimtab_edge.compiled.response_formats import ResponseFormat
 from trimtab_edge.rules.costs import Cost
 from trimtab_edge.rules.model import Attributes
 from trimtab_edge.rules.parsed_values import ParsedValues
@@ -36,9 +36,11 @@ class Fixed:
 
 
 class View:
-    def __init__(self, blocks: Sequence[Block], spelling: Spelling) -> None:
-        self.fixed = Fixed(joined([block.fixed[spelling] for block in blocks if block.fixed[spelling]]))
-        self._choosers = [(block.chooser, block.tables[spelling]) for block in blocks if block.tables[spelling]]
+    def __init__(self, blocks: Sequence[Block], response_format: ResponseFormat) -> None:
+        self.fixed = Fixed(joined([block.fixed[response_format] for block in blocks if block.fixed[response_format]]))
+        self._choosers = [
+            (block.chooser, block.tables[response_format]) for block in blocks if block.tables[response_format]
+        ]
         # A larger request must use `chosen_in_steps`.
         self.bytes_at_once = Cost.total(chooser.cost for chooser, _ in self._choosers).bytes_at_once
 

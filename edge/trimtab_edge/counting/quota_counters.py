@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 
-class Tally(Protocol):
+class QuotaCounter(Protocol):
     def take(self, allowed: int | None) -> bool:
         """Counts one more, unless the node has had `allowed` already."""
 
@@ -16,10 +16,10 @@ class Tally(Protocol):
 
 
 # Opens the tally of the given name.
-Tallies = Callable[[str], Tally]
+QuotaCounterFactory = Callable[[str], QuotaCounter]
 
 
-class OwnTally:
+class LocalQuotaCounter:
     def __init__(self) -> None:
         self._total = 0
 
@@ -33,7 +33,7 @@ class OwnTally:
         return self._total
 
 
-class SharedTally:
+class SharedQuotaCounter:
     """A mapped file with a cell for each worker. Only a project with a quota pays for the lock."""
 
     def __init__(self, path: Path, slot: int, workers: int) -> None:

@@ -9,7 +9,7 @@ from typing import Literal
 import msgspec
 
 from trimtab_edge.compiled.environment import Environment
-from trimtab_edge.counting.quota_counters import OwnTally, Tallies, Tally
+from trimtab_edge.counting.quota_counters import LocalQuotaCounter, QuotaCounter, QuotaCounterFactory
 from trimtab_edge.wire.decoding import UNDECODABLE
 from trimtab_edge.wire.messages import HANDSHAKE, REJECTED, Count, Handshakes, Receipt, Usage
 
@@ -31,18 +31,18 @@ class _Saved(msgspec.Struct):
     format: Literal[1] = 1
 
 
-class Meter:
-    def __init__(self, node: str, tallies: Tallies | None = None) -> None:
+class UsageMeter:
+    def __init__(self, node: str, tallies: QuotaCounterFactory | None = None) -> None:
         self.run = secrets.token_hex(12)
         self._node = node
-        self._open_tally: Tallies = tallies or (lambda _name: OwnTally())
+        self._open_tally: QuotaCounterFactory = tallies or (lambda _name: LocalQuotaCounter())
         # The day that was used last comes last.
         self._days: dict[str, defaultdict[tuple[str, str], int]] = {}
         self._day = self._month = ""
         self._day_starts = self._day_ends = 0.0
         self._today: defaultdict[tuple[str, str], int] = defaultdict(int)
         # By project and month: this node's handshakes, and those of all the others.
-        self._own: dict[tuple[str, str], Tally] = {}
+        self._own: dict[tuple[str, str], QuotaCounter] = {}
         self._others: dict[tuple[str, str], int] = {}
         self._earlier_runs: dict[str, Usage] = {}
         self._number = 0

@@ -10,33 +10,33 @@ from trimtab_edge import __version__
 from trimtab_edge.node.settings import EdgeSettings
 from trimtab_edge.serving.link_health import link_status
 from trimtab_edge.serving.ops_routes import Operations
-from trimtab_edge.serving.request_metrics import Traffic
+from trimtab_edge.serving.request_metrics import RequestMetrics
 
 
-class EnvironmentVitals(Struct):
+class EnvironmentStatus(Struct):
     key: str
     seq: int
     changed_at: float
     members: int
 
 
-class Vitals(Struct):
+class NodeStatus(Struct):
     unready: str | None
     connected: bool
     since: float
     last_error: str | None = None
     dropped_frames: int = 0
-    environments: dict[str, EnvironmentVitals] = {}
-    traffic: Traffic = field(default_factory=Traffic)
+    environments: dict[str, EnvironmentStatus] = {}
+    traffic: RequestMetrics = field(default_factory=RequestMetrics)
     workers: int = 1
     # By id, the environments that this version cannot load, each with the features that it lacks.
     outdated: dict[str, list[str]] = {}
 
     @classmethod
-    def of_all(cls, living: Sequence["Vitals"], dead: "Vitals") -> "Vitals":
+    def of_all(cls, living: Sequence["NodeStatus"], dead: "NodeStatus") -> "NodeStatus":
         """The state of the worker that is worst off, and the counts of all, the dead too."""
         worst = min(living, key=lambda worker: (worker.connected, -worker.since), default=dead)
-        environments: dict[str, EnvironmentVitals] = {}
+        environments: dict[str, EnvironmentStatus] = {}
         for env_id, env in (pair for worker in living for pair in worker.environments.items()):
             environments[env_id] = min(env, environments.get(env_id, env), key=lambda held: held.seq)
         return cls(
@@ -46,13 +46,13 @@ class Vitals(Struct):
             last_error=worst.last_error,
             dropped_frames=sum(worker.dropped_frames for worker in (*living, dead)),
             environments=environments,
-            traffic=Traffic.total(worker.traffic for worker in (*living, dead)),
+            traffic=RequestMetrics.total(worker.traffic for worker in (*living, dead)),
             workers=len(living),
             outdated={env_id: names for worker in living for env_id, names in worker.outdated.items()},
         )
 
 
-def operations(settings: EdgeSettings, vitals: Callable[[], Vitals], clock: Callable[[], float]) -> Operations:
+def operations(settings: EdgeSettings, vitals: Callable[[], NodeStatus], clock: Callable[[], float]) -> Operations:
     return Operations(
         unready=lambda: vitals().unready,
         status=lambda: _status(settings, vitals(), clock()),
@@ -60,7 +60,7 @@ def operations(settings: EdgeSettings, vitals: Callable[[], Vitals], clock: Call
     )
 
 
-async def _status(settings: EdgeSettings, vitals: Vitals, now: float) -> dict[str, Any]:
+async def _status(settings: EdgeSettings, vitals: NodeStatus, now: float) -> dict[str, Any]:
     return {
         "role": "edge",
         "name": settings.name,
@@ -77,7 +77,7 @@ async def _status(settings: EdgeSettings, vitals: Vitals, now: float) -> dict[st
     }
 
 
-def _metrics(vitals: Vitals, now: float) -> Iterator[Metric]:
+def _metrics(vitals: NodeStatus, now: float) -> Iterator[Metric]:
     yield from vitals.traffic.metrics("trimtab_edge")
     yield GaugeMetricFamily("trimtab_edge_ready", "1 while the node should get traffic", vitals.unready is None)
     yield GaugeMetricFamily("trimtab_edge_connected", "1 while every worker follows the core", vitals.connected)

@@ -8,14 +8,14 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from trimtab_edge.counting.quota_counters import SharedTally
-from trimtab_edge.counting.usage_meter import Meter
-from trimtab_edge.node.metrics import EnvironmentVitals, Vitals
+from trimtab_edge.counting.quota_counters import SharedQuotaCounter
+from trimtab_edge.counting.usage_meter import UsageMeter
+from trimtab_edge.node.metrics import EnvironmentStatus, NodeStatus
 from trimtab_edge.node.settings import EdgeSettings
 from trimtab_edge.serving.process import background
-from trimtab_edge.serving.request_metrics import Traffic
+from trimtab_edge.serving.request_metrics import RequestMetrics
 from trimtab_edge.sync.core_link import Identity, Link
-from trimtab_edge.sync.direct_transport import Direct, NoCore, core_address
+from trimtab_edge.sync.direct_transport import DirectTransport, NoCore, core_address
 from trimtab_edge.sync.disk_cache import DiskCache
 from trimtab_edge.sync.replica import Replica
 from trimtab_edge.wire.secrets import EdgeToken
@@ -23,7 +23,7 @@ from trimtab_edge.wire.transport import Transport
 
 
 @dataclass(frozen=True)
-class Seat:
+class WorkerSlot:
     """One worker's place in its node."""
 
     node: str
@@ -33,15 +33,15 @@ class Seat:
     # Whether an earlier worker of this node had the slot.
     replacement: bool = False
 
-    def tally(self, name: str) -> SharedTally:
-        return SharedTally(Path(self.shared_folder, name), self.slot, self.workers)
+    def tally(self, name: str) -> SharedQuotaCounter:
+        return SharedQuotaCounter(Path(self.shared_folder, name), self.slot, self.workers)
 
 
 class Node:
     def __init__(
         self,
         settings: EdgeSettings,
-        seat: Seat | None = None,
+        seat: WorkerSlot | None = None,
         clock: Callable[[], float] = time.time,
         monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
@@ -51,18 +51,18 @@ class Node:
         self.monotonic = monotonic
         self.token = EdgeToken.parse(settings.token)
         self.draining = False
-        self.traffic = Traffic()
+        self.traffic = RequestMetrics()
         node_id = seat.node if seat else secrets.token_hex(12)
         identity = Identity(node_id, settings.name, settings.region, settings.listen_url, settings.public_url)
         self._cache = DiskCache(Path(settings.cache_dir, str(seat.slot if seat else 0))) if settings.cache_dir else None
         self._saved_usage = b""
         self.replica = Replica(self.token, monotonic, self._cache)
-        self.meter = Meter(identity.node, seat.tally if seat else None)
+        self.meter = UsageMeter(identity.node, seat.tally if seat else None)
         self._loaded_workers = seat.tally("loaded") if seat else None
-        self.direct: Direct | NoCore = NoCore()
+        self.direct: DirectTransport | NoCore = NoCore()
         if settings.core:
             core = core_address(settings.core, allow_plain_http=settings.allow_plain_http)
-            self.direct = Direct(core, self.token, settings.core_ca, settings.pace.dead)
+            self.direct = DirectTransport(core, self.token, settings.core_ca, settings.pace.dead)
         self.link = Link(self._transport(), self.replica, self.meter, identity, settings.pace, clock)
 
     @asynccontextmanager
@@ -72,7 +72,7 @@ class Node:
             await self.replica.restore()
             if self._cache:
                 self.meter.restore(await self._cache.read_usage())
-            async with background(self.link.follow, self._keep_saving_usage, self._tell_other_workers):
+            async with background(self.link.follow, self._save_usage_regularly, self._tell_other_workers):
                 yield
                 await self.link.flush()
             await self._save_usage()
@@ -88,16 +88,16 @@ class Node:
             return "This edge has not loaded its state from the core yet."
         return None
 
-    def vitals(self) -> Vitals:
+    def vitals(self) -> NodeStatus:
         offset = self.clock() - self.monotonic()
         environments = {
-            env.id: EnvironmentVitals(
+            env.id: EnvironmentStatus(
                 env.settings.env_key, env.state.seq, self.replica.changed_at[env.id] + offset, env.members.size
             )
             for env in self.replica.environments.values()
         }
         link = self.link
-        vitals = Vitals(
+        vitals = NodeStatus(
             self.unready(), link.connected, link.since, link.last_error, link.dropped_frames, environments, self.traffic
         )
         vitals.outdated = self.replica.outdated
@@ -105,22 +105,22 @@ class Node:
 
     def _transport(self) -> Transport:
         if self.settings.nats is None:
-            assert isinstance(self.direct, Direct)
+            assert isinstance(self.direct, DirectTransport)
             return self.direct
-        from trimtab_edge.sync.nats_transport import Brokered  # The NATS client is an extra.
+        from trimtab_edge.sync.nats_transport import NatsTransport  # The NATS client is an extra.
 
-        return Brokered(self.settings.nats, self.token, self.replica, self.settings.pace.dead)
+        return NatsTransport(self.settings.nats, self.token, self.replica, self.settings.pace.dead)
 
     async def _tell_other_workers(self) -> None:
         if self._loaded_workers is not None:
             await self.replica.loaded.wait()
             self._loaded_workers.take(None)
 
-    async def _keep_saving_usage(self) -> None:
+    async def _save_usage_regularly(self) -> None:
         while self._cache:
             await asyncio.sleep(self.settings.pace.report)
             await self._save_usage()
 
     async def _save_usage(self) -> None:
-        if self._cache and (saved := self.meter.saved()) != self._saved_usage and await self._cache.keep_usage(saved):
+        if self._cache and (saved := self.meter.saved()) != self._saved_usage and await self._cache.save_usage(saved):
             self._saved_usage = saved

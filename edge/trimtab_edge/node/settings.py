@@ -8,7 +8,7 @@ from pathlib import Path
 from trimtab_edge import limits
 from trimtab_edge.errors import SetupError
 from trimtab_edge.serving.listener import Timeouts
-from trimtab_edge.sync.core_link import Pace
+from trimtab_edge.sync.core_link import LinkTimings
 from trimtab_edge.sync.direct_transport import core_address
 from trimtab_edge.sync.disk_cache import DiskCache
 from trimtab_edge.wire.nats_protocol import NatsSettings
@@ -38,7 +38,7 @@ class EdgeSettings:
     drain_delay: float = 0
 
     timeouts: Timeouts = field(default_factory=Timeouts)
-    pace: Pace = field(default_factory=Pace)
+    pace: LinkTimings = field(default_factory=LinkTimings)
 
     def check(self) -> None:
         """Raises SetupError for what would stop a worker, before any is started."""

@@ -21,8 +21,8 @@ from pathlib import Path
 import msgspec
 
 from trimtab_edge import limits
-from trimtab_edge.node.metrics import Vitals
-from trimtab_edge.node.node import Seat
+from trimtab_edge.node.metrics import NodeStatus
+from trimtab_edge.node.node import WorkerSlot
 from trimtab_edge.node.settings import EdgeSettings
 from trimtab_edge.serving.logs import LogFormat
 
@@ -42,9 +42,9 @@ class Setup(msgspec.Struct, frozen=True):
     log_level: str
 
 
-class Orders(msgspec.Struct, frozen=True):
+class WorkerConfig(msgspec.Struct, frozen=True):
     setup: Setup
-    seat: Seat
+    seat: WorkerSlot
     descriptor: int
     # The supervisor's temporary folders, which its workers remove if it is killed.
     scratch: list[str]
@@ -57,13 +57,13 @@ class Supervisor:
         self._sockets = sockets
         self._node = secrets.token_hex(12)
         self._processes: dict[int, asyncio.subprocess.Process] = {}
-        self._living: dict[int, Vitals] = {}
-        self._dead = Vitals("No worker is running.", connected=False, since=time.time())
+        self._living: dict[int, NodeStatus] = {}
+        self._dead = NodeStatus("No worker is running.", connected=False, since=time.time())
         self._stopping = False
         self._scratch: list[str] = []
 
-    def vitals(self) -> Vitals:
-        vitals = Vitals.of_all(list(self._living.values()), self._dead)
+    def vitals(self) -> NodeStatus:
+        vitals = NodeStatus.of_all(list(self._living.values()), self._dead)
         if self._stopping:
             vitals.unready = "This edge is shutting down."
         elif any(worker.unready is None for worker in self._living.values()):
@@ -98,13 +98,13 @@ class Supervisor:
     async def _keep(self, slot: int, folder: str) -> None:
         replacement = False
         while not self._stopping:
-            status = await self._run(Seat(self._node, slot, len(self._sockets), folder, replacement))
+            status = await self._run(WorkerSlot(self._node, slot, len(self._sockets), folder, replacement))
             if not self._stopping:
                 log.warning("Worker %d ended with status %d. Starting another.", slot, status)
                 replacement = True
                 await asyncio.sleep(_RESTART_SECONDS)
 
-    async def _run(self, seat: Seat) -> int:
+    async def _run(self, seat: WorkerSlot) -> int:
         descriptor = self._sockets[seat.slot].fileno()
         process = self._processes[seat.slot] = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", self._module),
@@ -115,14 +115,14 @@ class Supervisor:
             limit=limits.REPORT_BYTES,
         )
         assert process.stdin is not None and process.stdout is not None
-        process.stdin.write(msgspec.json.encode(Orders(self._setup, seat, descriptor, self._scratch)) + b"\n")
+        process.stdin.write(msgspec.json.encode(WorkerConfig(self._setup, seat, descriptor, self._scratch)) + b"\n")
         if self._stopping:
             _dismiss(process)
         async for line in process.stdout:
             with suppress(msgspec.DecodeError):  # A worker that is killed may leave half a line.
-                self._living[seat.slot] = msgspec.json.decode(line, type=Vitals)
+                self._living[seat.slot] = msgspec.json.decode(line, type=NodeStatus)
         if last := self._living.pop(seat.slot, None):
-            both = Vitals.of_all([last], self._dead)
+            both = NodeStatus.of_all([last], self._dead)
             self._dead.traffic, self._dead.dropped_frames = both.traffic, both.dropped_frames
         process.stdin.close()
         return await process.wait()

@@ -13,7 +13,7 @@ from trimtab_edge.node.node import Node
 from trimtab_edge.routes import change_events, config, handshake, ofrep, openapi
 from trimtab_edge.routes.forwarding import Forwarding, route_name
 from trimtab_edge.routes.headers import CORS, PREFLIGHT, UNCACHED
-from trimtab_edge.routes.read_handler import Reading
+from trimtab_edge.routes.read_handler import ReadHandler
 from trimtab_edge.routes.tenants import PROBE, Tenants
 from trimtab_edge.serving.connection import Connection
 from trimtab_edge.serving.json_responses import error_response, failure_response, json_response
@@ -37,13 +37,13 @@ class EdgeApp:
         self.streams = change_events.EventStreams(node)
         self._node = node
         self._tenants = Tenants(node.replica)
-        self._reading = reading = Reading(node)
+        self._reader = reader = ReadHandler(node)
         forwarding = Forwarding(node)
-        self._single_flag = _Route(ofrep.SINGLE_ROUTE, _POST, partial(ofrep.handle_single, reading))
+        self._single_flag = _Route(ofrep.SINGLE_ROUTE, _POST, partial(ofrep.handle_single, reader))
         self._routes = {
-            "/api/v1/handshake": _Route(handshake.ROUTE, _GET + _POST, partial(handshake.handle, reading)),
-            "/client/config": _Route(config.ROUTE, _GET, partial(config.handle, reading)),
-            ofrep.PATH: _Route(ofrep.BULK_ROUTE, _POST, partial(ofrep.handle_bulk, reading)),
+            "/api/v1/handshake": _Route(handshake.ROUTE, _GET + _POST, partial(handshake.handle, reader)),
+            "/client/config": _Route(config.ROUTE, _GET, partial(config.handle, reader)),
+            ofrep.PATH: _Route(ofrep.BULK_ROUTE, _POST, partial(ofrep.handle_bulk, reader)),
             change_events.PATH: _Route(change_events.ROUTE, ("GET",), self.streams.handle),
             "/openapi.json": _Route("openapi", _GET, self._describe),
             **{path: _Route("probe", _GET, self._probe) for path in PROBES},
@@ -52,7 +52,7 @@ class EdgeApp:
         self._routes |= {f"/v1{path}": route for path, route in self._routes.items() if path.startswith("/client/")}
 
     def begin_draining(self) -> None:
-        self._node.draining = self._reading.responder.closing = True
+        self._node.draining = self._reader.responder.closing = True
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
         started = perf_counter()

@@ -14,7 +14,7 @@ from trimtab_edge.compiled.views import Fixed
 from trimtab_edge.errors import Invalid
 from trimtab_edge.routes.headers import matches
 from trimtab_edge.routes.query import attributes_in, id_parameter, text_parameter
-from trimtab_edge.routes.read_handler import Answer, Reading, Visit
+from trimtab_edge.routes.read_handler import Answer, ReadContext, ReadHandler
 from trimtab_edge.rules.attribute_limits import check_attributes, check_before_decoding
 from trimtab_edge.serving.requests import arrived_body, bearer
 from trimtab_edge.wire.decoding import decode
@@ -37,51 +37,53 @@ class HandshakeRequest(Struct, forbid_unknown_fields=True):
     attributes: dict[str, Any] | None = None
 
 
-async def handle(reading: Reading, request: web.BaseRequest, query: str) -> web.StreamResponse:
+async def handle(reader: ReadHandler, request: web.BaseRequest, query: str) -> web.StreamResponse:
     secret = request.headers.get("X-Api-Key")
     asked: str | bytes = query
-    work_out: Callable[..., Awaitable[Answer]] = from_query
+    build_answer: Callable[..., Awaitable[Answer]] = from_query
     if request.method == "POST":
-        asked = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(request, secret)
-        work_out = from_body
+        asked = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reader.late_body(request, secret)
+        build_answer = from_body
         if query:
-            reading.node.replica.open(secret)
+            reader.node.replica.open(secret)
             raise Invalid("A handshake by POST takes the user from its body. Move the query's parameters there.")
-    visit = reading.visit(request, asked, secret, bearer(request))
+    read = reader.read(request, asked, secret, bearer(request))
     # Worked out before it is counted, so that a request which is refused uses none of the quota.
-    etag, parts = await reading.answer(visit, asked, work_out)
-    if not reading.node.meter.admit(visit.env, visit.now):
-        etag, over_quota = await visit.work_out(asked, partial(work_out, within_quota=False))
+    etag, parts = await reader.answer(read, asked, build_answer)
+    if not reader.node.meter.admit(read.env, read.now):
+        etag, over_quota = await read.build_answer(asked, partial(build_answer, within_quota=False))
         parts = None if matches(request.headers.get("If-None-Match", ""), etag) else over_quota
     # With this a client can tell that the answer is older than an event which it got from another edge.
-    revision = f"Trimtab-Revision: {visit.env.state.rules}\r\n"
-    return reading.responder.respond(request, visit.now, etag, parts, revision)
+    revision = f"Trimtab-Revision: {read.env.state.rules}\r\n"
+    return reader.responder.respond(request, read.now, etag, parts, revision)
 
 
-def from_query(visit: Visit, query: str, *, within_quota: bool = True) -> Awaitable[Answer]:
+def from_query(read: ReadContext, query: str, *, within_quota: bool = True) -> Awaitable[Answer]:
     attributes = attributes_in(query)
-    return _answer(visit, attributes, attributes, within_quota)
+    return _answer(read, attributes, attributes, within_quota)
 
 
-def from_body(visit: Visit, body: bytes, *, within_quota: bool = True) -> Awaitable[Answer]:
+def from_body(read: ReadContext, body: bytes, *, within_quota: bool = True) -> Awaitable[Answer]:
     check_before_decoding(body)
     asked = decode(body or b"{}", HandshakeRequest)
     attributes = asked.attributes or {}
     check_attributes(attributes, "attributes")
     own = {name: value for name in _ALSO_ATTRIBUTES if (value := getattr(asked, name))}
     check_attributes(own, "")
-    return _answer(visit, own | {"installed": asked.installed}, own | attributes, within_quota)
+    return _answer(read, own | {"installed": asked.installed}, own | attributes, within_quota)
 
 
-async def _answer(visit: Visit, parameters: dict[str, Any], attributes: dict[str, Any], within_quota: bool) -> Answer:
+async def _answer(
+    read: ReadContext, parameters: dict[str, Any], attributes: dict[str, Any], within_quota: bool
+) -> Answer:
     installed = None if (names := parameters.get("installed")) is None else _installed(names)
     current_label = text_parameter(parameters, "current_bundle_label")
     id_parameter(parameters, "anon_id")
-    memberships, showing = visit.identify(attributes, id_parameter(parameters, "distinct_id")), visit.showing
+    memberships, views = read.identify(attributes, id_parameter(parameters, "distinct_id")), read.views
 
     # `text` is what follows the last slice's entries, and `comma` is what parts the next module from it.
     parts: list[bytes | Fixed] = []
-    text, comma = b'{"project_id":"%b","modules":{' % visit.env.settings.project_id.encode(), b""
+    text, comma = b'{"project_id":"%b","modules":{' % read.env.settings.project_id.encode(), b""
     slice_etags = ""
     for name, opening in _OPENINGS.items():
         if installed is not None and name not in installed:
@@ -89,25 +91,25 @@ async def _answer(visit: Visit, parameters: dict[str, Any], attributes: dict[str
         text, comma = text + comma + opening, b","
         if not within_quota:
             # An app falls back on its bundled default for what is missing, and that would undo a halt.
-            halted = showing.halted_flags if name == "switch" else _NOTHING
+            halted = views.halted_flags if name == "switch" else _NOTHING
             parts += text, halted
             text = b'},"reason":"quota_exceeded"}'
             slice_etags += xxh3_64_hexdigest(f"{name} past the quota".encode(), halted.hash)
             continue
-        view = showing.configs if name == "config" else showing.flags
-        chosen = await visit.evaluate(view, attributes, memberships)
+        view = views.configs if name == "config" else views.flags
+        chosen = await read.evaluate(view, attributes, memberships)
         etag = xxh3_64_hexdigest(chosen, view.fixed.hash ^ (name == "switch"))
         parts += text, view.fixed, chosen
         text = b'},"etag":"\\"%b\\""}' % etag.encode()
         slice_etags += etag
-    others = showing.modules.for_everybody
+    others = views.modules.for_everybody
     if others is None or installed is not None:
-        others = entries_of(await visit.evaluate(showing.modules, attributes, memberships), installed, current_label)
+        others = entries_of(await read.evaluate(views.modules, attributes, memberships), installed, current_label)
     parts.append(b"%b%b}}" % (text, others if comma else others[1:]))
     if slice_etags and installed is not None and len(installed) == 1:
         return slice_etags, parts
     # The slices' own tags stand in for their bytes, which need not be hashed twice.
-    summary = f"{visit.env.settings.project_id}{slice_etags}".encode() if slice_etags else text
+    summary = f"{read.env.settings.project_id}{slice_etags}".encode() if slice_etags else text
     return xxh3_64_hexdigest(summary + others), parts
 
 

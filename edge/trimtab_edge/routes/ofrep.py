@@ -14,7 +14,7 @@ from trimtab_edge.errors import Invalid, NotFound, TrimtabError
 from trimtab_edge.routes import change_events
 from trimtab_edge.routes.headers import UNCACHED
 from trimtab_edge.routes.query import id_parameter
-from trimtab_edge.routes.read_handler import Answer, Reading, Visit, WorkOut
+from trimtab_edge.routes.read_handler import Answer, ReadContext, ReadHandler, WorkOut
 from trimtab_edge.rules.attribute_limits import check_attributes, check_before_decoding, could_pass_limits
 from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.json_responses import error_response, problem_of
@@ -51,51 +51,51 @@ _CODES: dict[type[TrimtabError], str] = {
 }
 
 
-async def handle_bulk(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
+async def handle_bulk(reader: ReadHandler, request: web.BaseRequest, _query: str) -> web.StreamResponse:
     secret, token = _credentials(request)
     try:
-        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(request, secret)
-        visit = reading.visit(request, body, secret, token)
-        stream_base = _stream_base(visit, reading.node.settings.public_url)
-        return await reading.serve(visit, BULK_ROUTE, body, _bulk_evaluator(stream_base))
+        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reader.late_body(request, secret)
+        read = reader.read(request, body, secret, token)
+        stream_base = _stream_base(read, reader.node.settings.public_url)
+        return await reader.serve(read, BULK_ROUTE, body, _bulk_evaluator(stream_base))
     except TrimtabError as error:
         return _refusal(error, None)
 
 
-async def handle_single(reading: Reading, request: web.BaseRequest, _query: str) -> web.StreamResponse:
+async def handle_single(reader: ReadHandler, request: web.BaseRequest, _query: str) -> web.StreamResponse:
     key = request.raw_path.partition(BEFORE_KEY)[2]
     if "%" in key or "?" in key or "#" in key:
         key = request.path.partition(BEFORE_KEY)[2]
     secret, token = _credentials(request)
     try:
-        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reading.late_body(request, secret)
-        visit = reading.visit(request, body, secret, token)
-        entry = await visit.work_out(body, partial(_evaluate_one, key))
-        reading.node.meter.count(visit.env.id, SINGLE_ROUTE, visit.now)
-        return reading.responder.respond(request, visit.now, xxh3_64_hexdigest(entry), (entry,))
+        body = arrived_body(request, limits.CLIENT_BODY_BYTES) or await reader.late_body(request, secret)
+        read = reader.read(request, body, secret, token)
+        entry = await read.build_answer(body, partial(_evaluate_one, key))
+        reader.node.meter.count(read.env.id, SINGLE_ROUTE, read.now)
+        return reader.responder.respond(request, read.now, xxh3_64_hexdigest(entry), (entry,))
     except TrimtabError as error:
         return _refusal(error, key.encode(errors="replace").decode())
 
 
-async def _evaluate_one(key: str, visit: Visit, body: bytes) -> bytes:
-    showing = visit.showing
+async def _evaluate_one(key: str, read: ReadContext, body: bytes) -> bytes:
+    views = read.views
     try:
-        attributes, memberships = _context(visit, body)
+        attributes, memberships = _context(read, body)
     except Invalid:
         # After an error the app would use its own default. A halted flag needs no context.
-        if not showing.is_halted(key):
+        if not views.is_halted(key):
             raise
-        attributes, memberships = _context(visit, b"")
-    view = showing.singles.get(key) or await _first_use(visit, key)
-    return view.fixed.data or await visit.evaluate(view, attributes, memberships)
+        attributes, memberships = _context(read, b"")
+    view = views.singles.get(key) or await _first_use(read, key)
+    return view.fixed.data or await read.evaluate(view, attributes, memberships)
 
 
-async def _first_use(visit: Visit, key: str) -> View:
+async def _first_use(read: ReadContext, key: str) -> View:
     """One at a time, so that many requests for one large flag compile it once."""
-    connection = connection_of(visit.request)
+    connection = connection_of(read.request)
     async with connection.scheduler.semaphore(connection.tenant, "compile", 1):
         await connection.share_loop()
-        view = await run_in_turns(connection, visit.showing.single(key))
+        view = await run_in_turns(connection, read.views.single(key))
     if view is None:
         raise NotFound(f"There is no flag or config {key!r} that this key may read.")
     return view
@@ -107,7 +107,7 @@ def _credentials(request: web.BaseRequest) -> tuple[str | None, str | None]:
     return (token, None) if secret is None or secret == token else (secret, token)
 
 
-def _context(visit: Visit, body: bytes) -> tuple[dict[str, Any], SegmentSet]:
+def _context(read: ReadContext, body: bytes) -> tuple[dict[str, Any], SegmentSet]:
     needs_checks = could_pass_limits(body)
     if needs_checks:
         check_before_decoding(body)
@@ -119,24 +119,24 @@ def _context(visit: Visit, body: bytes) -> tuple[dict[str, Any], SegmentSet]:
         raise _Unparsable(f"The body is not valid JSON: {error}.") from None
     if needs_checks:
         check_attributes(attributes, "context")
-    return attributes, visit.identify(attributes, id_parameter(attributes, "targetingKey"))
+    return attributes, read.identify(attributes, id_parameter(attributes, "targetingKey"))
 
 
-def _stream_base(visit: Visit, public_url: str | None) -> str | None:
+def _stream_base(read: ReadContext, public_url: str | None) -> str | None:
     """What comes before the event stream's path in this caller's address for it. None if it is offered no stream."""
     # The address of a stream has to carry the key, and addresses get logged. A server key is too secret for that.
-    if visit.key.kind != "client":
+    if read.key.kind != "client":
         return None
     # The Kotlin provider, which calls through Ktor, refuses a whole answer for a field that it does not know.
-    if visit.request.headers.get("User-Agent", "").startswith(("ktor", "Ktor")):
+    if read.request.headers.get("User-Agent", "").startswith(("ktor", "Ktor")):
         return None
     # The web provider resolves the address against the origin of its base URL, so a proxy's path must be in it.
-    return forwarded_prefix(visit.request) or (public_url if public_url and urlsplit(public_url).path else "")
+    return forwarded_prefix(read.request) or (public_url if public_url and urlsplit(public_url).path else "")
 
 
 @lru_cache(maxsize=64)
 def _bulk_evaluator(stream_base: str | None) -> WorkOut[Answer]:
-    """The same function for the same base, because `Reading` remembers ETags by function."""
+    """The same function for the same base, because `ReadHandler` remembers ETags by function."""
     if stream_base is None:
         return partial(_evaluate_all, None)
     base = urlsplit(stream_base)
@@ -144,13 +144,13 @@ def _bulk_evaluator(stream_base: str | None) -> WorkOut[Answer]:
     return partial(_evaluate_all, f'{origin}"requestUri":"{base.path}{change_events.PATH}?key='.encode())
 
 
-async def _evaluate_all(endpoint_before_key: bytes | None, visit: Visit, body: bytes) -> Answer:
-    view = visit.showing.ofrep
+async def _evaluate_all(endpoint_before_key: bytes | None, read: ReadContext, body: bytes) -> Answer:
+    view = read.views.ofrep
     ending = b"]}"
     if endpoint_before_key is not None:
-        secret = visit.request.headers.get("X-Api-Key") or bearer(visit.request) or ""
+        secret = read.request.headers.get("X-Api-Key") or bearer(read.request) or ""
         ending = b'],"eventStreams":[{"type":"sse","endpoint":{%b%b"}}]}' % (endpoint_before_key, secret.encode())
-    rest = await visit.evaluate(view, *_context(visit, body)) + ending
+    rest = await read.evaluate(view, *_context(read, body)) + ending
     return xxh3_64_hexdigest(rest, view.fixed.hash), (b'{"flags":[', view.fixed, rest)
 
 

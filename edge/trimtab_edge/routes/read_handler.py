@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from trimtab_edge import limits
 from trimtab_edge.compiled.environment import Environment
-from trimtab_edge.compiled.ruleset import Showing
+from trimtab_edge.compiled.ruleset import KeyViews
 from trimtab_edge.errors import Unauthorized
 from trimtab_edge.node.node import Node
 from trimtab_edge.routes.headers import matches
@@ -44,7 +44,7 @@ _LARGE_AT_ONCE = 4
 # The ETag, and the parts of the body.
 Answer = tuple[str, Parts]
 # Answers a query or a body.
-WorkOut = Callable[["Visit", Any], Awaitable[V]]
+WorkOut = Callable[["ReadContext", Any], Awaitable[V]]
 
 
 class Rules(Protocol[V_co]):
@@ -58,7 +58,7 @@ class Rules(Protocol[V_co]):
     ) -> Steps[V_co]: ...
 
 
-class Visit(Struct, gc=False):
+class ReadContext(Struct, gc=False):
     """One read by a caller whose key and session are good."""
 
     request: web.BaseRequest
@@ -72,8 +72,8 @@ class Visit(Struct, gc=False):
     parsed: ParsedValues = {}
 
     @property
-    def showing(self) -> Showing:
-        return self.env.rulebook.showing[self.key.kind]
+    def views(self) -> KeyViews:
+        return self.env.ruleset.views[self.key.kind]
 
     def identify(self, attributes: dict[str, Any], claimed_id: str | None) -> SegmentSet:
         """Puts what is trusted over what the caller claims, and gives the user's profile segments."""
@@ -89,8 +89,8 @@ class Visit(Struct, gc=False):
             return with_anonymous(memberships, self.env.segments_of(anon_id))
         return memberships
 
-    def work_out(self, asked: str | bytes, work: WorkOut[V]) -> Awaitable[V]:
-        return work(self, asked) if self.size <= _LARGE_BYTES else self._work_out_in_turn(asked, work)
+    def build_answer(self, asked: str | bytes, work: WorkOut[V]) -> Awaitable[V]:
+        return work(self, asked) if self.size <= _LARGE_BYTES else self._build_answer_in_turn(asked, work)
 
     async def evaluate(self, rules: Rules[V], attributes: Attributes, memberships: SegmentSet) -> V:
         if self.size <= rules.bytes_at_once:
@@ -101,7 +101,7 @@ class Visit(Struct, gc=False):
         steps = rules.chosen_in_steps(attributes, memberships, self.now, self.parsed, self.size)
         return await run_in_turns(connection, steps, limits.EVALUATION_SECONDS)
 
-    async def _work_out_in_turn(self, asked: str | bytes, work: WorkOut[V]) -> V:
+    async def _build_answer_in_turn(self, asked: str | bytes, work: WorkOut[V]) -> V:
         connection = connection_of(self.request)
         async with connection.scheduler.semaphore(connection.tenant, "large request", _LARGE_AT_ONCE):
             await connection.share_loop(large=True)
@@ -115,7 +115,7 @@ class _Cache(LRUCache[K, V | None]):
         return None
 
 
-class Reading:
+class ReadHandler:
     def __init__(self, node: Node) -> None:
         self.node = node
         self.responder = Responder(node.settings.country_header)
@@ -130,9 +130,9 @@ class Reading:
         self._opened: dict[str | None, tuple[Environment, ApiKey]] = {}
         self._opened_at = node.replica.changes
 
-    def visit(
+    def read(
         self, request: web.BaseRequest, asked: str | bytes, secret: str | None, session_token: str | None
-    ) -> Visit:
+    ) -> ReadContext:
         replica = self.node.replica
         if self._opened_at != replica.changes:
             self._opened, self._opened_at = {}, replica.changes
@@ -143,38 +143,38 @@ class Reading:
             raise Unauthorized("This key needs a session. Send its token as Authorization: Bearer <token>.")
         country = request.headers.get(self._country_header) if self._country_header else None
         size = len(asked) + (len(session_token) if session_token else 0) + (len(country) if country else 0)
-        return Visit(request, env, key, session, country, now, size)
+        return ReadContext(request, env, key, session, country, now, size)
 
     async def late_body(self, request: web.BaseRequest, secret: str | None) -> bytes:
         """A body that did not come with the headers. Only a caller with a key is waited for."""
         self.node.replica.open(secret)
         return await read_body(request, limits.CLIENT_BODY_BYTES, self.node.settings.timeouts.body)
 
-    async def answer(self, visit: Visit, asked: str | bytes, work: WorkOut[Answer]) -> tuple[str, Parts | None]:
+    async def answer(self, read: ReadContext, asked: str | bytes, work: WorkOut[Answer]) -> tuple[str, Parts | None]:
         """The ETag, and the body unless the caller has it. A repeat of a revalidation evaluates nothing."""
-        headers = visit.request.headers
+        headers = read.request.headers
         held = headers.get("If-None-Match")
         if held is None:
-            return await visit.work_out(asked, work)
-        state, session_token = visit.env.state, headers.get("Authorization", "")
+            return await read.build_answer(asked, work)
+        state, session_token = read.env.state, headers.get("Authorization", "")
         # All that an answer depends on, but for the time.
-        question = (work, state.rules, state.members, visit.key.digest, session_token, visit.country, asked)
+        question = (work, state.rules, state.members, read.key.digest, session_token, read.country, asked)
         etag = self._etags.get(question)
         if etag is not None and matches(held, etag):
             self._etags.move_to_end(question)
             return etag, None
-        etag, parts = await visit.work_out(asked, work)
-        size = len(asked) + len(session_token) + len(visit.country or "")
-        if not visit.env.rulebook.time_bound and size <= _LONGEST_REMEMBERED:
+        etag, parts = await read.build_answer(asked, work)
+        size = len(asked) + len(session_token) + len(read.country or "")
+        if not read.env.ruleset.time_bound and size <= _LONGEST_REMEMBERED:
             self._etags[question] = etag
             if len(self._etags) > _ETAGS:
                 self._etags.popitem(last=False)
         return etag, None if matches(held, etag) else parts
 
-    async def serve(self, visit: Visit, route: str, asked: str | bytes, work: WorkOut[Answer]) -> Encoded:
-        etag, parts = await self.answer(visit, asked, work)
-        self.node.meter.count(visit.env.id, route, visit.now)
-        return self.responder.respond(visit.request, visit.now, etag, parts)
+    async def serve(self, read: ReadContext, route: str, asked: str | bytes, work: WorkOut[Answer]) -> Encoded:
+        etag, parts = await self.answer(read, asked, work)
+        self.node.meter.count(read.env.id, route, read.now)
+        return self.responder.respond(read.request, read.now, etag, parts)
 
     def _session(self, token: str, env_id: str, now: float) -> Session:
         known = self._sessions[token]

@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from trimtab_edge.node.node import Node
-from trimtab_edge.node.supervisor import Orders
+from trimtab_edge.node.supervisor import WorkerConfig
 from trimtab_edge.routes.server import serving
 from trimtab_edge.serving import logs, process
 from trimtab_edge.serving.listener import server_tls
@@ -21,7 +21,7 @@ _VITALS_SECONDS = 0.2
 _CATCH_UP_SECONDS = 5
 
 
-async def work(orders: Orders) -> None:
+async def work(orders: WorkerConfig) -> None:
     setup, stop = orders.setup, process.stop_signal()
     loop = asyncio.get_running_loop()
 
@@ -29,19 +29,19 @@ async def work(orders: Orders) -> None:
         loop.remove_reader(sys.stdin)
         stop.set()
 
-    def send_vitals() -> None:
+    def send_status() -> None:
         with suppress(BrokenPipeError), open(sys.stdout.fileno(), "wb", closefd=False) as supervisor:
             supervisor.write(msgspec.json.encode(node.vitals()) + b"\n")
 
-    async def keep_sending_vitals() -> None:
+    async def send_status_regularly() -> None:
         while True:
-            send_vitals()
+            send_status()
             await asyncio.sleep(_VITALS_SECONDS)
 
     loop.add_reader(sys.stdin, orphaned)
     tls = server_tls(*(Path(name) if name else None for name in (setup.tls_cert, setup.tls_key)))
     node = Node(setup.settings, orders.seat)
-    async with process.background(keep_sending_vitals), node.running():
+    async with process.background(send_status_regularly), node.running():
         if orders.seat.replacement:
             # The node is in service, and a client would rather wait a moment than get 503.
             with suppress(TimeoutError):
@@ -52,7 +52,7 @@ async def work(orders: Orders) -> None:
 
 
 if __name__ == "__main__":
-    given = msgspec.json.decode(sys.stdin.buffer.readline(), type=Orders)
+    given = msgspec.json.decode(sys.stdin.buffer.readline(), type=WorkerConfig)
     logs.configure(given.setup.log_format, given.setup.log_level)
     process.run(work(given))
     # The pipe tells, and not the parent's id: a dying process closes its files before it gives up its children.

@@ -24,7 +24,7 @@ from xxhash import xxh3_64_intdigest
 
 from trimtab_edge.rules import buckets, conditions, outcomes
 from trimtab_edge.rules.coercion import as_utf8, look_up
-from trimtab_edge.rules.condition_cache import Facts
+from trimtab_edge.rules.condition_cache import ConditionCache
 from trimtab_edge.rules.conditions import AllOf, AnyOf, Condition, InSegment, Leaf, Not
 from trimtab_edge.rules.costs import Cost
 from trimtab_edge.rules.model import Item, Rule, Segments
@@ -66,7 +66,7 @@ class _Writer:
     def __init__(self, segments: Segments) -> None:
         self.outcomes: list[tuple[Item, Outcome]] = []
         self.constants: dict[str, Any] = {}
-        self.facts: list[Facts] = []
+        self.facts: list[ConditionCache] = []
         # How many rules and conditions there are, and the size of each distinct pattern.
         self.tests = 0
         self.patterns: list[int] = []
@@ -86,10 +86,10 @@ class _Writer:
     def statements(self) -> Steps[list[str]]:
         lines = []
         for field, (name, leaves, _) in self._fields.items():
-            self.facts.append(facts := Facts.of(field, leaves))
-            known, work_out = self._constant(facts.known), self._constant(facts.work_out)
+            self.facts.append(facts := ConditionCache.of(field, leaves))
+            known, evaluate = self._constant(facts.known), self._constant(facts.evaluate)
             lines.append(f"value = {self._attribute(field)}")
-            lines.append(f"{name} = (type(value) is str and {known}.get(value)) or {work_out}(value, now, parsed)")
+            lines.append(f"{name} = (type(value) is str and {known}.get(value)) or {evaluate}(value, now, parsed)")
             yield None
         lines += [f"{name} = as_utf8({self._attribute(field)})" for field, name in self._units.items()]
         return lines + self._part_lines

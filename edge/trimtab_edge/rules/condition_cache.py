@@ -49,7 +49,7 @@ class _Memory:
 _memory = _Memory()
 
 
-class Facts(Struct, gc=False):
+class ConditionCache(Struct, gc=False):
     field: str
     leaves: tuple[Leaf, ...]
     time_bound: bool
@@ -57,11 +57,11 @@ class Facts(Struct, gc=False):
     known: Known = {}
 
     @classmethod
-    def of(cls, field: str, leaves: Iterable[Leaf]) -> "Facts":
+    def of(cls, field: str, leaves: Iterable[Leaf]) -> "ConditionCache":
         listed = tuple(leaves)
         return cls(field, listed, any(leaf.operator in TIME_BOUND for leaf in listed))
 
-    def work_out(self, value: Any, now: float, parsed: ParsedValues | None) -> Verdicts:
+    def evaluate(self, value: Any, now: float, parsed: ParsedValues | None) -> Verdicts:
         memorable = not self.time_bound and _is_small(value)
         if memorable and (verdicts := self.known.get(value)) is not None:
             return verdicts
@@ -75,7 +75,7 @@ class Facts(Struct, gc=False):
         return verdicts
 
     def work_ahead(self, value: Any, now: float, parsed: ParsedValues) -> Steps[None]:
-        """Does the work of `work_out` in steps, and leaves the verdicts in `parsed` for it to find."""
+        """Does the work of `evaluate` in steps, and leaves the verdicts in `parsed` for it to find."""
         attribute = parsed_value(parsed, self.field, value)
         verdicts = self.known.get(value) if _is_small(value) else None
         if verdicts is None:

@@ -7,7 +7,7 @@ from types import CodeType
 from typing import Any, Protocol, TypeVar
 
 from trimtab_edge.rules.coercion import look_up
-from trimtab_edge.rules.condition_cache import Facts
+from trimtab_edge.rules.condition_cache import ConditionCache
 from trimtab_edge.rules.costs import Cost
 from trimtab_edge.rules.model import Attributes, Item
 from trimtab_edge.rules.outcomes import Outcome
@@ -57,7 +57,7 @@ class _Stages:
 @dataclass(frozen=True, slots=True)
 class Chooser:
     choose: Choose
-    facts: tuple[Facts, ...]
+    facts: tuple[ConditionCache, ...]
     cost: Cost
     # What `cost` allows, worked out once.
     bytes_at_once: int

@@ -20,7 +20,7 @@ from trimtab_edge.serving.connection_slots import Slots
 from trimtab_edge.serving.fair_pool import UNKNOWN, Tenant
 from trimtab_edge.serving.json_responses import as_last_answer, error_response, failure_response
 from trimtab_edge.serving.memory_budget import UNCOUNTED_BYTES, MemoryBudget, no_room
-from trimtab_edge.serving.request_metrics import Traffic
+from trimtab_edge.serving.request_metrics import RequestMetrics
 from trimtab_edge.serving.scheduler import TURN_SECONDS, Scheduler
 from trimtab_edge.serving.timeouts import Timeouts, WriteTimer
 
@@ -40,7 +40,7 @@ class Shared:
 
     server: web.Server
     timeouts: Timeouts
-    traffic: Traffic
+    traffic: RequestMetrics
     slots: Slots
     scheduler: Scheduler = field(default_factory=Scheduler)
     memory: MemoryBudget = field(default_factory=MemoryBudget)

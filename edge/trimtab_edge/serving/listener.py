@@ -16,7 +16,7 @@ from aiohttp import web
 from trimtab_edge.errors import SetupError
 from trimtab_edge.serving.connection import Connection, Shared
 from trimtab_edge.serving.connection_slots import process_slots
-from trimtab_edge.serving.request_metrics import Traffic
+from trimtab_edge.serving.request_metrics import RequestMetrics
 from trimtab_edge.serving.timeouts import Timeouts as Timeouts
 
 Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
@@ -136,14 +136,14 @@ async def listening(
     sock: socket.socket,
     timeouts: Timeouts,
     tls: ssl.SSLContext | None = None,
-    traffic: Traffic | None = None,
+    traffic: RequestMetrics | None = None,
 ) -> AsyncIterator[None]:
     """Serves until the block ends, then lets the requests under way finish.
 
     `traffic` counts the answers that the handler does not give, such as those to malformed requests.
     """
     server = web.Server(handler)
-    acceptor = _Acceptor(sock, Shared(server, timeouts, traffic or Traffic(), process_slots()), tls)
+    acceptor = _Acceptor(sock, Shared(server, timeouts, traffic or RequestMetrics(), process_slots()), tls)
     try:
         yield
     finally:

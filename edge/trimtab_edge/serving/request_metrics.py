@@ -10,15 +10,15 @@ from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily, M
 _BOUNDS = (0.0001, 0.00025, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5)
 
 
-class RouteTraffic(Struct):
+class RouteMetrics(Struct):
     statuses: dict[int, int]
     # One count for each of _BOUNDS, and one for longer.
     durations: list[int]
     seconds: float = 0
 
 
-class Traffic(Struct):
-    routes: dict[str, RouteTraffic] = {}
+class RequestMetrics(Struct):
+    routes: dict[str, RouteMetrics] = {}
 
     def record(self, route: str, status: int, seconds: float) -> None:
         counts = self.routes.get(route) or self._open(route)
@@ -27,7 +27,7 @@ class Traffic(Struct):
         counts.seconds += seconds
 
     @classmethod
-    def total(cls, parts: Iterable["Traffic"]) -> "Traffic":
+    def total(cls, parts: Iterable["RequestMetrics"]) -> "RequestMetrics":
         total = cls()
         for route, part in (pair for traffic in parts for pair in traffic.routes.items()):
             counts = total.routes.get(route) or total._open(route)
@@ -47,5 +47,5 @@ class Traffic(Struct):
             durations.add_metric([route], list(buckets), counts.seconds)
         yield from (requests, durations)
 
-    def _open(self, route: str) -> RouteTraffic:
-        return self.routes.setdefault(route, RouteTraffic({}, [0] * (len(_BOUNDS) + 1)))
+    def _open(self, route: str) -> RouteMetrics:
+        return self.routes.setdefault(route, RouteMetrics({}, [0] * (len(_BOUNDS) + 1)))

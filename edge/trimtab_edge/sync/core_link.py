@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from trimtab_edge import __version__
-from trimtab_edge.counting.usage_meter import Meter
+from trimtab_edge.counting.usage_meter import UsageMeter
 from trimtab_edge.serving.link_health import LinkHealth
 from trimtab_edge.serving.process import woken
 from trimtab_edge.sync.replica import Replica
@@ -22,7 +22,7 @@ _REPORT_GAP_SECONDS = 0.005
 
 
 @dataclass(frozen=True)
-class Pace:
+class LinkTimings:
     """In seconds. Tests shorten them."""
 
     report: float = 1
@@ -50,9 +50,9 @@ class Link(LinkHealth):
         self,
         transport: Transport,
         replica: Replica,
-        meter: Meter,
+        meter: UsageMeter,
         identity: Identity,
-        pace: Pace,
+        pace: LinkTimings,
         clock: Callable[[], float],
     ) -> None:
         super().__init__("the core", log, clock)

@@ -91,7 +91,7 @@ class _Socket:
 
 
 class NoCore:
-    """Stands in for `Direct` on an edge that knows only the broker."""
+    """Stands in for `DirectTransport` on an edge that knows only the broker."""
 
     async def close(self) -> None:
         pass
@@ -118,7 +118,7 @@ def _busy(answer: bytes) -> Unavailable:
         return Unavailable("The core is busy. Send this again shortly.")
 
 
-class Direct:
+class DirectTransport:
     def __init__(self, core: URL, token: EdgeToken, authority: str | None, dead_seconds: float) -> None:
         self._core = core
         self._token = token

@@ -92,21 +92,21 @@ class DiskCache:
         self._asked_at |= dict.fromkeys(wanted, now + _RETRY_SECONDS)
         return wanted
 
-    async def keep_catalog(self, catalog: Catalog, data: bytes) -> None:
+    async def save_catalog(self, catalog: Catalog, data: bytes) -> None:
         if catalog.environments == self._listed and _CATALOG in self._tails:
             return
         self._listed = catalog.environments
-        await self._keep_frame(_CATALOG, data, whole=True)
+        await self._save_frame(_CATALOG, data, whole=True)
         with suppress(OSError):
             for path in self._folder.glob(f"*{_SUFFIX}"):
                 if path.stem not in (_CATALOG, *catalog.environments):
                     self.distrust(path.stem)
                     _remove(path)
 
-    async def keep_updates(self, steps: Sequence[tuple[Update, bytes]]) -> None:
+    async def save_updates(self, steps: Sequence[tuple[Update, bytes]]) -> None:
         try:
             for update, data in steps:
-                await self._keep_frame(update.env, data, whole=update.whole)
+                await self._save_frame(update.env, data, whole=update.whole)
         except asyncio.CancelledError:
             # The file may now be ahead of the state held, so that the next delta would not fit its end.
             self.distrust(steps[0][0].env)
@@ -115,11 +115,11 @@ class DiskCache:
     async def read_usage(self) -> bytes:
         return await self._read(_USAGE)
 
-    async def keep_usage(self, data: bytes) -> bool:
+    async def save_usage(self, data: bytes) -> bool:
         """Says whether it was written."""
         return await self._write(self._folder / _USAGE, data, whole=True) is None
 
-    async def _keep_frame(self, name: str, data: bytes, *, whole: bool) -> None:
+    async def _save_frame(self, name: str, data: bytes, *, whole: bool) -> None:
         path = self._folder / (name + _SUFFIX)
         if not whole and name not in self._tails:
             if name not in self._behind:

@@ -53,7 +53,7 @@ class Progress:
     path: list[Step] = field(default_factory=list)
 
 
-class Archive:
+class NatsReplay:
     def __init__(self, connection: Connection, core_key: Ed25519PublicKey, is_usable: Callable[[Update], bool]) -> None:
         self._streams = connection.streams
         self._core_key = core_key

@@ -13,7 +13,7 @@ from nats.js.errors import NotFoundError
 
 from trimtab_edge.serving.process import background
 from trimtab_edge.sync.nats_inbox import Inbox
-from trimtab_edge.sync.nats_replay import Archive, Progress, Step
+from trimtab_edge.sync.nats_replay import NatsReplay, Progress, Step
 from trimtab_edge.sync.replica import Replica
 from trimtab_edge.wire.frames import BadFrame, unseal_head
 from trimtab_edge.wire.messages import MOST_DOWNLOADS, Catalog, Report, Update
@@ -28,7 +28,7 @@ log = logging.getLogger("trimtab.link")
 _FIRST_RECEIPT_SECONDS = 1
 
 
-class Brokered:
+class NatsTransport:
     def __init__(self, settings: NatsSettings, token: EdgeToken, replica: Replica, dead: float) -> None:
         self._settings = settings
         self._token = token
@@ -67,7 +67,7 @@ class _Channel:
         self._progress = progress
         self._client = connection.client
         self._names = Names(token.core_key)
-        self._archive = Archive(connection, token.core_key, self._is_usable)
+        self._archive = NatsReplay(connection, token.core_key, self._is_usable)
         self._inbox = Inbox(dead)
         self._stored_catalog: bytes | None = None
         # The stamp of the catalog that came last, for letters to quote.

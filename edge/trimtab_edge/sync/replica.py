@@ -5,9 +5,10 @@ import logging
 from collections.abc import Callable, Sequence, Set
 
 from trimtab_edge import limits
-from trimtab_edge.compiled.environment import Environment, advance
+from trimtab_edge.compiled.environment import Environment
 from trimtab_edge.errors import Unavailable, UnknownKey
 from trimtab_edge.rules import features
+from trimtab_edge.sync.apply_delta import apply_update
 from trimtab_edge.sync.disk_cache import DiskCache
 from trimtab_edge.wire.frames import BadFrame, Frame, unseal
 from trimtab_edge.wire.messages import LINK_FEATURES, Catalog, Header, State, Update
@@ -124,7 +125,7 @@ class Replica:
         if self.catalog is not None and catalog.stamp < self.catalog.stamp:
             raise BadFrame("it is older than the catalog held")
         if cache:
-            await cache.keep_catalog(catalog, data)
+            await cache.save_catalog(catalog, data)
         self.catalog = catalog
         for gone in self.environments.keys() - set(catalog.environments):
             self._swap(gone, None)
@@ -156,7 +157,7 @@ class Replica:
             steps.append((update, data))
         # The disk goes first, so that a restart never serves an older state than this run did.
         if cache:
-            await cache.keep_updates(steps)
+            await cache.save_updates(steps)
         if env_id not in self.catalog.environments:  # A catalog that came meanwhile has removed it.
             if cache:
                 cache.distrust(env_id)
@@ -171,7 +172,7 @@ class Replica:
         if not self.can_load(update):
             raise BadFrame(f"it uses {', '.join(features.missing(update.needs, self.features))}: upgrade this edge")
         try:
-            return await advance(held, update, frame)
+            return await apply_update(held, update, frame)
         except BadFrame:
             self._wanted.add(update.env)
             raise

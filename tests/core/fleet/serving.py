@@ -41,7 +41,7 @@ async def heartbeats(fleet, count):
     witness, stamps = await fleet.start_edge(name="witness"), set()
     await eventually(lambda: stamps.add(witness.node.replica.catalog.stamp) or len(stamps) > count)
     await witness.stop()
-    await eventually(lambda: all(peer.report.name != "witness" for peer in fleet.app.site.hub.presence.peers))
+    await eventually(lambda: all(peer.report.name != "witness" for peer in fleet.app.site.hub.connected_edges.peers))
 
 
 async def fill(fleet, count, *, size=200_000, env="production", fill_with="x"):

@@ -52,13 +52,13 @@ async def test_the_list_shows_an_edges_request_rate_and_loses_it_when_it_stops(f
 
     await eventually(is_busy)
     await edge.stop()
-    await eventually(lambda: not fleet.app.site.hub.presence.peers)
+    await eventually(lambda: not fleet.app.site.hub.connected_edges.peers)
 
 
 async def test_an_edge_that_falls_silent_leaves_the_list(fleet):
     await fleet.restart(dead=1)
     (await fleet.start_edge()).relay.stall()
-    await eventually(lambda: not fleet.app.site.hub.presence.peers)
+    await eventually(lambda: not fleet.app.site.hub.connected_edges.peers)
 
 
 async def test_changes_and_deletions_during_a_cut_arrive_after_it(fleet):

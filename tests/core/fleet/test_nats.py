@@ -34,7 +34,7 @@ class Tap:
         self.production, self.reports = self.names.env(fleet.prod_id), self.names.reports(token.audience)
         self.messages = []
 
-    async def hear(self, message):
+    async def on_report(self, message):
         self.messages.append(message)
 
     async def catch_up(self):
@@ -54,7 +54,7 @@ class Tap:
 async def tap(fleet):
     async with await nats.connect(fleet.broker.url, allow_reconnect=False) as client:
         tap = Tap(fleet, client)
-        await client.subscribe("trimtab.>", cb=tap.hear)
+        await client.subscribe("trimtab.>", cb=tap.on_report)
         await tap.catch_up()
         yield tap
 
@@ -157,7 +157,7 @@ async def test_a_restarted_core_makes_no_running_edge_load_anything(fleet):
     before = edge.node.replica.environments[fleet.prod_id]
     await fleet.restart()
     await eventually(lambda: edge.node.replica.state_of(fleet.prod_id) != before.state)
-    assert edge.node.replica.environments[fleet.prod_id].rulebook is before.rulebook
+    assert edge.node.replica.environments[fleet.prod_id].ruleset is before.ruleset
 
 
 @pytest.mark.parametrize("loss", ["stream", "objects", "chunks", "messages"])
@@ -224,7 +224,7 @@ async def test_forged_and_replayed_reports_count_for_nothing_even_after_a_core_r
     await admitted(edge, 2)
     await fleet.has_counted(2)
     await edge.stop()
-    await eventually(lambda: not fleet.app.site.hub.presence.peers)
+    await eventually(lambda: not fleet.app.site.hub.connected_edges.peers)
     await tap.catch_up()
     sent = tap.on(tap.reports)[:-1]
     letter = open_letter(digest(fleet.edge_token), sent[-1])
@@ -232,11 +232,11 @@ async def test_forged_and_replayed_reports_count_for_nothing_even_after_a_core_r
     forged = structs.replace(letter, number=10**6, report=structs.replace(letter.report, usage=usage))
 
     async def all_are_refused(letters):
-        switchboard = fleet.app.broker.switchboard
-        total = switchboard.refused + len(letters)
+        report_router = fleet.app.broker.report_router
+        total = report_router.refused + len(letters)
         for data in letters:
             await tap.client.publish(tap.reports, data)
-        await eventually(lambda: switchboard.refused == total)
+        await eventually(lambda: report_router.refused == total)
         assert (await fleet.admin.get(f"{fleet.org}/edges")).data == []
 
     await all_are_refused([*sent, sign_letter(b"a guess", forged), b""])

@@ -50,7 +50,7 @@ async def test_a_stream_that_begins_with_no_report_is_closed(fleet, said):
         with suppress(ConnectionError):
             await socket.send_bytes(said) if said else None
         assert (await socket.receive(20)).type is not aiohttp.WSMsgType.BINARY
-    assert not fleet.app.site.hub.presence.peers
+    assert not fleet.app.site.hub.connected_edges.peers
 
 
 async def test_a_workers_new_stream_replaces_the_one_that_it_gave_up(fleet):

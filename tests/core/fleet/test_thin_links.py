@@ -85,7 +85,7 @@ async def test_the_cores_upload_resumes_after_each_break(fleet):
         await fill(fleet, 8)
 
         def has_arrived():
-            return edge.node.replica.environments[fleet.prod_id].rulebook.showing["client"].single("big7") is not None
+            return edge.node.replica.environments[fleet.prod_id].ruleset.views["client"].single("big7") is not None
 
         assert await break_until(relay, "up", 500_000, has_arrived) >= 2
         await fleet.stop_core()

@@ -45,7 +45,7 @@ def old_edge(request, older_edge, released_edge, tmp_path):
 
 async def leave(fleet, edge):
     await edge.end()
-    await eventually(lambda: all(peer.report.name != "old" for peer in fleet.app.site.hub.presence.peers))
+    await eventually(lambda: all(peer.report.name != "old" for peer in fleet.app.site.hub.connected_edges.peers))
 
 
 def metric(fleet, name):

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.e2e.fleet.chaos.history import History, Read, Tally, violations
+from tests.e2e.fleet.chaos.history import History, QuotaCounter, Read, violations
 from tests.e2e.fleet.chaos.run import play, started
 from tests.e2e.fleet.chaos.settling import settle
 from tests.e2e.fleet.chaos.traffic import App
@@ -29,7 +29,7 @@ GOOD = History(
     reads=[read("a", 2), read("b", 1), read("a", 2, revalidated=True), read(None, 2), read(None, 1)],
     acknowledged={"write-1", "write-2"},
     stored={"write-1", "write-2", "write-3"},
-    tallies=[Tally(3, 3), Tally(9, 7, may_lose=2)],
+    tallies=[QuotaCounter(3, 3), QuotaCounter(9, 7, may_lose=2)],
     final={"core": {"left": 3}, "a": {"left": 3}},
     tried=Counter(cut_link=2),
     faults=Counter(cut_link=1),
@@ -93,8 +93,8 @@ def test_violations_that_are_planted_in_a_real_fleet_are_found(processes):
         ({"reads": [*GOOD.reads, read("a", 2, plans=("free", "pro"))]}, "got another user's answer"),
         ({"reads": [*GOOD.reads, read("a", 3, etag="tag-2")]}, "share an ETag"),
         ({"final": {"core": {"left": 3}, "a": {"left": 2}}}, "did not converge"),
-        ({"tallies": [Tally(3, 4)]}, "count is wrong"),
-        ({"tallies": [Tally(9, 6, may_lose=2)]}, "count is wrong"),
+        ({"tallies": [QuotaCounter(3, 4)]}, "count is wrong"),
+        ({"tallies": [QuotaCounter(9, 6, may_lose=2)]}, "count is wrong"),
         ({"faults": Counter(cut_link=0)}, "never took effect"),
         ({"reads": GOOD.reads[:2]}, "too little"),
     ],

@@ -11,7 +11,7 @@ from tests.support.waiting import eventually, wait_for
 from trimtab_edge.limits import MIB
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
-from trimtab_edge.sync.core_link import Pace
+from trimtab_edge.sync.core_link import LinkTimings
 
 
 def test_values_hold_while_the_core_answers_503_504_and_401_and_then_sync_resumes(processes, core, relay, ops):
@@ -81,7 +81,7 @@ def test_after_a_restore_and_four_other_changes_the_edge_equals_the_core(process
 
 
 async def test_a_hundred_edges_come_back_spread_out_and_each_snapshot_is_built_once(core):
-    settings = EdgeSettings(core.url, core.edge_token, pace=Pace(report=5, longest_retry=3, flush=0))
+    settings = EdgeSettings(core.url, core.edge_token, pace=LinkTimings(report=5, longest_retry=3, flush=0))
     nodes = [Node(settings) for _ in range(100)]
     async with AsyncExitStack() as running:
         for node in nodes:

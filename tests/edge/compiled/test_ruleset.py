@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from trimtab_edge.compiled.ruleset import Rulebook
+from trimtab_edge.compiled.ruleset import Ruleset
 from trimtab_edge.rules.explain import Subject, explain
 from trimtab_edge.rules.model import Item, Rule, Segment
 from trimtab_edge.rules.steps import finish
@@ -19,16 +19,16 @@ def random_item(rng, key, segments):
     return Item(key, kind, "string", str(rng.random()), rules[: rng.randrange(3)], server_only=rng.random() < 0.2)
 
 
-def answers(rulebook, key_kind, user):
-    showing = rulebook.showing[key_kind]
-    return [view.fixed.data + view.chosen(user, (), 0) for view in (showing.values, showing.flags, showing.ofrep)]
+def answers(ruleset, key_kind, user):
+    views = ruleset.views[key_kind]
+    return [view.fixed.data + view.chosen(user, (), 0) for view in (views.values, views.flags, views.ofrep)]
 
 
 @pytest.mark.parametrize("seed", range(3))
 async def test_any_run_of_deltas_gives_the_bytes_of_a_snapshot_and_the_values_of_the_plain_evaluator(seed, monkeypatch):
     monkeypatch.setattr("trimtab_edge.compiled.ruleset._ITEMS_AT_ONCE", 40)
     monkeypatch.setattr("trimtab_edge.compiled.blocks._WEIGHT", 24)
-    rng, items, followed = random.Random(seed), {}, Rulebook()
+    rng, items, followed = random.Random(seed), {}, Ruleset()
     for size in (150, 1, 1, 30, 120, 0, 5, 200):
         segments = {
             s: Segment(s, rng.choice("xy"), {"field": "n", "$equals": rng.choice([1, True])})
@@ -44,7 +44,7 @@ async def test_any_run_of_deltas_gives_the_bytes_of_a_snapshot_and_the_values_of
         ]
         items |= {item.key: item for item in put}
         followed = await followed.changed(Rules(None, list(segments.values()), encode_items(put), removed))
-        fresh = await Rulebook().changed(Rules(None, list(segments.values()), encode_items(items.values())))
+        fresh = await Ruleset().changed(Rules(None, list(segments.values()), encode_items(items.values())))
 
         for user in USERS:
             for key_kind in ("client", "server"):
@@ -55,6 +55,6 @@ async def test_any_run_of_deltas_gives_the_bytes_of_a_snapshot_and_the_values_of
                     {i.key: explain(i, segments, Subject(user))[0].value for i in shown}
                 )
         for key in (f"k{n}" for n in range(0, 300, 7)):
-            assert (finish(followed.showing["client"].single(key)) is None) == (
+            assert (finish(followed.views["client"].single(key)) is None) == (
                 key not in items or items[key].server_only
             )

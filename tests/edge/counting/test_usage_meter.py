@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from trimtab_edge.counting.usage_meter import Meter
+from trimtab_edge.counting.usage_meter import UsageMeter
 from trimtab_edge.wire.messages import Receipt
 
 DAY = 86_400
@@ -12,7 +12,7 @@ def receipt_for(usage, *, stored=True):
 
 
 def test_a_million_unconfirmed_handshakes_are_one_count():
-    meter = Meter("node")
+    meter = UsageMeter("node")
     for n in range(1_000_000):
         meter.admit(ENV, n / 100)
     (usage,) = meter.reports()
@@ -20,7 +20,7 @@ def test_a_million_unconfirmed_handshakes_are_one_count():
 
 
 def test_confirmed_days_are_forgotten_and_still_in_the_total():
-    meter = Meter("node")
+    meter = UsageMeter("node")
     for day in range(400):
         meter.admit(ENV, day * DAY)
         assert meter.take(receipt_for(*meter.reports()))
@@ -29,7 +29,7 @@ def test_confirmed_days_are_forgotten_and_still_in_the_total():
 
 
 def test_a_day_keeps_its_total_while_the_clock_visits_other_days():
-    meter = Meter("node")
+    meter = UsageMeter("node")
     for day in (500, 865, 866, 500, 135, 900, 500):
         meter.admit(ENV, day * DAY)
         (usage,) = meter.reports()
@@ -38,14 +38,14 @@ def test_a_day_keeps_its_total_while_the_clock_visits_other_days():
 
 
 def test_counts_that_the_core_could_not_store_are_sent_again():
-    meter = Meter("node")
+    meter = UsageMeter("node")
     meter.admit(ENV, 0)
     meter.take(receipt_for(*meter.reports(), stored=False))
     assert [count.total for count in meter.reports()[0].counts] == [1]
 
 
 def test_a_replayed_receipt_confirms_nothing_in_this_run_or_the_next():
-    meter, following = Meter("node"), Meter("next")
+    meter, following = UsageMeter("node"), UsageMeter("next")
     meter.admit(ENV, 0)
     receipt = receipt_for(*meter.reports())
     assert meter.take(receipt)

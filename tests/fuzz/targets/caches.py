@@ -10,7 +10,7 @@ import msgspec
 
 from tests.fuzz.target import json_target, text_target
 from tests.fuzz.targets.frames import STREAM, answers, new_replica, sealed
-from trimtab_edge.counting.usage_meter import Meter
+from trimtab_edge.counting.usage_meter import UsageMeter
 from trimtab_edge.sync.disk_cache import DiskCache
 from trimtab_edge.wire.messages import Report
 from trimtab_edge.wire.transport import read_report
@@ -52,7 +52,7 @@ def frames_file():
 
 def check_usage_file(data):
     """The edge starts, can save its counts again, and makes reports that the core can read."""
-    meter = Meter("node")
+    meter = UsageMeter("node")
     meter.restore(data)
     json.loads(meter.saved())
     for usage in meter.reports():

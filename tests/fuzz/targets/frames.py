@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from tests.fuzz.target import json_target, loaded, text_target
 from trimtab_edge.routes.handshake import from_query
-from trimtab_edge.routes.read_handler import Visit
+from trimtab_edge.routes.read_handler import ReadContext
 from trimtab_edge.routes.responses import plain
 from trimtab_edge.rules.steps import finish
 from trimtab_edge.sync.replica import Replica
@@ -102,15 +102,13 @@ async def answers(replica):
     found = []
     for env in replica.environments.values():
         for key in env.settings.keys:
-            visit = Visit(None, env, key, None, None, 0)
+            visit = ReadContext(None, env, key, None, None, 0)
             for user in _USERS:
                 _, parts = await from_query(visit, f"distinct_id={user}&plan=pro")
                 found.append(json.loads(b"".join(plain(parts))))
-            for view in filter(
-                None, [visit.showing.values, visit.showing.ofrep, finish(visit.showing.single("limit"))]
-            ):
+            for view in filter(None, [visit.views.values, visit.views.ofrep, finish(visit.views.single("limit"))]):
                 found.append(view.chosen({"id": "ann"}, {"s"}, 0))
-            found.append(visit.showing.halted_flags.data)
+            found.append(visit.views.halted_flags.data)
     return found
 
 

@@ -34,7 +34,7 @@ _FINER_THAN_MILLISECONDS = 10**14
 def _released_readers():
     with tempfile.TemporaryDirectory() as folder:
         source = unpack_source(_RELEASE, Path(folder))
-        return runpy.run_path(str(source / "edge/trimtab_edge/rules/coercion.py"))
+        return runpy.run_path(str(source / "edge/trimtab_edge/rules/readers.py"))
 
 
 def _values_in(data):

@@ -5,7 +5,7 @@ from msgspec import Struct
 from trimtab_core.api.handler_context import Call
 from trimtab_core.api.responses import Many
 from trimtab_core.api.routing import Routes
-from trimtab_core.fleet.connected_edges import Peer, Presence
+from trimtab_core.fleet.connected_edges import ConnectedEdges, Peer
 from trimtab_core.services.projects import environments
 from trimtab_core.store.projects import Environment, Head
 from trimtab_core.store.tables import Page
@@ -45,9 +45,9 @@ class EdgeView(Struct, kw_only=True, rename="camel"):
     environments: list[Lag]
 
 
-def _view(presence: Presence, links: list[Peer], heads: list[tuple[Environment, Head]]) -> EdgeView:
+def _view(connected_edges: ConnectedEdges, links: list[Peer], heads: list[tuple[Environment, Head]]) -> EdgeView:
     report, token = links[0].report, links[0].token
-    lags = [_lag(presence, links, env, head) for env, head in heads if token.covers(env.id)]
+    lags = [_lag(connected_edges, links, env, head) for env, head in heads if token.covers(env.id)]
     return EdgeView(
         id=report.node,
         name=report.name,
@@ -63,14 +63,14 @@ def _view(presence: Presence, links: list[Peer], heads: list[tuple[Environment, 
     )
 
 
-def _lag(presence: Presence, links: list[Peer], env: Environment, head: Head) -> Lag:
+def _lag(connected_edges: ConnectedEdges, links: list[Peer], env: Environment, head: Head) -> Lag:
     """Of the worker that is furthest behind."""
     held = [link.report.held.get(env.id) for link in links]
     seq, lag = head.seq, 0
     if not all(map(head.state.same_content, held)):
         oldest = min(state.seq if state else 0 for state in held)
         seq, lag = oldest, max(head.seq - oldest, 1)
-    missing = sorted({name for link in links for name in presence.outdated(link, env.id)})
+    missing = sorted({name for link in links for name in connected_edges.outdated(link, env.id)})
     members_unknown = any(link.lacks_members(env.id) for link in links)
     return Lag(env.id, env.key, None if None in held else seq, lag, bool(missing), missing, members_unknown)
 
@@ -79,7 +79,10 @@ def _lag(presence: Presence, links: list[Peer], env: Environment, head: Head) ->
 async def list_all(call: Call) -> Many[EdgeView]:
     """List the connected edges, with each one's lag and request rate"""
     heads, org_id = await environments.heads_in_reach(call.work), call.work.caller.org_id
-    presence = call.site.hub.presence
-    views = [_view(presence, links, heads) for links in presence.nodes(lambda peer: peer.token.org_id == org_id)]
+    connected_edges = call.site.hub.connected_edges
+    views = [
+        _view(connected_edges, links, heads)
+        for links in connected_edges.nodes(lambda peer: peer.token.org_id == org_id)
+    ]
     by_place = {f"{view.name} {view.id}": view for view in views if view.environments}
     return call.many(Page.of(by_place, call.window()), lambda view: view)

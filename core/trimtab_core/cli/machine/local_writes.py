@@ -40,7 +40,7 @@ def save_team_member(data: Path, org: str | None, email: str, password: str, rol
 def create_org(data: Path, name: str) -> bytes:
     """Returns the new organisation's credentials, as JSON."""
     checked = convert(name, Name, "name")
-    credentials = _in_folder(data, lambda work: bootstrap.found_org(work, checked))
+    credentials = _in_folder(data, lambda work: bootstrap.create_org(work, checked))
     return msgspec.json.format(msgspec.json.encode(credentials))
 
 

@@ -55,7 +55,7 @@ async def running_core(
     setup: Process, folder: DataFolder, sock: socket.socket, tls: ssl.SSLContext | None, given: dict[str, Any]
 ) -> AsyncIterator[CoreApp]:
     async with Core.open(folder, filled(Options, given)) as opened:
-        await bootstrap.found_if_empty(opened, folder)
+        await bootstrap.bootstrap_if_empty(opened, folder)
         write_private(folder.address, f"{url_of(sock, tls)}\n".encode())
         async with serving(opened, sock, filled(CoreSettings, given, timeouts=setup.timeouts), tls) as app:
             yield app

@@ -8,7 +8,7 @@ from nats.aio.msg import Msg
 
 from trimtab_core.fleet.hub import Hub
 from trimtab_core.fleet.nats.publisher import Publisher
-from trimtab_core.fleet.nats.report_router import Switchboard
+from trimtab_core.fleet.nats.report_router import ReportRouter
 from trimtab_core.fleet.nats.storage import Storage
 from trimtab_core.fleet.token_coverage import Grants
 from trimtab_edge.serving.link_health import LinkHealth
@@ -25,7 +25,7 @@ _RETRY_SECONDS = 0.5
 class BrokerLink:
     def __init__(self, hub: Hub, settings: NatsSettings, dead: float, most_edges: int) -> None:
         self.health = LinkHealth("the broker", log, hub.shared.clock)
-        self.switchboard = Switchboard(hub.shared, self._publish, self._hear, dead, most_edges)
+        self.report_router = ReportRouter(hub.shared, self._publish, self._on_message, dead, most_edges)
         self._hub = hub
         self._settings = settings
         self._dead = dead
@@ -33,7 +33,7 @@ class BrokerLink:
         self._connection: Connection | None = None
         self._publisher: Publisher | None = None
 
-    async def keep_publishing(self) -> None:
+    async def run_publisher(self) -> None:
         try:
             while True:
                 try:
@@ -42,7 +42,7 @@ class BrokerLink:
                     self.health.fail(fault)
                 await asyncio.sleep(_RETRY_SECONDS)
         finally:
-            await self.switchboard.close()
+            await self.report_router.close()
 
     async def _publish_until_down(self) -> None:
         async with Connection.open(self._settings, "trimtab core", self._dead) as connection:
@@ -55,14 +55,14 @@ class BrokerLink:
     def _beat(self, grants: Grants, stamps: set[int], all_published: bool) -> None:
         if all_published:
             self.health.succeed()
-        self.switchboard.beat(grants, stamps)
+        self.report_router.beat(grants, stamps)
 
     async def _arrive(self, message: Msg) -> None:
-        self.switchboard.take(message.subject.rpartition(".")[2], message.data)
+        self.report_router.take(message.subject.rpartition(".")[2], message.data)
 
-    def _hear(self, report: Report, covered: dict[str, str]) -> None:
+    def _on_message(self, report: Report, covered: dict[str, str]) -> None:
         if self._publisher is not None:
-            self._publisher.hear(report, covered)
+            self._publisher.on_report(report, covered)
 
     async def _publish(self, subject: str, frame: bytes) -> None:
         """A receipt that is lost does no harm: the edge reports the same totals again."""

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from trimtab_core.fleet.fleet_context import Shared
 from trimtab_core.fleet.nats.storage import Storage
-from trimtab_core.fleet.send_queue import Beat, CatchUp, Compact, Delta, Entry, Outbox
+from trimtab_core.fleet.send_queue import Beat, CatchUp, Compact, Delta, Entry, SendQueue
 from trimtab_core.fleet.stamps import is_foreign
 from trimtab_core.fleet.token_coverage import Grant, Grants
 from trimtab_edge import limits
@@ -59,7 +59,7 @@ class Publisher:
     """It lasts for one connection, and begins by taking nothing in the broker on trust."""
 
     def __init__(self, shared: Shared, storage: Storage, on_beat: Callable[[Grants, set[int], bool], None]) -> None:
-        self.outbox = Outbox(shared.count_overflow)
+        self.send_queue = SendQueue(shared.count_overflow)
         self._shared = shared
         self._storage = storage
         # Told of each round of catalogs before it goes out: their stamps, and whether every environment is published.
@@ -84,18 +84,18 @@ class Publisher:
         if beating or grants != self._grants:
             self._grants = grants
             self._covered = frozenset(env_id for grant in grants.values() for env_id in grant.covered)
-            self.outbox.beat()
+            self.send_queue.beat()
 
-    def hear(self, report: Report, covered: dict[str, str]) -> None:
+    def on_report(self, report: Report, covered: dict[str, str]) -> None:
         self._storage.spare(name for name in report.downloads if name.partition("/")[0] in covered)
         for env_id in (report.held.keys() & covered.keys() & self._chains.keys()) - self._restamped:
             if is_foreign(report.held[env_id], self._chains[env_id].state) and env_id not in self._foreign:
                 self._foreign[env_id] = report.held[env_id]
                 self._restamped.add(env_id)
-                self.outbox.catch_up(env_id)
+                self.send_queue.catch_up(env_id)
 
-    async def keep_sending(self) -> None:
-        await until_one_ends(self.outbox.run(self._send), self._compactions.run(self._prepare_successor))
+    async def run_sender(self) -> None:
+        await until_one_ends(self.send_queue.run(self._send), self._compactions.run(self._prepare_successor))
 
     async def _send(self, env_id: str, entry: Entry) -> None:
         match entry:
@@ -116,8 +116,8 @@ class Publisher:
             self._unpublished.pop(env_id, None)
         unpublished = covered - self._chains.keys()
         for env_id in unpublished:
-            if not self.outbox.is_busy(env_id):
-                self.outbox.catch_up(env_id)
+            if not self.send_queue.is_busy(env_id):
+                self.send_queue.catch_up(env_id)
         catalogs = [self._catalog(grant) for grant in grants.values()]
         self._on_beat(grants, {catalog.stamp for catalog in catalogs}, not unpublished)
         for catalog in catalogs:
@@ -171,7 +171,7 @@ class Publisher:
             await self._upload(snapshot)
             if self._chains.get(env_id) is chain:
                 chain.successor = snapshot
-                self.outbox.compact(env_id)
+                self.send_queue.compact(env_id)
 
     async def _compact(self, env_id: str) -> None:
         chain = self._chains.get(env_id)
@@ -209,7 +209,7 @@ class Publisher:
         self._chains.setdefault(env_id, chain)
         self._unpublished.pop(env_id, None)
         if before is None and self._covered <= self._chains.keys():
-            self.outbox.beat()
+            self.send_queue.beat()
 
     async def _publish_reduced(self, env_id: str, chain: _Chain) -> None:
         if chain.needs:

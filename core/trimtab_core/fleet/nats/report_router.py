@@ -15,7 +15,7 @@ from cachetools import TTLCache
 
 from trimtab_core.fleet.fleet_context import Shared
 from trimtab_core.fleet.report_budget import ReportBudget
-from trimtab_core.fleet.report_handler import Follower
+from trimtab_core.fleet.report_handler import ReportHandler
 from trimtab_core.fleet.token_coverage import Grant, Grants
 from trimtab_edge.serving.fair_pool import FairPool
 from trimtab_edge.wire.messages import Report
@@ -61,7 +61,7 @@ class _Line:
         raise LinkDown(f"it was silent for {self._dead:g} s")
 
 
-class Switchboard:
+class ReportRouter:
     """It outlasts the core's connections to the broker, so that edges stay listed while it makes a new one."""
 
     def __init__(
@@ -84,15 +84,15 @@ class Switchboard:
         self._beats: deque[tuple[float, set[int]]] = deque()
         # Kept until the letters that they guard against have become too old anyway.
         self._numbers: TTLCache[_Caller, int] = TTLCache(4 * most_lines + 1, 4 * dead)
-        self._lines: dict[_Caller, tuple[_Line, Follower, asyncio.Task[None]]] = {}
+        self._lines: dict[_Caller, tuple[_Line, ReportHandler, asyncio.Task[None]]] = {}
 
     def beat(self, grants: Grants, stamps: set[int]) -> None:
         self._grants = grants
         self._forget_old_beats()
         self._beats.append((time.monotonic(), stamps))
-        for (audience, _), (_, follower, task) in self._lines.items():
+        for (audience, _), (_, report_handler, task) in self._lines.items():
             if audience in grants:
-                follower.grant = grants[audience]
+                report_handler.grant = grants[audience]
             else:
                 task.cancel()
 
@@ -140,15 +140,15 @@ class Switchboard:
 
     def _connect(self, caller: _Caller, grant: Grant, hello: Report) -> None:
         line = _Line(self._publish, self._names.receipts(*caller), self._dead)
-        follower = Follower(self._shared, grant, line, hello)
-        task = asyncio.create_task(self._attend(follower))
-        self._lines[caller] = line, follower, task
+        report_handler = ReportHandler(self._shared, grant, line, hello)
+        task = asyncio.create_task(self._attend(report_handler))
+        self._lines[caller] = line, report_handler, task
         task.add_done_callback(lambda _task: self._lines.pop(caller))
         task.add_done_callback(lambda _task: self._places.remove(caller))
 
-    async def _attend(self, follower: Follower) -> None:
+    async def _attend(self, report_handler: ReportHandler) -> None:
         try:
-            await follower.greet()
-            await follower.attend(lambda report: self._heard(report, follower.grant.covered))
+            await report_handler.greet()
+            await report_handler.attend(lambda report: self._heard(report, report_handler.grant.covered))
         except LinkDown as fault:
-            log.info("An edge with the token %r has left: %s.", follower.grant.token.name, fault)
+            log.info("An edge with the token %r has left: %s.", report_handler.grant.token.name, fault)

@@ -7,7 +7,7 @@ from msgspec import Meta, Raw, Struct
 from msgspec.json import encode
 
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.evaluation_cost import Cost, Meter
+from trimtab_core.services.base.evaluation_cost import Cost, UsageMeter
 from trimtab_core.services.base.unit_of_work import Input, Work
 from trimtab_core.store import item_batches, profiles, segments
 from trimtab_core.store.projects import Environment
@@ -54,7 +54,7 @@ async def evaluate(work: Work, env: Environment, question: Question) -> dict[str
         work.caller.require_key(key)
     check_attributes(question.context, "context")
     (memberships,) = await memberships_of(work, env, [question.context])
-    subject, meter = Subject(question.context, memberships, work.now), Meter(work, _ADVICE)
+    subject, meter = Subject(question.context, memberships, work.now), UsageMeter(work, _ADVICE)
     verdicts: dict[str, Verdict] = {}
     used: dict[str, Segment] = {}
     left_out, size = set(), 0

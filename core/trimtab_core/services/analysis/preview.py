@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Meta, Raw, Struct
 
 from trimtab_core.services.analysis.evaluation import Context, memberships_of
-from trimtab_core.services.base.evaluation_cost import Cost, Meter
+from trimtab_core.services.base.evaluation_cost import Cost, UsageMeter
 from trimtab_core.services.base.unit_of_work import Input, Work
 from trimtab_core.services.items import states
 from trimtab_core.store import profiles, segments
@@ -97,7 +97,7 @@ async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> P
 
 async def _given(work: Work, env: Environment, contexts: list[Context], cost: Cost) -> AsyncIterator[_User]:
     """Refuses them all before any is evaluated, if they would take too long."""
-    meter = Meter(work, "Send fewer or shorter contexts, or preview fewer conditions.")
+    meter = UsageMeter(work, "Send fewer or shorter contexts, or preview fewer conditions.")
     meter.spend(cost.parts * len(contexts))
     memberships = await memberships_of(work, env, contexts)
     for context in contexts:
@@ -108,7 +108,7 @@ async def _given(work: Work, env: Environment, contexts: list[Context], cost: Co
 
 async def _sample(work: Work, env: Environment, reader: MaskReader, cost: Cost) -> AsyncIterator[_User]:
     """Profiles are ordered by a keyed hash, so the first so many are a fair sample. Costly rules get a smaller one."""
-    meter, taken = Meter(work, "Preview fewer conditions."), 0
+    meter, taken = UsageMeter(work, "Preview fewer conditions."), 0
     async for some in profiles.profiles.batches(work.tx, by="hash", env=env.short_id):
         for profile in some:
             attributes = profile.properties | dict.fromkeys(ID_NAMES, profile.user_id)

@@ -8,7 +8,7 @@ from msgspec import Raw, json
 
 from trimtab_core.services.audience.alias_map import HASH_COLLISION, AliasMap
 from trimtab_core.services.audience.compiled_segments import program_of
-from trimtab_core.services.audience.segment_membership import MOST_UNITS_IN_A_WRITE, Classifier
+from trimtab_core.services.audience.segment_membership import MOST_UNITS_IN_A_WRITE, MembershipEvaluator
 from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import events, profiles
 from trimtab_core.store.events import Event
@@ -25,7 +25,7 @@ _UNITS_PER_PROFILE = 40
 _UNITS_PER_ALIAS = 8
 
 
-class Roster:
+class ProfileBatch:
     """Each method changes all that it means to, or raises and changes nothing.
 
     An id that is an alias stands for its user, except where a method says otherwise.
@@ -42,14 +42,14 @@ class Roster:
         self._events: list[Event] = []
 
     @classmethod
-    async def open(cls, work: Work, env: Environment, user_ids: Iterable[str]) -> "Roster":
+    async def open(cls, work: Work, env: Environment, user_ids: Iterable[str]) -> "ProfileBatch":
         aliases = await AliasMap.open(work, env, user_ids)
         return cls(work, env, aliases, await profiles.with_hashes(work.tx, env.short_id, aliases.hashes.values()))
 
     @classmethod
     async def open_some(
         cls, work: Work, env: Environment, changes: Sequence[Sequence[str]], budget: WorkBudget, each_profile: int = 0
-    ) -> tuple["Roster", int]:
+    ) -> tuple["ProfileBatch", int]:
         """Takes the ids that each change names, and opens for as many changes as the budget allows, one at least.
 
         `each_profile` is work that the caller will have with every profile. Gives the number of changes too.
@@ -163,7 +163,7 @@ class Roster:
         await self._save_events()
         program = await program_of(work.tx, env.id, WorkBudget(inf))
         await program.compile(work.tx, WorkBudget(inf))
-        classifier = Classifier(env, program, work.now)
+        classifier = MembershipEvaluator(env, program, work.now)
         if self._gone:
             await classifier.record(work, [(profile, 0) for profile in self._gone])
             await profiles.profiles.delete(work.tx, among("hash", [gone.hash for gone in self._gone]), env=env.short_id)

@@ -1,6 +1,6 @@
 """Removing the profiles that only events have made, once they have been quiet for as long as the operator chose."""
 
-from trimtab_core.services.audience.profile_batch import Roster
+from trimtab_core.services.audience.profile_batch import ProfileBatch
 from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import projects
 from trimtab_core.store.profiles import Profile
@@ -25,12 +25,18 @@ async def remove_some(env: Environment, user_ids: list[str], work: Work) -> list
     if not await projects.environments.find(work.tx, id=env.id):
         return []
     changes = [[user_id] for user_id in user_ids]
-    roster, count = await Roster.open_some(work, env, changes, WorkBudget(_UNITS_AT_ONCE), _UNITS_PER_USER)
-    roster.budget, done = WorkBudget(_UNITS_AT_ONCE), 0
+    profile_batch, count = await ProfileBatch.open_some(work, env, changes, WorkBudget(_UNITS_AT_ONCE), _UNITS_PER_USER)
+    profile_batch.budget, done = WorkBudget(_UNITS_AT_ONCE), 0
     for user_id in user_ids[:count]:
-        profile = None if roster.aliases.get(user_id) or roster.aliases.has_aliases(user_id) else roster.get(user_id)
-        if roster.budget.is_spent or (profile and is_expired(work, profile) and not await roster.delete(user_id)):
+        profile = (
+            None
+            if profile_batch.aliases.get(user_id) or profile_batch.aliases.has_aliases(user_id)
+            else profile_batch.get(user_id)
+        )
+        if profile_batch.budget.is_spent or (
+            profile and is_expired(work, profile) and not await profile_batch.delete(user_id)
+        ):
             break
         done += 1
-    await roster.save()
+    await profile_batch.save()
     return user_ids[done:]

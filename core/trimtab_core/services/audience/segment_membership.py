@@ -47,7 +47,7 @@ class Subject:
         return self.value_cost + sum(count.cost for count in self.counts)
 
 
-class Classifier:
+class MembershipEvaluator:
     """`subjects`, then `count` for each of `queries`, then `evaluate` only read. `record` writes the result."""
 
     def __init__(self, env: Environment, program: SegmentProgram, now: float) -> None:

@@ -11,7 +11,7 @@ from itertools import count
 from msgspec.structs import replace
 
 from trimtab_core.services.audience.compiled_segments import program_of
-from trimtab_core.services.audience.segment_membership import Classifier
+from trimtab_core.services.audience.segment_membership import MembershipEvaluator
 from trimtab_core.services.base.unit_of_work import MOST_MEMBERS_IN_DELTA, Work
 from trimtab_core.services.items import state_changes
 from trimtab_core.store import profiles, segments
@@ -90,7 +90,7 @@ async def _sweep_at_once(work: Work, env: Environment, budget: WorkBudget) -> bo
         return False
     if not budget.spend_if_left(len(batch) * program.base_cost):
         return False
-    classifier = Classifier(env, program, work.now)
+    classifier = MembershipEvaluator(env, program, work.now)
     subjects = await classifier.subjects(work.tx, batch)
     if not budget.spend_if_left(sum(subject.extra_cost for subject in subjects)):
         return False

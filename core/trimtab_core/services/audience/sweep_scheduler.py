@@ -17,13 +17,13 @@ _LOOK_SECONDS = 1.0
 _EXPIRY_SECONDS = 600
 
 
-class Sweeper:
+class SweepScheduler:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._wake = asyncio.Event()
-        core.listeners.append(self._hear)
+        core.listeners.append(self._on_commit)
 
-    async def keep_sweeping(self) -> None:
+    async def run_sweeps(self) -> None:
         """Organisations take short turns, and so do the environments of each, so a large one holds up no other."""
         core, turns = self._core, RoundRobin()
         running: dict[Path, AsyncIterator[None]] = {}
@@ -47,7 +47,7 @@ class Sweeper:
                 del running[path]
                 turns.remove(path)
 
-    async def keep_expiring(self) -> None:
+    async def run_expiry(self) -> None:
         core = self._core
         while True:
             async with core.database.write(patient=True) as tx:
@@ -67,6 +67,6 @@ class Sweeper:
             async for _ in walk.sweep() if chore.kind == "sweep" else walk.refresh_stale():
                 yield
 
-    def _hear(self, effects: Effects) -> None:
+    def _on_commit(self, effects: Effects) -> None:
         if effects.sweeps:
             self._wake.set()

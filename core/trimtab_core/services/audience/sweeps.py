@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from trimtab_core.services.audience import profile_retention, segment_plans
 from trimtab_core.services.audience.compiled_segments import SegmentProgram, program_of
-from trimtab_core.services.audience.segment_membership import Classifier, Subject
+from trimtab_core.services.audience.segment_membership import MembershipEvaluator, Subject
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
 from trimtab_core.services.base.unit_of_work import Work
@@ -43,7 +43,7 @@ _MOST_INTERRUPTIONS = 10
 
 @dataclass
 class _Batch:
-    classifier: Classifier
+    classifier: MembershipEvaluator
     subjects: list[Subject]
     following: int | None
     # The ids of users who look expired, and the profiles with dates in the future.
@@ -122,7 +122,7 @@ class ProfileWalk:
         found, following = await profiles.extent(
             work.tx, self._env.short_id, cursor, rows, _BATCH_BYTES, only_stale=only_stale
         )
-        classifier = Classifier(self._env, program, work.now)
+        classifier = MembershipEvaluator(self._env, program, work.now)
         return _Batch(
             classifier,
             await classifier.subjects(work.tx, found),
@@ -131,7 +131,7 @@ class ProfileWalk:
             [profile for profile in found if future_dates.is_ahead(profile, work.latest)],
         )
 
-    async def _store(self, classifier: Classifier, changed: dict[int, tuple[str, int]], work: Work) -> bool:
+    async def _store(self, classifier: MembershipEvaluator, changed: dict[int, tuple[str, int]], work: Work) -> bool:
         """Takes the revision that was classified, and its bits. False if the plans are no longer the same."""
         if await segments.plans_revision(work.tx, self._env.id) != classifier.program.revision:
             return False

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import Struct, json
 
-from trimtab_core.services.audience.profile_batch import Roster
+from trimtab_core.services.audience.profile_batch import ProfileBatch
 from trimtab_core.services.base import lookup
 from trimtab_core.services.base.unit_of_work import Input, Work
 from trimtab_core.store import aliases, events, profiles, segments
@@ -79,12 +79,12 @@ async def event_totals(work: Work, env: Environment, user_id: str, window: Windo
 
 
 async def put(work: Work, env: Environment, user_id: str, body: Properties) -> UserReport:
-    roster = await Roster.open(work, env, [convert(user_id, UserId, "userId")])
-    before = roster.get(user_id)
+    profile_batch = await ProfileBatch.open(work, env, [convert(user_id, UserId, "userId")])
+    before = profile_batch.get(user_id)
     work.expect(before.revision if before else None)
-    user_id = roster.put(user_id, body.properties).user_id
-    roster.identify(user_id)
-    await roster.save()
+    user_id = profile_batch.put(user_id, body.properties).user_id
+    profile_batch.identify(user_id)
+    await profile_batch.save()
     # Names only: what a user's profile held must be gone once the user is deleted, and the audit log stays.
     await work.audit("user.put", user_id, None, {"propertyNames": sorted(body.properties)}, env=env)
     return await get(work, env, user_id)
@@ -92,26 +92,26 @@ async def put(work: Work, env: Environment, user_id: str, body: Properties) -> U
 
 async def delete(work: Work, env: Environment, user_id: str) -> None:
     """A user who has aliases but no profile yet can be erased too."""
-    roster = await _open_by_own_id(work, env, user_id)
-    profile = roster.get(user_id)
-    if not roster.aliases.has_aliases(user_id):
+    profile_batch = await _open_by_own_id(work, env, user_id)
+    profile = profile_batch.get(user_id)
+    if not profile_batch.aliases.has_aliases(user_id):
         lookup.found(profile, "user", user_id)
     work.expect(profile.revision if profile else None)
-    await roster.delete(user_id)
-    await roster.save()
+    await profile_batch.delete(user_id)
+    await profile_batch.save()
     await work.audit("user.delete", user_id, env=env)
 
 
 async def remove_alias(work: Work, env: Environment, user_id: str, alias_id: str) -> None:
     """What was merged stays with the user. Later writes to the alias's id start a new profile."""
-    roster = await Roster.open(work, env, [alias_id])
-    alias = roster.aliases.get(alias_id)
+    profile_batch = await ProfileBatch.open(work, env, [alias_id])
+    alias = profile_batch.aliases.get(alias_id)
     if alias is None or alias.user_id != user_id:
         raise NotFound(f"The user {user_id!r} has no alias {alias_id!r}. Get the user to see their aliases.")
-    profile = roster.get(user_id)
+    profile = profile_batch.get(user_id)
     work.expect(profile.revision if profile else None)
-    await roster.aliases.remove(alias_id)
-    await roster.save()
+    await profile_batch.aliases.remove(alias_id)
+    await profile_batch.save()
     await work.audit("user.remove_alias", user_id, env=env)
 
 
@@ -120,14 +120,14 @@ async def import_many(work: Work, env: Environment, body: UserImport) -> Importe
     created, classifying = 0, WorkBudget(_UNITS_TO_CLASSIFY)
     for rows in _in_runs(body.users):
         while rows:
-            roster, count = await Roster.open_some(
+            profile_batch, count = await ProfileBatch.open_some(
                 work, env, [[user.id] for _, user in rows], WorkBudget(_UNITS_AT_ONCE)
             )
             for n, user in rows[:count]:
-                created += roster.get(user.id) is None
-                roster.merge(user.id, user.properties, f"users[{n}].properties")
-                roster.identify(user.id)
-            await roster.save(classifying)
+                created += profile_batch.get(user.id) is None
+                profile_batch.merge(user.id, user.properties, f"users[{n}].properties")
+                profile_batch.identify(user.id)
+            await profile_batch.save(classifying)
             del rows[:count]
     result = Imported(len(body.users), created)
     await work.audit("user.import", env.id, None, result, env=env)
@@ -154,9 +154,9 @@ async def _totals(work: Work, profile: Profile, window: Window) -> Page[Total]:
     return await events.totals.page(work.tx, window, by="name", env=profile.env, hash=profile.hash)
 
 
-async def _open_by_own_id(work: Work, env: Environment, user_id: str) -> Roster:
+async def _open_by_own_id(work: Work, env: Environment, user_id: str) -> ProfileBatch:
     """An alias is not found, so that a script that clears out old anonymous ids cannot erase an account."""
-    roster = await Roster.open(work, env, [user_id])
-    if alias := roster.aliases.get(user_id):
+    profile_batch = await ProfileBatch.open(work, env, [user_id])
+    if alias := profile_batch.aliases.get(user_id):
         raise NotFound(f"{user_id!r} is an alias of the user {alias.user_id!r}. Use that id.", aliasOf=alias.user_id)
-    return roster
+    return profile_batch

@@ -23,7 +23,7 @@ _CONDITIONS_AT_ONCE = 200
 _SECONDS, _MEMORY = 20, 384 * limits.MIB
 
 
-class Prover:
+class CompileCheck:
     """For one write. Its environments mostly get the same items, and each is compiled once."""
 
     def __init__(self, work: Work) -> None:

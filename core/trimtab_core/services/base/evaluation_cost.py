@@ -79,7 +79,7 @@ class Cost:
         return mentions
 
 
-class Meter:
+class UsageMeter:
     """Counts one request's steps."""
 
     def __init__(self, work: Work, advice: str) -> None:

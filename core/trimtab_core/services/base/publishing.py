@@ -1,7 +1,7 @@
 """The last step of every write: what it changed becomes one step for each environment's edges."""
 
 from trimtab_core.services.base import compatibility, pattern_limits
-from trimtab_core.services.base.compile_check import Prover
+from trimtab_core.services.base.compile_check import CompileCheck
 from trimtab_core.services.base.unit_of_work import MOST_MEMBERS_IN_DELTA, Change, Work
 from trimtab_core.store import aliases, profiles, segments, snapshot_queries
 from trimtab_core.store.database import Transaction
@@ -22,7 +22,7 @@ _STAMP_STEP = 100
 async def publish(work: Work) -> None:
     """Runs inside the transaction. Edges hear of it only after the commit."""
     changes, work.changes = work.changes, {}
-    prover, room = Prover(work), _MOST_BYTES_IN_DELTAS
+    prover, room = CompileCheck(work), _MOST_BYTES_IN_DELTAS
     for change in changes.values():
         check_size(change.env.key, change.size_before, change.head.size)
         if change.adds_patterns:

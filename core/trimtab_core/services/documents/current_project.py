@@ -17,7 +17,7 @@ from trimtab_edge import limits
 
 
 @dataclass(frozen=True)
-class Holdings:
+class CurrentProject:
     tx: Transaction
     environments: list[Environment]
     # The size of each environment's values and rules, by its key.
@@ -28,7 +28,7 @@ class Holdings:
     runs: list[list[Environment]]
 
     @classmethod
-    async def read(cls, work: Work, project: Project) -> "Holdings":
+    async def read(cls, work: Work, project: Project) -> "CurrentProject":
         environments = await lookup.visible_environments(work, project)
         sizes = {env.key: (await work.head(env)).size for env in environments}
         return cls(

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from trimtab_core.services.audience.segments import NewSegment
 from trimtab_core.services.base.unit_of_work import Work
-from trimtab_core.services.documents.current_project import Holdings
+from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.model import Document, ItemDocument, StateDocument, respelled
 from trimtab_core.services.items.modules import MODULES
 from trimtab_core.services.projects.environments import FIRST_ENVIRONMENTS, NewEnvironment
@@ -52,7 +52,7 @@ class _Encoder:
 
 
 async def export(work: Work, project: Project) -> Export:
-    held, encoder = await Holdings.read(work, project), _Encoder()
+    held, encoder = await CurrentProject.read(work, project), _Encoder()
     names = {segment.id: segment.name for segment in held.segments}
     usual = {env.key for env in FIRST_ENVIRONMENTS}
     environments = [encoder.add(NewEnvironment(e.key, e.name, e.mode)) for e in held.environments if e.key not in usual]
@@ -82,7 +82,7 @@ def _state(state: State, names: dict[str, str]) -> StateDocument:
 
 
 async def _item(
-    item: Item, held: Holdings, names: dict[str, str], encoder: _Encoder, *, is_partly_served: bool
+    item: Item, held: CurrentProject, names: dict[str, str], encoder: _Encoder, *, is_partly_served: bool
 ) -> ItemDocument:
     """An item that some environment leaves out names each environment that serves it.
 

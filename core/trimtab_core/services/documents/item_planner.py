@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from trimtab_core.services.base import lookup, pattern_limits
 from trimtab_core.services.base.unit_of_work import Work, picked
-from trimtab_core.services.documents.current_project import Holdings
+from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.exporting import untouched_module
 from trimtab_core.services.documents.model import ItemDocument, StateDocument
 from trimtab_core.services.documents.plan import Fields, Plan, PlannedItem, packed_fields
@@ -43,7 +43,7 @@ class ItemPlanner:
         work: Work,
         plan: Plan,
         project: Project,
-        held: Holdings,
+        held: CurrentProject,
         sources: Mapping[str, Environment],
         segments: SegmentPlanner,
         plan_limits: PlanLimits,

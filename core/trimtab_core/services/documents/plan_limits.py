@@ -6,7 +6,7 @@ from functools import cache
 
 from trimtab_core.services.base import pattern_limits, publishing
 from trimtab_core.services.base.unit_of_work import Work
-from trimtab_core.services.documents.current_project import Holdings
+from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.plan import Plan, unpacked_fields
 from trimtab_core.store.projects import Environment
 from trimtab_edge import limits
@@ -16,7 +16,7 @@ _ADVICE = "Apply the document in parts."
 
 
 class PlanLimits:
-    def __init__(self, held: Holdings) -> None:
+    def __init__(self, held: CurrentProject) -> None:
         self._held = held
         self._states = self._bytes = 0
         self._growth: Counter[str] = Counter()

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from trimtab_core.services.audience import segment_limits, segments
 from trimtab_core.services.base.unit_of_work import Work, picked
-from trimtab_core.services.documents.current_project import Holdings
+from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.item_planner import ItemPlanner, place_of
 from trimtab_core.services.documents.model import Document
 from trimtab_core.services.documents.plan import Plan
@@ -24,7 +24,7 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
     """It refuses all that applying the plan would, and what it can tell from counts alone it refuses first."""
     items.check_item_count(len(document.items) - len(MODULES))
     segments.check_count(len(document.segments))
-    made, held = Plan(), await Holdings.read(work, project)
+    made, held = Plan(), await CurrentProject.read(work, project)
     plan_limits = PlanLimits(held)
     sources = _plan_environments(work, made, held, document)
     for new in made.environments:
@@ -61,7 +61,7 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
     return made
 
 
-def _plan_environments(work: Work, made: Plan, held: Holdings, document: Document) -> dict[str, Environment]:
+def _plan_environments(work: Work, made: Plan, held: CurrentProject, document: Document) -> dict[str, Environment]:
     """Gives, for each key, the environment whose states it starts from: itself, or the one that it copies."""
     sources = {env.key: env for env in held.environments}
     for path, new in _each_once(document.environments or [], "environments", lambda env: env.key):

@@ -6,7 +6,7 @@ from trimtab_core.services.audience import segments
 from trimtab_core.services.audience.segments import NewSegment, summary
 from trimtab_core.services.base import names
 from trimtab_core.services.base.unit_of_work import Work
-from trimtab_core.services.documents.current_project import Holdings
+from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.model import respelled
 from trimtab_core.services.documents.plan import Plan
 from trimtab_core.services.items import proposal_outcomes
@@ -19,7 +19,7 @@ from trimtab_edge.rules.model import Rule
 
 
 class SegmentPlanner:
-    def __init__(self, work: Work, plan: Plan, project: Project, held: Holdings) -> None:
+    def __init__(self, work: Work, plan: Plan, project: Project, held: CurrentProject) -> None:
         self._held = held
         self._names = {segment.id: segment.name for segment in held.segments}
         # By name, of those that exist and those that the plan makes.

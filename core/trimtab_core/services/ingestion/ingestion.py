@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from trimtab_core.services.access import app_sessions
 from trimtab_core.services.access.app_sessions import Client
-from trimtab_core.services.audience.profile_batch import Roster
+from trimtab_core.services.audience.profile_batch import ProfileBatch
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
 from trimtab_core.services.ingestion.write_groups import GroupStore
@@ -39,13 +39,13 @@ class Ingestion:
     async def note_session(self, client: Client, user_id: str) -> None:
         """A user whose backend starts a session is identified. Only their first session needs a write."""
         async with self._core.read(Caller.system()) as work:
-            roster = await work.tx.off_loop(Roster.open(work, client.env, [user_id]))
+            profile_batch = await work.tx.off_loop(ProfileBatch.open(work, client.env, [user_id]))
         # A login must neither wait behind its key's events, nor fail because of them.
         with suppress(KeyCollision, Unavailable):
-            if roster.identify(user_id):
+            if profile_batch.identify(user_id):
                 await self._store(Job(client, Session(user_id, client.env.id, 0), None), "logins")
 
-    async def keep_committing(self) -> None:
+    async def run_commits(self) -> None:
         while True:
             if (await self._queue.next_job()).is_slow_to_split:
                 await self._split()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from trimtab_core.services.access.app_sessions import Client
 from trimtab_core.services.audience.compiled_segments import program_of
 from trimtab_core.services.audience.event_names import Admission
-from trimtab_core.services.audience.profile_batch import Roster, see
+from trimtab_core.services.audience.profile_batch import ProfileBatch, see
 from trimtab_core.services.audience.segment_membership import MOST_UNITS_IN_A_WRITE
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.unit_of_work import Work
@@ -60,18 +60,18 @@ class GroupStore:
         pending = self._read(jobs)
         if not pending:
             return jobs[:1]
-        roster, count = await Roster.open_some(
+        profile_batch, count = await ProfileBatch.open_some(
             work, env, [ids_in(write) for _, _, write in pending], self._loading, program.base_cost
         )
-        roster.budget, pending = self._merging, pending[:count]
+        profile_batch.budget, pending = self._merging, pending[:count]
         new = [write for _, _, write in pending if isinstance(write, NewEvent)]
         counted = await events.known_ids(work.tx, env.short_id, {event.event_id for event in new if event.event_id})
         names = await Admission.open(work, env, {event.name for event in new}, program.event_names)
-        applier, served = _Applier(work, env, roster, names, counted), dict.fromkeys(jobs[:1])
+        applier, served = _Applier(work, env, profile_batch, names, counted), dict.fromkeys(jobs[:1])
         for job, place, write in pending:
             served[job], job.begun = None, True
             try:
-                _check_session(roster, job, write)
+                _check_session(profile_batch, job, write)
                 if not await applier.apply(job.client, write):
                     break
             except TrimtabError as error:
@@ -79,7 +79,7 @@ class GroupStore:
             job.ready.popleft()
             if self._merging.is_spent:
                 break
-        await roster.save(self._classifying)
+        await profile_batch.save(self._classifying)
         return list(served)
 
     def _read(self, jobs: list[Job]) -> list[tuple[Job, int, Write]]:
@@ -92,10 +92,10 @@ class GroupStore:
         return pending
 
 
-def _check_session(roster: Roster, job: Job, write: Write) -> None:
+def _check_session(profile_batch: ProfileBatch, job: Job, write: Write) -> None:
     if job.session is None or not job.client.key.require_session:
         return
-    is_own = job.session.user_id in (write.distinct_id, roster.aliases.resolve(write.distinct_id))
+    is_own = job.session.user_id in (write.distinct_id, profile_batch.aliases.resolve(write.distinct_id))
     if not is_own or (isinstance(write, Alias) and not write.alias_id.startswith(ANONYMOUS_PREFIX)):
         raise Forbidden("This key requires a session, so it can write only about that session's own user.")
 
@@ -104,43 +104,43 @@ def _check_session(roster: Roster, job: Job, write: Write) -> None:
 class _Applier:
     work: Work
     env: Environment
-    roster: Roster
+    profile_batch: ProfileBatch
     names: Admission
     # The ids of the events that have been stored.
     counted: set[str]
 
     async def apply(self, client: Client, write: Write) -> bool:
         """False if the write has to go on in the next commit."""
-        roster = self.roster
+        profile_batch = self.profile_batch
         match write:
             case NewProperties():
-                profile = roster.merge(write.distinct_id, decode(write.properties, dict), checked=True)
+                profile = profile_batch.merge(write.distinct_id, decode(write.properties, dict), checked=True)
                 see(profile, self.work.latest)
                 if client.key.kind == "server":
-                    roster.identify(write.distinct_id)
+                    profile_batch.identify(write.distinct_id)
             case Alias():
                 return await self._alias(client, write)
             case Login():
-                roster.identify(write.distinct_id)
+                profile_batch.identify(write.distinct_id)
             case NewEvent() if write.event_id not in self.counted:
                 self.names.admit(write.name)
-                roster.track(write.distinct_id, write.name, write.properties, write.at, write.event_id)
+                profile_batch.track(write.distinct_id, write.name, write.properties, write.at, write.event_id)
                 self.counted.update([write.event_id] if write.event_id else [])
         return True
 
     async def _alias(self, client: Client, write: Alias) -> bool:
-        roster = self.roster
-        user_id = roster.aliases.resolve(write.distinct_id)
-        if roster.aliases.resolve(write.alias_id) == user_id:
+        profile_batch = self.profile_batch
+        user_id = profile_batch.aliases.resolve(write.distinct_id)
+        if profile_batch.aliases.resolve(write.alias_id) == user_id:
             return True
-        identified = roster.is_identified(write.alias_id)
+        identified = profile_batch.is_identified(write.alias_id)
         if identified and client.key.kind != "server":
             raise Forbidden(
                 "alias_id is an identified user, and only a server key can merge one into another user. "
                 "Check that alias_id is the anonymous id and distinct_id the user's, or send this from your backend."
             )
         audited = identified or self._may_delete_an_account(client, write.alias_id, user_id)
-        if not await roster.alias(write.alias_id, user_id):
+        if not await profile_batch.alias(write.alias_id, user_id):
             return False
         if audited:
             as_key = replace(self.work, caller=Caller(self.env.org_id, client.actor, frozenset()))
@@ -149,7 +149,7 @@ class _Applier:
 
     def _may_delete_an_account(self, client: Client, alias_id: str, user_id: str) -> bool:
         """For a client key, only if the merge discards a property's value, such as an email."""
-        source, target = self.roster.get(alias_id), self.roster.get(user_id)
+        source, target = self.profile_batch.get(alias_id), self.profile_batch.get(user_id)
         if source is None or source.user_id != alias_id or alias_id.startswith(ANONYMOUS_PREFIX):
             return False
         kept = target.properties if target else {}

@@ -28,7 +28,7 @@ class FirstOwner(Input):
     name: Name | None = None
 
 
-async def found_org(work: Work, name: str) -> Credentials:
+async def create_org(work: Work, name: str) -> Credentials:
     org = await access.orgs.add(work.tx, Org(name=name, created_at=work.now, updated_at=work.now))
     work.caller = Caller.system(org.id)
     project = await projects.create(work, projects.NewProject("default"))
@@ -45,12 +45,12 @@ async def found_org(work: Work, name: str) -> Credentials:
     return Credentials(org.id, project.id, admin_token, edge_token, environments)
 
 
-async def found_if_empty(core: Core, folder: DataFolder) -> bool:
+async def bootstrap_if_empty(core: Core, folder: DataFolder) -> bool:
     """The file is written before the commit, so that no organisation exists whose credentials were lost."""
     async with core.write(Caller.system()) as work:
         if await access.orgs.count(work.tx):
             return False
-        folder.write_credentials(await found_org(work, "default"))
+        folder.write_credentials(await create_org(work, "default"))
         return True
 
 

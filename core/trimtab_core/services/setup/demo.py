@@ -4,7 +4,7 @@ from importlib import resources
 
 from msgspec import Raw
 
-from trimtab_core.services.audience.profile_batch import Roster
+from trimtab_core.services.audience.profile_batch import ProfileBatch
 from trimtab_core.services.base import lookup
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
@@ -36,12 +36,12 @@ async def load(core: Core) -> bool:
 
 async def _add_users(work: Work, env: Environment) -> None:
     user_ids = [f"user-{n}" for n in range(_USERS)]
-    roster = await Roster.open(work, env, user_ids)
+    profile_batch = await ProfileBatch.open(work, env, user_ids)
     for n, user_id in enumerate(user_ids):
-        roster.merge(user_id, {"plan": _PLANS[n % len(_PLANS)], "country": _COUNTRIES[n % len(_COUNTRIES)]})
-        roster.identify(user_id)
-        roster.track(user_id, "app_opened", Raw(b"{}"), work.now - n % 21 * 86_400)
+        profile_batch.merge(user_id, {"plan": _PLANS[n % len(_PLANS)], "country": _COUNTRIES[n % len(_COUNTRIES)]})
+        profile_batch.identify(user_id)
+        profile_batch.track(user_id, "app_opened", Raw(b"{}"), work.now - n % 21 * 86_400)
         for purchase in range(n * 3 % 7):
             properties = Raw(b'{"amount":%d}' % (9 + n))
-            roster.track(user_id, "purchase", properties, work.now - (n % 21 + purchase) * 86_400)
-    await roster.save()
+            profile_batch.track(user_id, "purchase", properties, work.now - (n % 21 + purchase) * 86_400)
+    await profile_batch.save()

@@ -32,9 +32,9 @@ class Dispatcher:
         self._core = core
         self._resolver = resolver
         self._wake = asyncio.Event()
-        core.listeners.append(self._hear)
+        core.listeners.append(self._on_commit)
 
-    async def keep_sending(self) -> None:
+    async def run_sender(self) -> None:
         """Each webhook has a task of its own, so that a slow receiver delays no other."""
         connector = aiohttp.TCPConnector(resolver=self._resolver, socket_factory=self._guarded_socket)
         timeout = aiohttp.ClientTimeout(total=_ATTEMPT_SECONDS)
@@ -110,6 +110,6 @@ class Dispatcher:
             raise OSError(errno.EACCES, f"The name leads to a private or loopback address. {address_guard.ADVICE}.")
         return socket.socket(family, kind, protocol)
 
-    def _hear(self, effects: Effects) -> None:
+    def _on_commit(self, effects: Effects) -> None:
         if effects.deliveries:
             self._wake.set()

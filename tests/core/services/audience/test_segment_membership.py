@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.stack import all_of
 from tests.support.waiting import eventually
-from trimtab_core.services.audience.sweep_scheduler import Sweeper
+from trimtab_core.services.audience.sweep_scheduler import SweepScheduler
 from trimtab_core.services.audience.sweeps import ProfileWalk
 from trimtab_core.store.projects import environments
 
@@ -46,7 +46,7 @@ def members_at(edge, stack, segment_path):
 @pytest.fixture
 async def sweeps_by_hand(stack, monkeypatch):
     """Stops the background sweeper, and gives a function that takes one step."""
-    monkeypatch.setattr(Sweeper, "keep_sweeping", lambda _: asyncio.Event().wait())
+    monkeypatch.setattr(SweepScheduler, "run_sweeps", lambda _: asyncio.Event().wait())
     await stack.restart()
 
     async def step(sweep=None):

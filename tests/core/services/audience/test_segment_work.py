@@ -8,7 +8,7 @@ from tests.support.operations import people, send, track
 from tests.support.stack import all_of
 from tests.support.waiting import eventually
 from trimtab_core.services.audience import compiled_segments, sweeps
-from trimtab_core.services.audience.sweep_scheduler import Sweeper
+from trimtab_core.services.audience.sweep_scheduler import SweepScheduler
 from trimtab_core.store import segments
 from trimtab_core.store.projects import environments
 
@@ -33,7 +33,7 @@ async def walk(stack):
 
 @pytest.fixture
 async def no_sweeper(stack, monkeypatch):
-    monkeypatch.setattr(Sweeper, "keep_sweeping", lambda _: asyncio.Event().wait())
+    monkeypatch.setattr(SweepScheduler, "run_sweeps", lambda _: asyncio.Event().wait())
     await stack.restart()
 
 

@@ -19,7 +19,7 @@ class Read:
 
 
 @dataclass(frozen=True)
-class Tally:
+class QuotaCounter:
     """Handshakes since the run began, at a moment of rest."""
 
     answered: int
@@ -37,7 +37,7 @@ class History:
     failures: list[str] = field(default_factory=list)
     # The names of the admin's writes and of the app's events that were acknowledged.
     acknowledged: set[str] = field(default_factory=set)
-    tallies: list[Tally] = field(default_factory=list)
+    tallies: list[QuotaCounter] = field(default_factory=list)
     # At the end: the writes and events that the core has, and the configs of the core and of each edge.
     stored: set[str] = field(default_factory=set)
     final: dict[str, dict] = field(default_factory=dict)

@@ -16,7 +16,7 @@ from tests.e2e.fleet.chaos import faults, greedy
 from tests.e2e.fleet.chaos.cluster import Cluster
 from tests.e2e.fleet.chaos.history import History
 from tests.e2e.fleet.chaos.settling import settle
-from tests.e2e.fleet.chaos.traffic import Traffic
+from tests.e2e.fleet.chaos.traffic import RequestMetrics
 from tests.support.processes import Processes
 from trimtab_edge.wire.messages import DEAD_SECONDS
 
@@ -115,7 +115,7 @@ class Run:
 def started(folder, *, nats=False, seconds=0):
     """Starts a cluster, and gives the traffic for a run of so many seconds."""
     with ExitStack() as relays, Processes(folder) as processes:
-        yield Traffic(Cluster(processes, relays, nats=nats), History(), max(0.04, seconds / _MOST_WRITES))
+        yield RequestMetrics(Cluster(processes, relays, nats=nats), History(), max(0.04, seconds / _MOST_WRITES))
 
 
 def play(folder, seed, seconds, *, nats=False, say=lambda _line: None):

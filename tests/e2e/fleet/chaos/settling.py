@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 
 from tests.e2e.fleet.chaos.faults import JUMPS
-from tests.e2e.fleet.chaos.history import Tally
+from tests.e2e.fleet.chaos.history import QuotaCounter
 from tests.support.waiting import wait_for
 from trimtab_edge.wire.times import iso
 
@@ -28,7 +28,7 @@ def settle(traffic, seconds=60):
 
     with suppress(AssertionError):
         wait_for(is_at_rest, seconds)
-    history.tallies.append(Tally(answered, _counted(core), may_lose, may_repeat))
+    history.tallies.append(QuotaCounter(answered, _counted(core), may_lose, may_repeat))
 
 
 def _user_ids(core):

@@ -23,7 +23,7 @@ _RECONNECT_SHARE = 0.1
 _PATIENCE_SECONDS = 60
 
 
-class Traffic:
+class RequestMetrics:
     def __init__(self, cluster, history, write_pause):
         self.cluster, self.core, self.history = cluster, cluster.core, history
         # When each handshake was answered and by whom, and how many the balancer gave up waiting for.
