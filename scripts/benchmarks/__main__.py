@@ -31,7 +31,7 @@ SUITES = {
     "flood": flood.run,
     "fleet": fleet.run,
     "startup": startup.run,
-    "worst-cases": worst_cases.run,
+    **worst_cases.SUITES,
 }
 
 
@@ -42,7 +42,7 @@ SUITES = {
 @click.option(
     "--peers", "peer_folder", type=click.Path(path_type=Path), envvar="TRIMTAB_PEERS", help="Where they are installed."
 )
-@click.option("--write/--no-write", default=True, help="Put the figures into docs/performance.md.")
+@click.option("--write/--no-write", default=False, help="Also write the figures into docs/performance.md.")
 def main(suites: tuple[str, ...], rounds: int, seconds: int, peer_folder: Path | None, write: bool) -> None:
     """Run the named suites, or all of them. It needs Linux, two idle cores, wrk and nginx."""
     cpus = sorted(os.sched_getaffinity(0))

@@ -174,7 +174,7 @@ async def test_a_sweep_goes_on_after_a_restart(stack, sweeps_by_hand, edge, monk
 
 
 async def test_too_many_members_for_a_delta_come_as_a_snapshot(stack, edge, monkeypatch):
-    for module in ("work", "publishing", "membership"):
+    for module in ("base.unit_of_work", "base.publishing", "audience.segment_plans"):
         monkeypatch.setattr(f"trimtab_core.services.{module}.MOST_MEMBERS_IN_DELTA", 100)
     await add_numbered_users(stack)
     path = await add_perk(stack, ("n", "lt", 700))
