@@ -3,7 +3,7 @@ import itertools
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.visitor import PASSWORD, PATIENCE_MS, Visitor
+from tests.console.driver import PASSWORD, PATIENCE_MS, Visitor
 from tests.support.javascript import chromium
 from tests.support.processes import Processes
 

@@ -10,8 +10,8 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.arranging import make_item, pages_of
-from tests.console.visitor import PASSWORD
+from tests.console.driver import PASSWORD
+from tests.console.factories import make_item, pages_of
 from tests.support.certificates import self_signed
 from tests.support.javascript import chromium
 from tests.support.processes import Processes

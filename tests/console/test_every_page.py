@@ -5,7 +5,7 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.arranging import make_item, pages_of, propose, segment_id
+from tests.console.factories import make_item, pages_of, propose, segment_id
 from tests.support.javascript import node_package
 
 MARKUP = "<img src=x class=injected>"

@@ -3,9 +3,9 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.arranging import make_item, propose
-from tests.console.test_changing import flag_at
-from tests.console.visitor import expect_diff
+from tests.console.driver import expect_diff
+from tests.console.factories import make_item, propose
+from tests.console.test_saving_changes import flag_at
 
 
 def halted_flag(core, key, default=True, rules=(), type_="boolean"):

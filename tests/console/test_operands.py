@@ -6,8 +6,8 @@ import json
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.arranging import make_item, segment_id
-from tests.console.visitor import expect_diff
+from tests.console.driver import expect_diff
+from tests.console.factories import make_item, segment_id
 
 _numbers = itertools.count()
 

@@ -6,7 +6,7 @@ import sys
 
 from playwright.sync_api import expect
 
-from tests.console.visitor import PASSWORD
+from tests.console.driver import PASSWORD
 
 
 def test_a_project_and_an_environment_are_made_renamed_and_deleted(core, owner):

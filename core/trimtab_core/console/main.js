@@ -1,11 +1,11 @@
 // Starts the console, and shows the page that the address names.
 
-import { href, readAddress, refresh } from "./lib/address.js";
 import { BASE, hasStatus } from "./lib/api.js";
 import { hasAnyDraft } from "./lib/drafts.js";
+import { href, readAddress, refresh } from "./lib/page-url.js";
 import { loadMe, me } from "./lib/session.js";
-import { loginPage, setupPage } from "./pages/entrance.js";
 import { noProjectPage, notFoundPage, pageAt } from "./pages/index.js";
+import { loginPage, setupPage } from "./pages/login.js";
 import { closeDialogs } from "./ui/dialogs.js";
 import { fill, h, refill } from "./ui/dom.js";
 import { failure, loading } from "./ui/layout.js";

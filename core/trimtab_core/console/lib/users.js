@@ -1,7 +1,7 @@
 // Reading a user by their id, or by one of their aliases.
 
 import { ApiError, get } from "./api.js";
-import { userPath } from "./paths.js";
+import { userPath } from "./api-paths.js";
 
 /** @param {Env} env @param {string} id @returns {Promise<{data: UserDetail, etag: string}>} */
 export async function getUser(env, id) {

@@ -1,15 +1,15 @@
 // Who did what, and when.
 
-import { keepInAddress } from "../lib/address.js";
-import { orgPath } from "../lib/paths.js";
+import { orgPath } from "../lib/api-paths.js";
+import { keepInAddress } from "../lib/page-url.js";
 import { envById, me } from "../lib/session.js";
-import { debounced } from "../lib/timing.js";
+import { debounced } from "../lib/timers.js";
 import { diffView, jsonLines } from "../ui/diff-view.js";
 import { h } from "../ui/dom.js";
 import { field, input, select } from "../ui/fields.js";
+import { envBadge, muted, when } from "../ui/inline-elements.js";
 import { empty, fold, loader, pageHead } from "../ui/layout.js";
 import { inPages, listOf } from "../ui/lists.js";
-import { envBadge, muted, when } from "../ui/marks.js";
 
 /** @type {Page} */
 export async function auditPage({ project, env, query, signal }) {

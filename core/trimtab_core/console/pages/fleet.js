@@ -1,15 +1,15 @@
 // The edges that are connected, and how much they are asked.
 
-import { href } from "../lib/address.js";
 import { getAll } from "../lib/api.js";
+import { orgPath } from "../lib/api-paths.js";
 import { counted, number } from "../lib/format.js";
-import { orgPath } from "../lib/paths.js";
-import { every } from "../lib/timing.js";
+import { href } from "../lib/page-url.js";
+import { every } from "../lib/timers.js";
 import { linkButton } from "../ui/buttons.js";
 import { h } from "../ui/dom.js";
+import { badge, muted, titled, when } from "../ui/inline-elements.js";
 import { empty, loader, pageHead, section, sectionHead } from "../ui/layout.js";
 import { table } from "../ui/lists.js";
-import { badge, muted, titled, when } from "../ui/marks.js";
 import { usageSection } from "./usage.js";
 
 const REFRESH_MS = 3000;

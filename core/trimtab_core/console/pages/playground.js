@@ -1,22 +1,22 @@
 // What one user would get, and why.
 
-import { itemHref, keepInAddress } from "../lib/address.js";
 import { ask, hasStatus } from "../lib/api.js";
+import { envPath } from "../lib/api-paths.js";
 import { shortened } from "../lib/format.js";
 import { stringify, Typo } from "../lib/json.js";
-import { envPath } from "../lib/paths.js";
-import { debounced } from "../lib/timing.js";
+import { itemHref, keepInAddress } from "../lib/page-url.js";
+import { debounced } from "../lib/timers.js";
 import { getUser } from "../lib/users.js";
-import { ATTRIBUTES } from "../rules/notations.js";
-import { readAs } from "../rules/values.js";
+import { readAs } from "../rules/value-editors.js";
+import { ATTRIBUTES } from "../rules/value-formats.js";
 import { button } from "../ui/buttons.js";
 import { fill, h } from "../ui/dom.js";
 import { field, input, searchBox, textarea } from "../ui/fields.js";
 import { checkFields } from "../ui/forms.js";
 import { icon } from "../ui/icons.js";
+import { chip, muted, wholeValue } from "../ui/inline-elements.js";
 import { empty, fold, loader, notice, pageHead } from "../ui/layout.js";
 import { inParts, listOf, matcher } from "../ui/lists.js";
-import { chip, muted, wholeValue } from "../ui/marks.js";
 import { toast } from "../ui/toasts.js";
 
 /** @type {Page} */

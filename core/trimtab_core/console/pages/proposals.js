@@ -1,20 +1,20 @@
 // Changes that a token has proposed, to review, apply or cancel.
 
-import { href, itemHref, refresh } from "../lib/address.js";
 import { get, getAll, write } from "../lib/api.js";
+import { entryPath, PROPOSALS, segmentsPath } from "../lib/api-paths.js";
 import { capital } from "../lib/format.js";
 import { pretty, same } from "../lib/json.js";
-import { entryPath, PROPOSALS, segmentsPath } from "../lib/paths.js";
+import { href, itemHref, refresh } from "../lib/page-url.js";
 import { can } from "../lib/session.js";
+import { ruleLines } from "../rules/describe.js";
 import { impactOf } from "../rules/impact.js";
-import { ruleLines } from "../rules/words.js";
 import { button, lookFor } from "../ui/buttons.js";
 import { formDialog } from "../ui/dialogs.js";
 import { diffView } from "../ui/diff-view.js";
 import { h } from "../ui/dom.js";
+import { badge, envBadge, keyLink, when } from "../ui/inline-elements.js";
 import { card, empty, pageHead, tabs } from "../ui/layout.js";
 import { inPages, listOf } from "../ui/lists.js";
-import { badge, envBadge, keyLink, when } from "../ui/marks.js";
 import { announce, toast } from "../ui/toasts.js";
 
 /** @type {Record<Proposal["status"], Tone>} */

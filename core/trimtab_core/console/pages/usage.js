@@ -1,8 +1,8 @@
 // A month's handshakes against the quota.
 
 import { get } from "../lib/api.js";
+import { projectPath } from "../lib/api-paths.js";
 import { number } from "../lib/format.js";
-import { projectPath } from "../lib/paths.js";
 import { h, sized } from "../ui/dom.js";
 import { labelled, onInput, select } from "../ui/fields.js";
 import { card, empty, figures, loader, notice, section, sectionHead } from "../ui/layout.js";

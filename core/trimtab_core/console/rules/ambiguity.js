@@ -5,7 +5,7 @@ import { asStored, isExactNumber, NUMBER } from "../lib/numbers.js";
 import { button } from "../ui/buttons.js";
 import { h } from "../ui/dom.js";
 
-/** @import { Dialect, Leaf } from "./dialects.js" */
+/** @import { Dialect, Leaf } from "./condition-syntax.js" */
 /** @typedef {{label: string, change: Partial<Leaf>}} Meaning */
 
 const VERSION = /^v?\d+(\.\d+){0,3}$/i;

@@ -5,15 +5,15 @@ import { fill, h } from "../ui/dom.js";
 import { input, labelled, onInput, select } from "../ui/fields.js";
 import { toast } from "../ui/toasts.js";
 import { ambiguityOf, questionAbout } from "./ambiguity.js";
-import { SEGMENTS } from "./dialects.js";
+import { SEGMENTS } from "./condition-syntax.js";
 import { listField, withoutDuplicates } from "./list-field.js";
-import { DECIMAL, LINE, LIST, SCALAR, typeWord } from "./notations.js";
-import { booleanChoice, bound, canShow, readAs } from "./values.js";
+import { booleanChoice, bound, canShow, readAs } from "./value-editors.js";
+import { DECIMAL, LINE, LIST, SCALAR, typeWord } from "./value-formats.js";
 
-/** @import { Dialect, Leaf, OperandKind } from "./dialects.js" */
-/** @import { Notation } from "./notations.js" */
-/** @import { Kit } from "./tree.js" */
-/** @import { Setter } from "./values.js" */
+/** @import { Dialect, Leaf, OperandKind } from "./condition-syntax.js" */
+/** @import { Notation } from "./value-formats.js" */
+/** @import { Kit } from "./condition-tree.js" */
+/** @import { Setter } from "./value-editors.js" */
 
 /** @type {Partial<Record<OperandKind, [Notation, example: string]>>} */
 const TYPED = {

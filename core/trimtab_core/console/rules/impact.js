@@ -4,8 +4,8 @@ import { ask } from "../lib/api.js";
 import { counted, number } from "../lib/format.js";
 import { h, sized } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
+import { chip } from "../ui/inline-elements.js";
 import { notice } from "../ui/layout.js";
-import { chip } from "../ui/marks.js";
 
 const MOVES_SHOWN = 8;
 const NAMES = new Intl.ListFormat("en-GB");

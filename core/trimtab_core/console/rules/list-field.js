@@ -4,10 +4,10 @@ import { counted, number } from "../lib/format.js";
 import { stringify, Typo } from "../lib/json.js";
 import { h, newId } from "../ui/dom.js";
 import { onInput, textarea } from "../ui/fields.js";
-import { typeWord } from "./notations.js";
-import { bound, readAs } from "./values.js";
+import { bound, readAs } from "./value-editors.js";
+import { typeWord } from "./value-formats.js";
 
-/** @import { Notation } from "./notations.js" */
+/** @import { Notation } from "./value-formats.js" */
 
 /** @param {Json[]} entries */
 const distinct = (entries) => [...new Map(entries.map((entry) => [stringify(entry), entry])).values()];
@@ -39,7 +39,7 @@ function makeRoom(area, pasted) {
 
 /** Gives the control, and the line that counts its entries.
  * @param {string} name @param {string} placeholder @param {Notation} notation @param {Json} entries
- * @param {import("./values.js").Setter} set */
+ * @param {import("./value-editors.js").Setter} set */
 export function listField(name, placeholder, notation, entries, set) {
   const count = h("p", { class: "hint", id: newId(), role: "status" }, entries instanceof Typo ? "" : summary(entries));
   const props = { class: "mono entries", placeholder, autocapitalize: "off", "aria-describedby": count.id };

@@ -3,8 +3,8 @@
 import { button, iconButton } from "../ui/buttons.js";
 import { fill, h, sized } from "../ui/dom.js";
 import { choice, input, labelled, onInput } from "../ui/fields.js";
-import { DECIMAL, WEIGHT } from "./notations.js";
-import { bound, valueEditor } from "./values.js";
+import { bound, valueEditor } from "./value-editors.js";
+import { DECIMAL, WEIGHT } from "./value-formats.js";
 
 /** @param {Rule} rule @param {string} path */
 export function rolloutEditor(rule, path) {

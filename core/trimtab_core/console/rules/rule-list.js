@@ -4,13 +4,13 @@ import { button, iconButton } from "../ui/buttons.js";
 import { h } from "../ui/dom.js";
 import { field, input, labelled, onInput } from "../ui/fields.js";
 import { blankComparison } from "./comparison.js";
-import { hasOnly, RULES } from "./dialects.js";
-import { DECIMAL, LINE, WEIGHT } from "./notations.js";
+import { hasOnly, RULES } from "./condition-syntax.js";
+import { asJson, conditionEditor, suggestionList } from "./condition-tree.js";
 import { evenSplit, rolloutEditor, servedEditor } from "./outcome.js";
-import { asJson, conditionEditor, suggestionList } from "./tree.js";
-import { canShow } from "./values.js";
+import { canShow } from "./value-editors.js";
+import { DECIMAL, LINE, WEIGHT } from "./value-formats.js";
 
-/** @import { Kit } from "./tree.js" */
+/** @import { Kit } from "./condition-tree.js" */
 
 const ATTRIBUTES = ["id", "plan", "country", "platform", "app_version", "os_version", "locale"];
 const TEXTS = /** @type {const} */ (["description", "bucketBy", "salt", "reason"]);

@@ -1,16 +1,16 @@
 // The one way that anything is edited: a draft, then a review, then a save that overwrites nobody unseen.
 
-import { refresh } from "../lib/address.js";
 import { hasStatus } from "../lib/api.js";
 import { dropDraft, hasDraft, openDraft } from "../lib/drafts.js";
-import { debounced } from "../lib/timing.js";
+import { refresh } from "../lib/page-url.js";
+import { debounced } from "../lib/timers.js";
 import { button, submitButton } from "./buttons.js";
 import { closeDialogs, formDialog } from "./dialogs.js";
 import { diffView } from "./diff-view.js";
 import { fill, h, refill } from "./dom.js";
 import { checkFields, form, showProblem } from "./forms.js";
+import { when } from "./inline-elements.js";
 import { notice } from "./layout.js";
-import { when } from "./marks.js";
 import { announce, toast } from "./toasts.js";
 
 const TYPING_PAUSE_MS = 400;

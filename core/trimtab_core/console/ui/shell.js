@@ -1,15 +1,15 @@
 // What surrounds every page: the navigation, and the project and environment that it is about.
 
-import { href } from "../lib/address.js";
 import { get } from "../lib/api.js";
-import { PROPOSALS } from "../lib/paths.js";
+import { PROPOSALS } from "../lib/api-paths.js";
+import { href } from "../lib/page-url.js";
 import { me } from "../lib/session.js";
 import { account } from "./account.js";
 import { button, iconButton } from "./buttons.js";
 import { fill, h, refill } from "./dom.js";
 import { labelled, onInput, select } from "./fields.js";
 import { icon } from "./icons.js";
-import { badge, modeBadge } from "./marks.js";
+import { badge, modeBadge } from "./inline-elements.js";
 
 /** @type {[page: string, label: string, icon: import("./icons.js").IconName][]} */
 const SECTIONS = [

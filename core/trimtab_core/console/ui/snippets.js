@@ -3,8 +3,8 @@
 import { button } from "./buttons.js";
 import { showDialog } from "./dialogs.js";
 import { h } from "./dom.js";
+import { block } from "./inline-elements.js";
 import { notice } from "./layout.js";
-import { block } from "./marks.js";
 
 /** @param {string} title @param {string} text */
 export function snippet(title, text) {

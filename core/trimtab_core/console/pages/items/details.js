@@ -1,20 +1,20 @@
 // What all of an item's environments share, and deleting it.
 
-import { href } from "../../lib/address.js";
 import { get, write } from "../../lib/api.js";
+import { entryPath, itemPath } from "../../lib/api-paths.js";
 import { dropDraft } from "../../lib/drafts.js";
 import { changes, pretty } from "../../lib/json.js";
-import { entryPath, itemPath } from "../../lib/paths.js";
+import { href } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
-import { OPTIONAL_JSON } from "../../rules/notations.js";
-import { jsonArea } from "../../rules/values.js";
+import { jsonArea } from "../../rules/value-editors.js";
+import { OPTIONAL_JSON } from "../../rules/value-formats.js";
 import { lookFor } from "../../ui/buttons.js";
 import { deleteSection } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";
 import { checkbox, checkField, field, onInput, prose } from "../../ui/fields.js";
+import { block } from "../../ui/inline-elements.js";
 import { card, sectionHead } from "../../ui/layout.js";
-import { block } from "../../ui/marks.js";
 import { announce } from "../../ui/toasts.js";
 import { SERVER_ONLY_HINT } from "./new.js";
 

@@ -2,12 +2,12 @@
 
 import { capital } from "../../lib/format.js";
 import { can } from "../../lib/session.js";
-import { stateLines } from "../../rules/words.js";
+import { stateLines } from "../../rules/describe.js";
 import { button } from "../../ui/buttons.js";
 import { diffView } from "../../ui/diff-view.js";
 import { add, h } from "../../ui/dom.js";
+import { badge, muted, when } from "../../ui/inline-elements.js";
 import { inPages } from "../../ui/lists.js";
-import { badge, muted, when } from "../../ui/marks.js";
 import { rollBack } from "./rollback.js";
 
 /** @import { OpenItem } from "./item.js" */

@@ -1,18 +1,18 @@
 // An item's page: its heading, its switches and its tabs.
 
-import { href, itemHref } from "../../lib/address.js";
 import { get, getAll, write } from "../../lib/api.js";
+import { entryPath, segmentsPath } from "../../lib/api-paths.js";
 import { capital } from "../../lib/format.js";
 import { stringify } from "../../lib/json.js";
-import { entryPath, segmentsPath } from "../../lib/paths.js";
+import { href, itemHref } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
-import { fallbackOf } from "../../rules/values.js";
+import { fallbackOf } from "../../rules/value-editors.js";
 import { button, lookFor } from "../../ui/buttons.js";
 import { formDialog } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
+import { badge, stateBadges } from "../../ui/inline-elements.js";
 import { notice, pageHead, tabs } from "../../ui/layout.js";
-import { badge, stateBadges } from "../../ui/marks.js";
-import { changeAsSeen } from "./as-seen.js";
+import { changeAsSeen } from "./conditional-write.js";
 import { detailsTab } from "./details.js";
 import { historyTab } from "./history.js";
 import { stateTab } from "./state.js";

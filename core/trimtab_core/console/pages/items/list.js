@@ -1,19 +1,19 @@
 // The home page: a project's items, with each environment's value side by side.
 
-import { itemHref, keepInAddress } from "../../lib/address.js";
 import { getAll } from "../../lib/api.js";
+import { entryPath, envPath } from "../../lib/api-paths.js";
 import { hasDraft } from "../../lib/drafts.js";
 import { counted } from "../../lib/format.js";
-import { entryPath, envPath } from "../../lib/paths.js";
+import { itemHref, keepInAddress } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
-import { fallbackOf } from "../../rules/values.js";
+import { fallbackOf } from "../../rules/value-editors.js";
 import { button } from "../../ui/buttons.js";
 import { fill, h } from "../../ui/dom.js";
 import { choice, searchBox } from "../../ui/fields.js";
 import { icon } from "../../ui/icons.js";
+import { badge, chip, envBadge, keyLink, muted, stateBadges, titled } from "../../ui/inline-elements.js";
 import { empty, pageHead } from "../../ui/layout.js";
 import { inParts, matcher, table } from "../../ui/lists.js";
-import { badge, chip, envBadge, keyLink, muted, stateBadges, titled } from "../../ui/marks.js";
 import { newItem } from "./new.js";
 
 const MOST_COLUMNS = 4;

@@ -1,9 +1,9 @@
 // The dialog that makes a flag or a config.
 
-import { itemHref } from "../../lib/address.js";
 import { write } from "../../lib/api.js";
-import { projectPath } from "../../lib/paths.js";
-import { BLANKS, valueEditor } from "../../rules/values.js";
+import { projectPath } from "../../lib/api-paths.js";
+import { itemHref } from "../../lib/page-url.js";
+import { BLANKS, valueEditor } from "../../rules/value-editors.js";
 import { formDialog } from "../../ui/dialogs.js";
 import { h, refill } from "../../ui/dom.js";
 import { checkbox, checkField, choice, field, input, onInput, prose, select } from "../../ui/fields.js";

@@ -2,12 +2,12 @@
 
 import { write } from "../../lib/api.js";
 import { can } from "../../lib/session.js";
-import { BLANKS, valueEditor } from "../../rules/values.js";
+import { BLANKS, valueEditor } from "../../rules/value-editors.js";
 import { button, lookFor } from "../../ui/buttons.js";
 import { formDialog } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { card, notice, sectionHead } from "../../ui/layout.js";
-import { changeAsSeen } from "./as-seen.js";
+import { changeAsSeen } from "./conditional-write.js";
 
 /** @import { OpenItem } from "./item.js" */
 

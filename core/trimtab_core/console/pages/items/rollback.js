@@ -2,16 +2,16 @@
 
 import { write } from "../../lib/api.js";
 import { same, stringify } from "../../lib/json.js";
+import { stateLines } from "../../rules/describe.js";
 import { impactOf } from "../../rules/impact.js";
-import { fallbackOf } from "../../rules/values.js";
-import { stateLines } from "../../rules/words.js";
+import { fallbackOf } from "../../rules/value-editors.js";
 import { lookFor } from "../../ui/buttons.js";
 import { formDialog } from "../../ui/dialogs.js";
 import { diffView } from "../../ui/diff-view.js";
 import { fill, h } from "../../ui/dom.js";
 import { checkField, onInput } from "../../ui/fields.js";
 import { notice } from "../../ui/layout.js";
-import { changeAsSeen } from "./as-seen.js";
+import { changeAsSeen } from "./conditional-write.js";
 
 /** @import { OpenItem } from "./item.js" */
 

@@ -3,16 +3,16 @@
 import { ask, get, write } from "../../lib/api.js";
 import { pretty } from "../../lib/json.js";
 import { can } from "../../lib/session.js";
+import { twoViews } from "../../rules/builder-or-json.js";
+import { ruleLines, stateLines } from "../../rules/describe.js";
 import { impactOf } from "../../rules/impact.js";
 import { ruleList } from "../../rules/rule-list.js";
-import { twoViews } from "../../rules/two-views.js";
-import { valueEditor } from "../../rules/values.js";
-import { ruleLines, stateLines } from "../../rules/words.js";
+import { valueEditor } from "../../rules/value-editors.js";
 import { lookFor } from "../../ui/buttons.js";
 import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";
+import { block, muted, wholeValue } from "../../ui/inline-elements.js";
 import { card, empty, fold, section, sectionHead } from "../../ui/layout.js";
-import { block, muted, wholeValue } from "../../ui/marks.js";
 import { notServed } from "./not-served.js";
 
 /** @import { OpenItem } from "./item.js" */

@@ -1,13 +1,13 @@
 // Defining a segment.
 
-import { href } from "../../lib/address.js";
 import { get, write } from "../../lib/api.js";
+import { orgPath, segmentsPath } from "../../lib/api-paths.js";
 import { changes } from "../../lib/json.js";
-import { orgPath, segmentsPath } from "../../lib/paths.js";
-import { SEGMENTS } from "../../rules/dialects.js";
-import { groupEditor, suggestionList } from "../../rules/tree.js";
-import { twoViews } from "../../rules/two-views.js";
-import { segmentLines } from "../../rules/words.js";
+import { href } from "../../lib/page-url.js";
+import { twoViews } from "../../rules/builder-or-json.js";
+import { SEGMENTS } from "../../rules/condition-syntax.js";
+import { groupEditor, suggestionList } from "../../rules/condition-tree.js";
+import { segmentLines } from "../../rules/describe.js";
 import { lookFor } from "../../ui/buttons.js";
 import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";

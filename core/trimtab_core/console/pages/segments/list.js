@@ -1,16 +1,16 @@
 // A project's segments.
 
-import { href } from "../../lib/address.js";
 import { getAll } from "../../lib/api.js";
+import { segmentsPath } from "../../lib/api-paths.js";
 import { counted, number } from "../../lib/format.js";
-import { segmentsPath } from "../../lib/paths.js";
+import { href } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
 import { linkButton } from "../../ui/buttons.js";
 import { fill, h } from "../../ui/dom.js";
 import { searchBox } from "../../ui/fields.js";
+import { badge, keyLink, muted, titled } from "../../ui/inline-elements.js";
 import { empty, pageHead } from "../../ui/layout.js";
 import { inParts, matcher, table } from "../../ui/lists.js";
-import { badge, keyLink, muted, titled } from "../../ui/marks.js";
 
 /** @param {Segment} segment */
 export const segmentBadges = ({ is_system, source }) => [

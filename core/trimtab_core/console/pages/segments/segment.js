@@ -1,19 +1,19 @@
 // One segment: how it stands, what uses it, and its definition.
 
-import { href, itemHref } from "../../lib/address.js";
 import { get, write } from "../../lib/api.js";
+import { segmentsPath } from "../../lib/api-paths.js";
 import { dropDraft } from "../../lib/drafts.js";
 import { number } from "../../lib/format.js";
-import { segmentsPath } from "../../lib/paths.js";
+import { href, itemHref } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
-import { every } from "../../lib/timing.js";
-import { SEGMENTS } from "../../rules/dialects.js";
-import { conditionWords } from "../../rules/words.js";
+import { every } from "../../lib/timers.js";
+import { SEGMENTS } from "../../rules/condition-syntax.js";
+import { conditionWords } from "../../rules/describe.js";
 import { button } from "../../ui/buttons.js";
 import { deleteSection } from "../../ui/dialogs.js";
 import { fill, h } from "../../ui/dom.js";
+import { block, envBadge, keyLink, when } from "../../ui/inline-elements.js";
 import { card, figures, pageHead, sectionHead } from "../../ui/layout.js";
-import { block, envBadge, keyLink, when } from "../../ui/marks.js";
 import { toast } from "../../ui/toasts.js";
 import { newSegmentEditor, segmentEditor } from "./editor.js";
 import { segmentBadges } from "./list.js";

@@ -1,12 +1,12 @@
 // A project's environments.
 
-import { correctAddress, href } from "../../lib/address.js";
-import { envPath, projectPath } from "../../lib/paths.js";
+import { envPath, projectPath } from "../../lib/api-paths.js";
+import { correctAddress, href } from "../../lib/page-url.js";
 import { lossButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { field, input, select } from "../../ui/fields.js";
-import { modeBadge } from "../../ui/marks.js";
-import { collection, deleting, editButton, saveDialog } from "./collection.js";
+import { modeBadge } from "../../ui/inline-elements.js";
+import { collection, deleting, editButton, saveDialog } from "./resource-list.js";
 
 /** @type {Page} */
 export function environmentsTab({ project, env }) {

@@ -1,14 +1,14 @@
 // The event names that an environment has stored, which are limited in number.
 
 import { getAll, search } from "../../lib/api.js";
-import { envPath } from "../../lib/paths.js";
+import { envPath } from "../../lib/api-paths.js";
 import { can } from "../../lib/session.js";
 import { lossButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
+import { badge, when } from "../../ui/inline-elements.js";
 import { empty, section, sectionHead } from "../../ui/layout.js";
 import { actionsColumn, table } from "../../ui/lists.js";
-import { badge, when } from "../../ui/marks.js";
-import { deleting } from "./collection.js";
+import { deleting } from "./resource-list.js";
 
 /** @typedef {{name: string, firstAt: string, usedBySegments: boolean, deleting: boolean}} EventName */
 

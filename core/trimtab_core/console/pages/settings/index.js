@@ -1,7 +1,7 @@
 // Settings, a tab for each kind of thing.
 
-import { href } from "../../lib/address.js";
 import { capital } from "../../lib/format.js";
+import { href } from "../../lib/page-url.js";
 import { pageHead, tabs } from "../../ui/layout.js";
 import { environmentsTab } from "./environments.js";
 import { eventsTab } from "./events.js";

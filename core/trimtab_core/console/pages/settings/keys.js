@@ -1,16 +1,16 @@
 // The keys that apps send to edges, and how to use one.
 
+import { envPath } from "../../lib/api-paths.js";
 import { capital } from "../../lib/format.js";
-import { envPath } from "../../lib/paths.js";
 import { lossButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { checkbox, checkField, field, input, select } from "../../ui/fields.js";
+import { badge, when } from "../../ui/inline-elements.js";
 import { card, sectionHead } from "../../ui/layout.js";
-import { badge, when } from "../../ui/marks.js";
 import { showSecret } from "../../ui/snippets.js";
-import { collection, deleting, saveDialog } from "./collection.js";
-import { edgeAddresses, usage } from "./connect.js";
+import { edgeAddresses, usage } from "./connection-snippets.js";
 import { rejectionNotices } from "./rejections.js";
+import { collection, deleting, saveDialog } from "./resource-list.js";
 
 /** @type {Page} */
 export async function keysTab({ env }) {
@@ -49,7 +49,7 @@ export async function keysTab({ env }) {
   return [keys, card(sectionHead("Connect an app", about), usage("YOUR_KEY", edges))];
 }
 
-/** @param {string} path @param {import("./connect.js").EdgeAddresses} edges */
+/** @param {string} path @param {import("./connection-snippets.js").EdgeAddresses} edges */
 function create(path, edges) {
   const name = input("name", "", { required: true, placeholder: "iOS app" });
   const kind = select("kind", [

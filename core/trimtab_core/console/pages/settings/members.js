@@ -1,13 +1,13 @@
 // The people who can log in.
 
+import { orgPath } from "../../lib/api-paths.js";
 import { capital } from "../../lib/format.js";
-import { orgPath } from "../../lib/paths.js";
 import { me } from "../../lib/session.js";
 import { lossButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { field, input, newPassword, select } from "../../ui/fields.js";
-import { badge, titled, when } from "../../ui/marks.js";
-import { collection, deleting, editButton, saveDialog } from "./collection.js";
+import { badge, titled, when } from "../../ui/inline-elements.js";
+import { collection, deleting, editButton, saveDialog } from "./resource-list.js";
 
 /** @type {import("../../ui/fields.js").Options} */
 const ROLES = [

@@ -1,15 +1,15 @@
 // Projects.
 
-import { correctAddress, href } from "../../lib/address.js";
+import { orgPath } from "../../lib/api-paths.js";
 import { number } from "../../lib/format.js";
 import { parse } from "../../lib/json.js";
-import { orgPath } from "../../lib/paths.js";
+import { correctAddress, href } from "../../lib/page-url.js";
 import { me } from "../../lib/session.js";
 import { lossButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { field, input, prose, wholeNumber } from "../../ui/fields.js";
-import { muted, titled, when } from "../../ui/marks.js";
-import { collection, deleting, editButton, saveDialog } from "./collection.js";
+import { muted, titled, when } from "../../ui/inline-elements.js";
+import { collection, deleting, editButton, saveDialog } from "./resource-list.js";
 
 /** @type {Page} */
 export function projectsTab(place) {

@@ -2,8 +2,8 @@
 
 import { counted } from "../../lib/format.js";
 import { h } from "../../ui/dom.js";
+import { when } from "../../ui/inline-elements.js";
 import { notice } from "../../ui/layout.js";
-import { when } from "../../ui/marks.js";
 
 /** @param {ApiKey} key */
 export const rejectionNotices = ({ rejectedOperations }) =>

@@ -1,18 +1,18 @@
 // Admin tokens, for scripts, and edge tokens, for edges.
 
 import { ApiError, BASE } from "../../lib/api.js";
+import { orgPath } from "../../lib/api-paths.js";
 import { capital } from "../../lib/format.js";
 import { parse } from "../../lib/json.js";
-import { orgPath } from "../../lib/paths.js";
 import { can, envById, me } from "../../lib/session.js";
 import { listField } from "../../rules/list-field.js";
-import { NAMES } from "../../rules/notations.js";
+import { NAMES } from "../../rules/value-formats.js";
 import { lossButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { checkbox, checkField, checkGroup, field, input, select, wholeNumber } from "../../ui/fields.js";
-import { badge, envBadge, muted, titled, when } from "../../ui/marks.js";
+import { badge, envBadge, muted, titled, when } from "../../ui/inline-elements.js";
 import { shellWord, showSecret, snippet } from "../../ui/snippets.js";
-import { collection, deleting, saveDialog } from "./collection.js";
+import { collection, deleting, saveDialog } from "./resource-list.js";
 
 /** @type {Record<string, string[]>} */
 const ACTIONS = { "": [], read: ["read"], write: ["write"], all: ["write", "delete"] };

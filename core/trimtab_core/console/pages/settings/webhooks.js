@@ -1,17 +1,17 @@
 // Webhooks, and what they have been sent.
 
 import { write } from "../../lib/api.js";
+import { orgPath } from "../../lib/api-paths.js";
 import { capital, counted } from "../../lib/format.js";
-import { orgPath } from "../../lib/paths.js";
 import { button } from "../../ui/buttons.js";
 import { lossButton, showDialog } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { checkbox, checkField, checkGroup, field, input } from "../../ui/fields.js";
+import { badge, titled, when } from "../../ui/inline-elements.js";
 import { empty, loader } from "../../ui/layout.js";
 import { inPages, table } from "../../ui/lists.js";
-import { badge, titled, when } from "../../ui/marks.js";
 import { showSecret } from "../../ui/snippets.js";
-import { collection, deleting, editButton, saveDialog } from "./collection.js";
+import { collection, deleting, editButton, saveDialog } from "./resource-list.js";
 
 const EVENTS = Object.entries({
   item: ["created", "updated", "deleted"],

@@ -1,15 +1,15 @@
 // Finding a user's profile.
 
-import { href, keepInAddress } from "../../lib/address.js";
+import { envPath } from "../../lib/api-paths.js";
 import { shortened } from "../../lib/format.js";
 import { stringify } from "../../lib/json.js";
-import { envPath } from "../../lib/paths.js";
-import { debounced } from "../../lib/timing.js";
+import { href, keepInAddress } from "../../lib/page-url.js";
+import { debounced } from "../../lib/timers.js";
 import { h } from "../../ui/dom.js";
 import { searchBox } from "../../ui/fields.js";
+import { keyLink, muted, when } from "../../ui/inline-elements.js";
 import { empty, loader, pageHead } from "../../ui/layout.js";
 import { inPages, table } from "../../ui/lists.js";
-import { keyLink, muted, when } from "../../ui/marks.js";
 
 /** @param {Json} properties */
 export function propertiesInBrief(properties) {

@@ -1,24 +1,24 @@
 // One user: profile, segments and events.
 
-import { href, refresh } from "../../lib/address.js";
 import { search, write } from "../../lib/api.js";
+import { aliasPath, userPath } from "../../lib/api-paths.js";
 import { dropDraft } from "../../lib/drafts.js";
 import { number } from "../../lib/format.js";
 import { pretty } from "../../lib/json.js";
-import { aliasPath, userPath } from "../../lib/paths.js";
+import { href, refresh } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
 import { getUser } from "../../lib/users.js";
-import { ATTRIBUTES } from "../../rules/notations.js";
-import { jsonArea } from "../../rules/values.js";
+import { jsonArea } from "../../rules/value-editors.js";
+import { ATTRIBUTES } from "../../rules/value-formats.js";
 import { linkButton, lookFor } from "../../ui/buttons.js";
 import { deleteSection, lossButton } from "../../ui/dialogs.js";
 import { jsonLines } from "../../ui/diff-view.js";
 import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";
 import { labelled } from "../../ui/fields.js";
+import { block, keyLink, when } from "../../ui/inline-elements.js";
 import { card, empty, figures, pageHead, section, sectionHead } from "../../ui/layout.js";
 import { table } from "../../ui/lists.js";
-import { block, keyLink, when } from "../../ui/marks.js";
 import { toast } from "../../ui/toasts.js";
 import { propertiesInBrief } from "./list.js";
 

@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.console.arranging import make_item
+from tests.console.factories import make_item
 from tests.support import workload
 from tests.support.waiting import wait_for
 

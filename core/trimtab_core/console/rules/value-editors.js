@@ -4,9 +4,9 @@ import { messageOf } from "../lib/format.js";
 import { Typo } from "../lib/json.js";
 import { h } from "../ui/dom.js";
 import { choice, input, labelled, onInput, textarea } from "../ui/fields.js";
-import { DECIMAL, INTEGER, JSON_TEXT, TEXT } from "./notations.js";
+import { DECIMAL, INTEGER, JSON_TEXT, TEXT } from "./value-formats.js";
 
-/** @import { Notation } from "./notations.js" */
+/** @import { Notation } from "./value-formats.js" */
 /** @typedef {(value: Json) => void} Setter */
 
 /** @type {Record<ValueType, Json>} */

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.console.visitor import expect_diff
+from tests.console.driver import expect_diff
 
 
 def test_an_item_created_in_development_reaches_production_only_with_a_value_there(core, editor):

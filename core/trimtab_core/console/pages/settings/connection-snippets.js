@@ -1,8 +1,8 @@
 // Snippets that connect an app to an edge, at the address that the edge has reported.
 
 import { getAll } from "../../lib/api.js";
-import { orgPath } from "../../lib/paths.js";
-import { suggestionList } from "../../rules/tree.js";
+import { orgPath } from "../../lib/api-paths.js";
+import { suggestionList } from "../../rules/condition-tree.js";
 import { fill, h } from "../../ui/dom.js";
 import { field, input, onInput } from "../../ui/fields.js";
 import { shellWord, snippet } from "../../ui/snippets.js";

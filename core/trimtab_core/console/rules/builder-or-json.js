@@ -5,7 +5,7 @@ import { h } from "../ui/dom.js";
 import { choice, labelled } from "../ui/fields.js";
 import { section, sectionHead } from "../ui/layout.js";
 import { toast } from "../ui/toasts.js";
-import { jsonArea } from "./values.js";
+import { jsonArea } from "./value-editors.js";
 
 /** Gives a function that draws the section, and remembers the chosen view between redraws.
  * @param {string} title @param {(rules: Json) => unknown} buildable whether the builder can start from these */

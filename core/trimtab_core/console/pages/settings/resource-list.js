@@ -1,9 +1,9 @@
 // What the settings tabs share: a list of things, with the buttons that the member's role allows.
 
-import { refresh } from "../../lib/address.js";
 import { getAll, write } from "../../lib/api.js";
 import { capital } from "../../lib/format.js";
 import { changes } from "../../lib/json.js";
+import { refresh } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
 import { button } from "../../ui/buttons.js";
 import { formDialog } from "../../ui/dialogs.js";

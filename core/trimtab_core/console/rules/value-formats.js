@@ -1,9 +1,9 @@
 // How each kind of value is typed into a field, and read back out of it.
 
-import { splitEntries } from "../lib/entries.js";
 import { messageOf, shortened } from "../lib/format.js";
 import { isNumber, isObject, parse, pretty, stringify } from "../lib/json.js";
 import { isExactNumber, NUMBER } from "../lib/numbers.js";
+import { splitEntries } from "../lib/split-list.js";
 
 /** `read` throws advice. `read(write(value))` is `value` whenever the value `fits`.
  * @typedef {{fits: (value: Json) => boolean, write: (value: Json) => string, read: (text: string) => Json}} Notation */

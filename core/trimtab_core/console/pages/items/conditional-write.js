@@ -1,7 +1,7 @@
 // A change of one step, which the core refuses if the item is no longer as the page shows it.
 
-import { refresh } from "../../lib/address.js";
 import { hasStatus } from "../../lib/api.js";
+import { refresh } from "../../lib/page-url.js";
 import { announce, toast } from "../../ui/toasts.js";
 
 /** @param {string} done such as "Resumed" @param {() => Promise<Reply>} change */

@@ -5,11 +5,11 @@ import { button, iconButton } from "../ui/buttons.js";
 import { h, newId } from "../ui/dom.js";
 import { labelled, onInput, select } from "../ui/fields.js";
 import { blankComparison, comparison, showable } from "./comparison.js";
-import { membership, RULES } from "./dialects.js";
-import { jsonArea } from "./values.js";
+import { membership, RULES } from "./condition-syntax.js";
+import { jsonArea } from "./value-editors.js";
 
-/** @import { Dialect, Group } from "./dialects.js" */
-/** @import { Setter } from "./values.js" */
+/** @import { Dialect, Group } from "./condition-syntax.js" */
+/** @import { Setter } from "./value-editors.js" */
 /** `suggestions` is the id of a list of attributes.
  * @typedef {{dialect: Dialect, segments: Segment[], suggestions: string, redraw: Redraw}} Kit */
 

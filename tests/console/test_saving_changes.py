@@ -4,8 +4,8 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.console.arranging import make_item, propose
-from tests.console.visitor import PASSWORD, expect_diff
+from tests.console.driver import PASSWORD, expect_diff
+from tests.console.factories import make_item, propose
 
 
 def flag_at(app, key, user="user-1"):

@@ -13,7 +13,7 @@ values = st.recursive(scalars | st.none(), lambda inner: st.lists(inner) | st.di
 
 THROUGH_A_FIELD = """async ([name, text]) => {
     const { parse, stringify } = await import("/console/lib/json.js");
-    const notation = (await import("/console/rules/notations.js"))[name];
+    const notation = (await import("/console/rules/value-formats.js"))[name];
     const field = document.createElement(["SCALAR", "LIST"].includes(name) ? "input" : "textarea");
     return stringify(parse(text).map((value) => {
         field.value = notation.write(value);

@@ -4,7 +4,7 @@ import json
 
 from playwright.sync_api import expect
 
-from tests.console.arranging import make_item, segment_id
+from tests.console.factories import make_item, segment_id
 from tests.support.waiting import wait_for
 
 

@@ -1,9 +1,9 @@
 // Rules and segments in words, for diffs and for people who only read. Every field is in them.
 
 import { pretty, stringify } from "../lib/json.js";
-import { hasOnly, membership, RULES, SEGMENTS } from "./dialects.js";
+import { hasOnly, membership, RULES, SEGMENTS } from "./condition-syntax.js";
 
-/** @import { Dialect } from "./dialects.js" */
+/** @import { Dialect } from "./condition-syntax.js" */
 
 // A longer list gets a line for each entry, so that a diff shows the one that changed.
 const ENTRIES_ON_A_LINE = 12;

@@ -1,7 +1,7 @@
 // Logging in, and making the first owner.
 
-import { refresh } from "../lib/address.js";
 import { ask, BASE } from "../lib/api.js";
+import { refresh } from "../lib/page-url.js";
 import { submitButton } from "../ui/buttons.js";
 import { h } from "../ui/dom.js";
 import { field, input, newPassword } from "../ui/fields.js";
