@@ -20,14 +20,14 @@ def browser():
 
 @pytest.fixture(scope="module")
 def core(tmp_path_factory):
-    """`trimtab serve --demo`. A module's tests share it, so each changes only what it has made."""
+    """`trimtab serve --demo`. A module's tests share it, so each changes only what it has created."""
     with Processes(tmp_path_factory.mktemp("console")) as processes:
         yield processes.serve("--demo", "--allow-private-webhooks")
 
 
 @pytest.fixture
 def visit(browser):
-    """Opens a browser of its own on a core, logged in as a new member if a role is given."""
+    """Opens the console in a new browser context. With a role, it logs in as a new team member."""
     visitors = []
 
     def open_console(core, role=None, **options):

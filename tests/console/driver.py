@@ -1,4 +1,4 @@
-"""Somebody at the console, who finds things as a person does: by their labels and roles."""
+"""Drives the console in a browser. It finds controls as a person does, by their labels and roles."""
 
 from playwright.sync_api import expect
 
@@ -7,7 +7,7 @@ PATIENCE_MS = 30_000
 
 
 class Visitor:
-    """`faults` holds every uncaught error and every breach of the page's policy."""
+    """`faults` collects uncaught errors and violations of the Content-Security-Policy."""
 
     def __init__(self, context, core):
         context.set_default_timeout(PATIENCE_MS)
@@ -51,7 +51,7 @@ class Visitor:
         return self.page.get_by_role("row").filter(has_text=text)
 
     def confirm(self, action):
-        """Presses the dialog's button, and waits for the dialog to go."""
+        """Presses the dialog's button, and waits for the dialog to close."""
         dialog = self.dialog.element_handle()
         self.press(action, self.dialog)
         dialog.wait_for_element_state("hidden")

@@ -1,8 +1,8 @@
-"""What a test sets up through the admin API before it opens the console."""
+"""Helpers that create test data through the admin API."""
 
 
 def make_item(core, key, type_, default, rules=(), kinds="configs", **more):
-    """Gives the item's path in production."""
+    """Creates an item, and returns its path in production."""
     body = {"key": key, "type": type_, "defaultValue": default, "rules": list(rules), **more}
     assert core.admin.post(f"{core.project}/{kinds}", body).status == 201
     return f"{core.prod}/{kinds}/{key}"

@@ -1,4 +1,4 @@
-"""Snippets and start-up messages give the addresses that really answer."""
+"""Snippets and start-up messages show the addresses at which edges can be reached."""
 
 import re
 import socket

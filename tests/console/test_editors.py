@@ -1,4 +1,4 @@
-"""The editors: they build what was meant, and corrupt nothing that they were given."""
+"""The editors save what was entered, and do not corrupt existing values."""
 
 import json
 
@@ -90,7 +90,7 @@ def test_broken_json_is_kept_as_typed_until_it_is_mended_or_discarded(core, edit
     editor.choose("JSON")
     editor.fill({"Rules as JSON": '[{"value": '})
     editor.choose("Builder")
-    expect(editor.toast).to_have_text("Mend the JSON first.")
+    expect(editor.toast).to_have_text("Fix the JSON first.")
     expect(editor.field("Rules as JSON")).to_have_value('[{"value": ')
     editor.press("Discard")
     expect(editor.main).to_contain_text("No rules yet")
@@ -118,7 +118,7 @@ def test_a_config_is_made_described_and_deleted(core, editor):
     editor.press("Delete")
     editor.fill({"Type ratio to confirm": "rati"})
     editor.press("Delete", editor.dialog)
-    expect(editor.dialog).to_contain_text("That is not the same.")
+    expect(editor.dialog).to_contain_text("The text does not match.")
     editor.fill({"Type ratio to confirm": "ratio"})
     editor.confirm("Delete")
     assert core.admin.get(f"{core.project}/configs/ratio").status == 404

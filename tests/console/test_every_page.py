@@ -1,4 +1,4 @@
-"""What has to hold on every page: for a viewer, for a screen reader, on a phone, and against markup."""
+"""Checks of every page: read-only access, accessibility, phone layout and escaping of markup."""
 
 from urllib.parse import quote
 

@@ -27,7 +27,7 @@ def test_a_rollback_of_a_halted_flag_keeps_the_halt_by_default_in_one_write(core
     expect(editor.dialog).to_contain_text("kept stays halted, and every user still gets false")
     expect_diff(editor.dialog, [], ["For all users", "serve true"])
     editor.confirm("Roll back in Production")
-    expect(editor.toast).to_contain_text("It is halted")
+    expect(editor.toast).to_contain_text("The item is halted")
     history = core.admin.get(f"{path}/history").data
     assert [(row["action"], row["halted"]) for row in history[:2]] == [("rollback", True), ("update", True)]
     assert (history[0]["rules"], flag_at(core.app, "kept")) == ([{"value": True}], False)
@@ -47,14 +47,14 @@ def test_a_rollback_that_keeps_a_text_flag_halted_names_the_value_that_changes(c
     path = halted_flag(core, "worded", "old", type_="string")
     core.admin.put(f"{path}/state", {"defaultValue": "new"})
     open_rollback_to_first_state(editor, "worded")
-    expect(editor.dialog).to_contain_text('stays halted, and every user will get "old" at once')
+    expect(editor.dialog).to_contain_text('stays halted, and every user will get "old" immediately')
 
 
 def test_a_rollback_of_an_archived_flag_says_that_it_will_go_live(core, editor):
     path = make_item(core, "shelved", "boolean", False, [{"value": True}], "flags")
     core.admin.post(f"{path}/archive")
     open_rollback_to_first_state(editor, "shelved")
-    expect(editor.dialog).to_contain_text("This unarchives it, and shelved will go live")
+    expect(editor.dialog).to_contain_text("This unarchives the item, and shelved will go live")
 
 
 def test_archiving_a_halted_flag_whose_default_is_true_says_that_it_will_go_live(core, editor):
@@ -88,7 +88,7 @@ def test_an_archive_does_not_override_a_halt_that_the_page_has_not_shown(core, e
 def test_hiding_or_deleting_a_flag_warns_of_its_halt_in_another_environment(core, editor):
     halted_flag(core, "hidden")
     editor.open("flags/hidden/details", "default/development")
-    warning = "It is halted in Production. The halt will no longer reach those apps"
+    warning = "The flag is halted in Production. The halt will no longer reach those apps"
     editor.press("Delete")
     expect(editor.dialog).to_contain_text(warning)
     editor.confirm("Cancel")
@@ -104,9 +104,9 @@ def test_an_edit_or_a_proposal_for_a_stopped_flag_is_not_called_live(core, edito
     editor.open(f"flags/edit_{status}")
     editor.press("Add rollout")
     editor.press("Review changes")
-    expect(editor.dialog).to_contain_text(f"It stays {status}")
+    expect(editor.dialog).to_contain_text(f"The item stays {status}")
     editor.confirm("Save to Production")
-    ending = f", and sent to 1 of 1 edge. It is {status}, so its rules do not apply."
+    ending = f", and sent to 1 of 1 edge. The item is {status}, so its rules do not apply."
     expect(editor.toast).to_have_text(f"Saved{ending}")
 
     propose(core, path, True)
@@ -123,4 +123,4 @@ def test_a_rollback_to_a_state_that_was_not_served_says_that_the_halt_is_lost(co
     core.admin.post(f"{path}/halt")
     editor.open("flags/withdrawn/history")
     editor.main.get_by_role("button", name="Roll back to this").nth(1).click()
-    expect(editor.dialog).to_contain_text("The halt will no longer reach them, so the feature will go live")
+    expect(editor.dialog).to_contain_text("The halt will no longer reach them, so the feature will turn on")

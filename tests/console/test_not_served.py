@@ -1,4 +1,4 @@
-"""Items that an environment leaves out."""
+"""Items that an environment does not serve."""
 
 from playwright.sync_api import expect
 
@@ -18,7 +18,7 @@ def test_an_item_created_in_development_reaches_production_only_with_a_value_the
     editor.open("items")
     expect(editor.row("beta_banner")).to_contain_text("Not served here")
     editor.follow("Give it a value")
-    expect(editor.main).to_contain_text("Production leaves this item out")
+    expect(editor.main).to_contain_text("Production does not serve this item")
     editor.submit("Give it a value", {}, "Serve in Production")
     expect(editor.main).to_contain_text("What a user gets when no rule matches")
     assert production() is False

@@ -13,7 +13,7 @@ _numbers = itertools.count()
 
 
 def start_rule(core, editor, attribute, operator):
-    """Gives a function that saves the rule, and returns the stored condition."""
+    """Returns a function that saves the rule and returns the stored condition."""
     key = f"operand_{next(_numbers)}"
     path = make_item(core, key, "int", 1)
     editor.open(f"configs/{key}")

@@ -1,4 +1,4 @@
-"""The pages that only show: the list of items, the playground, the audit log and the fleet."""
+"""The read-only pages: the list of items, the playground, the audit log and the fleet."""
 
 import re
 
@@ -16,7 +16,7 @@ def test_values_stand_side_by_side_and_the_address_follows_the_environment(edito
     )
     editor.follow("daily_limit")
     banner = editor.page.get_by_role("banner")
-    expect(banner).to_contain_text("Changes here reach real users")
+    expect(banner).to_contain_text("Changes here affect real users")
     editor.field("Environment").select_option(label="Development")
     expect(editor.field("Default value")).to_have_value("1000")
     expect(banner).not_to_contain_text("Live")
@@ -25,7 +25,7 @@ def test_values_stand_side_by_side_and_the_address_follows_the_environment(edito
 
 def test_a_link_to_a_lost_environment_does_not_open_the_item_in_another(editor):
     editor.open("configs/daily_limit", "default/staging")
-    expect(editor.toast).to_contain_text("There is no default / staging")
+    expect(editor.toast).to_contain_text("default / staging does not exist")
     expect(editor.page.locator("h1")).to_have_text("Items")
     editor.open("configs/nothing", "default/development")
     editor.follow("Go to the items")
@@ -88,7 +88,7 @@ def test_the_audit_log_is_narrowed_by_its_filters(core, editor):
     expect(rows.locator("ins").first).to_have_text('"defaultValue": 2,')
     for narrower in ({"To": "2001-01-01"}, {"Actor": editor.email}):
         editor.fill(narrower)
-        expect(editor.main).to_contain_text("Nothing matches")
+        expect(editor.main).to_contain_text("No changes match")
         editor.fill(dict.fromkeys(narrower, ""))
         expect(rows).to_have_count(1)
 

@@ -1,4 +1,4 @@
-"""From a first start to a change at the edge, and back."""
+"""Saving changes: rollouts, halts, rollbacks, proposals, conflicts and retries."""
 
 import re
 
@@ -134,7 +134,7 @@ def test_one_proposal_is_applied_and_another_cancelled(core, editor):
 
     expect(editor.main.locator(".card")).to_have_count(1)
     editor.press("Cancel proposal")
-    editor.confirm("Turn it down")
+    editor.confirm("Yes, cancel it")
     expect(editor.main).to_contain_text("No pending proposals")
     assert core.admin.get(f"/api/v1/proposals/{unwanted}").data["status"] == "cancelled"
 
@@ -167,7 +167,7 @@ def test_a_save_whose_answer_was_lost_is_not_made_twice(core, editor):
     editor.page.route("**/state?*", lambda route: (route.fetch(), route.abort()), times=1)
     editor.press("Review changes")
     editor.press("Save to Production")
-    expect(editor.dialog).to_contain_text("The core did not answer")
+    expect(editor.dialog).to_contain_text("The core did not respond")
     editor.confirm("Save to Production")
     expect(editor.toast).to_contain_text("Saved")
     assert [row["defaultValue"] for row in core.admin.get(f"{path}/history").data] == [2, 1]
@@ -180,7 +180,7 @@ def test_a_stopped_core_is_said_so_and_without_edges_nothing_is_called_live(proc
     editor.open("items")
     core.stop()
     editor.follow("lonely")
-    expect(editor.page.get_by_role("alert")).to_contain_text("The core did not answer")
+    expect(editor.page.get_by_role("alert")).to_contain_text("The core did not respond")
     core.start().wait_until_ready()
     editor.press("Try again")
     editor.fill({"Default value": "2"})

@@ -11,7 +11,7 @@ from tests.console.driver import PASSWORD
 
 def test_a_project_and_an_environment_are_made_renamed_and_deleted(core, owner):
     owner.open("settings/projects")
-    owner.submit("New project", {"Name": "shop", "Handshakes a month": "1000"}, "Create")
+    owner.submit("New project", {"Name": "shop", "Handshakes per month": "1000"}, "Create")
     owner.field("Project").select_option(label="shop")
     expect(owner.page).to_have_url(re.compile("/#/shop/production/settings$"))
     owner.submit("Edit shop", {"Name": "my shop/2"}, "Save")
@@ -100,10 +100,10 @@ def test_a_webhook_is_added_and_its_test_shows_among_the_deliveries(core, owner)
 def test_a_member_changes_their_own_password_and_stays_logged_in(core, editor):
     editor.open("items")
     editor.press("Change your password")
-    editor.fill({"Present password": "a wrong guess", "New password": "another long one"}, editor.dialog)
-    editor.press("Change it")
+    editor.fill({"Current password": "a wrong guess", "New password": "another long one"}, editor.dialog)
+    editor.press("Change password")
     expect(editor.dialog).to_contain_text("wrong")
-    editor.fill({"Present password": PASSWORD}, editor.dialog)
-    editor.confirm("Change it")
+    editor.fill({"Current password": PASSWORD}, editor.dialog)
+    editor.confirm("Change password")
     editor.open("segments")
     assert core.api.post("/api/login", {"email": editor.email, "password": "another long one"}).status == 200

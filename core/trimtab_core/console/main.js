@@ -1,4 +1,4 @@
-// Starts the console, and shows the page that the address names.
+// Starts the console, and shows the page that matches the URL.
 
 import { BASE, hasStatus } from "./lib/api.js";
 import { hasAnyDraft } from "./lib/drafts.js";
@@ -16,14 +16,14 @@ import { toast, toasts } from "./ui/toasts.js";
 const stage = h("div");
 let visit = new AbortController();
 
-/** Ends the page that is shown, and gives the signal of the next. */
+/** Aborts the current page's work, and returns the abort signal for the next page. */
 function leave() {
   visit.abort();
   visit = new AbortController();
   return visit.signal;
 }
 
-/** @param {Child} page one that stands without the shell */
+/** @param {Child} page a page that is shown without the navigation */
 function showAlone(page) {
   leave();
   closeDialogs();
@@ -31,7 +31,7 @@ function showAlone(page) {
   fill(stage, page).querySelector("input")?.focus();
 }
 
-/** @param {boolean} arriving false when the page is only loaded again, and keeps its scroll and focus */
+/** @param {boolean} arriving false for a refresh, which keeps the scroll position and the focus */
 async function show(arriving) {
   const secret = /^#setup=(.+)/.exec(location.hash)?.[1];
   if (secret) {
@@ -44,7 +44,7 @@ async function show(arriving) {
     fill(main, loading());
   }
   try {
-    await loadMe(); // Each time, so that a new role, project or environment shows without a reload.
+    await loadMe(); // Loaded for every page, so that a new role, project or environment appears at once.
     if (signal.aborted) return;
     if (!shell.isConnected) fill(stage, shell);
     const content = await draw(signal);
@@ -66,9 +66,10 @@ async function draw(signal) {
   const { projectName, envKey, path, query } = readAddress();
   const project = me.projects.find(({ name }) => name === projectName) ?? me.projects[0];
   const env = project.environments.find(({ key }) => key === envKey) ?? project.environments[0];
-  // A link to what is gone must never open the same item somewhere else, where it could be edited by mistake.
+  // If the link's project or environment is gone, do not open the item in another one: it could be edited by mistake.
   const lost = (projectName && projectName !== project.name) || (envKey && envKey !== env.key);
-  if (lost) toast(`There is no ${projectName} / ${envKey ?? ""}. This is ${project.name} / ${env.key}.`, "warn");
+  if (lost)
+    toast(`${projectName} / ${envKey ?? ""} does not exist. You are now in ${project.name} / ${env.key}.`, "warn");
   const place = { project, env, path: lost || !path[0] ? ["items"] : path, query, signal };
   if (place.path !== path) history.replaceState(null, "", href(place, "items"));
   drawShell(place);
@@ -96,11 +97,11 @@ addEventListener("hashchange", () => show(true));
 addEventListener("refresh", () => show(false));
 addEventListener("beforeunload", guardDrafts);
 addEventListener("unauthorized", () => {
-  if (shell.isConnected) showAlone(loginPage("Your login has ended. Log in to go on where you were."));
+  if (shell.isConnected) showAlone(loginPage("Your login has expired. Log in again to continue."));
 });
 addEventListener("logout", () => {
   removeEventListener("beforeunload", guardDrafts);
-  location.replace(BASE); // A new document, so that nothing of this member's stays in memory.
+  location.replace(BASE); // Loads a new document, so that none of this team member's data stays in memory.
 });
 addEventListener("keydown", (event) => {
   const box = main.querySelector("input[type=search]");

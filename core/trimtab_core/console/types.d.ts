@@ -1,4 +1,4 @@
-// What the admin API answers, as far as the console reads it. Only the type checker sees this file.
+// The parts of the admin API's responses that the console reads. Only the type checker uses this file.
 
 /** Users' own JSON: values, conditions, properties. Numbers in it may be `Numeral`s. */
 // biome-ignore lint/suspicious/noExplicitAny: its shape is the user's, and is checked where it is read
@@ -144,13 +144,13 @@ type Delivery = Row & {
   lastError: string | null;
 };
 
-// The console's own.
+// The console's own types.
 
 type Reply = { data: Json; etag: string; cursor: string | null; edges: string | null };
-/** Where the address points. `signal` ends when the page is left. */
+/** What the URL selects. `signal` aborts when the page is left. */
 type Place = { project: Project; env: Env; path: string[]; query: URLSearchParams; signal: AbortSignal };
 type Page = (place: Place) => Promise<Child>;
-/** Draws an editor again after its shape has changed, and puts the focus on the control of that name. */
+/** Redraws an editor after its structure has changed, and focuses the control that is named `focus`. */
 type Redraw = (focus?: string) => void;
 type Control = HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement;
 type Tone = "" | "accent" | "good" | "warn" | "bad" | "live";

@@ -1,4 +1,4 @@
-// Where the admin API keeps things.
+// Builds the paths of the admin API.
 
 import { ApiError, search } from "./api.js";
 import { me } from "./session.js";
@@ -7,10 +7,10 @@ import { me } from "./session.js";
 
 export const PROPOSALS = "/api/v1/proposals";
 
-/** One step of a path. A browser resolves "." and ".." however they are spelt, which would name something else.
+/** Encodes one path segment. Rejects "." and "..", which a browser resolves even when they are encoded.
  * @param {string} name */
 function step(name) {
-  if (/^\.\.?$/.test(name)) throw new ApiError(404, `A browser cannot ask for "${name}". Use the admin API.`);
+  if (/^\.\.?$/.test(name)) throw new ApiError(404, `A browser cannot request "${name}". Use the admin API.`);
   return encodeURIComponent(name);
 }
 
@@ -23,16 +23,16 @@ export const projectPath = (project, rest) => `/api/v1/projects/${project.id}/${
 /** @param {Env} env @param {string} [rest] */
 export const envPath = (env, rest) => `/api/v1/envs/${env.id}${rest ? `/${rest}` : ""}`;
 
-/** What an item's environments share. @param {Project} project @param {Named} item */
+/** The path of the fields that an item shares across environments. @param {Project} project @param {Named} item */
 export const itemPath = (project, item) => projectPath(project, `${item.kind}s/${step(item.key)}`);
 
-/** An item in one environment. @param {Env} env @param {Named} item */
+/** The path of an item in one environment. @param {Env} env @param {Named} item */
 export const entryPath = (env, item) => envPath(env, `${item.kind}s/${step(item.key)}`);
 
 /** @param {Project} project @param {string} [id] */
 export const segmentsPath = (project, id) => `/admin/projects/${project.id}/segments${id ? `/${step(id)}` : ""}`;
 
-/** nginx decodes the slashes in a path and a browser resolves its dots, so such an id goes in the query.
+/** An id with a slash, or of only dots, goes in the query: nginx decodes slashes, and browsers resolve dots.
  * @param {Env} env @param {string} id */
 export const userPath = (env, id) =>
   envPath(env, /\/|^\.\.?$/.test(id) ? `users/-${search({ userId: id })}` : `users/${step(id)}`);

@@ -1,15 +1,15 @@
-// Calls to the admin API, with the member's login cookie.
+// Requests to the admin API, authenticated by the team member's login cookie.
 
 import { parse, stringify } from "./json.js";
 
 const TIMEOUT_MS = 60_000;
 
-/** The core's address as this browser sees it, with a proxy's path prefix if there is one. It ends in a slash. */
+/** The core's base URL, including any proxy's path prefix. It ends in a slash. */
 export const BASE = new URL("../..", import.meta.url).href;
 
 export class ApiError extends Error {
-  /** @param {number} status 0 when no answer came @param {string} message @param {string} [path]
-   * @param {Json} [details] all of the error's, where the core gave some */
+  /** @param {number} status 0 if there was no response @param {string} message @param {string} [path]
+   * @param {Json} [details] the error's `details` object, if the core returned one */
   constructor(status, message, path, details) {
     super(message);
     this.status = status;
@@ -23,7 +23,7 @@ export const hasStatus = (error, status) => error instanceof ApiError && error.s
 
 /** @typedef {Record<string, string | number | null | undefined>} Query */
 
-/** A query string of the entries that have a value. @param {Query} query */
+/** Builds a query string from the entries that have a value. @param {Query} query */
 export function search(query) {
   const given = Object.entries(query).filter(([, value]) => value);
   return given.length ? `?${new URLSearchParams(given.map(([name, value]) => [name, String(value)]))}` : "";
@@ -47,14 +47,17 @@ async function call(method, url, body, headers = {}) {
     if (response?.status === 413) {
       throw new ApiError(
         413,
-        "A proxy before the core refused this as too large. In nginx, raise client_max_body_size.",
+        "A proxy in front of the core rejected this request as too large. In nginx, raise client_max_body_size.",
       );
     }
-    throw new ApiError(0, "The core did not answer. Check your connection and that it runs, then try again.");
+    throw new ApiError(
+      0,
+      "The core did not respond. Check your connection and that the core is running, then try again.",
+    );
   }
   if (response.status === 401 && url !== "/api/login") dispatchEvent(new Event("unauthorized"));
   if (!response.ok) {
-    const { message = `The core answered ${response.status}. Try again.`, details } = answer.error ?? {};
+    const { message = `The core returned HTTP status ${response.status}. Try again.`, details } = answer.error ?? {};
     throw new ApiError(response.status, message, details?.path, details);
   }
   return {
@@ -68,7 +71,7 @@ async function call(method, url, body, headers = {}) {
 /** @param {string} path @param {Query} [query] */
 export const get = (path, query = {}) => call("GET", path + search(query));
 
-/** Every page of a list. @param {string} path @returns {Promise<Json[]>} */
+/** Fetches every page of a list. @param {string} path @returns {Promise<Json[]>} */
 export async function getAll(path) {
   const rows = [];
   let cursor = null;
@@ -80,14 +83,14 @@ export async function getAll(path) {
   return rows;
 }
 
-/** A POST that changes nothing at the edges, and is safe to repeat. @param {string} path @param {Json} [body] */
+/** Sends a POST that changes nothing on the edges and is safe to retry. @param {string} path @param {Json} [body] */
 export const ask = (path, body) => call("POST", path, body);
 
-/** The Idempotency-Key of each write that got no answer, so that trying it again cannot do it twice.
+/** The Idempotency-Key of each write that got no response. A retry reuses it, so the write is applied once.
  * @type {Map<string, string>} */
 const unanswered = new Map();
 
-/** A change. It is answered once the edges serve it.
+/** Sends a change. The core responds when the connected edges serve it.
  * @param {string} method @param {string} path @param {Json} [body] @param {string} [etag] */
 export async function write(method, path, body, etag) {
   const attempt = stringify([method, path, body]);

@@ -1,8 +1,8 @@
-// Which lines two texts share, by their longest common subsequence.
+// Compares two texts line by line, using their longest common subsequence.
 
 /** @typedef {{change: "same" | "removed" | "added", text: string}} DiffLine */
 
-// Past this the differing middle is shown as replaced whole, which is true and quick.
+// Above this table size, the lines that differ are shown as one replaced block. That is less precise, but fast.
 const MOST_CELLS = 4_000_000;
 
 /** @param {DiffLine["change"]} change @param {string[]} lines @returns {DiffLine[]} */

@@ -1,8 +1,8 @@
-// Unsaved edits. They outlive a change of page, an ended login and somebody else's save.
+// Unsaved edits. A draft survives navigation, an expired login and a save by another person.
 
 import { changes, clone, same } from "./json.js";
 
-/** `base` is what the edit started from. `overtaken` is the earlier base, once somebody else has saved.
+/** `base` is the saved value under the edit. If another person has saved since, `overtaken` is the earlier base.
  * @template T @typedef {{base: T, value: T, overtaken?: T}} Draft */
 
 /** @type {Map<string, Draft<Json>>} */
@@ -19,7 +19,7 @@ export const hasAnyDraft = () => [...drafts.values()].some(isEdited);
 /** @param {string} id */
 export const dropDraft = (id) => void drafts.delete(id);
 
-/** The draft of that id, on top of what is saved now: edited fields stay, and the others follow.
+/** Opens a draft on top of the saved value. Edited fields keep their edits, and other fields take the saved value.
  * @template {object} T @param {string} id @param {T} saved @returns {Draft<T>} */
 export function openDraft(id, saved) {
   /** @type {Draft<T>} */

@@ -1,4 +1,4 @@
-// Numbers, times and words as people read them.
+// Formats numbers, times and words for display.
 
 /** @type {[Intl.RelativeTimeFormatUnit, number][]} */
 const UNITS = [

@@ -1,13 +1,13 @@
-// JSON that comes back as it went in. JSON.parse alone would round 9007199254740993, and turn 10.0 into 10.
+// Lossless JSON. JSON.parse alone would round 9007199254740993, and turn 10.0 into 10.
 
 import { asStored } from "./numbers.js";
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
-// Such numbers pass through the browser's JSON as marked text. The mark is random, so no real text has it.
+// These numbers pass through JSON.parse as strings with a prefix. The prefix is random, so no real string has it.
 const MARK = `n${crypto.getRandomValues(new Uint32Array(4)).join("")}:`;
 const MARKED = new RegExp(`"${MARK}([^"]*)"`, "g");
 
-/** A number that JavaScript would write differently, kept as the core writes it. */
+/** A number that JavaScript would write differently, stored as the text that the core writes. */
 export class Numeral {
   /** @param {string} text */
   constructor(text) {
@@ -21,7 +21,7 @@ export class Numeral {
   }
 }
 
-/** Stands in a draft for text that is no value yet, so that the text outlives a redraw and cannot be sent. */
+/** Text in a draft that is not a valid value yet. It survives a redraw, and serialising it throws an error. */
 export class Typo {
   /** @param {string} text @param {string} problem */
   constructor(text, problem) {

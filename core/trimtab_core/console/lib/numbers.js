@@ -1,4 +1,4 @@
-// How the core writes numbers. The console writes them in the same way, so that a review shows what will be saved.
+// Formats numbers as the core does, so that a review shows exactly what will be saved.
 
 export const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 const WHOLE = /^-?\d+$/;

@@ -1,4 +1,4 @@
-// The address is #/<project>/<environment>/<page>?<filters>, so that every view can be linked to.
+// The page's URL is #/<project>/<environment>/<page>?<filters>, so that every view has a link.
 
 import { search } from "./api.js";
 
@@ -24,13 +24,13 @@ export const href = ({ project, env }, ...path) =>
 /** @param {{project: Project, env: Env}} where @param {{kind: Kind, key: string}} item @param {string[]} tab */
 export const itemHref = (where, item, ...tab) => href(where, `${item.kind}s`, item.key, ...tab);
 
-/** Keeps a page's filters in the address, without a step in the history. @param {import("./api.js").Query} query */
+/** Stores a page's filters in the URL, without adding a history entry. @param {import("./api.js").Query} query */
 export function keepInAddress(query) {
   history.replaceState(null, "", location.hash.split("?")[0] + search(query));
 }
 
-/** Loads the page again, in place. */
+/** Loads the current page's data again, without reloading the document. */
 export const refresh = () => void dispatchEvent(new Event("refresh"));
 
-/** For when the project or environment in the address has been renamed or deleted. @param {string} address */
+/** Replaces the URL after its project or environment has been renamed or deleted. @param {string} address */
 export const correctAddress = (address) => history.replaceState(null, "", address);

@@ -1,4 +1,4 @@
-// Who is logged in, and what they may do.
+// The team member who is logged in, and their scopes.
 
 import { get } from "./api.js";
 

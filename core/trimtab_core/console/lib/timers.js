@@ -1,6 +1,6 @@
-// Work that is put off or repeated.
+// Timers for debouncing and polling.
 
-/** Runs `work` once calls have paused for so long. @param {number} ms @param {() => void} work */
+/** Runs `work` after `ms` have passed without another call. @param {number} ms @param {() => void} work */
 export function debounced(ms, work) {
   let timer = 0;
   const cancel = () => clearTimeout(timer);
@@ -11,7 +11,7 @@ export function debounced(ms, work) {
   return Object.assign(start, { cancel });
 }
 
-/** Repeats `work` while the tab is in sight, until the page is left.
+/** Repeats `work` while the tab is visible, until `signal` aborts.
  * @param {number} ms @param {AbortSignal} signal @param {() => Promise<void>} work */
 export function every(ms, signal, work) {
   setTimeout(async () => {

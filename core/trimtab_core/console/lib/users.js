@@ -1,4 +1,4 @@
-// Reading a user by their id, or by one of their aliases.
+// Fetches a user by their id or by one of their aliases.
 
 import { ApiError, get } from "./api.js";
 import { userPath } from "./api-paths.js";

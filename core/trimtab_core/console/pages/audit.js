@@ -1,4 +1,4 @@
-// Who did what, and when.
+// The audit log page, with its filters and a diff for each change.
 
 import { orgPath } from "../lib/api-paths.js";
 import { keepInAddress } from "../lib/page-url.js";
@@ -23,7 +23,7 @@ export async function auditPage({ project, env, query, signal }) {
   ];
   const controls = {
     within: select("within", reaches, query.get("within") ?? ""),
-    key: box("key", { placeholder: "A whole key" }),
+    key: box("key", { placeholder: "Exact key" }),
     actor: box("actor", { placeholder: "Email or token name" }),
     action: box("action", { placeholder: "flag.update" }),
     from: box("from", { type: "date" }),
@@ -40,11 +40,7 @@ export async function auditPage({ project, env, query, signal }) {
       since: from && new Date(`${from}T00:00`).toJSON(),
       until: to && new Date(`${to}T23:59:59.999`).toJSON(),
     };
-    const none = empty(
-      "clock",
-      "Nothing matches",
-      "Keys, actors and actions have to match in full. Try fewer filters.",
-    );
+    const none = empty("clock", "No changes match", "The key, actor and action must match exactly. Try fewer filters.");
     return inPages(orgPath("audit-log"), wanted, listOf("folds", auditRow), none);
   });
   const narrow = debounced(300, () => {

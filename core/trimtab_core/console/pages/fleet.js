@@ -1,4 +1,4 @@
-// The edges that are connected, and how much they are asked.
+// The Fleet page: the connected edges, their lag and their request rates.
 
 import { getAll } from "../lib/api.js";
 import { orgPath } from "../lib/api-paths.js";
@@ -38,7 +38,7 @@ const COLUMNS = [
   { title: "Region", cell: ({ region }) => region || muted("Not set") },
   { title: "Lag", cell: lagOf },
   { title: "Connected", cell: ({ connectedSince }) => when(connectedSince) },
-  { title: "Requests a second", look: "number", cell: ({ requestsPerSecond }) => number(requestsPerSecond) },
+  { title: "Requests per second", look: "number", cell: ({ requestsPerSecond }) => number(requestsPerSecond) },
 ];
 
 /** @type {Page} */
@@ -47,7 +47,7 @@ export async function fleetPage(place) {
   const none = empty(
     "fleet",
     "No edge is connected",
-    "Apps read from edges. Start one with trimtab edge and an edge token.",
+    "Apps read their values from edges. To start an edge, run trimtab edge with an edge token.",
     tokens,
   );
   const edges = loader(async () => {
@@ -56,8 +56,11 @@ export async function fleetPage(place) {
   });
   every(REFRESH_MS, place.signal, edges.reload);
   return [
-    pageHead({ title: "Fleet", about: "The edges that answer your apps, and how much they are asked." }),
-    section(sectionHead("Edges", "Those connected to this core now. The list keeps itself up to date."), edges.element),
+    pageHead({ title: "Fleet", about: "The edges that serve your apps, and how many requests they receive." }),
+    section(
+      sectionHead("Edges", "The edges that are connected to this core. The list updates automatically."),
+      edges.element,
+    ),
     usageSection(place),
   ];
 }

@@ -1,4 +1,4 @@
-// Which page an address names.
+// The routing table: maps a URL to its page.
 
 import { ApiError } from "../lib/api.js";
 import { messageOf } from "../lib/format.js";
@@ -18,7 +18,7 @@ import { editProject } from "./settings/projects.js";
 import { usersPage } from "./users/list.js";
 import { userPage } from "./users/user.js";
 
-/** A star stands for a key, an id or a tab. @type {Map<string, Page>} */
+/** A `*` matches a key, an id or a tab. @type {Map<string, Page>} */
 const PAGES = new Map([
   ["items", itemsPage],
   ["flags/*", (place) => itemPage(place, "flag")],
@@ -49,7 +49,7 @@ export const notFoundPage = (error) => [
   pageHead({ title: "Not found" }),
   empty(
     "search",
-    "Nothing is here",
+    "This page does not exist",
     messageOf(error),
     linkButton("Go to the items", location.hash.split("/", 3).join("/")),
   ),
@@ -58,6 +58,6 @@ export const notFoundPage = (error) => [
 export const noProjectPage = () => [
   pageHead({ title: "Projects" }),
   can("projects:write")
-    ? empty("module", "No project yet", "A project holds flags and configs.", button("New project", editProject))
-    : empty("module", "No project yet", "Ask an admin to make one."),
+    ? empty("module", "No project yet", "A project contains flags and configs.", button("New project", editProject))
+    : empty("module", "No project yet", "Ask an admin to create one."),
 ];

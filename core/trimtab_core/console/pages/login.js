@@ -1,4 +1,4 @@
-// Logging in, and making the first owner.
+// The login page, and the setup page that creates the first owner.
 
 import { ask, BASE } from "../lib/api.js";
 import { refresh } from "../lib/page-url.js";
@@ -29,11 +29,12 @@ export function loginPage(about = "Flags and configs for your apps.") {
     refresh();
   }
   const fields = [field("Email", email), field("Password", password), submitButton("Log in")];
-  const foot = "No account yet? Ask an owner for one. On a first start, open the link that the core printed.";
+  const foot =
+    "No account yet? Ask an owner to create one. If this is a new installation, open the setup link that the core printed.";
   return entrance("Log in", about, form("stack", logIn, fields), foot);
 }
 
-/** @param {string} token the secret of the link that the core printed */
+/** @param {string} token the secret in the setup link that the core printed */
 export function setupPage(token) {
   const [name, email, password] = [input("name", "", { autocomplete: "name" }), emailInput(), newPassword(true)];
   async function setUp() {
@@ -46,7 +47,7 @@ export function setupPage(token) {
     field("Password", password, "At least 8 characters."),
     submitButton("Create the account"),
   ];
-  const about = "Make the first account. It will own this organisation.";
-  const foot = ["Done this before? ", h("a", { href: BASE }, "Log in")];
+  const about = "Create the first account. It will be the owner of this organisation.";
+  const foot = ["Already have an account? ", h("a", { href: BASE }, "Log in")];
   return entrance("Welcome", about, form("stack", setUp, fields), foot);
 }

@@ -1,4 +1,4 @@
-// What one user would get, and why.
+// The Playground page: evaluates every item for one user, and explains each result.
 
 import { ask, hasStatus } from "../lib/api.js";
 import { envPath } from "../lib/api-paths.js";
@@ -31,7 +31,7 @@ export async function playgroundPage(place) {
   let showFound = () => {};
   const readAsLine = h("p", "hint");
 
-  /** Takes the context from the fields, if they hold one. */
+  /** Reads the evaluation context from the fields. Returns false if they are invalid. */
   function read() {
     const typed = readAs(ATTRIBUTES, attributes.value);
     attributes.setCustomValidity(typed instanceof Typo ? typed.problem : "");
@@ -55,14 +55,18 @@ export async function playgroundPage(place) {
       evaluateSoon();
     } catch (error) {
       if (!hasStatus(error, 404)) throw error;
-      toast(`${env.name} stores no profile of ${id.value}. Type the attributes instead.`, "warn");
+      toast(`${env.name} has no profile for ${id.value}. Type the attributes instead.`, "warn");
     }
   }
   const panel = h(
     "div",
     { class: "card stack", oninput: evaluateSoon },
-    field("User id", id, "It decides rollouts, variants and profile segments."),
-    field("Attributes", attributes, "What the app sends: one name = value a line, or a JSON object."),
+    field("User id", id, "Rollouts, variants and profile segments depend on this id."),
+    field(
+      "Attributes",
+      attributes,
+      "The attributes that the app sends. Enter one name = value per line, or a JSON object.",
+    ),
     readAsLine,
     button("Fill from the stored profile", fillFromProfile),
   );
@@ -76,7 +80,7 @@ export async function playgroundPage(place) {
       const matches = matcher(search);
       const found = verdicts.filter(([key]) => matches(key));
       const shelf = listOf("folds", (/** @type {[string, Verdict]} */ row) => verdictRow(place, ...row));
-      const advice = verdicts.length ? "Try fewer words." : "Flags and configs show here once the project has some.";
+      const advice = verdicts.length ? "Try fewer words." : "Flags and configs appear here after you create them.";
       fill(list, found.length ? inParts(found, shelf) : empty("search", "No item to show", advice));
     };
     showFound();
@@ -87,7 +91,10 @@ export async function playgroundPage(place) {
     showFound();
   });
   return [
-    pageHead({ title: "Playground", about: `What a user would get from ${env.name}, and why. Nothing is saved.` }),
+    pageHead({
+      title: "Playground",
+      about: `See which values a user would get in ${env.name}, and why. Nothing is saved.`,
+    }),
     h("div", "beside", panel, h("div", "stack", searching, results.element)),
   ];
 }
@@ -118,7 +125,7 @@ function verdictRow(place, key, verdict) {
       h("span", "", h("strong", "", `Rule ${index + 1}: `), why),
     );
   return fold(summary, () => [
-    rules.length ? h("ol", "stack tight", rules.map(stepRow)) : muted("It has no rules."),
+    rules.length ? h("ol", "stack tight", rules.map(stepRow)) : muted("This item has no rules."),
     ...notes.map((note) => notice("warn", h("p", "", note))),
     stringify(value).length > 24 && wholeValue(value),
     h("p", "", h("a", { href: itemHref(place, { kind, key }) }, `Open ${key}`)),

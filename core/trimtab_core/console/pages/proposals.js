@@ -1,4 +1,4 @@
-// Changes that a token has proposed, to review, apply or cancel.
+// The Proposals page: review, apply or cancel the changes that tokens have proposed.
 
 import { get, getAll, write } from "../lib/api.js";
 import { entryPath, PROPOSALS, segmentsPath } from "../lib/api-paths.js";
@@ -26,7 +26,7 @@ export async function proposalsPage(place) {
   const segments = await getAll(segmentsPath(place.project));
   const here = href(place, "proposals");
   return [
-    pageHead({ title: "Proposals", about: "Changes that wait for approval, in all of this project's environments." }),
+    pageHead({ title: "Proposals", about: "Changes that need approval, in all of this project's environments." }),
     tabs(
       "Status",
       Object.keys(TONES).map((status) => [capital(status), `${here}?status=${status}`, status === wanted]),
@@ -38,7 +38,7 @@ export async function proposalsPage(place) {
       empty(
         "proposal",
         `No ${wanted} proposals`,
-        "When a token that requires approval changes an item, it shows here.",
+        "When a token that requires approval changes an item, the change appears here as a proposal.",
       ),
     ),
   ];
@@ -93,7 +93,10 @@ async function review(env, proposal, segments) {
   const [[part, { before, after }]] = Object.entries(proposal.diff);
   const entry = (await get(path)).data;
   if (!same(entry[part], before)) {
-    return toast(`${proposal.key} has changed since this was proposed, so it can only be cancelled.`, "warn");
+    return toast(
+      `${proposal.key} has changed since this proposal was created, so you can only cancel the proposal.`,
+      "warn",
+    );
   }
   async function submit() {
     announce("Applied", await write("POST", `${PROPOSALS}/${proposal.id}/apply`), entry);
@@ -113,9 +116,9 @@ async function review(env, proposal, segments) {
 function cancel({ id, key, proposer }) {
   async function submit() {
     await write("POST", `${PROPOSALS}/${id}/cancel`);
-    toast("The proposal is cancelled.");
+    toast("Proposal cancelled.");
     refresh();
   }
-  const body = h("p", "", `${key} stays as it is. ${proposer.name} can propose the change again.`);
-  formDialog({ title: "Cancel this proposal?", body, action: "Turn it down", look: "danger solid", submit });
+  const body = h("p", "", `${key} will not change. ${proposer.name} can propose the change again.`);
+  formDialog({ title: "Cancel this proposal?", body, action: "Yes, cancel it", look: "danger solid", submit });
 }

@@ -1,4 +1,4 @@
-// A month's handshakes against the quota.
+// The usage section of the Fleet page: a month's handshakes, compared with the quota.
 
 import { get } from "../lib/api.js";
 import { projectPath } from "../lib/api-paths.js";
@@ -27,7 +27,7 @@ function recentMonths() {
 export function usageSection({ project }) {
   const month = labelled("Month", select("month", recentMonths()));
   const usage = loader(async () => report((await get(projectPath(project, "usage"), { month: month.value })).data));
-  const about = `The handshakes of ${project.name} in a calendar month (UTC), over all its environments.`;
+  const about = `A handshake is an app's request for a user's values. These totals cover all environments of ${project.name}, per calendar month (UTC).`;
   return section(sectionHead("Usage", about, onInput(month, usage.reload)), usage.element);
 }
 
@@ -54,24 +54,24 @@ function report(usage) {
     figures([
       ["Handshakes", number(handshakes)],
       ["Quota", quota === null ? "None" : number(quota)],
-      ["Turned away", number(rejected)],
+      ["Rejected", number(rejected)],
     ]),
     requests.length
-      ? [card(h("h3", "", "Handshakes so far, day by day"), chart(usage, quota)), table(columns, byRoute).element]
-      : empty("clock", "No requests in this month", "They are counted as soon as an app asks an edge."),
+      ? [card(h("h3", "", "Running total of handshakes"), chart(usage, quota)), table(columns, byRoute).element]
+      : empty("clock", "No requests in this month", "Requests appear here when an app sends them to an edge."),
   ];
 }
 
 /** @param {number} handshakes @param {number} quota */
 function warning(handshakes, quota) {
-  const advice = "An admin can raise it under Settings, Projects.";
+  const advice = "An admin can raise the quota under Settings > Projects.";
   if (handshakes >= quota)
-    return notice("bad", `The quota is used up, and further handshakes get no values. ${advice}`);
+    return notice("bad", `The quota has been reached, so further handshakes get no values. ${advice}`);
   const percent = Math.floor((handshakes / quota) * 100);
   return handshakes >= quota * WARNING_SHARE && notice("warn", `${percent}% of the quota is used. ${advice}`);
 }
 
-/** Running totals, since it is the month's sum that meets the quota. @param {Usage} usage @param {number | null} quota */
+/** Draws running totals, because the quota applies to the month's total. @param {Usage} usage @param {number | null} quota */
 function chart({ month, handshakes, requests }, quota) {
   const byDay = totals(
     requests.filter(({ route }) => route === "handshake"),

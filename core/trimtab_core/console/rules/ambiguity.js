@@ -1,4 +1,4 @@
-// Digits such as 2.10 can be a version, a number or text, and each matches other users. The console asks which.
+// An operand such as 2.10 can be a version, a number or text. Each matches different users, so the console asks.
 
 import { parse, Typo } from "../lib/json.js";
 import { asStored, isExactNumber, NUMBER } from "../lib/numbers.js";
@@ -30,7 +30,7 @@ export class Ambiguous extends Typo {
   }
 }
 
-/** The question that typed text raises in a comparison of one value, if it raises one.
+/** Returns the question to ask if the typed operand has several meanings, or null if it has one.
  * @param {Dialect} dialect @param {Leaf} leaf @param {string} typed */
 export function ambiguityOf(dialect, { field, op }, typed) {
   const text = typed.trim();

@@ -7,8 +7,8 @@ import { section, sectionHead } from "../ui/layout.js";
 import { toast } from "../ui/toasts.js";
 import { jsonArea } from "./value-editors.js";
 
-/** Gives a function that draws the section, and remembers the chosen view between redraws.
- * @param {string} title @param {(rules: Json) => unknown} buildable whether the builder can start from these */
+/** Returns a function that draws the section, and remembers the chosen view between redraws.
+ * @param {string} title @param {(rules: Json) => unknown} buildable whether the builder can show these rules */
 export function twoViews(title, buildable) {
   let view = "builder";
   /** @param {{rules: Json}} draft @param {string} about @param {() => Child} builder @param {Redraw} redraw */
@@ -17,7 +17,7 @@ export function twoViews(title, buildable) {
     /** @param {string} chosen */
     function choose(chosen) {
       if (isFinished(draft.rules) && buildable(draft.rules)) view = chosen;
-      else if (view === "json") toast("Mend the JSON first.", "warn");
+      else if (view === "json") toast("Fix the JSON first.", "warn");
       else toast("Fill in or remove the unfinished fields first.", "warn");
       redraw();
     }

@@ -37,7 +37,7 @@ export function blankComparison(dialect) {
   return dialect.fromLeaf({ field: "", op, operand: readAs(SCALAR, "") });
 }
 
-/** Whether the controls can hold all of a leaf. @param {Dialect} dialect @param {Leaf} leaf */
+/** Whether the controls can show every part of a leaf. @param {Dialect} dialect @param {Leaf} leaf */
 export function showable(dialect, { field, op, operand, window }) {
   const kind = kindOf(dialect, op);
   const typed = TYPED[kind];
@@ -45,7 +45,7 @@ export function showable(dialect, { field, op, operand, window }) {
   return typed ? canShow(typed[0], operand) : typeof operand === (kind === "boolean" ? "boolean" : "undefined");
 }
 
-/** How the operand of a leaf is typed. Text that has several meanings is read as a question.
+/** Wraps a value format, so that text with several meanings is read as an `Ambiguous` operand.
  * @param {Dialect} dialect @param {Leaf} leaf @param {Notation} notation @returns {Notation} */
 const asking = (dialect, leaf, notation) => ({
   ...notation,
@@ -55,7 +55,7 @@ const asking = (dialect, leaf, notation) => ({
   },
 });
 
-/** What the field holds for one operator, read as the next one's operand.
+/** Converts the field's content to an operand for the newly chosen operator.
  * @param {Dialect} dialect @param {Leaf} leaf @param {string} op @param {string} typed */
 function carriedOver(dialect, leaf, op, typed) {
   const [from, to, { operand }] = [kindOf(dialect, leaf.op), kindOf(dialect, op), leaf];
@@ -86,7 +86,7 @@ export function comparison(leaf, path, set, kit) {
   const attribute = onInput(input(`${path}.field`, leaf.field, props), (field) => {
     update({ field });
     window.hidden = !hasWindow() && !leaf.window;
-    // The attribute's name can raise or settle a question about what has just been typed.
+    // Whether an operand is ambiguous depends on the attribute's name, so read the typed operand again.
     const { control } = operand;
     if (control && control.value !== control.defaultValue) control.dispatchEvent(new Event("input"));
   });
@@ -138,7 +138,7 @@ function operandEditor(leaf, name, update, { dialect, redraw }) {
       set(value);
     },
   );
-  // A field of one line would join pasted lines or cells into one value that matches nobody.
+  // A single-line field would join pasted lines or cells into one value that matches nobody.
   control.addEventListener("paste", (event) => {
     const pasted = event.clipboardData?.getData("text/plain") ?? "";
     if (!/[\t\r\n]/.test(pasted.trim())) return;

@@ -1,4 +1,4 @@
-// Rules and segments spell the same tree of conditions in two ways. A dialect reads and writes one of them.
+// Rules and segments use different JSON for the same tree of conditions. Each syntax here reads and writes one form.
 
 import { isObject } from "../lib/json.js";
 
@@ -6,10 +6,10 @@ import { isObject } from "../lib/json.js";
 /** @typedef {{any: boolean, parts: Json[]}} Group */
 /** @typedef {{field: string, op: string, operand: Json, window?: string}} Leaf */
 /**
- * `group` and `leaf` give null for a node that is something else, or has more than they could write back.
+ * `group` and `leaf` return null if the node is of another kind, or has fields that they could not write back.
  * @typedef {object} Dialect
  * @property {Map<string, {words: string, operand: OperandKind}>} operators
- * @property {number} levels how deep the builder offers to nest
+ * @property {number} levels the deepest nesting that the builder offers
  * @property {(node: Json) => Group | null} group
  * @property {(group: Group) => Json} fromGroup
  * @property {(group: Group) => string} partsKey
@@ -48,7 +48,7 @@ const OPERATORS = [
 const operatorsBy = (spelling) =>
   new Map(OPERATORS.filter((row) => row[spelling]).map((row) => [row[spelling], { words: row[2], operand: row[3] }]));
 
-/** Whether a node is an object with no key but these. @param {Json} node @param {string[]} keys */
+/** Whether a node is an object with only these keys. @param {Json} node @param {string[]} keys */
 export const hasOnly = (node, ...keys) => isObject(node) && Object.keys(node).every((key) => keys.includes(key));
 
 /** @type {Dialect} */
@@ -92,7 +92,7 @@ export const SEGMENTS = {
   }),
 };
 
-/** A rule's test of a segment. @param {Json} node @returns {{id: string, negated: boolean} | null} */
+/** Parses a rule's segment condition. Returns null for any other node. @param {Json} node @returns {{id: string, negated: boolean} | null} */
 export function membership(node) {
   const negated = hasOnly(node, "$not");
   const inner = negated ? node.$not : node;

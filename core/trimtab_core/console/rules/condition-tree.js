@@ -1,4 +1,4 @@
-// The builder for a tree of conditions. A node that it has no controls for is edited as JSON, in its place.
+// The builder for a tree of conditions. A node for which it has no controls is edited as inline JSON.
 
 import { Typo } from "../lib/json.js";
 import { button, iconButton } from "../ui/buttons.js";
@@ -10,7 +10,7 @@ import { jsonArea } from "./value-editors.js";
 
 /** @import { Dialect, Group } from "./condition-syntax.js" */
 /** @import { Setter } from "./value-editors.js" */
-/** `suggestions` is the id of a list of attributes.
+/** `suggestions` is the id of the datalist that suggests attributes.
  * @typedef {{dialect: Dialect, segments: Segment[], suggestions: string, redraw: Redraw}} Kit */
 
 /** @param {string[]} attributes */
@@ -21,7 +21,7 @@ export const suggestionList = (attributes) =>
     attributes.map((value) => h("option", { value })),
   );
 
-/** A rule's `if`, which may be absent or a single condition. @param {Json} node @param {string} path @param {Setter} set @param {Kit} kit */
+/** Edits a rule's `if`, which may be absent or a single condition. @param {Json} node @param {string} path @param {Setter} set @param {Kit} kit */
 export function conditionEditor(node, path, set, kit) {
   const found = RULES.group(node);
   const group = found ?? { any: false, parts: node == null ? [] : [node] };
@@ -76,8 +76,8 @@ function groupRows(original, pathOf, commit, kit, level) {
   const joiner = select(
     "",
     [
-      ["all", "All of these hold"],
-      ["any", "Any of these holds"],
+      ["all", "All of these are true"],
+      ["any", "Any of these is true"],
     ],
     group.any ? "any" : "all",
   );
@@ -120,7 +120,7 @@ export const asJson = (label, path, node, set) =>
     "div",
     "field grow",
     labelled(label, jsonArea(path, node, set)),
-    !(node instanceof Typo) && h("p", "hint", "The builder has no controls for this, so it is kept as JSON."),
+    !(node instanceof Typo) && h("p", "hint", "The builder has no controls for this part. You can edit it as JSON."),
   );
 
 /** @param {{id: string, negated: boolean}} member @param {string} path @param {Setter} set @param {Segment[]} segments */

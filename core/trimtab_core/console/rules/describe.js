@@ -1,4 +1,4 @@
-// Rules and segments in words, for diffs and for people who only read. Every field is in them.
+// Describes rules and segments as text, for diffs and read-only views. The text includes every field.
 
 import { pretty, stringify } from "../lib/json.js";
 import { hasOnly, membership, RULES, SEGMENTS } from "./condition-syntax.js";

@@ -1,4 +1,4 @@
-// Who would get another value if a state were saved.
+// The "Who is affected" preview: how many stored users would get a different value if a state were saved.
 
 import { ask } from "../lib/api.js";
 import { counted, number } from "../lib/format.js";
@@ -19,9 +19,10 @@ export async function impactOf(path, { defaultValue, rules, halted, archived, se
     profileAttributes.length > 0 &&
       `This count takes ${NAMES.format(profileAttributes)} from stored profiles. Edges do not read profiles, so your app must send ${profileAttributes.length > 1 ? "them" : "it"} with each request.`,
     ...Object.entries(missingAttributes).map(
-      ([name, count]) => `${number(count)} of these profiles have no ${name}. If apps send it, more users may change.`,
+      ([name, count]) =>
+        `${number(count)} of these profiles have no ${name}. If apps send it, more users may be affected.`,
     ),
-    ...pendingSegments.map((name) => `${name} is still being worked out, and counts as empty here.`),
+    ...pendingSegments.map((name) => `${name} is still being computed, so this count treats the segment as empty.`),
   ].filter(Boolean);
   const [status, undo] = archived ? ["archived", "unarchived"] : ["halted", "resumed"];
   const rows = moves.slice(0, MOVES_SHOWN).map(({ from, to, count }) => {
@@ -39,14 +40,14 @@ export async function impactOf(path, { defaultValue, rules, halted, archived, se
     "div",
     "stack tight",
     h("h3", "", "Who is affected"),
-    (halted || archived) && notice("warn", `It stays ${status}. Its rules do not apply until it is ${undo}.`),
+    (halted || archived) && notice("warn", `The item stays ${status}. Its rules do not apply until it is ${undo}.`),
     halted &&
       archived &&
       defaultValue === true &&
       notice("bad", "An archived flag serves its default even while it is halted, so every user will get true."),
     h("p", "", headline(preview)),
     rows.length > 0 && h("ul", "stack tight", rows),
-    moves.length > MOVES_SHOWN && h("p", "muted", `And ${counted(moves.length - MOVES_SHOWN, "smaller move")}.`),
+    moves.length > MOVES_SHOWN && h("p", "muted", `And ${counted(moves.length - MOVES_SHOWN, "smaller group")}.`),
     cautions.length > 0 &&
       notice(
         "",
@@ -57,9 +58,10 @@ export async function impactOf(path, { defaultValue, rules, halted, archived, se
 
 /** @param {Preview} preview */
 function headline({ total, evaluated, sampled, changed }) {
-  if (!total) return "This environment stores no users, so there is nobody to count. Apps still get the change.";
+  if (!total)
+    return "This environment has no stored users, so the effect cannot be counted. Apps will still get the change.";
   const among = sampled
     ? `a sample of ${number(evaluated)} among ${number(total)} stored users`
     : counted(total, "stored user");
-  return [h("strong", "", `${number(changed)} of ${among}`), " would get another value."];
+  return [h("strong", "", `${number(changed)} of ${among}`), " would get a different value."];
 }

@@ -1,4 +1,4 @@
-// A field for a list, which takes a pasted column or row and counts the entries.
+// A field for a list, which accepts a pasted column or row and counts the entries.
 
 import { counted, number } from "../lib/format.js";
 import { stringify, Typo } from "../lib/json.js";
@@ -12,10 +12,10 @@ import { typeWord } from "./value-formats.js";
 /** @param {Json[]} entries */
 const distinct = (entries) => [...new Map(entries.map((entry) => [stringify(entry), entry])).values()];
 
-/** The same notation, with each entry kept once. @param {Notation} notation @returns {Notation} */
+/** Wraps a list format, so that it drops duplicate entries. @param {Notation} notation @returns {Notation} */
 export const withoutDuplicates = (notation) => ({ ...notation, read: (text) => distinct(notation.read(text)) });
 
-/** Such as "3 entries (2 text, 1 number)". @param {Json[]} entries */
+/** Returns a summary such as "3 entries (2 text, 1 number)". @param {Json[]} entries */
 function summary(entries) {
   const words = entries.map(typeWord);
   const types = [...new Set(words)].map((type) => {
@@ -26,7 +26,7 @@ function summary(entries) {
   return entries.every((entry) => typeof entry === "string") ? count : `${count} (${types.join(", ")})`;
 }
 
-/** Keeps the first and last of several pasted entries from joining the text beside the cursor.
+/** Adds line breaks, so that pasted entries do not merge with the text next to the cursor.
  * @param {HTMLTextAreaElement} area @param {string} pasted */
 function makeRoom(area, pasted) {
   if (!/[,\t\r\n]/.test(pasted)) return;
@@ -37,7 +37,7 @@ function makeRoom(area, pasted) {
   if (/^ *[^\s,]/.test(after)) area.setRangeText("\n", area.selectionStart, area.selectionEnd, "start");
 }
 
-/** Gives the control, and the line that counts its entries.
+/** Returns the control, and the line that counts its entries.
  * @param {string} name @param {string} placeholder @param {Notation} notation @param {Json} entries
  * @param {import("./value-editors.js").Setter} set */
 export function listField(name, placeholder, notation, entries, set) {

@@ -1,4 +1,4 @@
-// What a rule gives, and to how many: its rollout, and its value or weighted variants.
+// Editors for a rule's outcome: its rollout percentage, and its value or weighted variants.
 
 import { button, iconButton } from "../ui/buttons.js";
 import { fill, h, sized } from "../ui/dom.js";

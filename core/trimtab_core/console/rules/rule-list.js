@@ -1,4 +1,4 @@
-// An item's rules as cards, in the order in which they are tried.
+// An item's rules as cards, in the order in which they are checked.
 
 import { button, iconButton } from "../ui/buttons.js";
 import { h } from "../ui/dom.js";
@@ -47,7 +47,7 @@ export function ruleList(state, type, segments, redraw) {
   ];
 }
 
-/** Whether a card's controls can hold all of a rule. @param {Json} rule */
+/** Whether a card's controls can show every part of a rule. @param {Json} rule */
 function showable(rule) {
   /** @param {Json} each */
   const isVariant = (each) =>

@@ -22,7 +22,7 @@ export const fallbackOf = ({ type, defaultValue, halted, archived }) =>
 /** @param {Notation} notation @param {Json} value */
 export const canShow = (notation, value) => value instanceof Typo || notation.fits(value);
 
-/** Ties a control to a value. Nothing is written back until somebody types.
+/** Binds a control to a value. `set` is called only when the control is edited.
  * @template {Control} C @param {(text: string) => C} make @param {Notation} notation @param {Json} value @param {Setter} set */
 export function bound(make, notation, value, set) {
   const control = make(value instanceof Typo ? value.text : notation.write(value));

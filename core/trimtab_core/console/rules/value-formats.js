@@ -1,11 +1,11 @@
-// How each kind of value is typed into a field, and read back out of it.
+// Converts each kind of value to the text of a field, and back.
 
 import { messageOf, shortened } from "../lib/format.js";
 import { isNumber, isObject, parse, pretty, stringify } from "../lib/json.js";
 import { isExactNumber, NUMBER } from "../lib/numbers.js";
 import { splitEntries } from "../lib/split-list.js";
 
-/** `read` throws advice. `read(write(value))` is `value` whenever the value `fits`.
+/** `read` throws an error that says what to enter. `read(write(value))` is `value` whenever the value `fits`.
  * @typedef {{fits: (value: Json) => boolean, write: (value: Json) => string, read: (text: string) => Json}} Notation */
 
 /** @param {RegExp} pattern @param {string} advice @returns {Notation} */
@@ -56,7 +56,7 @@ export const OPTIONAL_JSON = {
  * @param {string} text */
 const readBare = (text) => (isExactNumber(text) || text === "true" || text === "false" ? parse(text) : text);
 
-/** 10 is a number, true a boolean, and anything else text. Quotes make text of anything. @type {Notation} */
+/** 10 is a number, true a boolean, and anything else text. A value in quotes is always text. @type {Notation} */
 export const SCALAR = {
   fits: (value) => typeof value === "string" || typeof value === "boolean" || isNumber(value),
   write: (value) =>
@@ -115,7 +115,7 @@ export const ATTRIBUTES = {
   },
 };
 
-/** What a scalar was taken for, since that decides how attributes are compared with it. @param {Json} value */
+/** Names a scalar's type, which decides how attributes are compared with it. @param {Json} value */
 export function typeWord(value) {
   if (isNumber(value)) return "number";
   return SCALAR.fits(value) ? (typeof value).replace("string", "text") : "";

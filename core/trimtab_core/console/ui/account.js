@@ -1,4 +1,4 @@
-// The corner of the navigation that is about the member who is logged in.
+// The account area of the navigation: the team member's name, password, theme and logout.
 
 import { ask } from "../lib/api.js";
 import { capital } from "../lib/format.js";
@@ -24,13 +24,13 @@ export const account = () =>
 function changePassword() {
   const present = input("present", "", { type: "password", autocomplete: "current-password", required: true });
   const next = newPassword(true);
-  const hint = "At least 8 characters. Your logins in other browsers end.";
+  const hint = "At least 8 characters. You will be logged out in other browsers.";
   async function submit() {
     await ask("/api/login", { email: me.name, password: present.value, newPassword: next.value });
-    toast("Your password is changed.");
+    toast("Password changed.");
   }
-  const body = [field("Present password", present), field("New password", next, hint)];
-  formDialog({ title: "Change your password", body, action: "Change it", submit });
+  const body = [field("Current password", present), field("New password", next, hint)];
+  formDialog({ title: "Change your password", body, action: "Change password", submit });
 }
 
 async function logOut() {

@@ -1,4 +1,4 @@
-// Buttons. One that starts a request stays busy until it ends, and says so if it fails.
+// Buttons. A button that starts a request is busy until the request ends, and shows a toast if it fails.
 
 import { messageOf } from "../lib/format.js";
 import { h } from "./dom.js";
@@ -7,7 +7,7 @@ import { toast } from "./toasts.js";
 
 /** @import { IconName } from "./icons.js" */
 
-/** Ignores presses while the work runs. Not by `disabled`, which would drop the keyboard's focus.
+/** Ignores clicks while the work runs. It does not set `disabled`, which would drop the keyboard focus.
  * @param {HTMLElement} control @param {() => unknown} work */
 export async function whileBusy(control, work) {
   if (control.ariaBusy) return;
@@ -23,7 +23,7 @@ export async function whileBusy(control, work) {
 
 /** @param {string} label @param {() => unknown} press
  * @param {{look?: string, icon?: IconName, name?: string, about?: string}} [options]
- *   `about` tells buttons of the same label apart, for a screen reader */
+ *   `about` lets a screen reader distinguish buttons that have the same label */
 export function button(label, press, { look = "", icon: iconName, name, about } = {}) {
   /** @type {HTMLButtonElement} */
   const element = h(
@@ -55,5 +55,5 @@ export const linkButton = (label, address, look = "", iconName) =>
 /** @param {string} label @param {string} [look] */
 export const submitButton = (label, look = "primary") => h("button", `button ${look}`, label);
 
-/** The look of a button that changes what these environments serve. @param {Env[]} environments */
+/** The style of a button that changes what these environments serve. @param {Env[]} environments */
 export const lookFor = (...environments) => (environments.some((env) => env.mode === "live") ? "live" : "primary");

@@ -1,4 +1,4 @@
-// Modal dialogs. The browser's own element keeps the focus inside, and closes on Escape.
+// Modal dialogs. The native <dialog> element keeps the focus inside, and closes on Escape.
 
 import { button, iconButton, submitButton } from "./buttons.js";
 import { h, newId } from "./dom.js";
@@ -30,7 +30,7 @@ export function showDialog(title, body) {
   open(title, (close) => [bodyOf(body), h("div", "dialog-foot", button("Done", close))], true);
 }
 
-/** Stays open, with the problem in sight, if `submit` throws.
+/** If `submit` throws, the dialog stays open and shows the error.
  * @param {{title: string, body: Child, action: string, look?: string, wide?: boolean, submit: () => unknown}} options */
 export function formDialog({ title, body, action, look, wide = false, submit }) {
   /** @param {() => void} close */
@@ -45,22 +45,22 @@ export function formDialog({ title, body, action, look, wide = false, submit }) 
   open(title, content, wide);
 }
 
-/** Something that cannot be undone. With `typed`, that text has to be typed first.
+/** An action that cannot be undone. If `typed` is set, the team member must type that text to confirm.
  * @typedef {{name: string, consequence: string, typed?: string, submit: () => unknown}} Loss */
 
 /** @param {string} action @param {Loss} loss */
 function confirmLoss(action, { name, consequence, typed, submit }) {
   const proof = input("confirmation", "", { required: true });
-  onInput(proof, (text) => proof.setCustomValidity(text === typed ? "" : "That is not the same."));
+  onInput(proof, (text) => proof.setCustomValidity(text === typed ? "" : "The text does not match."));
   const body = [h("p", "", `${consequence} This cannot be undone.`), typed && field(`Type ${typed} to confirm`, proof)];
   formDialog({ title: `${action} ${name}?`, body, action, look: "danger solid", submit });
 }
 
-/** A row's button for a loss. @param {string} action @param {Loss} loss */
+/** A table row's button for an action that cannot be undone. @param {string} action @param {Loss} loss */
 export const lossButton = (action, loss) =>
   button(action, () => confirmLoss(action, loss), { look: "quiet small danger", about: loss.name });
 
-/** The end of a page, where its subject can be deleted. @param {string} noun @param {Loss} loss */
+/** The card with the Delete button, at the end of a page. @param {string} noun @param {Loss} loss */
 export function deleteSection(noun, loss) {
   const remove = button("Delete", () => confirmLoss("Delete", loss), { look: "danger" });
   return card(sectionHead(`Delete this ${noun}`, loss.consequence, remove));

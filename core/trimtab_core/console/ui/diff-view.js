@@ -1,4 +1,4 @@
-// A change, line by line.
+// Shows a change as a line-by-line diff.
 
 import { diffLines } from "../lib/diff.js";
 import { counted } from "../lib/format.js";
@@ -9,7 +9,7 @@ import { inParts, listOf } from "./lists.js";
 /** @import { DiffLine } from "../lib/diff.js" */
 
 const CONTEXT_LINES = 4;
-// Applying a large document makes an audit row of a hundred thousand lines.
+// Applying a large document can create an audit row of a hundred thousand lines.
 const LINES_AT_ONCE = 1000;
 const TAGS = /** @type {const} */ ({ same: "div", removed: "del", added: "ins" });
 
@@ -19,7 +19,7 @@ export const jsonLines = (value) => (value == null ? [] : pretty(value).split("\
 /** @param {string[]} before @param {string[]} after */
 export function diffView(before, after) {
   const lines = diffLines(before, after);
-  if (lines.every((line) => line.change === "same")) return h("p", "muted", "Nothing differs.");
+  if (lines.every((line) => line.change === "same")) return h("p", "muted", "No changes.");
   const shelf = listOf({ class: "diff", role: "group", "aria-label": "Changes", tabindex: 0 }, drawLine);
   return inParts(folded(lines), shelf, LINES_AT_ONCE);
 }
@@ -30,7 +30,7 @@ const drawLine = (line) =>
     ? h("div", "gap", `${counted(line, "line")} unchanged`)
     : h(TAGS[line.change], "", line.text);
 
-/** Each run of lines that are far from any change becomes its length. @param {DiffLine[]} lines */
+/** Replaces each run of lines that are far from any change with its length. @param {DiffLine[]} lines */
 function folded(lines) {
   /** @type {(DiffLine | number)[]} */
   const shown = [];

@@ -1,6 +1,6 @@
-// Building elements. Text only ever becomes a text node, so nothing that a user wrote can become markup.
+// Builds DOM elements. Text always becomes a text node, so users' text can never become markup.
 
-/** Functions are listeners (`onclick`), and everything else an attribute. False and null leave one out.
+/** Functions are listeners (`onclick`), and other values are attributes. False and null omit the attribute.
  * @typedef {Record<string, string | number | boolean | null | undefined | ((event: Event) => unknown)>} Props */
 
 /** @template {keyof HTMLElementTagNameMap} Tag
@@ -29,8 +29,8 @@ export function add(element, child) {
   else if (child || child === 0) element.append(String(child));
 }
 
-/** As `fill`, for a part that may hold the focus. That goes to the control named `focus`, else to the one
- * that is named as before, else to the one in the same place.
+/** Like `fill`, but restores the keyboard focus. The focus goes to the control named `focus`. Without one, it
+ * goes to the control with the same name as before, or else to the one at the same position.
  * @param {HTMLElement} element @param {Child} children @param {string} [focus] */
 export function refill(element, children, focus) {
   const controls = () => [...element.querySelectorAll("a[href], button, input, select, textarea, summary")];
@@ -47,7 +47,7 @@ export function refill(element, children, focus) {
 let ids = 0;
 export const newId = () => `id-${++ids}`;
 
-/** A bar's length, which the stylesheet reads as --share. @param {HTMLElement} element @param {number} share */
+/** Sets a bar's length, which the stylesheet reads as --share. @param {HTMLElement} element @param {number} share */
 export function sized(element, share) {
   element.style.setProperty("--share", `${Math.min(share || 0, 1) * 100}%`);
   return element;

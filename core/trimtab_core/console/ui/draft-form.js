@@ -1,4 +1,4 @@
-// The one way that anything is edited: a draft, then a review, then a save that overwrites nobody unseen.
+// The form that all editors use: edit a draft, review it, and save it without overwriting an unseen change.
 
 import { hasStatus } from "../lib/api.js";
 import { dropDraft, hasDraft, openDraft } from "../lib/drafts.js";
@@ -22,12 +22,12 @@ const TYPING_PAUSE_MS = 400;
  * @property {T} saved
  * @property {(value: T, redraw: Redraw) => Child} build the fields, which change `value` in place
  * @property {(value: T) => string[]} lines the value as a diff shows it
- * @property {(value: T) => Promise<unknown>} [check] throws what a save would, and saves nothing
+ * @property {(value: T) => Promise<unknown>} [check] validates the value as a save would, without saving
  * @property {() => Promise<{actor: Actor, createdAt: string} | undefined>} [lastChange]
  * @property {{title: string, action: string, look: string}} review
- * @property {(value: T) => Promise<Child>} impact whom a save would touch
+ * @property {(value: T) => Promise<Child>} impact shows who a save would affect
  * @property {(value: T) => Promise<Reply>} save with If-Match
- * @property {(reply: Reply) => string} [next] the address to go to after a save, if not this one
+ * @property {(reply: Reply) => string} [next] the URL to open after a save, if it is not the current one
  */
 
 /** @template {object} T @param {Editing<T>} editing */
@@ -72,7 +72,7 @@ export function draftForm(editing) {
     edited();
   }
   element.addEventListener("input", edited);
-  // From here on the submission says what is wrong, and a check that is still under way must not undo that.
+  // The submit now shows the errors. A background check that is still running must not replace them.
   element.addEventListener("submit", () => {
     edits++;
     checkSoon.cancel();
@@ -83,7 +83,7 @@ export function draftForm(editing) {
 /** @param {string} id @param {HTMLElement} editor @param {string} [next] */
 function finish(id, editor, next) {
   dropDraft(id);
-  editor.inert = true; // Whatever was typed before the page is drawn again would be lost.
+  editor.inert = true; // Anything typed before the page is redrawn would be lost.
   if (next) location.hash = next;
   else refresh();
 }
@@ -97,7 +97,7 @@ async function review({ id, saved, lines, review, impact, save, next }, value, e
       finish(id, editor, next?.(reply));
     } catch (error) {
       if (hasStatus(error, 412)) {
-        toast("Not saved: somebody else changed this first. Your draft is kept.", "warn");
+        toast("Not saved: someone else changed this first. Your draft is kept.", "warn");
         scrollTo(0, 0);
         refresh();
       } else if (hasStatus(error, 400)) {
@@ -106,7 +106,7 @@ async function review({ id, saved, lines, review, impact, save, next }, value, e
       } else throw error;
     }
   }
-  // First, because the core's word on a draft that makes no sense is clearer than a diff of it.
+  // Request this first: for an invalid draft, the core's error is clearer than a diff.
   const affected = await impact(value);
   if (!editor.isConnected) return;
   formDialog({ ...review, body: [diffView(lines(saved), lines(value)), affected], wide: true, submit });
@@ -114,11 +114,12 @@ async function review({ id, saved, lines, review, impact, save, next }, value, e
 
 /** @template T @param {Editing<T>} editing @param {T} earlier */
 function theirChange({ saved, lines, lastChange }, earlier) {
-  const headline = h("strong", "", "Somebody changed this while you were editing");
+  const headline = h("strong", "", "Someone changed this while you were editing");
   lastChange?.().then(
     (row) => row && fill(headline, `${row.actor.name} changed this `, when(row.createdAt), ", while you were editing"),
-    () => "The change is shown all the same, without a name.",
+    () => null, // The change is still shown, without a name.,
   );
-  const advice = "Your draft is kept below. Where you both edited the same part, saving replaces theirs with yours.";
+  const advice =
+    "Your draft is kept below. If you both edited the same part, saving will replace their change with yours.";
   return notice("warn", headline, diffView(lines(earlier), lines(saved)), h("p", "", advice));
 }

@@ -1,4 +1,4 @@
-// Labelled fields. A control's name is the path by which the API's errors point at it.
+// Labelled fields. A control's name is the path that the API's errors use for that field.
 
 import { h, newId } from "./dom.js";
 import { icon } from "./icons.js";
@@ -19,7 +19,7 @@ export function field(label, control, hint) {
   );
 }
 
-/** For a control whose place in a row says what it is. @template {Element} E @param {string} label @param {E} control */
+/** Labels a control for screen readers only. @template {Element} E @param {string} label @param {E} control */
 export function labelled(label, control) {
   control.ariaLabel = label;
   return control;
@@ -54,7 +54,7 @@ export const checkbox = (name, checked = false, value) => h("input", { type: "ch
 export const checkField = (label, box, hint) =>
   h("label", "check", box, h("span", "", label, hint && h("span", "hint", hint)));
 
-/** Several boxes under one legend. `chosen()` gives the values that are ticked, or null, which the API takes for all.
+/** A group of checkboxes. `chosen()` returns the checked values, or null, which the API reads as "all".
  * @param {string} legend @param {string} name @param {Options} options @param {string[]} ticked @param {string} hint */
 export function checkGroup(legend, name, options, ticked, hint) {
   const boxes = options.map(([value]) => checkbox(name, ticked.includes(value), value));
@@ -73,7 +73,7 @@ export function checkGroup(legend, name, options, ticked, hint) {
   return { element, chosen: () => (values().length ? values() : null) };
 }
 
-/** A few radio buttons that look like one switch.
+/** Radio buttons that are styled as a segmented control.
  * @param {string} label @param {string} name @param {Options} options @param {string} chosen
  * @param {(value: string) => unknown} choose */
 export function choice(label, name, options, chosen, choose) {
@@ -96,7 +96,7 @@ export const newPassword = (required) =>
 /** A text area for sentences. @param {string} name @param {string} [value] */
 export const prose = (name, value) => textarea(name, value, { spellcheck: "true" });
 
-/** Digits, or nothing. @param {string} name @param {string} value @param {string} placeholder what nothing means */
+/** A field for an optional whole number. @param {string} name @param {string} value @param {string} placeholder what an empty field means */
 export function wholeNumber(name, value, placeholder) {
   const box = input(name, value, { inputmode: "numeric", placeholder });
   return onInput(box, (text) => box.setCustomValidity(/^(0|[1-9]\d*)?$/.test(text) ? "" : "Enter digits only."));

@@ -1,4 +1,4 @@
-// Forms, and putting each problem beside the field that it is about.
+// Forms that show each error next to its field.
 
 import { ApiError } from "../lib/api.js";
 import { capital, messageOf } from "../lib/format.js";
@@ -11,7 +11,7 @@ const CONTROLS = "input, select, textarea";
 /** @param {Element} root */
 const controlsIn = (root) => /** @type {Control[]} */ ([...root.querySelectorAll(CONTROLS)]);
 
-/** A form that checks its fields, runs `submit`, and shows what that throws.
+/** A form that checks its fields, runs `submit`, and shows any error that it throws.
  * @param {string} className @param {() => unknown} submit @param {Child[]} children */
 export function form(className, submit, ...children) {
   const element = h("form", { class: className, novalidate: true }, children);
@@ -21,7 +21,7 @@ export function form(className, submit, ...children) {
       try {
         if (checkFields(element)) await submit();
       } catch (error) {
-        if (!element.isConnected) throw error; // Its dialog was closed meanwhile, so a toast has to tell.
+        if (!element.isConnected) throw error; // The dialog has been closed, so a toast shows the error.
         showProblem(element, error);
       }
     });
@@ -29,8 +29,8 @@ export function form(className, submit, ...children) {
   return element;
 }
 
-/** Shows what the browser can tell is wrong, and says whether all is well.
- * @param {Element} root @param {boolean} [typing] leaves the focus, and fields not yet filled in, in peace */
+/** Shows the browser's validation errors, and returns whether all fields are valid.
+ * @param {Element} root @param {boolean} [typing] if true, the focus does not move and empty fields are not marked */
 export function checkFields(root, typing = false) {
   clearProblems(root);
   const invalid = controlsIn(root).filter((control) => !control.validity.valid);

@@ -1,4 +1,4 @@
-// Line icons on a grid of 20.
+// Line icons on a 20 by 20 grid.
 
 const SVG = "http://www.w3.org/2000/svg";
 const RING = "M10 3a7 7 0 1 0 0 14a7 7 0 0 0 0-14";

@@ -1,4 +1,4 @@
-// Small things that stand in a line of text: badges, values, times.
+// Small inline elements: badges, values, times and links.
 
 import { fromNow, shortened } from "../lib/format.js";
 import { pretty, stringify } from "../lib/json.js";
@@ -20,7 +20,7 @@ export const stateBadges = (state) => [
   state.archived && badge("Archived"),
 ];
 
-/** A value on one line, cut short if it is long. @param {Json} value */
+/** A value on one line, truncated if it is long. @param {Json} value */
 export function chip(value) {
   const text = stringify(value);
   const title = text.length > 24 && shortened(text, 1000);
@@ -40,7 +40,7 @@ export const when = (iso, otherwise = "Never") =>
 /** @param {Child[]} children */
 export const muted = (...children) => h("span", "muted", children);
 
-/** A name with a quieter line below it. @param {Child} name @param {Child} [below] */
+/** A name with a muted line below it. @param {Child} name @param {Child} [below] */
 export const titled = (name, below) =>
   h("div", "titled", h("div", "row tight", name), below && h("div", "muted clamped", below));
 

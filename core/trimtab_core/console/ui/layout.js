@@ -1,4 +1,4 @@
-// The parts that pages are laid out with.
+// Layout components: headings, cards, tabs, notices, and empty and loading states.
 
 import { messageOf } from "../lib/format.js";
 import { button } from "./buttons.js";
@@ -6,7 +6,7 @@ import { h, refill } from "./dom.js";
 import { icon } from "./icons.js";
 
 /** @param {{title: string, code?: boolean, about?: Child, marks?: Child, actions?: Child, back?: [string, string]}} parts
- *   `back` is the label and address of the page above */
+ *   `back` is the label and URL of the parent page */
 export function pageHead({ title, code, about, marks, actions, back }) {
   return h(
     "div",
@@ -53,7 +53,7 @@ export const failure = (error, retry) =>
 export const loading = () =>
   h("div", { class: "loading", role: "progressbar", "aria-label": "Loading" }, h("div"), h("div"), h("div"));
 
-/** A part that loads by itself. Of loads that overlap, only the last is shown. @param {() => Promise<Child>} load */
+/** An element that loads its own content. If loads overlap, only the last one is shown. @param {() => Promise<Child>} load */
 export function loader(load) {
   const element = h("div", "stack", loading());
   let latest = 0;
@@ -74,7 +74,7 @@ export const figures = (pairs) =>
     pairs.map(([label, value]) => h("div", "", h("dt", "", label), h("dd", "", value))),
   );
 
-/** A fold whose content is built when it is first opened. @param {Child} summary @param {() => Child} content */
+/** A collapsible section whose content is built when it is first opened. @param {Child} summary @param {() => Child} content */
 export function fold(summary, content) {
   const body = h("div", "stack tight");
   const element = h("details", "fold", h("summary", "", summary), body);

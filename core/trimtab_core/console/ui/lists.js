@@ -8,7 +8,7 @@ import { add, fill, h } from "./dom.js";
 const ROWS_AT_ONCE = 100;
 
 /** @template T @typedef {{title: string, head?: Child, look?: string, cell: (row: T) => Child}} Column */
-/** Something that rows can be added to. @template T @typedef {{element: HTMLElement, append: (rows: T[]) => void}} Shelf */
+/** A table or list that rows can be added to. @template T @typedef {{element: HTMLElement, append: (rows: T[]) => void}} Shelf */
 
 /** On a phone each row becomes a card, and `data-title` labels its cells.
  * @template T @param {(Column<T> | false)[]} wanted @param {T[]} [first] @returns {Shelf<T>} */
@@ -43,7 +43,7 @@ export function listOf(props, draw) {
   return { element, append: (rows) => add(element, rows.map(draw)) };
 }
 
-/** Rows that are all in memory. Drawing only a part keeps thousands as quick as ten.
+/** Shows rows that are already in memory, a part at a time, so that a long list renders quickly.
  * @template T @param {T[]} rows @param {Shelf<T>} shelf @param {number} [atOnce] */
 export function inParts(rows, shelf, atOnce = ROWS_AT_ONCE) {
   if (rows.length <= atOnce) {
@@ -63,7 +63,7 @@ export function inParts(rows, shelf, atOnce = ROWS_AT_ONCE) {
   return [shelf.element, foot];
 }
 
-/** Rows that the API gives page by page. `hasMore` is for a shelf that has to know the last row.
+/** Shows rows that the API returns page by page. `hasMore` tells the container whether another page follows.
  * @template T @param {string} path @param {import("../lib/api.js").Query} query
  * @param {{element: HTMLElement, append: (rows: T[], hasMore: boolean) => void}} shelf @param {Child} ifNone */
 export async function inPages(path, query, shelf, ifNone) {
@@ -80,7 +80,7 @@ export async function inPages(path, query, shelf, ifNone) {
   return (await showMore()) ? [shelf.element, foot] : ifNone;
 }
 
-/** Whether a text has every word of a search, in any case. @param {string} search */
+/** Returns a test for whether a text contains every word of a search, ignoring case. @param {string} search */
 export function matcher(search) {
   const words = search.toLowerCase().split(/\s+/);
   return (/** @type {string} */ text) => words.every((word) => text.toLowerCase().includes(word));

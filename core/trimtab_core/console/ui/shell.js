@@ -1,4 +1,4 @@
-// What surrounds every page: the navigation, and the project and environment that it is about.
+// The frame around every page: the navigation, and the project and environment selectors.
 
 import { get } from "../lib/api.js";
 import { PROPOSALS } from "../lib/api-paths.js";
@@ -34,7 +34,7 @@ export const shell = h("div", "shell", top, side, main);
 
 export const brand = () => h("div", "brand", h("img", { src: "console/icon.svg", alt: "" }), "Trimtab");
 
-/** On a phone the navigation is folded away. @param {boolean} open */
+/** On a phone the navigation is hidden behind a menu button. @param {boolean} open */
 function showMenu(open) {
   menuButton.ariaExpanded = String(open);
   side.classList.toggle("open", open);
@@ -49,7 +49,7 @@ export function drawShell(place) {
   if (place) countProposals(place);
 }
 
-/** So that a proposal is noticed from any page. @param {Place} place */
+/** Shows the number of pending proposals in the navigation. @param {Place} place */
 async function countProposals({ project, signal }) {
   const page = await get(PROPOSALS, { projectId: project.id, status: "pending", limit: 9 }).catch(() => null);
   if (signal.aborted) return;
@@ -100,6 +100,6 @@ function switchers({ project, env, path }) {
     h("span", { class: "muted", "aria-hidden": "true" }, "/"),
     labelled("Environment", environments),
     modeBadge(env),
-    env.mode === "live" && h("span", "live-note", "Changes here reach real users"),
+    env.mode === "live" && h("span", "live-note", "Changes here affect real users"),
   ];
 }

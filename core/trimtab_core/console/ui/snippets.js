@@ -16,14 +16,14 @@ export function snippet(title, text) {
     } catch {
       // A page that is served without HTTPS has no clipboard.
       getSelection()?.selectAllChildren(code);
-      outcome.textContent = "Selected: copy it with your keyboard";
+      outcome.textContent = "Selected. Copy it with your keyboard.";
     }
   }
   const copyButton = button("Copy", copy, { look: "quiet", icon: "copy", about: title });
   return h("div", "snippet", h("div", "row", h("strong", "grow", title), outcome, copyButton), code);
 }
 
-/** A word of a shell command. @param {string} text */
+/** Quotes text as one argument of a shell command. @param {string} text */
 export const shellWord = (text) => (/^[\w./:=@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
 
 /** @param {string} title @param {string} secret @param {Child} [usage] */

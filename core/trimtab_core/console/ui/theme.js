@@ -1,9 +1,9 @@
-// Light or dark. The console follows the system until somebody chooses the other.
+// The light or dark theme. The console follows the system setting until the theme is switched.
 
 const KEY = "trimtab-theme";
 const root = document.documentElement;
 
-/** A browser that is set to keep nothing throws at any touch of its storage. */
+/** Returns null in a browser that blocks storage, where any access to it throws. */
 function storage() {
   try {
     return localStorage;

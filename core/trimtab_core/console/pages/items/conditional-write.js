@@ -1,4 +1,4 @@
-// A change of one step, which the core refuses if the item is no longer as the page shows it.
+// Runs a write that has If-Match, and reports a conflict if the item changed after the page loaded.
 
 import { hasStatus } from "../../lib/api.js";
 import { refresh } from "../../lib/page-url.js";
@@ -10,7 +10,7 @@ export async function changeAsSeen(done, change) {
     announce(done, await change());
   } catch (error) {
     if (!hasStatus(error, 412)) throw error;
-    toast(`Not ${done.toLowerCase()}: somebody else changed this first. The page now shows their change.`, "warn");
+    toast(`Not ${done.toLowerCase()}: someone else changed this item first. The page now shows their change.`, "warn");
   }
   refresh();
 }

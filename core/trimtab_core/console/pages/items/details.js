@@ -1,4 +1,4 @@
-// What all of an item's environments share, and deleting it.
+// An item's Details tab: the fields that all environments share, and the Delete button.
 
 import { get, write } from "../../lib/api.js";
 import { entryPath, itemPath } from "../../lib/api-paths.js";
@@ -20,7 +20,7 @@ import { SERVER_ONLY_HINT } from "./new.js";
 
 /** @import { OpenItem } from "./item.js" */
 
-const head = () => sectionHead("Details", "These are the same in every environment.");
+const head = () => sectionHead("Details", "These settings apply to every environment.");
 
 /** @param {Details} details */
 const lines = ({ description, serverOnly, jsonSchema }) =>
@@ -42,7 +42,7 @@ export async function detailsTab({ place, entry }) {
   const path = itemPath(project, entry);
   const [{ data, etag }, halted] = await Promise.all([get(path), haltedIn(project, entry)]);
   const haltWarning = halted.length
-    ? ` It is halted in ${halted.join(", ")}. The halt will no longer reach those apps, so the feature will go live wherever the default in their code is on.`
+    ? ` The flag is halted in ${halted.join(", ")}. The halt will no longer reach those apps, so the feature will turn on in any app whose code has it on by default.`
     : "";
   /** @type {Details} */
   const saved = { description: data.description, serverOnly: data.serverOnly, jsonSchema: data.jsonSchema };
@@ -71,7 +71,7 @@ export async function detailsTab({ place, entry }) {
     for (const id of [path, ...project.environments.map((env) => entryPath(env, entry))]) dropDraft(id);
     location.hash = href(place, "items");
   }
-  const consequence = `It goes from every environment, with its history, and apps fall back on the default in their code.${haltWarning}`;
+  const consequence = `The item and its history will be deleted from every environment. Apps will use the default in their code.${haltWarning}`;
   return [
     editor,
     can("configs:delete") && deleteSection(entry.kind, { name: entry.key, typed: entry.key, consequence, submit }),
@@ -95,6 +95,6 @@ function fields(details, type) {
     head(),
     field("Description", description),
     checkField("Server only", serverOnly, SERVER_ONLY_HINT),
-    type === "json" && field("JSON Schema", schema, "Optional. Every value of this item has to meet it."),
+    type === "json" && field("JSON Schema", schema, "Optional. Every value of this item must match the schema."),
   );
 }

@@ -1,4 +1,4 @@
-// Every state that an item has had in one environment, and the way back to each.
+// An item's History tab: every state in one environment, each with a rollback button.
 
 import { capital } from "../../lib/format.js";
 import { can } from "../../lib/session.js";
@@ -29,7 +29,7 @@ const DONE = {
 /** @param {OpenItem} item */
 export function historyTab(item) {
   const element = h("ol", "timeline");
-  /** A row is compared with the one before it, so the last of a page waits for the next. @type {HistoryRow[]} */
+  /** Each row is compared with the next older one, so a page's last row waits for the next page. @type {HistoryRow[]} */
   let waiting = [];
   /** @param {HistoryRow[]} page @param {boolean} hasMore */
   function append(page, hasMore) {

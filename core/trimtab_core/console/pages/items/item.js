@@ -1,4 +1,4 @@
-// An item's page: its heading, its switches and its tabs.
+// An item's page: its heading, its halt and archive buttons, and its tabs.
 
 import { get, getAll, write } from "../../lib/api.js";
 import { entryPath, segmentsPath } from "../../lib/api-paths.js";
@@ -17,7 +17,7 @@ import { detailsTab } from "./details.js";
 import { historyTab } from "./history.js";
 import { stateTab } from "./state.js";
 
-/** `path` is the entry's in the API.
+/** `path` is the API path of the item in this environment.
  * @typedef {{place: Place, path: string, entry: Entry, etag: string, segments: Segment[]}} OpenItem */
 
 /** @type {[name: string, label: string, draw: (item: OpenItem) => Child | Promise<Child>][]} */
@@ -59,7 +59,7 @@ const whileHalted = (entry) => stringify(fallbackOf({ ...entry, halted: true }))
 /** An archived flag serves its default, even while it is halted. @param {Entry} entry */
 const isOnWhenArchived = ({ kind, defaultValue }) => kind === "flag" && defaultValue === true;
 
-/** Why edges do not serve what the rules say, if they do not. @param {OpenItem} item */
+/** A notice that explains why the edges do not apply the saved rules, if that is the case. @param {OpenItem} item */
 function standing({ entry, place: { env } }) {
   if (entry.archived && entry.halted && isOnWhenArchived(entry)) {
     return notice(
@@ -70,12 +70,14 @@ function standing({ entry, place: { env } }) {
   if (entry.archived) return notice("warn", `Archived in ${env.name}: every user gets the default.`);
   if (entry.halted) return notice("bad", `Halted in ${env.name}: every user gets ${whileHalted(entry)}.`);
   return (
-    entry.awaitingSegments && notice("warn", "Edges serve the earlier state until the segments here are worked out.")
+    entry.awaitingSegments &&
+    notice("warn", "Edges will serve the previous state until the members of this item's segments are computed.")
   );
 }
 
-/** A halt or an archive goes through whatever was saved a moment ago. Their opposites put rules to work, and so
- * must not bring back any that the page has not shown. Nor may an archive undo a halt that the page has not shown.
+/** Halt and archive succeed even if the item has just changed. Resume and unarchive activate the rules, so they
+ * send If-Match: they must not activate rules that the page has not shown. Archiving a flag whose default is
+ * true also sends If-Match, because it could override a halt that the page has not shown.
  * @param {OpenItem} item */
 function switches({ entry, etag, path, place: { env } }) {
   /** @param {string} action @param {string} done @param {string} effect */
@@ -88,19 +90,19 @@ function switches({ entry, etag, path, place: { env } }) {
       formDialog({ ...dialog, body: h("p", "", effect), look: halts ? "danger solid" : lookFor(env) });
     return button(label, press, halts ? { look: "danger", icon: "halt" } : {});
   }
-  const kept = "The rules are kept for later.";
+  const kept = "The rules are not deleted.";
   const back =
     entry.archived && entry.halted
-      ? "The rules will apply again once it is neither halted nor archived."
-      : `It will go live in ${env.name}: its default and rules apply again at once.`;
+      ? "The rules will apply again when the flag is neither halted nor archived."
+      : `The item will go live in ${env.name}: its default and rules will apply again immediately.`;
   const archiving =
     entry.halted && isOnWhenArchived(entry)
       ? `This overrides the halt, and the flag will go live: every user in ${env.name} will get its default, true.`
       : `Every user in ${env.name} will get the default.`;
   const halting =
     entry.archived && isOnWhenArchived(entry)
-      ? "It is archived, so every user still gets its default, true. Unarchive it after the halt to turn it off."
-      : `Every user in ${env.name} will get ${whileHalted(entry)} at once.`;
+      ? "The flag is archived, so every user still gets its default, true. Unarchive it after the halt to turn it off."
+      : `Every user in ${env.name} will get ${whileHalted(entry)} immediately.`;
   return [
     entry.archived ? flip("unarchive", "Unarchived", back) : flip("archive", "Archived", `${archiving} ${kept}`),
     entry.kind === "flag" &&

@@ -26,10 +26,10 @@ const KINDS = [
   ["module", "Modules"],
 ];
 
-/** A module may share its key with a flag or a config. @param {Entry} entry */
+/** Includes the kind, because a module can have the same key as a flag or a config. @param {Entry} entry */
 const nameOf = ({ kind, key }) => `${kind}/${key}`;
 
-/** Flags and configs by key, and then the modules. @param {Env} env @returns {Promise<Entry[]>} */
+/** Returns the flags and configs sorted by key, followed by the modules. @param {Env} env @returns {Promise<Entry[]>} */
 async function entriesOf(env) {
   const lists = ["flags", "configs", "modules"].map((kinds) => getAll(envPath(env, kinds)));
   const [flags, configs, modules] = await Promise.all(lists);
@@ -66,7 +66,9 @@ export async function itemsPage(place) {
   draw();
 
   const create = can("configs:write") && button("New item", () => newItem(place), { look: "primary", icon: "plus" });
-  const advice = create ? "Make one with New item, and your apps can read it at once." : "An editor can make one.";
+  const advice = create
+    ? "Choose New item to create one. Your apps can read it immediately."
+    : "An editor can create one.";
   return [
     pageHead({ title: "Items", about: "The flags, configs and modules that your apps read.", actions: create }),
     entries.every(({ kind }) => kind === "module") && empty("flag", "No flags or configs yet", advice),

@@ -1,4 +1,4 @@
-// The dialog that makes a flag or a config.
+// The dialog that creates a flag or a config.
 
 import { write } from "../../lib/api.js";
 import { projectPath } from "../../lib/api-paths.js";
@@ -26,11 +26,11 @@ const TYPES = {
 };
 /** @type {Record<string, string>} */
 const ABOUT = {
-  flag: "A flag switches a feature, and can be halted for everybody at once.",
-  config: "A config is a setting: a limit, an address, a piece of copy.",
+  flag: "A flag turns a feature on or off. You can halt it to stop the feature for all users.",
+  config: "A config is a setting, such as a limit, a URL or a piece of text.",
 };
 
-export const SERVER_ONLY_HINT = "Hidden from client keys, which ship inside apps.";
+export const SERVER_ONLY_HINT = "Only server keys can read it. Client keys cannot, because they are public.";
 
 /** @param {Place} place */
 export function newItem(place) {
@@ -70,7 +70,7 @@ export function newItem(place) {
   }
   choose("flag");
 
-  // An item that is created in a test environment is seldom meant for a live one yet.
+  // An item that is created in a test environment is usually not ready for a live one.
   let onlyHere = place.env.mode !== "live";
   const reach = choice(
     "Serve it in",
@@ -94,7 +94,7 @@ export function newItem(place) {
     location.hash = itemHref(place, reply.data);
   }
   const body = [
-    field("Key", key, "What your code asks for. Letters, digits, dots, dashes and underscores."),
+    field("Key", key, "The name that your code uses. It can contain letters, digits, dots, dashes and underscores."),
     field("Description", description),
     typed,
     h(
@@ -102,7 +102,11 @@ export function newItem(place) {
       "field",
       h("span", "label", "Serve it in"),
       reach,
-      h("p", "hint", "An environment that is not chosen leaves the item out until you give it a value there."),
+      h(
+        "p",
+        "hint",
+        "If you choose one environment, the others do not serve the item until you give it a value there.",
+      ),
     ),
     checkField("Server only", serverOnly, SERVER_ONLY_HINT),
   ];

@@ -1,4 +1,4 @@
-// An item that this environment leaves out, and the dialog that gives it a first value.
+// The view of an item that this environment does not serve, and the dialog that sets its first value.
 
 import { write } from "../../lib/api.js";
 import { can } from "../../lib/session.js";
@@ -13,7 +13,7 @@ import { changeAsSeen } from "./conditional-write.js";
 
 /** @param {OpenItem} item */
 export function notServed(item) {
-  const about = `${item.place.env.name} leaves this item out, so apps there use the default in their own code.`;
+  const about = `${item.place.env.name} does not serve this item, so apps there use the default in their own code.`;
   const offer = can("configs:write") && button("Give it a value", () => giveValue(item), { look: "primary" });
   return card(sectionHead("No value yet", about, offer));
 }
@@ -28,7 +28,7 @@ function giveValue({ place: { env }, path, entry, etag }) {
     title: `Give ${entry.key} a value`,
     body: [
       h("div", "field", h("span", "label", "Default value"), value),
-      h("p", "", `Every user in ${env.name} will get this value at once. You can add rules afterwards.`),
+      h("p", "", `Every user in ${env.name} will get this value immediately. You can add rules afterwards.`),
       entry.halted && notice("warn", "The flag stays halted until it is resumed."),
     ],
     action: `Serve in ${env.name}`,

@@ -1,4 +1,4 @@
-// The dialog that restores an earlier state. It never ends a halt unless the member chooses that.
+// The dialog that restores an earlier state. It never ends a halt unless the team member chooses that.
 
 import { write } from "../../lib/api.js";
 import { same, stringify } from "../../lib/json.js";
@@ -15,11 +15,13 @@ import { changeAsSeen } from "./conditional-write.js";
 
 /** @import { OpenItem } from "./item.js" */
 
-/** What users will get, for a rollback of a halted or archived item, or to such a state.
+/** Says what users will get, when the current or the restored state is halted, archived or not served.
  * @param {Entry} now @param {Entry} next @param {Env} env */
 function consequence(now, next, env) {
   if (!next.served) {
-    const halt = now.halted ? " The halt will no longer reach them, so the feature will go live where that is on." : "";
+    const halt = now.halted
+      ? " The halt will no longer reach them, so the feature will turn on in any app where that default is on."
+      : "";
     return notice(
       "bad",
       `${env.name} will stop serving ${now.key}, and apps will use the default in their code.${halt}`,
@@ -27,7 +29,11 @@ function consequence(now, next, env) {
   }
   const value = stringify(fallbackOf(next));
   if (!next.halted && !next.archived) {
-    const ended = now.halted ? "This ends the halt" : now.archived ? "This unarchives it" : "This serves it again";
+    const ended = now.halted
+      ? "This ends the halt"
+      : now.archived
+        ? "This unarchives the item"
+        : "This serves the item again";
     const served = next.rules.length
       ? `its rules will apply, and other users get ${value}`
       : `every user will get ${value}`;
@@ -35,7 +41,7 @@ function consequence(now, next, env) {
   }
   const status = next.archived ? "archived" : "halted";
   const isUnchanged = (now.halted || now.archived) && same(fallbackOf(now), fallbackOf(next));
-  const users = isUnchanged ? `every user still gets ${value}` : `every user will get ${value} at once`;
+  const users = isUnchanged ? `every user still gets ${value}` : `every user will get ${value} immediately`;
   return notice(isUnchanged ? "" : "warn", `${now.key} ${now[status] ? "stays" : "will be"} ${status}, and ${users}.`);
 }
 
@@ -47,7 +53,7 @@ function haltChoice(entry, ending, choose) {
     "fieldset",
     "stack tight",
     h("legend", "", `${entry.key} is halted`),
-    checkField("Keep the halt", radio(true), "Restore only the default and the rules. You can resume it later."),
+    checkField("Keep the halt", radio(true), "Restore only the default and the rules. You can resume the flag later."),
     checkField("End the halt", radio(false), ending),
   );
 }
@@ -73,7 +79,7 @@ export async function rollBack({ place: { env }, path, entry, etag, segments }, 
   choose(keepHalt);
   const ending = row.archived
     ? `The flag will be archived, and every user will get ${stringify(row.defaultValue)}.`
-    : `The flag will go live in ${env.name} at once.`;
+    : `The flag will go live in ${env.name} immediately.`;
   formDialog({
     title: `Roll back ${entry.key}`,
     body: [offersToKeep && haltChoice(entry, ending, choose), diff, effect],

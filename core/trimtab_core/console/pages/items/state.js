@@ -17,14 +17,14 @@ import { notServed } from "./not-served.js";
 
 /** @import { OpenItem } from "./item.js" */
 
-const ABOUT_RULES = "Tried from the top. The first that matches a user gives the value.";
+const ABOUT_RULES = "Rules are checked from top to bottom. A user gets the value of the first rule that matches.";
 
 /** @param {Entry} entry @param {Child} value */
 const defaultCard = ({ jsonSchema }, value) =>
   card(
     sectionHead("Default value", "What a user gets when no rule matches."),
     value,
-    jsonSchema !== null && fold(muted("The schema that every value must meet"), () => block(pretty(jsonSchema))),
+    jsonSchema !== null && fold(muted("The schema that every value must match"), () => block(pretty(jsonSchema))),
   );
 
 /** @param {OpenItem} item */

@@ -1,4 +1,4 @@
-// Defining a segment.
+// The form that creates or edits a segment.
 
 import { get, write } from "../../lib/api.js";
 import { orgPath, segmentsPath } from "../../lib/api-paths.js";
@@ -38,7 +38,7 @@ export function newSegmentEditor(place) {
     build: builder(),
     lines: (segment) => (segment.name ? segmentLines(segment) : []),
     review: { title: "Review the new segment", action: "Create", look: "primary" },
-    impact: async () => h("p", "", "No user's values change until a rule names it."),
+    impact: async () => h("p", "", "No user's values will change until a rule uses this segment."),
     save: (segment) => write("POST", path, segment),
     next: (reply) => href(place, "segments", reply.data.id),
   });
@@ -61,7 +61,7 @@ export function segmentEditor({ project }, { id, name, description, source, rule
     lastChange,
     review: { title: `Review changes to ${name}`, action: "Save everywhere", look: lookFor(...reached) },
     impact: async () => [
-      h("p", "", reached.length ? "These items follow the segment:" : "No rule uses it yet."),
+      h("p", "", reached.length ? "These items use the segment:" : "No rule uses this segment yet."),
       uses(),
     ],
     save: (segment) => write("PATCH", path, changes(saved, segment), etag),

@@ -15,7 +15,7 @@ import { inParts, matcher, table } from "../../ui/lists.js";
 /** @param {Segment} segment */
 export const segmentBadges = ({ is_system, source }) => [
   is_system && badge("System"),
-  source === "context" && badge("By request", "accent"),
+  source === "context" && badge("Context", "accent"),
 ];
 
 /** @type {Page} */
@@ -55,7 +55,11 @@ export async function segmentsPage(place) {
   draw();
   const create = can("segments:write") && linkButton("New segment", href(place, "segments", "new"), "primary", "plus");
   return [
-    pageHead({ title: "Segments", about: "Groups of users that any item's rules can name.", actions: create }),
+    pageHead({
+      title: "Segments",
+      about: "Named groups of users that you can target in the rules of any item.",
+      actions: create,
+    }),
     searchBox("Search segments", "", draw),
     results,
   ];

@@ -1,4 +1,4 @@
-// One segment: how it stands, what uses it, and its definition.
+// A segment's page: its member counts, the items that use it, and its definition.
 
 import { get, write } from "../../lib/api.js";
 import { segmentsPath } from "../../lib/api-paths.js";
@@ -33,10 +33,10 @@ export async function segmentPage(place) {
   async function submit() {
     await write("DELETE", path);
     dropDraft(path);
-    toast("The segment is deleted.");
+    toast("Segment deleted.");
     location.hash = back[1];
   }
-  const consequence = "No rule uses it, so no user's values change.";
+  const consequence = "No rule uses this segment, so no user's values will change.";
   return [
     pageHead({
       title: segment.name,
@@ -47,7 +47,7 @@ export async function segmentPage(place) {
       actions: standing && can("segments:write") && button("Evaluate now", standing.evaluate),
     }),
     standing?.element,
-    card(sectionHead("Used by", !segment.used_by.length && "No rule names this segment yet."), usesOf(place, segment)),
+    card(sectionHead("Used by", !segment.used_by.length && "No rule uses this segment yet."), usesOf(place, segment)),
     editable
       ? segmentEditor(place, segment, etag, () => usesOf(place, segment))
       : card(sectionHead("Members"), block(`Users where ${conditionWords(SEGMENTS, segment.rules, [])}`)),
@@ -55,7 +55,7 @@ export async function segmentPage(place) {
   ];
 }
 
-/** The member counts, which follow an evaluation until it ends. @param {Place} place @param {string} path @param {Segment} segment */
+/** Shows the member counts, and polls them while the segment is being evaluated. @param {Place} place @param {string} path @param {Segment} segment */
 function standingOf({ project, signal }, path, segment) {
   const element = h("div", { role: "status" });
   let evaluating = false;
@@ -77,12 +77,12 @@ function standingOf({ project, signal }, path, segment) {
     if (evaluating)
       await get(path).then(
         (reply) => show(reply.data),
-        () => "The next round asks again.",
+        () => null, // The next poll retries.,
       );
   });
   async function evaluate() {
     show((await write("POST", `${path}/evaluate`)).data);
-    toast("The members are being worked out again.");
+    toast("The segment's members are being recomputed.");
   }
   return { element, evaluate };
 }

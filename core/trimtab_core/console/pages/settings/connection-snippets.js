@@ -12,12 +12,12 @@ import { shellWord, snippet } from "../../ui/snippets.js";
 const UNKNOWN_ADDRESS = "https://YOUR_EDGE";
 const OPTION = "--public-url (--edge-public-url for trimtab serve)";
 
-/** An edge reports "every interface" only if it runs on the core's machine, which this page's address names.
+/** An edge reports a wildcard address only if it runs on the core's machine, so this page's host name reaches it.
  * @param {Edge} edge */
 const addressOf = ({ publicUrl, listenUrl }) =>
   publicUrl ?? listenUrl?.replace(/\/\/(0\.0\.0\.0|\[::\]):/, `//${location.hostname}:`);
 
-/** Where the edges that serve an environment are. Public addresses come first.
+/** Returns the addresses of the edges that serve an environment. Public addresses come first.
  * @param {Env} env @returns {Promise<EdgeAddresses>} */
 export async function edgeAddresses(env) {
   /** @type {Edge[]} */
@@ -28,7 +28,7 @@ export async function edgeAddresses(env) {
   if (!addresses.length) return { addresses, hint: `No edge of ${env.name} has reported an address. Type one here.` };
   const hint = named.length
     ? "The edge reports this as its public address."
-    : `The edge listens here. If apps reach it through a proxy or by another name, start it with ${OPTION}.`;
+    : `This is the address that the edge listens on. If apps reach it through a proxy or by another name, start the edge with ${OPTION}.`;
   return { addresses, hint };
 }
 

@@ -21,14 +21,15 @@ export function environmentsTab({ project, env }) {
         lossButton("Delete", {
           name: row.name,
           typed: row.key,
-          consequence: "Its values, rules, history and users go, and its keys stop working.",
-          submit: deleting(envPath(row), "The environment is deleted.", leave),
+          consequence:
+            "The environment's values, rules, history and users will be deleted, and its keys will stop working.",
+          submit: deleting(envPath(row), "Environment deleted.", leave),
         }),
     ];
   }
   return collection({
     noun: "environment",
-    about: `Every item of ${project.name} has its own value and rules in each.`,
+    about: `Every item of ${project.name} has its own value and rules in each environment.`,
     path: projectPath(project, "environments"),
     scope: "projects:write",
     columns: [
@@ -55,7 +56,7 @@ function nameAndMode(row) {
   return {
     body: [
       field("Name", name),
-      field("Mode", mode, "A live environment serves real users, and is marked so on every page."),
+      field("Mode", mode, "A live environment serves real users. The console marks it as live on every page."),
     ],
     values: () => ({ name: name.value, mode: mode.value }),
   };
@@ -76,7 +77,7 @@ function create(project) {
     noun: "environment",
     path: projectPath(project, "environments"),
     body: [
-      field("Key", key, "For addresses and commands. It cannot be changed."),
+      field("Key", key, "Used in URLs and commands. You cannot change it later."),
       body,
       field("Copy values and rules from", source),
     ],

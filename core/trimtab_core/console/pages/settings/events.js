@@ -1,4 +1,4 @@
-// The event names that an environment has stored, which are limited in number.
+// The Events tab: the event names that an environment stores. Their number is limited.
 
 import { getAll, search } from "../../lib/api.js";
 import { envPath } from "../../lib/api-paths.js";
@@ -31,13 +31,16 @@ export async function eventsTab({ env }) {
     !(row.usedBySegments || row.deleting) &&
     lossButton("Delete", {
       name: row.name,
-      consequence: `Every user in ${env.name} loses their events and totals of this name.`,
-      submit: deleting(`${path}/-${search({ name: row.name })}`, "The event name is deleted."),
+      consequence: `The events and totals with this name will be deleted for every user in ${env.name}.`,
+      submit: deleting(`${path}/-${search({ name: row.name })}`, "Event name deleted."),
     });
   return section(
-    sectionHead("Event names", `${env.name} may have only so many. Deleting a name frees its place.`),
+    sectionHead(
+      "Event names",
+      `${env.name} can store a limited number of event names. Delete a name to make room for another.`,
+    ),
     rows.length
       ? table([...COLUMNS, can("users:delete") && actionsColumn(remove)], rows).element
-      : empty("clock", "No events", "The names of the events that apps track show here."),
+      : empty("clock", "No events", "The names of the events that apps track appear here."),
   );
 }

@@ -1,4 +1,4 @@
-// Settings, a tab for each kind of thing.
+// The Settings page, with a tab for each kind of resource.
 
 import { capital } from "../../lib/format.js";
 import { href } from "../../lib/page-url.js";

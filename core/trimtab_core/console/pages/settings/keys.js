@@ -1,4 +1,4 @@
-// The keys that apps send to edges, and how to use one.
+// The Keys tab: the API keys that apps send to edges, and examples of how to use one.
 
 import { envPath } from "../../lib/api-paths.js";
 import { capital } from "../../lib/format.js";
@@ -24,7 +24,7 @@ export async function keysTab({ env }) {
   ];
   const keys = await collection({
     noun: "key",
-    about: `An app sends one to an edge, and gets the values of ${env.name}.`,
+    about: `An app sends an API key to an edge to read the values of ${env.name}.`,
     path,
     scope: "keys:write",
     columns: [
@@ -40,12 +40,12 @@ export async function keysTab({ env }) {
     actions: (/** @type {ApiKey} */ row) =>
       lossButton("Revoke", {
         name: row.name,
-        consequence: `Every app that uses this key is refused by ${env.name} at once.`,
-        submit: deleting(`${path}/${row.id}`, "The key is revoked."),
+        consequence: `Every app that uses this key will lose access to ${env.name} immediately.`,
+        submit: deleting(`${path}/${row.id}`, "Key revoked."),
       }),
   });
   const about =
-    "A key is shown only when it is made. The first ones are in credentials.json, in the core's data folder.";
+    "A key is shown only when it is created. The first keys are in credentials.json, in the core's data folder.";
   return [keys, card(sectionHead("Connect an app", about), usage("YOUR_KEY", edges))];
 }
 
@@ -53,8 +53,8 @@ export async function keysTab({ env }) {
 function create(path, edges) {
   const name = input("name", "", { required: true, placeholder: "iOS app" });
   const kind = select("kind", [
-    ["client", "Client: ships inside an app"],
-    ["server", "Server: stays on your servers"],
+    ["client", "Client: public, for apps and browsers"],
+    ["server", "Server: secret, for your backend"],
   ]);
   const [session, writes] = [checkbox("requireSession"), checkbox("allowProfileWrites")];
   saveDialog({
@@ -63,11 +63,11 @@ function create(path, edges) {
     body: [
       field("Name", name),
       field("Kind", kind),
-      checkField("Require a session", session, "A request has to prove who its user is."),
+      checkField("Require a session", session, "Each request must include a session token that identifies its user."),
       checkField(
         "Allow profile writes",
         writes,
-        "Lets a client key set any user's properties. A server key always may.",
+        "Lets a client key set any user's properties. A server key can always do this.",
       ),
     ],
     values: () => ({

@@ -1,4 +1,4 @@
-// The people who can log in.
+// The Members tab: the team members who can log in.
 
 import { orgPath } from "../../lib/api-paths.js";
 import { capital } from "../../lib/format.js";
@@ -13,8 +13,8 @@ import { collection, deleting, editButton, saveDialog } from "./resource-list.js
 const ROLES = [
   ["viewer", "Viewer: reads everything"],
   ["editor", "Editor: also changes items, segments and users"],
-  ["admin", "Admin: also projects, keys, tokens and webhooks"],
-  ["owner", "Owner: also members"],
+  ["admin", "Admin: also manages projects, keys, tokens and webhooks"],
+  ["owner", "Owner: also manages team members"],
 ];
 
 /** @type {Page} */
@@ -28,13 +28,13 @@ export function membersTab() {
     all.some(({ id, role }) => role === "owner" && id !== row.id) &&
       lossButton("Remove", {
         name: row.email,
-        consequence: "They are logged out at once. What they did stays in the audit log.",
-        submit: deleting(orgPath(`members/${row.id}`), "The member is removed."),
+        consequence: "This person will be logged out immediately. Their changes stay in the audit log.",
+        submit: deleting(orgPath(`members/${row.id}`), "Member removed."),
       }),
   ];
   return collection({
     noun: "member",
-    about: "The people who can log in here. Owners manage them.",
+    about: "The team members who can log in to this console. Only owners can manage them.",
     path: orgPath("members"),
     scope: "members:write",
     columns: [
@@ -52,8 +52,8 @@ function edit(row) {
   const email = input("email", row?.email, { inputmode: "email", required: true, readonly: Boolean(row) });
   const [name, role, password] = [input("name", row?.name), select("role", ROLES, row?.role), newPassword(!row)];
   const hint = row
-    ? "Leave it empty to keep the present one. A new one logs them out."
-    : "At least 8 characters. Pass it on yourself.";
+    ? "Leave this empty to keep the current password. A new password logs the person out."
+    : "At least 8 characters. Trimtab sends no email, so give the person this password yourself.";
   saveDialog({
     noun: "member",
     path: orgPath("members"),

@@ -1,4 +1,4 @@
-// Projects.
+// The Projects tab, and the dialog that creates or edits a project.
 
 import { orgPath } from "../../lib/api-paths.js";
 import { number } from "../../lib/format.js";
@@ -25,14 +25,15 @@ export function projectsTab(place) {
       lossButton("Delete", {
         name: row.name,
         typed: row.name,
-        consequence: "All its environments, items, segments and users go, and its keys stop working.",
-        submit: deleting(orgPath(`projects/${row.id}`), "The project is deleted.", () => stayIn(other)),
+        consequence:
+          "The project's environments, items, segments and users will be deleted, and its keys will stop working.",
+        submit: deleting(orgPath(`projects/${row.id}`), "Project deleted.", () => stayIn(other)),
       }),
     ];
   }
   return collection({
     noun: "project",
-    about: "Each has its own items, segments and environments.",
+    about: "Each project has its own items, segments and environments.",
     path: orgPath("projects"),
     scope: "projects:write",
     columns: [
@@ -58,9 +59,13 @@ export function editProject(row, done) {
     path: orgPath("projects"),
     row,
     body: [
-      field("Name", name, !row && "It starts with a production and a development environment."),
+      field("Name", name, !row && "A new project has a production and a development environment."),
       field("Description", description),
-      field("Handshakes a month", quota, "Past this many, a handshake gets no values until the month ends."),
+      field(
+        "Handshakes per month",
+        quota,
+        "After this quota is reached, handshakes get no values until the month ends.",
+      ),
     ],
     values: () => ({ name: name.value, description: description.value, handshakeQuota: parse(quota.value || "null") }),
     done,

@@ -1,4 +1,4 @@
-// What a key's batches have lost. The app got 200 for them, so this may be the only place where anybody sees it.
+// Notices about operations that were dropped from a key's batches. The app got status 200, so it may not know.
 
 import { counted } from "../../lib/format.js";
 import { h } from "../../ui/dom.js";

@@ -1,4 +1,4 @@
-// What the settings tabs share: a list of things, with the buttons that the member's role allows.
+// What the settings tabs share: a list of resources, with the buttons that the team member's role allows.
 
 import { getAll, write } from "../../lib/api.js";
 import { capital } from "../../lib/format.js";
@@ -17,7 +17,7 @@ import { toast } from "../../ui/toasts.js";
  * @property {string} noun
  * @property {string} about
  * @property {string} path of the list
- * @property {string} scope that changing these takes
+ * @property {string} scope needed to change the resources
  * @property {import("../../ui/lists.js").Column<T>[]} columns
  * @property {() => unknown} create
  * @property {(row: T, all: T[]) => Child} actions
@@ -31,28 +31,32 @@ export async function collection({ noun, about, path, scope, columns, create, ac
     sectionHead(`${capital(noun)}s`, about, add),
     rows.length
       ? table([...columns, allowed && actionsColumn((row) => actions(row, rows))], rows).element
-      : empty("settings", `No ${noun}s yet`, allowed ? `Make the first with New ${noun}.` : "An admin can make one."),
+      : empty(
+          "settings",
+          `No ${noun}s yet`,
+          allowed ? `Choose New ${noun} to create one.` : "An admin can create one.",
+        ),
   );
 }
 
 /** @param {string} name @param {() => unknown} edit */
 export const editButton = (name, edit) => button("Edit", edit, { look: "quiet small", about: name });
 
-/** The dialog that makes a thing, or with `row` changes it. `values` reads the fields of `body`.
+/** Opens a dialog that creates a resource, or edits `row` if it is given. `values` reads the fields of `body`.
  * @param {{noun: string, path: string, row?: Json, body: Child, values: () => object, done?: (saved: Json) => void}} parts */
 export function saveDialog({ noun, path, row, body, values, done }) {
   async function submit() {
     const reply = await (row
       ? write("PATCH", `${path}/${row.id}`, changes(row, values()))
       : write("POST", path, values()));
-    toast(`The ${noun} is ${row ? "saved" : "created"}.`);
+    toast(`${capital(noun)} ${row ? "saved" : "created"}.`);
     done?.(reply.data);
     refresh();
   }
   formDialog({ title: `${row ? "Edit" : "New"} ${noun}`, body, action: row ? "Save" : "Create", submit });
 }
 
-/** What a confirmed loss does. @param {string} path @param {string} message @param {() => void} [done] */
+/** Returns the handler for a confirmed deletion. @param {string} path @param {string} message @param {() => void} [done] */
 export const deleting = (path, message, done) => async () => {
   await write("DELETE", path);
   toast(message);

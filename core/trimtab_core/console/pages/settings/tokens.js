@@ -28,7 +28,7 @@ const LEVELS = [
 export function tokensTab() {
   return Promise.all([
     tokenList("admin token", "tokens", "For scripts, CI and the command line.", createAdminToken),
-    tokenList("edge token", "edge-tokens", "An edge joins this core with one.", createEdgeToken),
+    tokenList("edge token", "edge-tokens", "An edge needs an edge token to connect to this core.", createEdgeToken),
   ]);
 }
 
@@ -57,8 +57,8 @@ function tokenList(noun, route, about, create) {
     actions: (row) =>
       lossButton("Revoke", {
         name: row.name,
-        consequence: "Whatever uses this token is cut off from the core at once.",
-        submit: deleting(`${path}/${row.id}`, "The token is revoked."),
+        consequence: "Everything that uses this token will lose access to the core immediately.",
+        submit: deleting(`${path}/${row.id}`, "Token revoked."),
       }),
   });
 }
@@ -76,7 +76,7 @@ function commonFields() {
     "envIds",
     options,
     [],
-    "With none ticked it covers all, and those made later.",
+    "If you select none, the token covers all environments, including those created later.",
   );
   return {
     body: [h("div", "columns", field("Name", name), field("Expires (optional)", expiry)), reach.element],
@@ -96,7 +96,7 @@ function createEdgeToken(path) {
 /** @param {string} path */
 function createAdminToken(path) {
   const common = commonFields();
-  // Nobody can give a token more than they have, so more is not offered.
+  // A team member cannot grant a scope that they lack, so only their own scopes are offered.
   const grants = [...new Set(me.scopes.map((scope) => scope.split(":")[0]))].map((family) => {
     const levels = LEVELS.filter(([level]) => ACTIONS[level].every((action) => can(`${family}:${action}`)));
     return select(family, levels, family === "configs" ? "read" : "");
@@ -111,7 +111,7 @@ function createAdminToken(path) {
   const [rate, approval] = [wholeNumber("rateLimitPerMinute", "", "600"), checkbox("requiresApproval")];
   function values() {
     const scopes = grants.flatMap(({ name, value }) => ACTIONS[value].map((action) => `${name}:${action}`));
-    if (!scopes.length) throw new ApiError(400, "Let the token do at least one thing.", "scopes");
+    if (!scopes.length) throw new ApiError(400, "Give the token at least one permission.", "scopes");
     return {
       ...common.values(),
       scopes,
@@ -127,9 +127,13 @@ function createAdminToken(path) {
   );
   const body = [
     common.body,
-    checkField("Require approval", approval, "Its changes to items become proposals, and it can change nothing else."),
-    h("div", "columns", prefixField, field("Requests a minute", rate)),
-    h("fieldset", { class: "field boxed", "data-path": "scopes" }, h("legend", "", "What it may do"), scopeFields),
+    checkField(
+      "Require approval",
+      approval,
+      "The token's changes to items become proposals. It cannot change anything else.",
+    ),
+    h("div", "columns", prefixField, field("Requests per minute", rate)),
+    h("fieldset", { class: "field boxed", "data-path": "scopes" }, h("legend", "", "Permissions"), scopeFields),
   ];
   saveDialog({ noun: "admin token", path, body, values, done: ({ token }) => showSecret("Admin token", token) });
 }

@@ -1,4 +1,4 @@
-// Webhooks, and what they have been sent.
+// The Webhooks tab: webhooks and their deliveries.
 
 import { write } from "../../lib/api.js";
 import { orgPath } from "../../lib/api-paths.js";
@@ -46,7 +46,7 @@ export function webhooksTab() {
   }
   return collection({
     noun: "webhook",
-    about: "The core tells these addresses about changes, proposals and the quota.",
+    about: "The core notifies these URLs about changes, proposals and the quota.",
     path: orgPath("webhooks"),
     scope: "webhooks:write",
     columns: [
@@ -68,8 +68,8 @@ export function webhooksTab() {
       editButton(nameOf(row), () => edit(row)),
       lossButton("Delete", {
         name: nameOf(row),
-        consequence: "What it has not been sent yet is dropped.",
-        submit: deleting(pathOf(row), "The webhook is deleted."),
+        consequence: "Its pending deliveries will not be sent.",
+        submit: deleting(pathOf(row), "Webhook deleted."),
       }),
     ],
   });
@@ -103,14 +103,18 @@ function edit(row) {
     "events",
     EVENTS.map((type) => [type, type]),
     row?.events ?? [],
-    "With none ticked it gets all.",
+    "If you select none, the webhook receives all events.",
   );
   saveDialog({
     noun: "webhook",
     path: orgPath("webhooks"),
     row,
     body: [
-      field("Address", url, "It is called as you write it. It may not hold name:password@."),
+      field(
+        "Address",
+        url,
+        "The core calls this URL exactly as you enter it. The URL must not contain name:password@.",
+      ),
       field("Authorization header", authorization, "Optional. It is stored encrypted, and never shown again."),
       stored && checkField("Remove the stored header", removed),
       field("Name", name),

@@ -1,4 +1,4 @@
-// Finding a user's profile.
+// The Users page: lists and searches profiles.
 
 import { envPath } from "../../lib/api-paths.js";
 import { shortened } from "../../lib/format.js";
@@ -29,13 +29,16 @@ export async function usersPage(place) {
   ];
   const results = loader(() => {
     const none = q
-      ? empty("search", "No user matches", "The search looks at the start of an id, and letter case counts.")
+      ? empty("search", "No user matches", "The search matches the start of an id, and is case-sensitive.")
       : empty("user", "No users yet", "A profile appears when an app sends an event or properties for a user.");
     return inPages(envPath(env, "users"), { q }, table(columns), none);
   });
   const searchSoon = debounced(250, () => signal.aborted || results.reload());
   return [
-    pageHead({ title: "Users", about: `The profiles that ${env.name} stores. Segments are worked out from them.` }),
+    pageHead({
+      title: "Users",
+      about: `The user profiles stored in ${env.name}. Profile segments are computed from them.`,
+    }),
     searchBox("Search by id", q, (text) => {
       q = text;
       keepInAddress({ q });

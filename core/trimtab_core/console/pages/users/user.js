@@ -45,10 +45,10 @@ export async function userPage(place) {
   async function submit() {
     await write("DELETE", path);
     dropDraft(path);
-    toast("The user is deleted.");
+    toast("User deleted.");
     location.hash = href(place, "users");
   }
-  const consequence = "The profile, its events, its aliases and its segment memberships all go.";
+  const consequence = "The user's profile, events, aliases and segment memberships will be deleted.";
   return [
     pageHead({
       title: id,
@@ -60,10 +60,10 @@ export async function userPage(place) {
     figures([
       ["First seen", when(user.firstSeenAt)],
       ["Last seen", when(user.lastSeenAt)],
-      ["Profile made", when(user.createdAt)],
+      ["Profile created", when(user.createdAt)],
     ]),
     card(
-      sectionHead("Segments", !segments.length && "This user is in no segment."),
+      sectionHead("Segments", !segments.length && "This user is not in any segment."),
       segments.length > 0 &&
         h(
           "div",
@@ -77,7 +77,7 @@ export async function userPage(place) {
       sectionHead("Events"),
       eventTotals.length
         ? table(TOTALS, eventTotals).element
-        : empty("clock", "No events", "Events that apps track show here."),
+        : empty("clock", "No events", "Events that apps track appear here."),
     ),
     events.length > 0 && section(sectionHead("Most recent"), table(EVENTS, events).element),
     can("users:delete") && deleteSection("user", { name: id, consequence, submit }),
@@ -90,15 +90,18 @@ function aliasesCard(env, { id, aliases }) {
   const remove = (alias) =>
     lossButton("Remove", {
       name: alias,
-      consequence: `This id stops standing for ${id}. What was merged stays with ${id}.`,
+      consequence: `This id will no longer be an alias of ${id}. Data that was already merged stays with ${id}.`,
       async submit() {
         await write("DELETE", aliasPath(env, id, alias));
-        toast("The alias is removed.");
+        toast("Alias removed.");
         refresh();
       },
     });
   return card(
-    sectionHead("Aliases", "These ids were merged into this user. Their events and properties come here."),
+    sectionHead(
+      "Aliases",
+      "These ids were merged into this user. Their events and properties are stored in this profile.",
+    ),
     aliases.map((alias) => h("div", "row", h("code", "key", alias), can("users:delete") && remove(alias))),
   );
 }
@@ -118,7 +121,7 @@ function editor(env, { id, properties }, etag) {
     },
     lines: (draft) => jsonLines(draft.properties),
     review: { title: `Review changes to ${id}`, action: `Save to ${env.name}`, look: lookFor(env) },
-    impact: async () => h("p", "", "This user's segments are worked out again from the new properties."),
+    impact: async () => h("p", "", "This user's segments will be recomputed from the new properties."),
     save: (draft) => write("PUT", path, draft, etag),
   });
 }
