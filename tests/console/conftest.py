@@ -3,11 +3,11 @@ import itertools
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.driver import PASSWORD, PATIENCE_MS, Visitor
+from tests.console.driver import PASSWORD, TIMEOUT_MS, ConsoleDriver
 from tests.support.javascript import chromium
 from tests.support.processes import Processes
 
-expect.set_options(timeout=PATIENCE_MS)
+expect.set_options(timeout=TIMEOUT_MS)
 
 _numbers = itertools.count(1)
 
@@ -26,31 +26,31 @@ def core(tmp_path_factory):
 
 
 @pytest.fixture
-def visit(browser):
+def open_console(browser):
     """Opens the console in a new browser context. With a role, it logs in as a new team member."""
-    visitors = []
+    drivers = []
 
-    def open_console(core, role=None, **options):
-        visitor = Visitor(browser.new_context(**options), core)
-        visitors.append(visitor)
+    def new_driver(core, role=None, **options):
+        driver = ConsoleDriver(browser.new_context(**options), core)
+        drivers.append(driver)
         if role:
-            visitor.email = f"{role}-{next(_numbers)}@example.com"
-            login = {"email": visitor.email, "password": PASSWORD}
-            visitor.id = core.admin.post(f"{core.org}/members", login | {"role": role}).data["id"]
-            assert visitor.page.request.post(f"{core.url}/api/login", data=login).ok
-        return visitor
+            driver.email = f"{role}-{next(_numbers)}@example.com"
+            login = {"email": driver.email, "password": PASSWORD}
+            driver.id = core.admin.post(f"{core.org}/members", login | {"role": role}).data["id"]
+            assert driver.page.request.post(f"{core.url}/api/login", data=login).ok
+        return driver
 
-    yield open_console
-    for visitor in visitors:
-        visitor.page.context.close()
-    assert [fault for visitor in visitors for fault in visitor.faults] == []
-
-
-@pytest.fixture
-def editor(visit, core):
-    return visit(core, "editor")
+    yield new_driver
+    for driver in drivers:
+        driver.page.context.close()
+    assert [error for driver in drivers for error in driver.errors] == []
 
 
 @pytest.fixture
-def owner(visit, core):
-    return visit(core, "owner")
+def editor(open_console, core):
+    return open_console(core, "editor")
+
+
+@pytest.fixture
+def owner(open_console, core):
+    return open_console(core, "owner")

@@ -3,23 +3,23 @@
 from playwright.sync_api import expect
 
 PASSWORD = "long enough to pass"
-PATIENCE_MS = 30_000
+TIMEOUT_MS = 30_000
 
 
-class Visitor:
-    """`faults` collects uncaught errors and violations of the Content-Security-Policy."""
+class ConsoleDriver:
+    """`errors` collects uncaught errors and violations of the Content-Security-Policy."""
 
     def __init__(self, context, core):
-        context.set_default_timeout(PATIENCE_MS)
-        self.core, self.page, self.faults = core, context.new_page(), []
-        self.page.on("pageerror", lambda error: self.faults.append(str(error)))
-        self.page.on("console", self._hear)
+        context.set_default_timeout(TIMEOUT_MS)
+        self.core, self.page, self.errors = core, context.new_page(), []
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("console", self._on_console_message)
         self.main, self.dialog = self.page.get_by_role("main"), self.page.get_by_role("dialog")
         self.toast = self.page.locator(".toast")
 
-    def _hear(self, message):
+    def _on_console_message(self, message):
         if message.type == "error" and not message.text.startswith("Failed to load resource"):
-            self.faults.append(message.text)
+            self.errors.append(message.text)
 
     def open(self, page, where="default/production"):
         """Waits until the page, and every part of it, has loaded."""

@@ -1,7 +1,7 @@
 """Helpers that create test data through the admin API."""
 
 
-def make_item(core, key, type_, default, rules=(), kinds="configs", **more):
+def create_item(core, key, type_, default, rules=(), kinds="configs", **more):
     """Creates an item, and returns its path in production."""
     body = {"key": key, "type": type_, "defaultValue": default, "rules": list(rules), **more}
     assert core.admin.post(f"{core.project}/{kinds}", body).status == 201

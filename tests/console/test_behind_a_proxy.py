@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.console.driver import PASSWORD
-from tests.console.factories import make_item, pages_of
+from tests.console.factories import create_item, pages_of
 from tests.support.certificates import self_signed
 from tests.support.javascript import chromium
 from tests.support.processes import Processes
@@ -39,15 +39,15 @@ def proxy(core, tmp_path_factory):
 
 
 @pytest.fixture
-def member(core, proxy, visit):
+def member(core, proxy, open_console):
     """An owner who has followed a deep link, and logged in through the proxy."""
-    visitor = visit(core, "owner")
-    visitor.core = proxy
-    visitor.page.context.clear_cookies()
-    visitor.page.goto(f"{proxy.url}#/default/production/flags/new_checkout")
-    visitor.log_in(visitor.email)
-    expect(visitor.page.locator("h1")).to_have_text("new_checkout")
-    return visitor
+    driver = open_console(core, "owner")
+    driver.core = proxy
+    driver.page.context.clear_cookies()
+    driver.page.goto(f"{proxy.url}#/default/production/flags/new_checkout")
+    driver.log_in(driver.email)
+    expect(driver.page.locator("h1")).to_have_text("new_checkout")
+    return driver
 
 
 def test_every_page_loads_and_links_within_the_prefix(core, proxy, member):
@@ -63,7 +63,7 @@ def test_every_page_loads_and_links_within_the_prefix(core, proxy, member):
 
 
 def test_a_member_saves_copies_the_edge_command_and_logs_out(core, proxy, member):
-    path = make_item(core, "proxied", "int", 1)
+    path = create_item(core, "proxied", "int", 1)
     member.open("configs/proxied")
     member.fill({"Default value": "2"})
     member.save()
@@ -108,21 +108,21 @@ def test_a_page_on_a_neighbouring_host_cannot_write_with_the_login(core, proxy, 
     send = f'(url) => fetch(url, {{method: "POST", credentials: "include", headers: {headers}}}).catch(() => "refused")'
     assert member.page.evaluate(send, f"{proxy.url}{path}/halt") == "refused"
     assert core.admin.get(path).data["halted"] is False
-    member.faults[:] = [fault for fault in member.faults if "CORS" not in fault]
+    member.errors[:] = [error for error in member.errors if "CORS" not in error]
 
 
-def test_a_save_past_the_proxys_size_limit_names_the_proxy(core, member):
-    make_item(core, "huge", "string", "")
+def test_a_save_above_the_proxys_size_limit_names_the_proxy(core, member):
+    create_item(core, "huge", "string", "")
     member.open("configs/huge")
     member.fill({"Default value": "word " * 220_000})
     member.press("Review changes")
     expect(member.page.get_by_role("alert")).to_contain_text("client_max_body_size")
 
 
-def test_the_first_owners_link_works_over_https_and_gives_a_secure_cookie(processes, visit, tmp_path):
+def test_the_first_owners_link_works_over_https_and_gives_a_secure_cookie(processes, open_console, tmp_path):
     core = processes.core()
     proxy = proxy_for(processes, core, tls=self_signed(tmp_path))
-    owner = visit(core, ignore_https_errors=True)
+    owner = open_console(core, ignore_https_errors=True)
     owner.page.goto(proxy.url + re.search(r"/#setup=\S+", core.output)[0])
     owner.fill({"Email": "owner@example.com", "Password": PASSWORD})
     assert owner.page.url == f"{proxy.url}/"

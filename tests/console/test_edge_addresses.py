@@ -11,34 +11,34 @@ from tests.support.processes import TRIMTAB, free_port, run
 from tests.support.waiting import wait_for
 
 
-def expect_snippets(visitor, address, where="default/production"):
-    visitor.open("settings/keys", where)
-    expect(visitor.main).to_contain_text(f"'{address}/api/v1/handshake?")
-    expect(visitor.main).to_contain_text(f'endpoint="{address}"')
+def expect_snippets(driver, address, where="default/production"):
+    driver.open("settings/keys", where)
+    expect(driver.main).to_contain_text(f"'{address}/api/v1/handshake?")
+    expect(driver.main).to_contain_text(f'endpoint="{address}"')
 
 
-def test_the_snippets_name_the_port_that_the_system_chose(processes, visit):
+def test_the_snippets_name_the_port_that_the_system_chose(processes, open_console):
     core = processes.serve("--edge-port", 0)
     address = re.search(r"Edge, for apps +(\S+)", core.output)[1]
     assert run("ready", address).returncode == 0
-    admin = visit(core, "admin")
+    admin = open_console(core, "admin")
     expect_snippets(admin, address)
     admin.submit("New key", {"Name": "app"}, "Create")
     expect(admin.dialog).to_contain_text(f'endpoint="{address}"')
 
 
-def test_public_addresses_are_printed_and_shown(processes, visit):
+def test_public_addresses_are_printed_and_shown(processes, open_console):
     urls = ("--core-public-url", "https://example.test/flags/", "--edge-public-url", "https://example.test/rc")
     core = processes.serve(*urls)
     assert "https://example.test/flags/#setup=" in core.output
     assert "'https://example.test/rc/client/config?" in core.output
-    expect_snippets(visit(core, "viewer"), "https://example.test/rc")
+    expect_snippets(open_console(core, "viewer"), "https://example.test/rc")
 
 
-def test_separate_edges_report_their_own_addresses(processes, visit, tmp_path):
+def test_separate_edges_report_their_own_addresses(processes, open_console, tmp_path):
     core = processes.core("--public-url", "https://example.test/flags")
     wait_for(lambda: "https://example.test/flags/#setup=" in core.output)
-    viewer, (certificate, key) = visit(core, "viewer"), self_signed(tmp_path)
+    viewer, (certificate, key) = open_console(core, "viewer"), self_signed(tmp_path)
     expect_snippets(viewer, "https://YOUR_EDGE")
 
     def start_edge(*arguments):

@@ -4,12 +4,12 @@ import json
 
 from playwright.sync_api import expect
 
-from tests.console.factories import make_item, segment_id
+from tests.console.factories import create_item, segment_id
 from tests.support.waiting import wait_for
 
 
-def test_the_builder_makes_conditions_segments_and_variants_in_the_order_chosen(core, editor):
-    path = make_item(core, "built", "string", "plain")
+def test_the_builder_creates_conditions_segments_and_variants_in_the_order_chosen(core, editor):
+    path = create_item(core, "built", "string", "plain")
     editor.open("configs/built")
     editor.press("Add rule")
     rule = editor.rule(1)
@@ -45,7 +45,7 @@ def test_big_integers_floats_and_what_the_builder_cannot_show_survive_a_save(cor
         {"if": {"$or": [{"field": "a", "$startsWith": "x\ny"}]}, "value": value, "salt": "s"},
         {"if": {"$or": []}, "variants": [{"name": "v", "weight": 2**53, "value": 2.0}], "description": "a\nb"},
     ]
-    path = make_item(core, "exact", "json", value, rules)
+    path = create_item(core, "exact", "json", value, rules)
     before = core.admin.get(path).data["rules"]
     editor.open("configs/exact")
     assert "18446744073709551615" in editor.field("Default value").input_value()
@@ -65,16 +65,16 @@ def test_big_integers_floats_and_what_the_builder_cannot_show_survive_a_save(cor
 def test_problems_show_beside_their_fields_and_nothing_is_saved(core, editor):
     schema = {"properties": {"title": {"type": "string"}}}
     rules = [{"if": {"field": "v", "$semverGte": "1.0"}, "value": {}}]
-    path = make_item(core, "strict", "json", {}, rules, jsonSchema=schema)
+    path = create_item(core, "strict", "json", {}, rules, jsonSchema=schema)
     editor.open("configs/strict")
 
-    def expect_problem(label, typed, message, mended):
+    def expect_problem(label, typed, message, corrected):
         field = editor.field(label)
         field.fill(typed)
         expect(field).to_have_accessible_error_message(message)
         editor.press("Review changes")
         expect(field).to_be_focused()
-        field.fill(mended)
+        field.fill(corrected)
         expect(editor.page.get_by_role("alert")).to_have_count(0)
 
     not_text = """title: fails the item's JSON Schema: 5 is not of type "string\""""
@@ -84,8 +84,8 @@ def test_problems_show_beside_their_fields_and_nothing_is_saved(core, editor):
     assert core.admin.get(path).data["version"] == 1
 
 
-def test_broken_json_is_kept_as_typed_until_it_is_mended_or_discarded(core, editor):
-    make_item(core, "half_typed", "int", 1)
+def test_broken_json_is_kept_as_typed_until_it_is_fixed_or_discarded(core, editor):
+    create_item(core, "half_typed", "int", 1)
     editor.open("configs/half_typed")
     editor.choose("JSON")
     editor.fill({"Rules as JSON": '[{"value": '})
@@ -96,7 +96,7 @@ def test_broken_json_is_kept_as_typed_until_it_is_mended_or_discarded(core, edit
     expect(editor.main).to_contain_text("No rules yet")
 
 
-def test_a_config_is_made_described_and_deleted(core, editor):
+def test_a_config_is_created_described_and_deleted(core, editor):
     editor.open("items")
     editor.press("New item")
     editor.choose("Config", editor.dialog)
@@ -146,7 +146,7 @@ def test_a_segment_is_built_counted_evaluated_and_found_on_a_users_page(core, ed
     editor.press("Evaluate now")
     wait_for(lambda: core.admin.get(f"{core.segments}/{id_}").data["last_evaluated_at"] > segment["last_evaluated_at"])
 
-    make_item(core, "for_teams", "int", 1, [{"if": {"$segment": id_}, "value": 2}])
+    create_item(core, "for_teams", "int", 1, [{"if": {"$segment": id_}, "value": 2}])
     editor.open("users?q=user-9")
     editor.follow("user-9")
     expect(editor.row("purchase").first).to_contain_text("6")

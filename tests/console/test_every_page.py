@@ -5,13 +5,13 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.factories import make_item, pages_of, propose, segment_id
+from tests.console.factories import create_item, pages_of, propose, segment_id
 from tests.support.javascript import node_package
 
 MARKUP = "<img src=x class=injected>"
 PHONE = {"width": 360, "height": 740}
 
-GRAVE_VIOLATIONS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
+SERIOUS_VIOLATIONS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
     .filter(({ impact }) => ["serious", "critical"].includes(impact))
     .flatMap(({ id, nodes }) => nodes.map(({ html }) => `${id}: ${html}`))"""
 
@@ -35,7 +35,7 @@ def marked_up(core):
     both = {"$and": [{"$segment": segment_id(core, MARKUP)}, {"field": MARKUP, "$equals": MARKUP}]}
     variants = [{"name": MARKUP, "weight": 1, "value": MARKUP}]
     rule = {"if": both, "variants": variants, "description": MARKUP, "reason": MARKUP}
-    propose(core, make_item(core, "marked", "string", MARKUP, [rule], description=MARKUP), MARKUP * 2, MARKUP)
+    propose(core, create_item(core, "marked", "string", MARKUP, [rule], description=MARKUP), MARKUP * 2, MARKUP)
 
 
 def test_markup_shows_as_text(core, owner):
@@ -47,8 +47,8 @@ def test_markup_shows_as_text(core, owner):
             assert owner.page.locator(".injected").count() == 0, address
 
 
-def test_a_viewer_sees_no_control_that_changes_anything(core, visit):
-    viewer = visit(core, "viewer")
+def test_a_viewer_sees_no_control_that_changes_anything(core, open_console):
+    viewer = open_console(core, "viewer")
     reading = ("Copy", "Show", "Show more", "Fill from the stored profile")
     filtering = {"q", "kind", "id", "attributes", "within", "key", "actor", "action", "from", "to", "month", "edge"}
     for address in pages_of(core):
@@ -63,15 +63,15 @@ def test_a_viewer_sees_no_control_that_changes_anything(core, visit):
 @pytest.mark.parametrize(
     "options", [{"color_scheme": "light"}, {"color_scheme": "dark", "viewport": PHONE}], ids=["desktop", "phone"]
 )
-def test_axe_finds_nothing_serious_and_nothing_is_wider_than_the_screen(core, visit, options):
+def test_axe_finds_nothing_serious_and_nothing_is_wider_than_the_screen(core, open_console, options):
     axe = (node_package("axe-core") / "axe.min.js").read_text()
-    owner = visit(core, "owner", reduced_motion="reduce", **options)
+    owner = open_console(core, "owner", reduced_motion="reduce", **options)
     owner.page.add_init_script(axe)
     found = {}
 
     def inspect(name):
         too_wide = owner.page.evaluate("document.documentElement.scrollWidth > innerWidth")
-        found[name] = owner.page.evaluate(GRAVE_VIOLATIONS) + ["too wide"] * too_wide
+        found[name] = owner.page.evaluate(SERIOUS_VIOLATIONS) + ["too wide"] * too_wide
 
     for address in pages_of(core):
         owner.open(address)
@@ -89,11 +89,11 @@ def test_axe_finds_nothing_serious_and_nothing_is_wider_than_the_screen(core, vi
     owner.page.context.clear_cookies()
     owner.open("items")
     inspect("login")
-    assert {name: faults for name, faults in found.items() if faults} == {}
+    assert {name: errors for name, errors in found.items() if errors} == {}
 
 
 def test_a_flag_is_found_and_changed_by_keyboard_alone(core, editor):
-    path = make_item(core, "by_keys", "boolean", False, kinds="flags")
+    path = create_item(core, "by_keys", "boolean", False, kinds="flags")
     keyboard = editor.page.keyboard
 
     def tab_to(target):
@@ -118,8 +118,8 @@ def test_a_flag_is_found_and_changed_by_keyboard_alone(core, editor):
     assert core.admin.get(path).data["defaultValue"] is True
 
 
-def test_on_a_phone_the_menu_opens_and_leads_to_a_page(core, visit):
-    viewer = visit(core, "viewer", viewport=PHONE)
+def test_on_a_phone_the_menu_opens_and_leads_to_a_page(core, open_console):
+    viewer = open_console(core, "viewer", viewport=PHONE)
     viewer.open("items")
     navigation = viewer.page.get_by_role("navigation", name="Main")
     expect(navigation).to_be_hidden()
@@ -129,19 +129,19 @@ def test_on_a_phone_the_menu_opens_and_leads_to_a_page(core, visit):
     expect(navigation).to_be_hidden()
 
 
-def test_the_chosen_theme_outlives_a_reload(editor):
+def test_the_chosen_theme_survives_a_reload(editor):
     editor.open("items")
     editor.press("Switch between light and dark")
     editor.page.reload()
     expect(editor.page.locator("html")).to_have_css("color-scheme", "dark")
 
 
-def test_the_browser_itself_refuses_text_as_markup(core, visit):
-    stranger = visit(core)
+def test_the_browser_itself_refuses_text_as_markup(core, open_console):
+    stranger = open_console(core)
     stranger.open("items")
     refusal = stranger.page.evaluate("() => { try { document.body.innerHTML = '<b>' } catch (e) { return e.name } }")
     assert refusal == "TypeError"
-    stranger.faults.clear()
+    stranger.errors.clear()
 
 
 def test_files_are_served_under_a_strict_policy_and_revalidated(core):

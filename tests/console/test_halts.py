@@ -4,12 +4,12 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.console.driver import expect_diff
-from tests.console.factories import make_item, propose
+from tests.console.factories import create_item, propose
 from tests.console.test_saving_changes import flag_at
 
 
 def halted_flag(core, key, default=True, rules=(), type_="boolean"):
-    path = make_item(core, key, type_, default, rules, "flags")
+    path = create_item(core, key, type_, default, rules, "flags")
     core.admin.post(f"{path}/halt", wait="fleet")
     return path
 
@@ -51,7 +51,7 @@ def test_a_rollback_that_keeps_a_text_flag_halted_names_the_value_that_changes(c
 
 
 def test_a_rollback_of_an_archived_flag_says_that_it_will_go_live(core, editor):
-    path = make_item(core, "shelved", "boolean", False, [{"value": True}], "flags")
+    path = create_item(core, "shelved", "boolean", False, [{"value": True}], "flags")
     core.admin.post(f"{path}/archive")
     open_rollback_to_first_state(editor, "shelved")
     expect(editor.dialog).to_contain_text("This unarchives the item, and shelved will go live")
@@ -76,7 +76,7 @@ def test_a_true_default_for_an_archived_and_halted_flag_says_that_users_will_get
 
 
 def test_an_archive_does_not_override_a_halt_that_the_page_has_not_shown(core, editor):
-    path = make_item(core, "unseen", "boolean", True, kinds="flags")
+    path = create_item(core, "unseen", "boolean", True, kinds="flags")
     editor.open("flags/unseen")
     editor.press("Archive")
     core.admin.post(f"{path}/halt", wait="fleet")
@@ -99,7 +99,7 @@ def test_hiding_or_deleting_a_flag_warns_of_its_halt_in_another_environment(core
 
 @pytest.mark.parametrize(("switch", "status"), [("halt", "halted"), ("archive", "archived")])
 def test_an_edit_or_a_proposal_for_a_stopped_flag_is_not_called_live(core, editor, switch, status):
-    path = make_item(core, f"edit_{status}", "boolean", False, kinds="flags")
+    path = create_item(core, f"edit_{status}", "boolean", False, kinds="flags")
     core.admin.post(f"{path}/{switch}")
     editor.open(f"flags/edit_{status}")
     editor.press("Add rollout")
@@ -117,7 +117,7 @@ def test_an_edit_or_a_proposal_for_a_stopped_flag_is_not_called_live(core, edito
 
 
 def test_a_rollback_to_a_state_that_was_not_served_says_that_the_halt_is_lost(core, editor):
-    path = make_item(core, "withdrawn", "boolean", True, kinds="flags")
+    path = create_item(core, "withdrawn", "boolean", True, kinds="flags")
     core.admin.post(f"{path}/withdraw")
     core.admin.put(f"{path}/state", {"defaultValue": True})
     core.admin.post(f"{path}/halt")

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.console.driver import expect_diff
-from tests.console.factories import make_item, segment_id
+from tests.console.factories import create_item, segment_id
 
 _numbers = itertools.count()
 
@@ -15,7 +15,7 @@ _numbers = itertools.count()
 def start_rule(core, editor, attribute, operator):
     """Returns a function that saves the rule and returns the stored condition."""
     key = f"operand_{next(_numbers)}"
-    path = make_item(core, key, "int", 1)
+    path = create_item(core, key, "int", 1)
     editor.open(f"configs/{key}")
     editor.press("Add rule")
     editor.fill({"Attribute": attribute})
@@ -40,12 +40,12 @@ def stored_comparison(core, name):
     return core.admin.get(f"{core.segments}/{segment_id(core, name)}").data["rules"]["conditions"][0]
 
 
-def paste(visitor, text, label="Compared with"):
-    visitor.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
-    visitor.field(label).focus()
-    visitor.page.evaluate("(text) => navigator.clipboard.writeText(text)", text)
-    visitor.page.keyboard.press("ControlOrMeta+End")
-    visitor.page.keyboard.press("ControlOrMeta+v")
+def paste(driver, text, label="Compared with"):
+    driver.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    driver.field(label).focus()
+    driver.page.evaluate("(text) => navigator.clipboard.writeText(text)", text)
+    driver.page.keyboard.press("ControlOrMeta+End")
+    driver.page.keyboard.press("ControlOrMeta+v")
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_pasted_list_becomes_separate_counted_entries(core, editor, pasted, co
 
 def test_a_paste_after_existing_entries_leaves_them_as_they_were(core, editor):
     entries = ["a, b", "7", 7, 1.0, 1e-7, "'q'", "[x]", "last"]
-    path = make_item(core, "extended", "int", 1, [{"if": {"field": "id", "$in": entries}, "value": 2}])
+    path = create_item(core, "extended", "int", 1, [{"if": {"field": "id", "$in": entries}, "value": 2}])
     editor.open("configs/extended")
     paste(editor, "u-1\nu-2")
     editor.save()
@@ -161,7 +161,7 @@ def test_a_segment_says_that_it_cannot_compare_versions(core, editor):
 
 
 def test_the_review_shows_the_numbers_in_a_value_as_the_core_stores_them(core, editor):
-    path = make_item(core, "spelled", "json", 0)
+    path = create_item(core, "spelled", "json", 0)
     editor.open("configs/spelled")
     editor.fill({"Default value": "[2.10, 1E3, 1e16, 1e-5, 1e-6, -0, 0.12345678901234567891, 9007199254740993.0]"})
     stored = "2.1,1000.0,1e16,0.00001,1e-6,0,0.12345678901234568,9007199254740992.0"
@@ -172,11 +172,11 @@ def test_the_review_shows_the_numbers_in_a_value_as_the_core_stores_them(core, e
 
 
 def test_the_playground_keeps_the_digits_of_a_version(core, editor):
-    make_item(core, "recent", "int", 1, [{"if": {"field": "v", "$semverGte": "2.9"}, "value": 2}])
+    create_item(core, "recent", "int", 1, [{"if": {"field": "v", "$semverGte": "2.9"}, "value": 2}])
     editor.open("playground")
     editor.fill({"Attributes": "v = 2.10\nn = 3"})
     expect(editor.main).to_contain_text('Read as {"v":"2.10","n":3}')
-    expect(editor.main.locator(".verdict").filter(has_text="recent")).to_contain_text("Rule 1")
+    expect(editor.main.locator(".evaluation").filter(has_text="recent")).to_contain_text("Rule 1")
 
 
 def test_the_review_names_the_attributes_that_the_app_must_send(core, editor):

@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.console.factories import make_item
+from tests.console.factories import create_item
 from tests.support import workload
 from tests.support.waiting import wait_for
 
@@ -23,7 +23,7 @@ def test_values_stand_side_by_side_and_the_address_follows_the_environment(edito
     assert editor.page.url.endswith("/#/default/development/configs/daily_limit")
 
 
-def test_a_link_to_a_lost_environment_does_not_open_the_item_in_another(editor):
+def test_a_link_to_a_missing_environment_does_not_open_the_item_in_another(editor):
     editor.open("configs/daily_limit", "default/staging")
     expect(editor.toast).to_contain_text("default / staging does not exist")
     expect(editor.page.locator("h1")).to_have_text("Items")
@@ -78,7 +78,7 @@ def test_the_playground_says_where_an_app_would_get_something_else(editor):
 
 
 def test_the_audit_log_is_narrowed_by_its_filters(core, editor):
-    core.admin.put(f"{make_item(core, 'audited', 'int', 1)}/state", {"defaultValue": 2})
+    core.admin.put(f"{create_item(core, 'audited', 'int', 1)}/state", {"defaultValue": 2})
     editor.open("audit?key=audited")
     rows = editor.page.locator("details")
     expect(rows).to_contain_text(["config.update", "config.create"])

@@ -5,14 +5,14 @@ import re
 from playwright.sync_api import expect
 
 from tests.console.driver import PASSWORD, expect_diff
-from tests.console.factories import make_item, propose
+from tests.console.factories import create_item, propose
 
 
 def flag_at(app, key, user="user-1"):
     return app.get("/api/v1/handshake", distinct_id=user).json["modules"]["switch"]["flags"][key]["value"]
 
 
-def test_the_first_owner_makes_a_flag_rolls_it_out_and_rolls_it_back(processes, visit):
+def test_the_first_owner_creates_a_flag_rolls_it_out_and_rolls_it_back(processes, open_console):
     core = processes.serve()
     second = processes.edge(core)
     users = [f"user-{n}" for n in range(40)]
@@ -22,7 +22,7 @@ def test_the_first_owner_makes_a_flag_rolls_it_out_and_rolls_it_back(processes, 
         (count,) = {sum(flag_at(app, "dark_mode", user) for user in users) for app in (core.app, second.app)}
         return count
 
-    owner = visit(core)
+    owner = open_console(core)
     owner.page.goto(re.search(r"http\S+#setup=\S+", core.output)[0])
     owner.fill({"Email": "owner@example.com", "Password": PASSWORD})
     assert "setup" not in owner.page.url
@@ -53,7 +53,7 @@ def test_the_first_owner_makes_a_flag_rolls_it_out_and_rolls_it_back(processes, 
 
 
 def test_halting_and_archiving_reach_the_edge_and_can_be_undone(core, editor):
-    make_item(core, "risky", "boolean", False, [{"value": True}], "flags")
+    create_item(core, "risky", "boolean", False, [{"value": True}], "flags")
     editor.open("flags/risky")
     for action, served in (("Halt", False), ("Resume", True), ("Archive", False), ("Unarchive", True)):
         editor.press(action)
@@ -62,7 +62,7 @@ def test_halting_and_archiving_reach_the_edge_and_can_be_undone(core, editor):
 
 
 def test_a_halt_goes_through_an_unseen_change_and_a_resume_does_not(core, editor):
-    path = make_item(core, "moving", "boolean", False, kinds="flags")
+    path = create_item(core, "moving", "boolean", False, kinds="flags")
     editor.open("flags/moving")
     editor.press("Halt")
     core.admin.put(f"{path}/state", {"defaultValue": False, "rules": [{"rolloutPercent": 1, "value": True}]})
@@ -74,9 +74,9 @@ def test_a_halt_goes_through_an_unseen_change_and_a_resume_does_not(core, editor
     assert core.admin.get(path).data["halted"] is True
 
 
-def test_the_second_of_two_editors_sees_the_first_ones_change_and_keeps_their_own(core, visit, editor):
-    path = make_item(core, "contested", "int", 1)
-    other = visit(core, "editor")
+def test_the_second_of_two_editors_sees_the_first_ones_change_and_keeps_their_own(core, open_console, editor):
+    path = create_item(core, "contested", "int", 1)
+    other = open_console(core, "editor")
     for each in (editor, other):
         each.open("configs/contested")
     other.fill({"Default value": "2"})
@@ -98,7 +98,7 @@ def test_the_second_of_two_editors_sees_the_first_ones_change_and_keeps_their_ow
 
 
 def test_a_rollback_does_not_overwrite_a_change_that_it_has_not_shown(core, editor):
-    path = make_item(core, "overtaken", "int", 1)
+    path = create_item(core, "overtaken", "int", 1)
     core.admin.put(f"{path}/state", {"defaultValue": 2})
     editor.open("configs/overtaken/history")
     editor.press("Roll back to this")
@@ -110,7 +110,7 @@ def test_a_rollback_does_not_overwrite_a_change_that_it_has_not_shown(core, edit
 
 
 def test_a_long_history_compares_each_state_with_the_one_before_across_pages(core, editor):
-    path = make_item(core, "busy", "int", 0)
+    path = create_item(core, "busy", "int", 0)
     for value in range(1, 22):
         core.admin.put(f"{path}/state", {"defaultValue": value})
     editor.open("configs/busy/history")
@@ -120,9 +120,9 @@ def test_a_long_history_compares_each_state_with_the_one_before_across_pages(cor
 
 
 def test_one_proposal_is_applied_and_another_cancelled(core, editor):
-    wanted = make_item(core, "wanted", "boolean", False, kinds="flags")
+    wanted = create_item(core, "wanted", "boolean", False, kinds="flags")
     propose(core, wanted, True)
-    unwanted = propose(core, make_item(core, "unwanted", "int", 1), 2)
+    unwanted = propose(core, create_item(core, "unwanted", "int", 1), 2)
     editor.open("items")
     editor.follow("Proposals 2")
 
@@ -139,8 +139,8 @@ def test_one_proposal_is_applied_and_another_cancelled(core, editor):
     assert core.admin.get(f"/api/v1/proposals/{unwanted}").data["status"] == "cancelled"
 
 
-def test_a_draft_outlives_another_page_and_an_ended_login(core, editor):
-    path = make_item(core, "patient", "string", "old")
+def test_a_draft_survives_navigation_and_an_expired_login(core, editor):
+    path = create_item(core, "patient", "string", "old")
     editor.open("configs/patient")
     editor.fill({"Default value": "new"})
     editor.open("items")
@@ -160,8 +160,8 @@ def test_a_draft_outlives_another_page_and_an_ended_login(core, editor):
     assert editor.page.request.get(f"{core.url}/api/me").status == 401
 
 
-def test_a_save_whose_answer_was_lost_is_not_made_twice(core, editor):
-    path = make_item(core, "unanswered", "int", 1)
+def test_a_save_whose_response_was_lost_is_not_applied_twice(core, editor):
+    path = create_item(core, "unanswered", "int", 1)
     editor.open("configs/unanswered")
     editor.fill({"Default value": "2"})
     editor.page.route("**/state?*", lambda route: (route.fetch(), route.abort()), times=1)
@@ -173,10 +173,10 @@ def test_a_save_whose_answer_was_lost_is_not_made_twice(core, editor):
     assert [row["defaultValue"] for row in core.admin.get(f"{path}/history").data] == [2, 1]
 
 
-def test_a_stopped_core_is_said_so_and_without_edges_nothing_is_called_live(processes, visit):
+def test_a_stopped_core_is_reported_and_without_edges_nothing_is_called_live(processes, open_console):
     core = processes.core()
-    make_item(core, "lonely", "int", 1)
-    editor = visit(core, "editor")
+    create_item(core, "lonely", "int", 1)
+    editor = open_console(core, "editor")
     editor.open("items")
     core.stop()
     editor.follow("lonely")

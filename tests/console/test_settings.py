@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.console.driver import PASSWORD
 
 
-def test_a_project_and_an_environment_are_made_renamed_and_deleted(core, owner):
+def test_a_project_and_an_environment_are_created_renamed_and_deleted(core, owner):
     owner.open("settings/projects")
     owner.submit("New project", {"Name": "shop", "Handshakes per month": "1000"}, "Create")
     owner.field("Project").select_option(label="shop")
@@ -29,8 +29,8 @@ def test_a_project_and_an_environment_are_made_renamed_and_deleted(core, owner):
     expect(owner.field("Project").locator("option")).to_have_text(["default"])
 
 
-def test_a_new_keys_snippet_runs_until_the_key_is_revoked(core, visit):
-    admin = visit(core, "admin", permissions=["clipboard-read", "clipboard-write"])
+def test_a_new_keys_snippet_runs_until_the_key_is_revoked(core, open_console):
+    admin = open_console(core, "admin", permissions=["clipboard-read", "clipboard-write"])
 
     def copy(title):
         admin.press(f"Copy {title}", admin.dialog)

@@ -13,11 +13,11 @@ values = st.recursive(scalars | st.none(), lambda inner: st.lists(inner) | st.di
 
 THROUGH_A_FIELD = """async ([name, text]) => {
     const { parse, stringify } = await import("/console/lib/json.js");
-    const notation = (await import("/console/rules/value-formats.js"))[name];
+    const format = (await import("/console/rules/value-formats.js"))[name];
     const field = document.createElement(["SCALAR", "LIST"].includes(name) ? "input" : "textarea");
     return stringify(parse(text).map((value) => {
-        field.value = notation.write(value);
-        return notation.read(field.value);
+        field.value = format.write(value);
+        return format.read(field.value);
     }));
 }"""
 
@@ -30,7 +30,7 @@ def page(browser, core):
 
 
 @pytest.mark.parametrize(
-    ("notation", "strategy"),
+    ("value_format", "strategy"),
     [
         ("JSON_TEXT", values),
         ("SCALAR", scalars),
@@ -41,9 +41,9 @@ def page(browser, core):
 )
 @settings(max_examples=40)
 @given(data=st.data())
-def test_a_value_comes_back_out_of_its_field_unchanged(page, notation, strategy, data):
+def test_a_value_comes_back_out_of_its_field_unchanged(page, value_format, strategy, data):
     sent = data.draw(st.lists(strategy, min_size=5, max_size=10))
-    back = json.loads(page.evaluate(THROUGH_A_FIELD, [notation, json.dumps(sent)]))
+    back = json.loads(page.evaluate(THROUGH_A_FIELD, [value_format, json.dumps(sent)]))
     assert json.dumps(back, sort_keys=True) == json.dumps(sent, sort_keys=True)
 
 

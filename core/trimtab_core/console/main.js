@@ -2,7 +2,7 @@
 
 import { BASE, hasStatus } from "./lib/api.js";
 import { hasAnyDraft } from "./lib/drafts.js";
-import { href, readAddress, refresh } from "./lib/page-url.js";
+import { href, readPageUrl, refresh } from "./lib/page-url.js";
 import { loadMe, me } from "./lib/session.js";
 import { noProjectPage, notFoundPage, pageAt } from "./pages/index.js";
 import { loginPage, setupPage } from "./pages/login.js";
@@ -13,47 +13,47 @@ import { drawShell, main, shell } from "./ui/shell.js";
 import { restoreTheme } from "./ui/theme.js";
 import { toast, toasts } from "./ui/toasts.js";
 
-const stage = h("div");
-let visit = new AbortController();
+const root = h("div");
+let pageLifetime = new AbortController();
 
 /** Aborts the current page's work, and returns the abort signal for the next page. */
-function leave() {
-  visit.abort();
-  visit = new AbortController();
-  return visit.signal;
+function abortPage() {
+  pageLifetime.abort();
+  pageLifetime = new AbortController();
+  return pageLifetime.signal;
 }
 
 /** @param {Child} page a page that is shown without the navigation */
 function showAlone(page) {
-  leave();
+  abortPage();
   closeDialogs();
   document.title = "Trimtab";
-  fill(stage, page).querySelector("input")?.focus();
+  fill(root, page).querySelector("input")?.focus();
 }
 
-/** @param {boolean} arriving false for a refresh, which keeps the scroll position and the focus */
-async function show(arriving) {
+/** @param {boolean} isNavigation false for a refresh, which keeps the scroll position and the focus */
+async function show(isNavigation) {
   const secret = /^#setup=(.+)/.exec(location.hash)?.[1];
   if (secret) {
     history.replaceState(null, "", BASE);
     return showAlone(setupPage(secret));
   }
-  const signal = leave();
-  if (arriving) {
+  const signal = abortPage();
+  if (isNavigation) {
     closeDialogs();
     fill(main, loading());
   }
   try {
     await loadMe(); // Loaded for every page, so that a new role, project or environment appears at once.
     if (signal.aborted) return;
-    if (!shell.isConnected) fill(stage, shell);
+    if (!shell.isConnected) fill(root, shell);
     const content = await draw(signal);
-    if (!signal.aborted) present(content, arriving);
+    if (!signal.aborted) present(content, isNavigation);
   } catch (error) {
     if (signal.aborted) return;
     if (hasStatus(error, 401)) showAlone(loginPage());
-    else if (!shell.isConnected) showAlone(h("main", "entrance", failure(error, refresh)));
-    else present(hasStatus(error, 404) ? notFoundPage(error) : failure(error, refresh), arriving);
+    else if (!shell.isConnected) showAlone(h("main", "login-page", failure(error, refresh)));
+    else present(hasStatus(error, 404) ? notFoundPage(error) : failure(error, refresh), isNavigation);
   }
 }
 
@@ -63,28 +63,28 @@ async function draw(signal) {
     drawShell(null);
     return noProjectPage();
   }
-  const { projectName, envKey, path, query } = readAddress();
+  const { projectName, envKey, path, query } = readPageUrl();
   const project = me.projects.find(({ name }) => name === projectName) ?? me.projects[0];
   const env = project.environments.find(({ key }) => key === envKey) ?? project.environments[0];
   // If the link's project or environment is gone, do not open the item in another one: it could be edited by mistake.
-  const lost = (projectName && projectName !== project.name) || (envKey && envKey !== env.key);
-  if (lost)
+  const isMissing = (projectName && projectName !== project.name) || (envKey && envKey !== env.key);
+  if (isMissing)
     toast(`${projectName} / ${envKey ?? ""} does not exist. You are now in ${project.name} / ${env.key}.`, "warn");
-  const place = { project, env, path: lost || !path[0] ? ["items"] : path, query, signal };
-  if (place.path !== path) history.replaceState(null, "", href(place, "items"));
-  drawShell(place);
-  return pageAt(place);
+  const ctx = { project, env, path: isMissing || !path[0] ? ["items"] : path, query, signal };
+  if (ctx.path !== path) history.replaceState(null, "", href(ctx, "items"));
+  drawShell(ctx);
+  return pageAt(ctx);
 }
 
-/** @param {Child} content @param {boolean} arriving */
-function present(content, arriving) {
+/** @param {Child} content @param {boolean} isNavigation */
+function present(content, isNavigation) {
   refill(main, content);
   const heading = main.querySelector("h1");
-  const { projectName, envKey } = readAddress();
+  const { projectName, envKey } = readPageUrl();
   document.title = [heading?.textContent, envKey, projectName, "Trimtab"].filter(Boolean).join(" · ");
-  if (arriving) scrollTo(0, 0);
+  if (isNavigation) scrollTo(0, 0);
   const focused = document.activeElement;
-  if (focused === document.body || (arriving && !focused?.matches(".top select")))
+  if (focused === document.body || (isNavigation && !focused?.matches(".top select")))
     heading?.focus({ preventScroll: true });
 }
 
@@ -112,5 +112,5 @@ addEventListener("keydown", (event) => {
 });
 
 restoreTheme();
-document.body.append(stage, toasts);
+document.body.append(root, toasts);
 show(true);

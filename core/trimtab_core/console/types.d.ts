@@ -1,6 +1,6 @@
 // The parts of the admin API's responses that the console reads. Only the type checker uses this file.
 
-/** Users' own JSON: values, conditions, properties. Numbers in it may be `Numeral`s. */
+/** Users' own JSON: values, conditions, properties. Numbers in it may be `ExactNumber`s. */
 // biome-ignore lint/suspicious/noExplicitAny: its shape is the user's, and is checked where it is read
 type Json = any;
 type Child = Node | string | number | false | null | undefined | Child[];
@@ -38,7 +38,7 @@ type Preview = {
   profileAttributes: string[];
   pendingSegments: string[];
 };
-type Verdict = {
+type Evaluation = {
   kind: Kind;
   value: Json;
   reason: string;
@@ -148,8 +148,8 @@ type Delivery = Row & {
 
 type Reply = { data: Json; etag: string; cursor: string | null; edges: string | null };
 /** What the URL selects. `signal` aborts when the page is left. */
-type Place = { project: Project; env: Env; path: string[]; query: URLSearchParams; signal: AbortSignal };
-type Page = (place: Place) => Promise<Child>;
+type PageContext = { project: Project; env: Env; path: string[]; query: URLSearchParams; signal: AbortSignal };
+type Page = (ctx: PageContext) => Promise<Child>;
 /** Redraws an editor after its structure has changed, and focuses the control that is named `focus`. */
 type Redraw = (focus?: string) => void;
 type Control = HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement;

@@ -24,7 +24,7 @@ export const hasStatus = (error, status) => error instanceof ApiError && error.s
 /** @typedef {Record<string, string | number | null | undefined>} Query */
 
 /** Builds a query string from the entries that have a value. @param {Query} query */
-export function search(query) {
+export function queryString(query) {
   const given = Object.entries(query).filter(([, value]) => value);
   return given.length ? `?${new URLSearchParams(given.map(([name, value]) => [name, String(value)]))}` : "";
 }
@@ -39,10 +39,10 @@ async function call(method, url, body, headers = {}) {
     signal: AbortSignal.timeout(TIMEOUT_MS),
   };
   let response;
-  let answer;
+  let json;
   try {
     response = await fetch(BASE + url.slice(1), request);
-    answer = response.status === 204 ? {} : parse(await response.text());
+    json = response.status === 204 ? {} : parse(await response.text());
   } catch {
     if (response?.status === 413) {
       throw new ApiError(
@@ -57,19 +57,19 @@ async function call(method, url, body, headers = {}) {
   }
   if (response.status === 401 && url !== "/api/login") dispatchEvent(new Event("unauthorized"));
   if (!response.ok) {
-    const { message = `The core returned HTTP status ${response.status}. Try again.`, details } = answer.error ?? {};
+    const { message = `The core returned HTTP status ${response.status}. Try again.`, details } = json.error ?? {};
     throw new ApiError(response.status, message, details?.path, details);
   }
   return {
-    data: answer.data,
-    cursor: answer.next_cursor,
+    data: json.data,
+    cursor: json.next_cursor,
     etag: response.headers.get("ETag") ?? "",
     edges: response.headers.get("Trimtab-Edges-Applied"),
   };
 }
 
 /** @param {string} path @param {Query} [query] */
-export const get = (path, query = {}) => call("GET", path + search(query));
+export const get = (path, query = {}) => call("GET", path + queryString(query));
 
 /** Fetches every page of a list. @param {string} path @returns {Promise<Json[]>} */
 export async function getAll(path) {
@@ -84,23 +84,23 @@ export async function getAll(path) {
 }
 
 /** Sends a POST that changes nothing on the edges and is safe to retry. @param {string} path @param {Json} [body] */
-export const ask = (path, body) => call("POST", path, body);
+export const post = (path, body) => call("POST", path, body);
 
 /** The Idempotency-Key of each write that got no response. A retry reuses it, so the write is applied once.
  * @type {Map<string, string>} */
-const unanswered = new Map();
+const retryKeys = new Map();
 
 /** Sends a change. The core responds when the connected edges serve it.
  * @param {string} method @param {string} path @param {Json} [body] @param {string} [etag] */
 export async function write(method, path, body, etag) {
   const attempt = stringify([method, path, body]);
-  const key = unanswered.get(attempt) ?? crypto.getRandomValues(new Uint32Array(4)).join("-");
-  unanswered.delete(attempt);
+  const key = retryKeys.get(attempt) ?? crypto.getRandomValues(new Uint32Array(4)).join("-");
+  retryKeys.delete(attempt);
   try {
     const headers = { "Idempotency-Key": key, ...(etag ? { "If-Match": etag } : {}) };
     return await call(method, `${path}${path.includes("?") ? "&" : "?"}wait=fleet`, body, headers);
   } catch (error) {
-    if (hasStatus(error, 0)) unanswered.set(attempt, key);
+    if (hasStatus(error, 0)) retryKeys.set(attempt, key);
     throw error;
   }
 }

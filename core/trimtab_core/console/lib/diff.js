@@ -3,7 +3,7 @@
 /** @typedef {{change: "same" | "removed" | "added", text: string}} DiffLine */
 
 // Above this table size, the lines that differ are shown as one replaced block. That is less precise, but fast.
-const MOST_CELLS = 4_000_000;
+const MAX_CELLS = 4_000_000;
 
 /** @param {DiffLine["change"]} change @param {string[]} lines @returns {DiffLine[]} */
 const all = (change, lines) => lines.map((text) => ({ change, text }));
@@ -24,7 +24,7 @@ export function diffLines(before, after) {
 
 /** @param {string[]} before @param {string[]} after */
 function aligned(before, after) {
-  if (before.length * after.length > MOST_CELLS) return [...all("removed", before), ...all("added", after)];
+  if (before.length * after.length > MAX_CELLS) return [...all("removed", before), ...all("added", after)];
   const shared = Array.from({ length: before.length + 1 }, () => new Uint16Array(after.length + 1));
   for (let b = before.length - 1; b >= 0; b--) {
     for (let a = after.length - 1; a >= 0; a--) {

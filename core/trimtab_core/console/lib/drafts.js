@@ -2,8 +2,8 @@
 
 import { changes, clone, same } from "./json.js";
 
-/** `base` is the saved value under the edit. If another person has saved since, `overtaken` is the earlier base.
- * @template T @typedef {{base: T, value: T, overtaken?: T}} Draft */
+/** `base` is the saved value under the edit. If another person has saved since, `previousBase` is the earlier base.
+ * @template T @typedef {{base: T, value: T, previousBase?: T}} Draft */
 
 /** @type {Map<string, Draft<Json>>} */
 const drafts = new Map();
@@ -27,7 +27,7 @@ export function openDraft(id, saved) {
   const earlier = drafts.get(id);
   if (earlier && isEdited(earlier)) {
     Object.assign(draft.value, changes(earlier.base, earlier.value));
-    draft.overtaken = earlier.overtaken ?? (same(earlier.base, saved) ? undefined : earlier.base);
+    draft.previousBase = earlier.previousBase ?? (same(earlier.base, saved) ? undefined : earlier.base);
   }
   drafts.set(id, draft);
   return draft;

@@ -8,7 +8,7 @@ const MARK = `n${crypto.getRandomValues(new Uint32Array(4)).join("")}:`;
 const MARKED = new RegExp(`"${MARK}([^"]*)"`, "g");
 
 /** A number that JavaScript would write differently, stored as the text that the core writes. */
-export class Numeral {
+export class ExactNumber {
   /** @param {string} text */
   constructor(text) {
     this.text = text;
@@ -22,7 +22,7 @@ export class Numeral {
 }
 
 /** Text in a draft that is not a valid value yet. It survives a redraw, and serialising it throws an error. */
-export class Typo {
+export class InvalidInput {
   /** @param {string} text @param {string} problem */
   constructor(text, problem) {
     this.text = text;
@@ -43,7 +43,7 @@ export function parse(text) {
   });
   if (marked === text) return plain;
   return JSON.parse(marked, (_, value) =>
-    typeof value === "string" && value.startsWith(MARK) ? new Numeral(value.slice(MARK.length)) : value,
+    typeof value === "string" && value.startsWith(MARK) ? new ExactNumber(value.slice(MARK.length)) : value,
   );
 }
 
@@ -60,7 +60,7 @@ export const clone = (value) => parse(stringify(value));
 export const isObject = (value) => value != null && Object.getPrototypeOf(value) === Object.prototype;
 
 /** @param {Json} value */
-export const isNumber = (value) => typeof value === "number" || value instanceof Numeral;
+export const isNumber = (value) => typeof value === "number" || value instanceof ExactNumber;
 
 /** Whether two values are the same JSON, whatever the order of their keys.
  * @param {Json} one @param {Json} other @returns {boolean} */

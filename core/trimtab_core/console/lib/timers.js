@@ -13,10 +13,10 @@ export function debounced(ms, work) {
 
 /** Repeats `work` while the tab is visible, until `signal` aborts.
  * @param {number} ms @param {AbortSignal} signal @param {() => Promise<void>} work */
-export function every(ms, signal, work) {
+export function poll(ms, signal, work) {
   setTimeout(async () => {
     if (signal.aborted) return;
     if (!document.hidden) await work();
-    every(ms, signal, work);
+    poll(ms, signal, work);
   }, ms);
 }

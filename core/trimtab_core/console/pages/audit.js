@@ -1,15 +1,15 @@
 // The audit log page, with its filters and a diff for each change.
 
 import { orgPath } from "../lib/api-paths.js";
-import { keepInAddress } from "../lib/page-url.js";
+import { setPageQuery } from "../lib/page-url.js";
 import { envById, me } from "../lib/session.js";
 import { debounced } from "../lib/timers.js";
 import { diffView, jsonLines } from "../ui/diff-view.js";
 import { h } from "../ui/dom.js";
 import { field, input, select } from "../ui/fields.js";
-import { envBadge, muted, when } from "../ui/inline-elements.js";
-import { empty, fold, loader, pageHead } from "../ui/layout.js";
-import { inPages, listOf } from "../ui/lists.js";
+import { envBadge, muted, relativeTime } from "../ui/inline-elements.js";
+import { collapsible, empty, loader, pageHead } from "../ui/layout.js";
+import { listOf, showInPages } from "../ui/lists.js";
 
 /** @type {Page} */
 export async function auditPage({ project, env, query, signal }) {
@@ -41,18 +41,18 @@ export async function auditPage({ project, env, query, signal }) {
       until: to && new Date(`${to}T23:59:59.999`).toJSON(),
     };
     const none = empty("clock", "No changes match", "The key, actor and action must match exactly. Try fewer filters.");
-    return inPages(orgPath("audit-log"), wanted, listOf("folds", auditRow), none);
+    return showInPages(orgPath("audit-log"), wanted, listOf("collapsible-list", auditRow), none);
   });
-  const narrow = debounced(300, () => {
+  const applyFilter = debounced(300, () => {
     if (signal.aborted) return;
-    keepInAddress(filter());
+    setPageQuery(filter());
     results.reload();
   });
   return [
     pageHead({ title: "Audit log", about: "Every change, newest first. Open a row to see what it changed." }),
     h(
       "div",
-      { class: "columns", role: "search", oninput: narrow },
+      { class: "columns", role: "search", oninput: applyFilter },
       field("Within", controls.within),
       field("Item key", controls.key),
       field("Actor", controls.actor),
@@ -75,7 +75,7 @@ function auditRow(row) {
     h("span", "cut", h("code", "", action), " ", h("strong", "", subject)),
     h("span", "", env && envBadge(env)),
     h("span", "cut", actor.name),
-    muted(when(row.createdAt)),
+    muted(relativeTime(row.createdAt)),
   );
   const project = me.projects.find(({ id }) => id === row.projectId);
   const facts = [
@@ -83,7 +83,7 @@ function auditRow(row) {
     `${actor.type} ${actor.name}`,
     project && `project ${project.name}`,
   ];
-  return fold(summary, () => [
+  return collapsible(summary, () => [
     h("p", "muted", facts.filter(Boolean).join(" · ")),
     (before ?? after) !== null && diffView(jsonLines(before), jsonLines(after)),
   ]);

@@ -21,9 +21,9 @@ import { userPage } from "./users/user.js";
 /** A `*` matches a key, an id or a tab. @type {Map<string, Page>} */
 const PAGES = new Map([
   ["items", itemsPage],
-  ["flags/*", (place) => itemPage(place, "flag")],
-  ["configs/*", (place) => itemPage(place, "config")],
-  ["modules/*", (place) => itemPage(place, "module")],
+  ["flags/*", (ctx) => itemPage(ctx, "flag")],
+  ["configs/*", (ctx) => itemPage(ctx, "config")],
+  ["modules/*", (ctx) => itemPage(ctx, "module")],
   ["segments", segmentsPage],
   ["segments/*", segmentPage],
   ["users", usersPage],
@@ -37,11 +37,11 @@ const PAGES = new Map([
 ]);
 
 /** @type {Page} */
-export function pageAt(place) {
-  const [first, second] = place.path;
+export function pageAt(ctx) {
+  const [first, second] = ctx.path;
   const page = PAGES.get(second ? `${first}/*` : first);
   if (!page) throw new ApiError(404, "The console has no page at this address.");
-  return page(place);
+  return page(ctx);
 }
 
 /** @param {unknown} error */

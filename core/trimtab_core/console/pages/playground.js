@@ -1,10 +1,10 @@
 // The Playground page: evaluates every item for one user, and explains each result.
 
-import { ask, hasStatus } from "../lib/api.js";
+import { hasStatus, post } from "../lib/api.js";
 import { envPath } from "../lib/api-paths.js";
-import { shortened } from "../lib/format.js";
-import { stringify, Typo } from "../lib/json.js";
-import { itemHref, keepInAddress } from "../lib/page-url.js";
+import { truncate } from "../lib/format.js";
+import { InvalidInput, stringify } from "../lib/json.js";
+import { itemHref, setPageQuery } from "../lib/page-url.js";
 import { debounced } from "../lib/timers.js";
 import { getUser } from "../lib/users.js";
 import { readAs } from "../rules/value-editors.js";
@@ -14,14 +14,14 @@ import { fill, h } from "../ui/dom.js";
 import { field, input, searchBox, textarea } from "../ui/fields.js";
 import { checkFields } from "../ui/forms.js";
 import { icon } from "../ui/icons.js";
-import { chip, muted, wholeValue } from "../ui/inline-elements.js";
-import { empty, fold, loader, notice, pageHead } from "../ui/layout.js";
-import { inParts, listOf, matcher } from "../ui/lists.js";
+import { chip, fullValue, muted } from "../ui/inline-elements.js";
+import { collapsible, empty, loader, notice, pageHead } from "../ui/layout.js";
+import { listOf, matcher, showInParts } from "../ui/lists.js";
 import { toast } from "../ui/toasts.js";
 
 /** @type {Page} */
-export async function playgroundPage(place) {
-  const { env, query, signal } = place;
+export async function playgroundPage(ctx) {
+  const { env, query, signal } = ctx;
   const id = input("id", query.get("id") ?? "", { class: "mono", placeholder: "user-1" });
   const attributes = textarea("attributes", query.get("attributes") ?? "", {
     class: "mono code tall",
@@ -34,18 +34,15 @@ export async function playgroundPage(place) {
   /** Reads the evaluation context from the fields. Returns false if they are invalid. */
   function read() {
     const typed = readAs(ATTRIBUTES, attributes.value);
-    attributes.setCustomValidity(typed instanceof Typo ? typed.problem : "");
+    attributes.setCustomValidity(typed instanceof InvalidInput ? typed.problem : "");
     if (!checkFields(panel, true)) return false;
     context = id.value ? { ...typed, id: id.value } : typed;
-    fill(
-      readAsLine,
-      Object.keys(context).length > 0 && ["Read as ", h("code", "", shortened(stringify(context), 500))],
-    );
+    fill(readAsLine, Object.keys(context).length > 0 && ["Read as ", h("code", "", truncate(stringify(context), 500))]);
     return true;
   }
   const evaluateSoon = debounced(300, () => {
     if (signal.aborted || !read()) return;
-    keepInAddress({ id: id.value, attributes: attributes.value });
+    setPageQuery({ id: id.value, attributes: attributes.value });
     results.reload();
   });
   async function fillFromProfile() {
@@ -73,15 +70,17 @@ export async function playgroundPage(place) {
 
   read();
   const results = loader(async () => {
-    /** @type {[string, Verdict][]} */
-    const verdicts = Object.entries((await ask(envPath(env, "evaluate"), { context })).data);
+    /** @type {[string, Evaluation][]} */
+    const evaluations = Object.entries((await post(envPath(env, "evaluate"), { context })).data);
     const list = h("div", "stack");
     showFound = () => {
       const matches = matcher(search);
-      const found = verdicts.filter(([key]) => matches(key));
-      const shelf = listOf("folds", (/** @type {[string, Verdict]} */ row) => verdictRow(place, ...row));
-      const advice = verdicts.length ? "Try fewer words." : "Flags and configs appear here after you create them.";
-      fill(list, found.length ? inParts(found, shelf) : empty("search", "No item to show", advice));
+      const found = evaluations.filter(([key]) => matches(key));
+      const container = listOf("collapsible-list", (/** @type {[string, Evaluation]} */ row) =>
+        evaluationRow(ctx, ...row),
+      );
+      const advice = evaluations.length ? "Try fewer words." : "Flags and configs appear here after you create them.";
+      fill(list, found.length ? showInParts(found, container) : empty("search", "No item to show", advice));
     };
     showFound();
     return list;
@@ -99,24 +98,24 @@ export async function playgroundPage(place) {
   ];
 }
 
-/** @param {Verdict} verdict */
-function reasonWords({ reason, variant, rules }) {
+/** @param {Evaluation} evaluation */
+function describeReason({ reason, variant, rules }) {
   const matched = rules.find((step) => step.matched);
   if (!matched) return reason === "no_rule" ? "Default" : `The item is ${reason}`;
   return `Rule ${matched.index + 1} · ${variant === undefined ? reason : `variant ${variant}`}`;
 }
 
-/** @param {Place} place @param {string} key @param {Verdict} verdict */
-function verdictRow(place, key, verdict) {
-  const { kind, value, rules, notes = [] } = verdict;
+/** @param {PageContext} ctx @param {string} key @param {Evaluation} evaluation */
+function evaluationRow(ctx, key, evaluation) {
+  const { kind, value, rules, notes = [] } = evaluation;
   const summary = h(
     "span",
-    "verdict",
+    "evaluation",
     h("code", "key cut", key),
     h("span", "cut", chip(value)),
-    h("span", "muted cut", notes.length > 0 && "Has a note · ", reasonWords(verdict)),
+    h("span", "muted cut", notes.length > 0 && "Has a note · ", describeReason(evaluation)),
   );
-  /** @param {Verdict["rules"][number]} step */
+  /** @param {Evaluation["rules"][number]} step */
   const stepRow = ({ index, matched, why }) =>
     h(
       "li",
@@ -124,10 +123,10 @@ function verdictRow(place, key, verdict) {
       icon(matched ? "check" : "close"),
       h("span", "", h("strong", "", `Rule ${index + 1}: `), why),
     );
-  return fold(summary, () => [
+  return collapsible(summary, () => [
     rules.length ? h("ol", "stack tight", rules.map(stepRow)) : muted("This item has no rules."),
     ...notes.map((note) => notice("warn", h("p", "", note))),
-    stringify(value).length > 24 && wholeValue(value),
-    h("p", "", h("a", { href: itemHref(place, { kind, key }) }, `Open ${key}`)),
+    stringify(value).length > 24 && fullValue(value),
+    h("p", "", h("a", { href: itemHref(ctx, { kind, key }) }, `Open ${key}`)),
   ]);
 }

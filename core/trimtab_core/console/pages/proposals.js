@@ -2,39 +2,39 @@
 
 import { get, getAll, write } from "../lib/api.js";
 import { entryPath, PROPOSALS, segmentsPath } from "../lib/api-paths.js";
-import { capital } from "../lib/format.js";
+import { capitalise } from "../lib/format.js";
 import { pretty, same } from "../lib/json.js";
 import { href, itemHref, refresh } from "../lib/page-url.js";
 import { can } from "../lib/session.js";
 import { ruleLines } from "../rules/describe.js";
 import { impactOf } from "../rules/impact.js";
-import { button, lookFor } from "../ui/buttons.js";
+import { button, buttonStyleFor } from "../ui/buttons.js";
 import { formDialog } from "../ui/dialogs.js";
 import { diffView } from "../ui/diff-view.js";
 import { h } from "../ui/dom.js";
-import { badge, envBadge, keyLink, when } from "../ui/inline-elements.js";
+import { badge, envBadge, keyLink, relativeTime } from "../ui/inline-elements.js";
 import { card, empty, pageHead, tabs } from "../ui/layout.js";
-import { inPages, listOf } from "../ui/lists.js";
-import { announce, toast } from "../ui/toasts.js";
+import { listOf, showInPages } from "../ui/lists.js";
+import { toast, toastChange } from "../ui/toasts.js";
 
 /** @type {Record<Proposal["status"], Tone>} */
 const TONES = { pending: "accent", applied: "good", cancelled: "", expired: "" };
 
 /** @type {Page} */
-export async function proposalsPage(place) {
-  const wanted = place.query.get("status") ?? "pending";
-  const segments = await getAll(segmentsPath(place.project));
-  const here = href(place, "proposals");
+export async function proposalsPage(ctx) {
+  const wanted = ctx.query.get("status") ?? "pending";
+  const segments = await getAll(segmentsPath(ctx.project));
+  const here = href(ctx, "proposals");
   return [
     pageHead({ title: "Proposals", about: "Changes that need approval, in all of this project's environments." }),
     tabs(
       "Status",
-      Object.keys(TONES).map((status) => [capital(status), `${here}?status=${status}`, status === wanted]),
+      Object.keys(TONES).map((status) => [capitalise(status), `${here}?status=${status}`, status === wanted]),
     ),
-    await inPages(
+    await showInPages(
       PROPOSALS,
-      { projectId: place.project.id, status: wanted },
-      listOf("stack", (/** @type {Proposal} */ proposal) => proposalCard(place, proposal, segments)),
+      { projectId: ctx.project.id, status: wanted },
+      listOf("stack", (/** @type {Proposal} */ proposal) => proposalCard(ctx, proposal, segments)),
       empty(
         "proposal",
         `No ${wanted} proposals`,
@@ -54,14 +54,14 @@ function difference({ diff, startsServing }, segments) {
   return diffView(startsServing ? ["Not served here"] : lines("before"), lines("after"));
 }
 
-/** @param {Place} place @param {Proposal} proposal @param {Segment[]} segments */
+/** @param {PageContext} ctx @param {Proposal} proposal @param {Segment[]} segments */
 function proposalCard({ project }, proposal, segments) {
   const { key, status, proposer, decider } = proposal;
   const env = project.environments.find(({ id }) => id === proposal.envId);
   const pending = status === "pending";
-  const fate = decider
+  const decision = decider
     ? [` · ${status} by ${decider.name}`]
-    : [pending ? " · expires " : " · expired ", when(proposal.expiresAt)];
+    : [pending ? " · expires " : " · expired ", relativeTime(proposal.expiresAt)];
   return card(
     h(
       "div",
@@ -70,9 +70,9 @@ function proposalCard({ project }, proposal, segments) {
         "div",
         "row",
         env ? [keyLink(key, itemHref({ project, env }, proposal)), envBadge(env)] : key,
-        badge(capital(status), TONES[status]),
+        badge(capitalise(status), TONES[status]),
       ),
-      h("p", "muted", `Proposed by ${proposer.name} `, when(proposal.createdAt), fate),
+      h("p", "muted", `Proposed by ${proposer.name} `, relativeTime(proposal.createdAt), decision),
     ),
     difference(proposal, segments),
     env &&
@@ -99,14 +99,14 @@ async function review(env, proposal, segments) {
     );
   }
   async function submit() {
-    announce("Applied", await write("POST", `${PROPOSALS}/${proposal.id}/apply`), entry);
+    toastChange("Applied", await write("POST", `${PROPOSALS}/${proposal.id}/apply`), entry);
     refresh();
   }
   formDialog({
     title: `Apply this change to ${proposal.key}?`,
     body: [difference(proposal, segments), await impactOf(path, { ...entry, [part]: after })],
     action: `Apply to ${env.name}`,
-    look: lookFor(env),
+    look: buttonStyleFor(env),
     wide: true,
     submit,
   });

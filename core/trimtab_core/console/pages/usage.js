@@ -3,9 +3,9 @@
 import { get } from "../lib/api.js";
 import { projectPath } from "../lib/api-paths.js";
 import { number } from "../lib/format.js";
-import { h, sized } from "../ui/dom.js";
+import { h, setBarLength } from "../ui/dom.js";
 import { labelled, onInput, select } from "../ui/fields.js";
-import { card, empty, figures, loader, notice, section, sectionHead } from "../ui/layout.js";
+import { card, empty, loader, notice, section, sectionHead, stats } from "../ui/layout.js";
 import { table } from "../ui/lists.js";
 
 const MONTHS_OFFERED = 12;
@@ -23,7 +23,7 @@ function recentMonths() {
   });
 }
 
-/** @param {Place} place */
+/** @param {PageContext} ctx */
 export function usageSection({ project }) {
   const month = labelled("Month", select("month", recentMonths()));
   const usage = loader(async () => report((await get(projectPath(project, "usage"), { month: month.value })).data));
@@ -51,7 +51,7 @@ function report(usage) {
   const byRoute = [...totals(requests, "route")].sort(([, one], [, other]) => other - one);
   return [
     quota !== null && warning(handshakes, quota),
-    figures([
+    stats([
       ["Handshakes", number(handshakes)],
       ["Quota", quota === null ? "None" : number(quota)],
       ["Rejected", number(rejected)],
@@ -71,7 +71,8 @@ function warning(handshakes, quota) {
   return handshakes >= quota * WARNING_SHARE && notice("warn", `${percent}% of the quota is used. ${advice}`);
 }
 
-/** Draws running totals, because the quota applies to the month's total. @param {Usage} usage @param {number | null} quota */
+/** Draws running totals, because the quota applies to the month's total.
+ * @param {Usage} usage @param {number | null} quota */
 function chart({ month, handshakes, requests }, quota) {
   const byDay = totals(
     requests.filter(({ route }) => route === "handshake"),
@@ -86,9 +87,13 @@ function chart({ month, handshakes, requests }, quota) {
     const count = byDay.get(day) ?? 0;
     total += count;
     const title = day <= today && `${day}: ${number(count)} that day, ${number(total)} so far`;
-    return h("div", { class: "day", title, "data-label": n % 7 === 0 && n + 1 }, title && sized(h("div"), total / top));
+    return h(
+      "div",
+      { class: "day", title, "data-label": n % 7 === 0 && n + 1 },
+      title && setBarLength(h("div"), total / top),
+    );
   });
-  const line = sized(h("div", quota === null ? "level" : "level quota"), (quota ?? top) / top);
+  const line = setBarLength(h("div", quota === null ? "level" : "level quota"), (quota ?? top) / top);
   line.dataset.label = quota === null ? number(top) : `Quota ${number(quota)}`;
   const label = `${number(handshakes)} handshakes in ${month}${quota === null ? "" : `, of a quota of ${number(quota)}`}`;
   return h("div", { class: "chart", role: "img", "aria-label": label }, bars, line);

@@ -1,11 +1,11 @@
 // An operand such as 2.10 can be a version, a number or text. Each matches different users, so the console asks.
 
-import { parse, Typo } from "../lib/json.js";
+import { InvalidInput, parse } from "../lib/json.js";
 import { asStored, isExactNumber, NUMBER } from "../lib/numbers.js";
 import { button } from "../ui/buttons.js";
 import { h } from "../ui/dom.js";
 
-/** @import { Dialect, Leaf } from "./condition-syntax.js" */
+/** @import { ConditionSyntax, Leaf } from "./condition-syntax.js" */
 /** @typedef {{label: string, change: Partial<Leaf>}} Meaning */
 
 const VERSION = /^v?\d+(\.\d+){0,3}$/i;
@@ -21,7 +21,7 @@ const VERSION_OPERATORS = {
 };
 
 /** An operand that cannot be saved until one of its meanings is chosen. */
-export class Ambiguous extends Typo {
+export class Ambiguous extends InvalidInput {
   /** @param {string} text @param {string} question @param {Meaning[]} meanings */
   constructor(text, question, meanings) {
     super(text, "Choose what this value means.");
@@ -31,10 +31,10 @@ export class Ambiguous extends Typo {
 }
 
 /** Returns the question to ask if the typed operand has several meanings, or null if it has one.
- * @param {Dialect} dialect @param {Leaf} leaf @param {string} typed */
-export function ambiguityOf(dialect, { field, op }, typed) {
+ * @param {ConditionSyntax} syntax @param {Leaf} leaf @param {string} typed */
+export function ambiguityOf(syntax, { field, op }, typed) {
   const text = typed.trim();
-  const kind = dialect.operators.get(op)?.operand;
+  const kind = syntax.operators.get(op)?.operand;
   const isNumeric = NUMBER.test(text) && Number.isFinite(Number(text));
   const changes = isNumeric && !isExactNumber(text) && /[.e]/i.test(text);
   const looksLikeVersion = VERSION.test(text) && (VERSION_ATTRIBUTE.test(field) || /\.\d*0$|\..*\.|^v/i.test(text));

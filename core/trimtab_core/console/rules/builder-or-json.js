@@ -9,7 +9,7 @@ import { jsonArea } from "./value-editors.js";
 
 /** Returns a function that draws the section, and remembers the chosen view between redraws.
  * @param {string} title @param {(rules: Json) => unknown} buildable whether the builder can show these rules */
-export function twoViews(title, buildable) {
+export function builderOrJson(title, buildable) {
   let view = "builder";
   /** @param {{rules: Json}} draft @param {string} about @param {() => Child} builder @param {Redraw} redraw */
   return (draft, about, builder, redraw) => {

@@ -5,17 +5,17 @@ import { fill, h } from "../ui/dom.js";
 import { input, labelled, onInput, select } from "../ui/fields.js";
 import { toast } from "../ui/toasts.js";
 import { ambiguityOf, questionAbout } from "./ambiguity.js";
-import { SEGMENTS } from "./condition-syntax.js";
+import { SEGMENT_SYNTAX } from "./condition-syntax.js";
 import { listField, withoutDuplicates } from "./list-field.js";
-import { booleanChoice, bound, canShow, readAs } from "./value-editors.js";
-import { DECIMAL, LINE, LIST, SCALAR, typeWord } from "./value-formats.js";
+import { bindControl, booleanChoice, canShow, readAs } from "./value-editors.js";
+import { DECIMAL, LINE, LIST, SCALAR, typeName } from "./value-formats.js";
 
-/** @import { Dialect, Leaf, OperandKind } from "./condition-syntax.js" */
-/** @import { Notation } from "./value-formats.js" */
-/** @import { Kit } from "./condition-tree.js" */
+/** @import { ConditionSyntax, Leaf, OperandKind } from "./condition-syntax.js" */
+/** @import { ValueFormat } from "./value-formats.js" */
+/** @import { BuilderOptions } from "./condition-tree.js" */
 /** @import { Setter } from "./value-editors.js" */
 
-/** @type {Partial<Record<OperandKind, [Notation, example: string]>>} */
+/** @type {Partial<Record<OperandKind, [ValueFormat, example: string]>>} */
 const TYPED = {
   scalar: [SCALAR, "pro"],
   list: [LIST, "DE, AT, CH"],
@@ -28,57 +28,57 @@ const TYPED = {
 /** @type {Record<string, string>} */
 const LIST_OPERATORS = { $equals: "$in", $notEquals: "$notIn", eq: "in", neq: "not_in" };
 
-/** @param {Dialect} dialect @param {string} op */
-const kindOf = (dialect, op) => dialect.operators.get(op)?.operand ?? "none";
+/** @param {ConditionSyntax} syntax @param {string} op */
+const kindOf = (syntax, op) => syntax.operators.get(op)?.operand ?? "none";
 
-/** @param {Dialect} dialect */
-export function blankComparison(dialect) {
-  const [op] = dialect.operators.keys();
-  return dialect.fromLeaf({ field: "", op, operand: readAs(SCALAR, "") });
+/** @param {ConditionSyntax} syntax */
+export function blankComparison(syntax) {
+  const [op] = syntax.operators.keys();
+  return syntax.fromLeaf({ field: "", op, operand: readAs(SCALAR, "") });
 }
 
-/** Whether the controls can show every part of a leaf. @param {Dialect} dialect @param {Leaf} leaf */
-export function showable(dialect, { field, op, operand, window }) {
-  const kind = kindOf(dialect, op);
+/** Whether the controls can show every part of a leaf. @param {ConditionSyntax} syntax @param {Leaf} leaf */
+export function showable(syntax, { field, op, operand, window }) {
+  const kind = kindOf(syntax, op);
   const typed = TYPED[kind];
   if (!LINE.fits(field) || !LINE.fits(window ?? "")) return false;
   return typed ? canShow(typed[0], operand) : typeof operand === (kind === "boolean" ? "boolean" : "undefined");
 }
 
 /** Wraps a value format, so that text with several meanings is read as an `Ambiguous` operand.
- * @param {Dialect} dialect @param {Leaf} leaf @param {Notation} notation @returns {Notation} */
-const asking = (dialect, leaf, notation) => ({
-  ...notation,
+ * @param {ConditionSyntax} syntax @param {Leaf} leaf @param {ValueFormat} format @returns {ValueFormat} */
+const withAmbiguityCheck = (syntax, leaf, format) => ({
+  ...format,
   read(text) {
-    const isOrdered = kindOf(dialect, leaf.op) === "ordered";
-    return ambiguityOf(dialect, leaf, text) ?? (isOrdered && NUMBER.test(text.trim()) ? DECIMAL : notation).read(text);
+    const isOrdered = kindOf(syntax, leaf.op) === "ordered";
+    return ambiguityOf(syntax, leaf, text) ?? (isOrdered && NUMBER.test(text.trim()) ? DECIMAL : format).read(text);
   },
 });
 
 /** Converts the field's content to an operand for the newly chosen operator.
- * @param {Dialect} dialect @param {Leaf} leaf @param {string} op @param {string} typed */
-function carriedOver(dialect, leaf, op, typed) {
-  const [from, to, { operand }] = [kindOf(dialect, leaf.op), kindOf(dialect, op), leaf];
+ * @param {ConditionSyntax} syntax @param {Leaf} leaf @param {string} op @param {string} typed */
+function convertOperand(syntax, leaf, op, typed) {
+  const [from, to, { operand }] = [kindOf(syntax, leaf.op), kindOf(syntax, op), leaf];
   const [next] = TYPED[to] ?? [];
   if (!next) return to === "boolean" ? true : undefined;
   if (next.fits(operand) && (from === to || to !== "ordered")) return operand;
   if (to === "list") return readAs(withoutDuplicates(LIST), typed);
   const text = from === "list" && Array.isArray(operand) ? LIST.write(operand) : typed;
   return readAs(
-    asking(dialect, { ...leaf, op }, next),
+    withAmbiguityCheck(syntax, { ...leaf, op }, next),
     to === "ordered" && typeof operand === "string" ? operand : text,
   );
 }
 
-/** @param {Leaf} leaf @param {string} path @param {Setter} set @param {Kit} kit */
-export function comparison(leaf, path, set, kit) {
-  const { dialect, suggestions, redraw } = kit;
+/** @param {Leaf} leaf @param {string} path @param {Setter} set @param {BuilderOptions} options */
+export function comparison(leaf, path, set, options) {
+  const { syntax, suggestions, redraw } = options;
   /** @param {Partial<Leaf>} change */
-  const update = (change) => set(dialect.fromLeaf(Object.assign(leaf, change)));
-  const operand = operandEditor(leaf, `${path}.value`, update, kit);
+  const update = (change) => set(syntax.fromLeaf(Object.assign(leaf, change)));
+  const operand = operandEditor(leaf, `${path}.value`, update, options);
 
   const window = input(`${path}.window`, leaf.window, { class: "mono window", placeholder: "ever, or 30d" });
-  const hasWindow = () => dialect === SEGMENTS && /^events\..+\.count$/.test(leaf.field);
+  const hasWindow = () => syntax === SEGMENT_SYNTAX && /^events\..+\.count$/.test(leaf.field);
   window.hidden = !hasWindow() && !leaf.window;
   onInput(window, (text) => update({ window: text }));
 
@@ -92,11 +92,11 @@ export function comparison(leaf, path, set, kit) {
   });
   const operator = select(
     `${path}.op`,
-    [...dialect.operators].map(([op, { words }]) => [op, words]),
+    [...syntax.operators].map(([op, { words }]) => [op, words]),
     leaf.op,
   );
   onInput(operator, (op) => {
-    update({ op, operand: carriedOver(dialect, leaf, op, operand.control?.value ?? "") });
+    update({ op, operand: convertOperand(syntax, leaf, op, operand.control?.value ?? "") });
     redraw();
   });
   return [
@@ -107,15 +107,16 @@ export function comparison(leaf, path, set, kit) {
   ];
 }
 
-/** @param {Leaf} leaf @param {string} name @param {(change: Partial<Leaf>) => void} update @param {Kit} kit
+/** @param {Leaf} leaf @param {string} name @param {(change: Partial<Leaf>) => void} update
+ * @param {BuilderOptions} options
  * @returns {{view: Child, control?: HTMLInputElement | HTMLTextAreaElement}} */
-function operandEditor(leaf, name, update, { dialect, redraw }) {
-  const kind = kindOf(dialect, leaf.op);
+function operandEditor(leaf, name, update, { syntax, redraw }) {
+  const kind = kindOf(syntax, leaf.op);
   /** @type {Setter} */
   const set = (operand) => update({ operand });
   if (kind === "boolean") return { view: booleanChoice("Compared with", name, leaf.operand, set) };
-  const [notation, placeholder = ""] = TYPED[kind] ?? [];
-  if (!notation) return { view: null };
+  const [format, placeholder = ""] = TYPED[kind] ?? [];
+  if (!format) return { view: null };
   if (kind === "list") {
     const { area, count } = listField(name, placeholder, LIST, leaf.operand, set);
     return { view: h("div", "operand", labelled("Compared with", area), count), control: area };
@@ -126,14 +127,14 @@ function operandEditor(leaf, name, update, { dialect, redraw }) {
     update(change);
     redraw(name);
   }
-  const type = h("span", { class: "type", hidden: notation === LINE }, typeWord(leaf.operand));
+  const type = h("span", { class: "type", hidden: format === LINE }, typeName(leaf.operand));
   const question = h("div", { class: "question", role: "status" }, questionAbout(leaf.operand, choose));
-  const control = bound(
+  const control = bindControl(
     (text) => input(name, text, { class: "mono", placeholder }),
-    asking(dialect, leaf, notation),
+    withAmbiguityCheck(syntax, leaf, format),
     leaf.operand,
     (value) => {
-      fill(type, typeWord(value));
+      fill(type, typeName(value));
       fill(question, questionAbout(value, choose));
       set(value);
     },

@@ -7,7 +7,7 @@ import { isObject } from "../lib/json.js";
 /** @typedef {{field: string, op: string, operand: Json, window?: string}} Leaf */
 /**
  * `group` and `leaf` return null if the node is of another kind, or has fields that they could not write back.
- * @typedef {object} Dialect
+ * @typedef {object} ConditionSyntax
  * @property {Map<string, {words: string, operand: OperandKind}>} operators
  * @property {number} levels the deepest nesting that the builder offers
  * @property {(node: Json) => Group | null} group
@@ -44,33 +44,33 @@ const OPERATORS = [
   ["", "not_exists", "does not exist", "none"],
 ];
 
-/** @param {0 | 1} spelling */
-const operatorsBy = (spelling) =>
-  new Map(OPERATORS.filter((row) => row[spelling]).map((row) => [row[spelling], { words: row[2], operand: row[3] }]));
+/** @param {0 | 1} column */
+const operatorsBy = (column) =>
+  new Map(OPERATORS.filter((row) => row[column]).map((row) => [row[column], { words: row[2], operand: row[3] }]));
 
 /** Whether a node is an object with only these keys. @param {Json} node @param {string[]} keys */
 export const hasOnly = (node, ...keys) => isObject(node) && Object.keys(node).every((key) => keys.includes(key));
 
-/** @type {Dialect} */
-export const RULES = {
+/** @type {ConditionSyntax} */
+export const RULE_SYNTAX = {
   operators: operatorsBy(0),
   levels: 5,
   group(node) {
     const key = ["$and", "$or"].find((name) => hasOnly(node, name) && Array.isArray(node[name]));
     return key ? { any: key === "$or", parts: node[key] } : null;
   },
-  fromGroup: (group) => ({ [RULES.partsKey(group)]: group.parts }),
+  fromGroup: (group) => ({ [RULE_SYNTAX.partsKey(group)]: group.parts }),
   partsKey: ({ any }) => (any ? "$or" : "$and"),
   leaf(node) {
-    const op = Object.keys(node ?? {}).find((key) => RULES.operators.has(key));
+    const op = Object.keys(node ?? {}).find((key) => RULE_SYNTAX.operators.has(key));
     if (!op || !hasOnly(node, "field", op) || typeof node.field !== "string") return null;
     return { field: node.field, op, operand: node[op] };
   },
   fromLeaf: ({ field, op, operand }) => ({ field, [op]: operand }),
 };
 
-/** @type {Dialect} */
-export const SEGMENTS = {
+/** @type {ConditionSyntax} */
+export const SEGMENT_SYNTAX = {
   operators: operatorsBy(1),
   levels: 5,
   group(node) {
@@ -80,7 +80,7 @@ export const SEGMENTS = {
   fromGroup: ({ any, parts }) => ({ operator: any ? "OR" : "AND", conditions: parts }),
   partsKey: () => "conditions",
   leaf(node) {
-    const fits = hasOnly(node, "field", "op", "value", "window") && SEGMENTS.operators.has(node.op);
+    const fits = hasOnly(node, "field", "op", "value", "window") && SEGMENT_SYNTAX.operators.has(node.op);
     if (!fits || typeof node.field !== "string") return null;
     return { field: node.field, op: node.op, operand: node.value, window: node.window };
   },
@@ -92,7 +92,8 @@ export const SEGMENTS = {
   }),
 };
 
-/** Parses a rule's segment condition. Returns null for any other node. @param {Json} node @returns {{id: string, negated: boolean} | null} */
+/** Parses a rule's segment condition. Returns null for any other node.
+ * @param {Json} node @returns {{id: string, negated: boolean} | null} */
 export function membership(node) {
   const negated = hasOnly(node, "$not");
   const inner = negated ? node.$not : node;

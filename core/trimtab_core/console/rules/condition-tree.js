@@ -1,17 +1,17 @@
 // The builder for a tree of conditions. A node for which it has no controls is edited as inline JSON.
 
-import { Typo } from "../lib/json.js";
+import { InvalidInput } from "../lib/json.js";
 import { button, iconButton } from "../ui/buttons.js";
 import { h, newId } from "../ui/dom.js";
 import { labelled, onInput, select } from "../ui/fields.js";
 import { blankComparison, comparison, showable } from "./comparison.js";
-import { membership, RULES } from "./condition-syntax.js";
+import { membership, RULE_SYNTAX } from "./condition-syntax.js";
 import { jsonArea } from "./value-editors.js";
 
-/** @import { Dialect, Group } from "./condition-syntax.js" */
+/** @import { ConditionSyntax, Group } from "./condition-syntax.js" */
 /** @import { Setter } from "./value-editors.js" */
 /** `suggestions` is the id of the datalist that suggests attributes.
- * @typedef {{dialect: Dialect, segments: Segment[], suggestions: string, redraw: Redraw}} Kit */
+ * @typedef {{syntax: ConditionSyntax, segments: Segment[], suggestions: string, redraw: Redraw}} BuilderOptions */
 
 /** @param {string[]} attributes */
 export const suggestionList = (attributes) =>
@@ -21,35 +21,37 @@ export const suggestionList = (attributes) =>
     attributes.map((value) => h("option", { value })),
   );
 
-/** Edits a rule's `if`, which may be absent or a single condition. @param {Json} node @param {string} path @param {Setter} set @param {Kit} kit */
-export function conditionEditor(node, path, set, kit) {
-  const found = RULES.group(node);
+/** Edits a rule's `if`, which may be absent or a single condition.
+ * @param {Json} node @param {string} path @param {Setter} set @param {BuilderOptions} options */
+export function conditionEditor(node, path, set, options) {
+  const found = RULE_SYNTAX.group(node);
   const group = found ?? { any: false, parts: node == null ? [] : [node] };
   const groupOfOne = found?.parts.length === 1;
   /** @param {Group} changed */
   const isBare = ({ parts }) => parts.length <= 1 && !(groupOfOne && parts.length === 1);
   /** @param {Group} changed @param {number} n */
-  const pathOf = (changed, n) => (isBare(changed) ? path : `${path}.${RULES.partsKey(changed)}[${n}]`);
+  const pathOf = (changed, n) => (isBare(changed) ? path : `${path}.${RULE_SYNTAX.partsKey(changed)}[${n}]`);
   return groupRows(
     group,
     pathOf,
-    (changed) => set(isBare(changed) ? changed.parts[0] : RULES.fromGroup(changed)),
-    kit,
+    (changed) => set(isBare(changed) ? changed.parts[0] : RULE_SYNTAX.fromGroup(changed)),
+    options,
     1,
   );
 }
 
-/** @param {Group} group @param {string} path @param {Setter} set @param {Kit} kit @param {number} [level] */
-export function groupEditor(group, path, set, kit, level = 1) {
+/** @param {Group} group @param {string} path @param {Setter} set @param {BuilderOptions} options
+ * @param {number} [level] */
+export function groupEditor(group, path, set, options, level = 1) {
   /** @param {Group} changed @param {number} n */
-  const pathOf = (changed, n) => `${path}.${kit.dialect.partsKey(changed)}[${n}]`;
-  return groupRows(group, pathOf, (changed) => set(kit.dialect.fromGroup(changed)), kit, level);
+  const pathOf = (changed, n) => `${path}.${options.syntax.partsKey(changed)}[${n}]`;
+  return groupRows(group, pathOf, (changed) => set(options.syntax.fromGroup(changed)), options, level);
 }
 
 /** @param {Group} original @param {(group: Group, n: number) => string} pathOf @param {(group: Group) => void} commit
- * @param {Kit} kit @param {number} level @returns {HTMLElement} */
-function groupRows(original, pathOf, commit, kit, level) {
-  const { dialect, segments, redraw } = kit;
+ * @param {BuilderOptions} options @param {number} level @returns {HTMLElement} */
+function groupRows(original, pathOf, commit, options, level) {
+  const { syntax, segments, redraw } = options;
   const group = { any: original.any, parts: [...original.parts] };
 
   /** @param {number} n @param {Json[]} replacement */
@@ -70,7 +72,7 @@ function groupRows(original, pathOf, commit, kit, level) {
       splice(n);
       redraw();
     });
-    const controls = partEditor(part, pathOf(group, n), (node) => splice(n, node), kit, level);
+    const controls = partEditor(part, pathOf(group, n), (node) => splice(n, node), options, level);
     return h("div", { class: "condition", "data-path": pathOf(group, n) }, h("div", "parts", controls), remove);
   });
   const joiner = select(
@@ -85,7 +87,7 @@ function groupRows(original, pathOf, commit, kit, level) {
     commit({ ...group, any: chosen === "any" });
     redraw();
   });
-  const nested = () => dialect.fromGroup({ any: !group.any, parts: [blankComparison(dialect)] });
+  const nested = () => syntax.fromGroup({ any: !group.any, parts: [blankComparison(syntax)] });
   return h(
     "div",
     level > 1 ? "group nested" : "group",
@@ -94,22 +96,22 @@ function groupRows(original, pathOf, commit, kit, level) {
     h(
       "div",
       "row tight",
-      adder("Add condition", () => blankComparison(dialect)),
-      segments.length > 0 && adder("Add segment", () => ({ $segment: (segments.find(isOwn) ?? segments[0]).id })),
-      rows.length > 0 && level < dialect.levels && adder("Add group", nested),
+      adder("Add condition", () => blankComparison(syntax)),
+      segments.length > 0 && adder("Add segment", () => ({ $segment: (segments.find(isCustom) ?? segments[0]).id })),
+      rows.length > 0 && level < syntax.levels && adder("Add group", nested),
     ),
   );
 }
 
 /** @param {Segment} segment */
-const isOwn = (segment) => !segment.is_system;
+const isCustom = (segment) => !segment.is_system;
 
-/** @param {Json} node @param {string} path @param {Setter} set @param {Kit} kit @param {number} level */
-function partEditor(node, path, set, kit, level) {
-  const { dialect, segments } = kit;
-  const [group, leaf, member] = [dialect.group(node), dialect.leaf(node), membership(node)];
-  if (group) return groupEditor(group, path, set, kit, level + 1);
-  if (leaf && showable(dialect, leaf)) return comparison(leaf, path, set, kit);
+/** @param {Json} node @param {string} path @param {Setter} set @param {BuilderOptions} options @param {number} level */
+function partEditor(node, path, set, options, level) {
+  const { syntax, segments } = options;
+  const [group, leaf, member] = [syntax.group(node), syntax.leaf(node), membership(node)];
+  if (group) return groupEditor(group, path, set, options, level + 1);
+  if (leaf && showable(syntax, leaf)) return comparison(leaf, path, set, options);
   if (member && segments.some(({ id }) => id === member.id)) return membershipEditor(member, path, set, segments);
   return asJson("Condition as JSON", path, node, set);
 }
@@ -120,10 +122,12 @@ export const asJson = (label, path, node, set) =>
     "div",
     "field grow",
     labelled(label, jsonArea(path, node, set)),
-    !(node instanceof Typo) && h("p", "hint", "The builder has no controls for this part. You can edit it as JSON."),
+    !(node instanceof InvalidInput) &&
+      h("p", "hint", "The builder has no controls for this part. You can edit it as JSON."),
   );
 
-/** @param {{id: string, negated: boolean}} member @param {string} path @param {Setter} set @param {Segment[]} segments */
+/** @param {{id: string, negated: boolean}} member @param {string} path @param {Setter} set
+ * @param {Segment[]} segments */
 function membershipEditor({ id, negated }, path, set, segments) {
   const sense = select(
     `${path}.op`,

@@ -1,8 +1,8 @@
 // The "Who is affected" preview: how many stored users would get a different value if a state were saved.
 
-import { ask } from "../lib/api.js";
-import { counted, number } from "../lib/format.js";
-import { h, sized } from "../ui/dom.js";
+import { post } from "../lib/api.js";
+import { number, pluralise } from "../lib/format.js";
+import { h, setBarLength } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
 import { chip } from "../ui/inline-elements.js";
 import { notice } from "../ui/layout.js";
@@ -13,7 +13,7 @@ const NAMES = new Intl.ListFormat("en-GB");
 /** @param {string} path of the item in its environment @param {State} state */
 export async function impactOf(path, { defaultValue, rules, halted, archived, served }) {
   /** @type {Preview} */
-  const preview = (await ask(`${path}/preview`, { defaultValue, rules })).data;
+  const preview = (await post(`${path}/preview`, { defaultValue, rules })).data;
   const { evaluated, moves, missingAttributes, profileAttributes, pendingSegments } = preview;
   const cautions = [
     profileAttributes.length > 0 &&
@@ -31,10 +31,16 @@ export async function impactOf(path, { defaultValue, rules, halted, archived, se
       "row tight",
       served ? chip(from) : "No value",
       icon("right"),
-      h("span", "unseen", "to"),
+      h("span", "visually-hidden", "to"),
       chip(to),
     );
-    return h("li", "move", values, h("div", "meter", sized(h("div"), count / evaluated)), counted(count, "user"));
+    return h(
+      "li",
+      "move",
+      values,
+      h("div", "meter", setBarLength(h("div"), count / evaluated)),
+      pluralise(count, "user"),
+    );
   });
   return h(
     "div",
@@ -47,7 +53,7 @@ export async function impactOf(path, { defaultValue, rules, halted, archived, se
       notice("bad", "An archived flag serves its default even while it is halted, so every user will get true."),
     h("p", "", headline(preview)),
     rows.length > 0 && h("ul", "stack tight", rows),
-    moves.length > MOVES_SHOWN && h("p", "muted", `And ${counted(moves.length - MOVES_SHOWN, "smaller group")}.`),
+    moves.length > MOVES_SHOWN && h("p", "muted", `And ${pluralise(moves.length - MOVES_SHOWN, "smaller group")}.`),
     cautions.length > 0 &&
       notice(
         "",
@@ -62,6 +68,6 @@ function headline({ total, evaluated, sampled, changed }) {
     return "This environment has no stored users, so the effect cannot be counted. Apps will still get the change.";
   const among = sampled
     ? `a sample of ${number(evaluated)} among ${number(total)} stored users`
-    : counted(total, "stored user");
+    : pluralise(total, "stored user");
   return [h("strong", "", `${number(changed)} of ${among}`), " would get a different value."];
 }

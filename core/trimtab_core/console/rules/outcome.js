@@ -1,9 +1,9 @@
 // Editors for a rule's outcome: its rollout percentage, and its value or weighted variants.
 
 import { button, iconButton } from "../ui/buttons.js";
-import { fill, h, sized } from "../ui/dom.js";
+import { fill, h, setBarLength } from "../ui/dom.js";
 import { choice, input, labelled, onInput } from "../ui/fields.js";
-import { bound, valueEditor } from "./value-editors.js";
+import { bindControl, valueEditor } from "./value-editors.js";
 import { DECIMAL, WEIGHT } from "./value-formats.js";
 
 /** @param {Rule} rule @param {string} path */
@@ -11,7 +11,12 @@ export function rolloutEditor(rule, path) {
   const name = `${path}.rolloutPercent`;
   const percent = rule.rolloutPercent ?? 100;
   const slider = h("input", { type: "range", min: 0, max: 100, value: Number(percent) || 0 });
-  const exact = bound((text) => input(name, text, { class: "mono tiny", inputmode: "decimal" }), DECIMAL, percent, set);
+  const exact = bindControl(
+    (text) => input(name, text, { class: "mono tiny", inputmode: "decimal" }),
+    DECIMAL,
+    percent,
+    set,
+  );
   onInput(slider, (text) => {
     exact.value = text;
     exact.dispatchEvent(new Event("input"));
@@ -68,7 +73,7 @@ function variantsEditor(variants, path, type, redraw) {
     const total = weights.reduce((sum, weight) => sum + weight, 0) || 1;
     fill(
       bar,
-      weights.map((weight) => sized(h("div"), weight / total)),
+      weights.map((weight) => setBarLength(h("div"), weight / total)),
     );
     for (const [n, share] of shares.entries()) fill(share, `${Math.round((weights[n] / total) * 1000) / 10}%`);
   }
@@ -92,7 +97,7 @@ function variantsEditor(variants, path, type, redraw) {
       ),
       labelled(
         "Weight",
-        bound(weightBox, WEIGHT, variant.weight, (weight) => Object.assign(variant, { weight })),
+        bindControl(weightBox, WEIGHT, variant.weight, (weight) => Object.assign(variant, { weight })),
       ),
       shares[n],
       valueEditor("Value", type, `${here}.value`, variant.value, (value) => Object.assign(variant, { value })),

@@ -4,13 +4,13 @@ import { button, iconButton } from "../ui/buttons.js";
 import { h } from "../ui/dom.js";
 import { field, input, labelled, onInput } from "../ui/fields.js";
 import { blankComparison } from "./comparison.js";
-import { hasOnly, RULES } from "./condition-syntax.js";
+import { hasOnly, RULE_SYNTAX } from "./condition-syntax.js";
 import { asJson, conditionEditor, suggestionList } from "./condition-tree.js";
 import { evenSplit, rolloutEditor, servedEditor } from "./outcome.js";
 import { canShow } from "./value-editors.js";
 import { DECIMAL, LINE, WEIGHT } from "./value-formats.js";
 
-/** @import { Kit } from "./condition-tree.js" */
+/** @import { BuilderOptions } from "./condition-tree.js" */
 
 const ATTRIBUTES = ["id", "plan", "country", "platform", "app_version", "os_version", "locale"];
 const TEXTS = /** @type {const} */ (["description", "bucketBy", "salt", "reason"]);
@@ -19,7 +19,7 @@ const TEXTS = /** @type {const} */ (["description", "bucketBy", "salt", "reason"
 export function ruleList(state, type, segments, redraw) {
   const { rules } = state;
   const suggestions = suggestionList(ATTRIBUTES);
-  const kit = { dialect: RULES, segments, suggestions: suggestions.id, redraw };
+  const options = { syntax: RULE_SYNTAX, segments, suggestions: suggestions.id, redraw };
 
   /** @param {string} label @param {(value: Json) => Rule} make @param {string} focus */
   function adder(label, make, focus) {
@@ -30,7 +30,7 @@ export function ruleList(state, type, segments, redraw) {
     return button(label, press, { icon: "plus" });
   }
   return [
-    rules.map((_, n) => ruleCard(rules, n, type, kit)),
+    rules.map((_, n) => ruleCard(rules, n, type, options)),
     h(
       "div",
       rules.length ? "row" : "empty",
@@ -38,7 +38,7 @@ export function ruleList(state, type, segments, redraw) {
       h(
         "div",
         "row",
-        adder("Add rule", (value) => ({ if: blankComparison(RULES), value }), "if.field"),
+        adder("Add rule", (value) => ({ if: blankComparison(RULE_SYNTAX), value }), "if.field"),
         adder("Add rollout", (value) => ({ rolloutPercent: 10, value }), "rolloutPercent"),
         adder("Add experiment", (value) => ({ variants: evenSplit(state.defaultValue, value) }), "variants[0].name"),
       ),
@@ -62,20 +62,20 @@ function showable(rule) {
   );
 }
 
-/** @param {Rule[]} rules @param {number} n @param {ValueType} type @param {Kit} kit */
-function ruleCard(rules, n, type, kit) {
+/** @param {Rule[]} rules @param {number} n @param {ValueType} type @param {BuilderOptions} options */
+function ruleCard(rules, n, type, options) {
   const [rule, path] = [rules[n], `rules[${n}]`];
   /** @param {"up" | "down"} way @param {number} to */
   function mover(way, to) {
     const move = () => {
       rules.splice(to, 0, ...rules.splice(n, 1));
-      kit.redraw(`rules[${to}].${to === 0 ? "down" : to === rules.length - 1 ? "up" : way}`);
+      options.redraw(`rules[${to}].${to === 0 ? "down" : to === rules.length - 1 ? "up" : way}`);
     };
     return to in rules && iconButton(way, `Move ${way}`, move, `${path}.${way}`);
   }
   const remove = () => {
     rules.splice(n, 1);
-    kit.redraw();
+    options.redraw();
   };
   const fits = showable(rule);
   return h(
@@ -91,7 +91,7 @@ function ruleCard(rules, n, type, kit) {
       iconButton("trash", "Remove this rule", remove),
     ),
     fits
-      ? ruleBody(rule, path, type, kit)
+      ? ruleBody(rule, path, type, options)
       : h(
           "div",
           "rule-json",
@@ -100,8 +100,8 @@ function ruleCard(rules, n, type, kit) {
   );
 }
 
-/** @param {Rule} rule @param {string} path @param {ValueType} type @param {Kit} kit */
-function ruleBody(rule, path, type, kit) {
+/** @param {Rule} rule @param {string} path @param {ValueType} type @param {BuilderOptions} options */
+function ruleBody(rule, path, type, options) {
   /** @param {Json} condition */
   function setCondition(condition) {
     if (condition === undefined) delete rule.if;
@@ -109,7 +109,7 @@ function ruleBody(rule, path, type, kit) {
   }
   const advanced = h(
     "details",
-    { class: "fold", open: Boolean(rule.bucketBy || rule.salt || rule.reason) },
+    { class: "collapsible", open: Boolean(rule.bucketBy || rule.salt || rule.reason) },
     h("summary", "muted", "Bucketing and reason"),
     h(
       "div",
@@ -122,9 +122,9 @@ function ruleBody(rule, path, type, kit) {
   return h(
     "div",
     "rule-body",
-    [h("span", "step", "For"), conditionEditor(rule.if, `${path}.if`, setCondition, kit)],
+    [h("span", "step", "For"), conditionEditor(rule.if, `${path}.if`, setCondition, options)],
     [h("span", "step", "Roll out to"), rolloutEditor(rule, path)],
-    [h("span", "step", "Serve"), servedEditor(rule, path, type, kit.redraw)],
+    [h("span", "step", "Serve"), servedEditor(rule, path, type, options.redraw)],
     advanced,
   );
 }

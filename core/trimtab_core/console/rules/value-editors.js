@@ -1,51 +1,52 @@
 // Editors for one value.
 
 import { messageOf } from "../lib/format.js";
-import { Typo } from "../lib/json.js";
+import { InvalidInput } from "../lib/json.js";
 import { h } from "../ui/dom.js";
 import { choice, input, labelled, onInput, textarea } from "../ui/fields.js";
 import { DECIMAL, INTEGER, JSON_TEXT, TEXT } from "./value-formats.js";
 
-/** @import { Notation } from "./value-formats.js" */
+/** @import { ValueFormat } from "./value-formats.js" */
 /** @typedef {(value: Json) => void} Setter */
 
 /** @type {Record<ValueType, Json>} */
-export const BLANKS = { boolean: false, string: "", int: 0, float: 0, number: 0, json: {} };
+export const EMPTY_VALUES = { boolean: false, string: "", int: 0, float: 0, number: 0, json: {} };
 
-/** @type {Partial<Record<ValueType, Notation>>} */
-const NOTATIONS = { string: TEXT, int: INTEGER, float: DECIMAL, number: DECIMAL };
+/** @type {Partial<Record<ValueType, ValueFormat>>} */
+const FORMATS = { string: TEXT, int: INTEGER, float: DECIMAL, number: DECIMAL };
 
 /** What a user gets when no rule applies. @param {Entry} entry */
 export const fallbackOf = ({ type, defaultValue, halted, archived }) =>
   halted && !archived && type === "boolean" ? false : defaultValue;
 
-/** @param {Notation} notation @param {Json} value */
-export const canShow = (notation, value) => value instanceof Typo || notation.fits(value);
+/** @param {ValueFormat} format @param {Json} value */
+export const canShow = (format, value) => value instanceof InvalidInput || format.fits(value);
 
 /** Binds a control to a value. `set` is called only when the control is edited.
- * @template {Control} C @param {(text: string) => C} make @param {Notation} notation @param {Json} value @param {Setter} set */
-export function bound(make, notation, value, set) {
-  const control = make(value instanceof Typo ? value.text : notation.write(value));
-  control.setCustomValidity(value instanceof Typo ? value.problem : "");
+ * @template {Control} C @param {(text: string) => C} make @param {ValueFormat} format @param {Json} value
+ * @param {Setter} set */
+export function bindControl(make, format, value, set) {
+  const control = make(value instanceof InvalidInput ? value.text : format.write(value));
+  control.setCustomValidity(value instanceof InvalidInput ? value.problem : "");
   return onInput(control, (text) => {
-    const read = readAs(notation, text);
-    control.setCustomValidity(read instanceof Typo ? read.problem : "");
+    const read = readAs(format, text);
+    control.setCustomValidity(read instanceof InvalidInput ? read.problem : "");
     set(read);
   });
 }
 
-/** @param {Notation} notation @param {string} text @returns {Json} */
-export function readAs(notation, text) {
+/** @param {ValueFormat} format @param {string} text @returns {Json} */
+export function readAs(format, text) {
   try {
-    return notation.read(text);
+    return format.read(text);
   } catch (error) {
-    return new Typo(text, messageOf(error));
+    return new InvalidInput(text, messageOf(error));
   }
 }
 
-/** @param {string} path @param {Json} value @param {Setter} set @param {Notation} [notation] */
-export const jsonArea = (path, value, set, notation = JSON_TEXT) =>
-  bound((text) => textarea(path, text, { class: "mono code" }), notation, value, set);
+/** @param {string} path @param {Json} value @param {Setter} set @param {ValueFormat} [format] */
+export const jsonArea = (path, value, set, format = JSON_TEXT) =>
+  bindControl((text) => textarea(path, text, { class: "mono code" }), format, value, set);
 
 /** The editor that fits an item's type. A value that does not fit it is edited as JSON.
  * @param {string} label @param {ValueType} type @param {string} path @param {Json} value @param {Setter} set */
@@ -53,14 +54,12 @@ export function valueEditor(label, type, path, value, set) {
   /** @param {Element} control */
   const holding = (control) => h("div", { class: "field value", "data-path": path }, labelled(label, control));
   if (type === "boolean" && typeof value === "boolean") return holding(booleanChoice(label, path, value, set));
-  const notation = NOTATIONS[type];
-  if (!notation || !canShow(notation, value)) return holding(jsonArea(path, value, set));
+  const format = FORMATS[type];
+  if (!format || !canShow(format, value)) return holding(jsonArea(path, value, set));
   /** @param {string} text */
   const make = (text) =>
-    notation === TEXT
-      ? textarea(path, text, { placeholder: "Empty text" })
-      : input(path, text, { class: "mono short" });
-  return holding(bound(make, notation, value, set));
+    format === TEXT ? textarea(path, text, { placeholder: "Empty text" }) : input(path, text, { class: "mono short" });
+  return holding(bindControl(make, format, value, set));
 }
 
 /** @param {string} label @param {string} path @param {boolean} value @param {Setter} set */

@@ -1,14 +1,14 @@
 // Converts each kind of value to the text of a field, and back.
 
-import { messageOf, shortened } from "../lib/format.js";
+import { messageOf, truncate } from "../lib/format.js";
 import { isNumber, isObject, parse, pretty, stringify } from "../lib/json.js";
 import { isExactNumber, NUMBER } from "../lib/numbers.js";
 import { splitEntries } from "../lib/split-list.js";
 
 /** `read` throws an error that says what to enter. `read(write(value))` is `value` whenever the value `fits`.
- * @typedef {{fits: (value: Json) => boolean, write: (value: Json) => string, read: (text: string) => Json}} Notation */
+ * @typedef {{fits: (value: Json) => boolean, write: (value: Json) => string, read: (text: string) => Json}} ValueFormat */
 
-/** @param {RegExp} pattern @param {string} advice @returns {Notation} */
+/** @param {RegExp} pattern @param {string} advice @returns {ValueFormat} */
 const numeric = (pattern, advice) => ({
   fits: (value) => isNumber(value) && pattern.test(String(value)),
   write: String,
@@ -22,17 +22,17 @@ export const INTEGER = numeric(/^-?(0|[1-9]\d*)$/, "Enter a whole number, such a
 export const DECIMAL = numeric(NUMBER, "Enter a number, such as 2.5.");
 export const WEIGHT = numeric(/^(0|[1-9]\d*)$/, "Enter a whole number, 0 or more.");
 
-/** A text area turns carriage returns into line feeds, so text that has one is edited as JSON. @type {Notation} */
+/** A text area turns carriage returns into line feeds, so text that has one is edited as JSON. @type {ValueFormat} */
 export const TEXT = {
   fits: (value) => typeof value === "string" && !value.includes("\r"),
   write: String,
   read: String,
 };
 
-/** @type {Notation} */
+/** @type {ValueFormat} */
 export const LINE = { ...TEXT, fits: (value) => TEXT.fits(value) && !value.includes("\n") };
 
-/** @type {Notation} */
+/** @type {ValueFormat} */
 export const JSON_TEXT = {
   fits: () => true,
   write: pretty,
@@ -45,7 +45,7 @@ export const JSON_TEXT = {
   },
 };
 
-/** JSON, where an empty field is null. @type {Notation} */
+/** JSON, where an empty field is null. @type {ValueFormat} */
 export const OPTIONAL_JSON = {
   fits: () => true,
   write: (value) => (value === null ? "" : pretty(value)),
@@ -56,7 +56,7 @@ export const OPTIONAL_JSON = {
  * @param {string} text */
 const readBare = (text) => (isExactNumber(text) || text === "true" || text === "false" ? parse(text) : text);
 
-/** 10 is a number, true a boolean, and anything else text. A value in quotes is always text. @type {Notation} */
+/** 10 is a number, true a boolean, and anything else text. A value in quotes is always text. @type {ValueFormat} */
 export const SCALAR = {
   fits: (value) => typeof value === "string" || typeof value === "boolean" || isNumber(value),
   write: (value) =>
@@ -73,18 +73,18 @@ export const SCALAR = {
   },
 };
 
-/** Scalars, with commas, tabs or line breaks between them. @type {Notation} */
+/** Scalars, with commas, tabs or line breaks between them. @type {ValueFormat} */
 export const LIST = {
   fits: (value) => Array.isArray(value) && value.every(SCALAR.fits),
   write: (value) => value.map(SCALAR.write).join(", "),
   read: (typed) =>
     splitEntries(typed).map(({ text, quoted }) => {
-      if (!quoted && text.startsWith('"')) throw new Error(`Close the quote in ${shortened(text, 40)}, or remove it.`);
+      if (!quoted && text.startsWith('"')) throw new Error(`Close the quote in ${truncate(text, 40)}, or remove it.`);
       return quoted ? text : readBare(text);
     }),
 };
 
-/** A list of names, such as key prefixes. They are always text, and spaces separate them too. @type {Notation} */
+/** A list of names, such as key prefixes. They are always text, and spaces separate them too. @type {ValueFormat} */
 export const NAMES = {
   ...LIST,
   read: (typed) => splitEntries(typed).flatMap(({ text }) => text.match(/[^\s,]+/g) ?? []),
@@ -104,7 +104,7 @@ function readAttributes(text) {
   return Object.fromEntries(pairs);
 }
 
-/** @type {Notation} */
+/** @type {ValueFormat} */
 export const ATTRIBUTES = {
   fits: isObject,
   read: readAttributes,
@@ -116,7 +116,7 @@ export const ATTRIBUTES = {
 };
 
 /** Names a scalar's type, which decides how attributes are compared with it. @param {Json} value */
-export function typeWord(value) {
+export function typeName(value) {
   if (isNumber(value)) return "number";
   return SCALAR.fits(value) ? (typeof value).replace("string", "text") : "";
 }

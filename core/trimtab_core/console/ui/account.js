@@ -1,7 +1,7 @@
 // The account area of the navigation: the team member's name, password, theme and logout.
 
-import { ask } from "../lib/api.js";
-import { capital } from "../lib/format.js";
+import { post } from "../lib/api.js";
+import { capitalise } from "../lib/format.js";
 import { me } from "../lib/session.js";
 import { iconButton } from "./buttons.js";
 import { formDialog } from "./dialogs.js";
@@ -15,7 +15,7 @@ export const account = () =>
     "div",
     "account",
     h("span", { class: "cut", title: me.name }, me.name),
-    h("span", "muted", capital(me.role)),
+    h("span", "muted", capitalise(me.role)),
     iconButton("lock", "Change your password", changePassword),
     iconButton("theme", "Switch between light and dark", switchTheme),
     iconButton("leave", "Log out", logOut),
@@ -26,7 +26,7 @@ function changePassword() {
   const next = newPassword(true);
   const hint = "At least 8 characters. You will be logged out in other browsers.";
   async function submit() {
-    await ask("/api/login", { email: me.name, password: present.value, newPassword: next.value });
+    await post("/api/login", { email: me.name, password: present.value, newPassword: next.value });
     toast("Password changed.");
   }
   const body = [field("Current password", present), field("New password", next, hint)];
@@ -34,6 +34,6 @@ function changePassword() {
 }
 
 async function logOut() {
-  await ask("/api/logout");
+  await post("/api/logout");
   dispatchEvent(new Event("logout"));
 }

@@ -56,4 +56,5 @@ export const linkButton = (label, address, look = "", iconName) =>
 export const submitButton = (label, look = "primary") => h("button", `button ${look}`, label);
 
 /** The style of a button that changes what these environments serve. @param {Env[]} environments */
-export const lookFor = (...environments) => (environments.some((env) => env.mode === "live") ? "live" : "primary");
+export const buttonStyleFor = (...environments) =>
+  environments.some((env) => env.mode === "live") ? "live" : "primary";

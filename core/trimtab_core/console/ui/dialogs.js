@@ -46,24 +46,29 @@ export function formDialog({ title, body, action, look, wide = false, submit }) 
 }
 
 /** An action that cannot be undone. If `typed` is set, the team member must type that text to confirm.
- * @typedef {{name: string, consequence: string, typed?: string, submit: () => unknown}} Loss */
+ * @typedef {{name: string, consequence: string, typed?: string, submit: () => unknown}} DestructiveAction */
 
-/** @param {string} action @param {Loss} loss */
-function confirmLoss(action, { name, consequence, typed, submit }) {
+/** @param {string} action @param {DestructiveAction} destructive */
+function confirmDestructive(action, { name, consequence, typed, submit }) {
   const proof = input("confirmation", "", { required: true });
   onInput(proof, (text) => proof.setCustomValidity(text === typed ? "" : "The text does not match."));
   const body = [h("p", "", `${consequence} This cannot be undone.`), typed && field(`Type ${typed} to confirm`, proof)];
   formDialog({ title: `${action} ${name}?`, body, action, look: "danger solid", submit });
 }
 
-/** A table row's button for an action that cannot be undone. @param {string} action @param {Loss} loss */
-export const lossButton = (action, loss) =>
-  button(action, () => confirmLoss(action, loss), { look: "quiet small danger", about: loss.name });
+/** A table row's button for an action that cannot be undone.
+ * @param {string} action @param {DestructiveAction} destructive */
+export const destructiveButton = (action, destructive) =>
+  button(action, () => confirmDestructive(action, destructive), {
+    look: "quiet small danger",
+    about: destructive.name,
+  });
 
-/** The card with the Delete button, at the end of a page. @param {string} noun @param {Loss} loss */
-export function deleteSection(noun, loss) {
-  const remove = button("Delete", () => confirmLoss("Delete", loss), { look: "danger" });
-  return card(sectionHead(`Delete this ${noun}`, loss.consequence, remove));
+/** The card with the Delete button, at the end of a page.
+ * @param {string} noun @param {DestructiveAction} destructive */
+export function deleteSection(noun, destructive) {
+  const remove = button("Delete", () => confirmDestructive("Delete", destructive), { look: "danger" });
+  return card(sectionHead(`Delete this ${noun}`, destructive.consequence, remove));
 }
 
 export function closeDialogs() {

@@ -1,10 +1,10 @@
 // Shows a change as a line-by-line diff.
 
 import { diffLines } from "../lib/diff.js";
-import { counted } from "../lib/format.js";
+import { pluralise } from "../lib/format.js";
 import { pretty } from "../lib/json.js";
 import { h } from "./dom.js";
-import { inParts, listOf } from "./lists.js";
+import { listOf, showInParts } from "./lists.js";
 
 /** @import { DiffLine } from "../lib/diff.js" */
 
@@ -20,18 +20,18 @@ export const jsonLines = (value) => (value == null ? [] : pretty(value).split("\
 export function diffView(before, after) {
   const lines = diffLines(before, after);
   if (lines.every((line) => line.change === "same")) return h("p", "muted", "No changes.");
-  const shelf = listOf({ class: "diff", role: "group", "aria-label": "Changes", tabindex: 0 }, drawLine);
-  return inParts(folded(lines), shelf, LINES_AT_ONCE);
+  const container = listOf({ class: "diff", role: "group", "aria-label": "Changes", tabindex: 0 }, drawLine);
+  return showInParts(collapseUnchanged(lines), container, LINES_AT_ONCE);
 }
 
 /** @param {DiffLine | number} line */
 const drawLine = (line) =>
   typeof line === "number"
-    ? h("div", "gap", `${counted(line, "line")} unchanged`)
+    ? h("div", "gap", `${pluralise(line, "line")} unchanged`)
     : h(TAGS[line.change], "", line.text);
 
 /** Replaces each run of lines that are far from any change with its length. @param {DiffLine[]} lines */
-function folded(lines) {
+function collapseUnchanged(lines) {
   /** @type {(DiffLine | number)[]} */
   const shown = [];
   for (const [n, line] of lines.entries()) {

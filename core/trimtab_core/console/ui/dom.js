@@ -35,12 +35,12 @@ export function add(element, child) {
 export function refill(element, children, focus) {
   const controls = () => [...element.querySelectorAll("a[href], button, input, select, textarea, summary")];
   const active = document.activeElement;
-  const place = active ? controls().indexOf(active) : -1;
+  const position = active ? controls().indexOf(active) : -1;
   fill(element, children);
-  if (place < 0 && !focus) return;
+  if (position < 0 && !focus) return;
   const [name, now] = [focus ?? active?.getAttribute("name"), controls()];
   const named = now.filter((control) => name && control.getAttribute("name") === name);
-  const target = named.find((control) => control.matches(":checked")) ?? named[0] ?? now[place] ?? now.at(-1);
+  const target = named.find((control) => control.matches(":checked")) ?? named[0] ?? now[position] ?? now.at(-1);
   if (target instanceof HTMLElement) target.focus({ preventScroll: !focus });
 }
 
@@ -48,7 +48,7 @@ let ids = 0;
 export const newId = () => `id-${++ids}`;
 
 /** Sets a bar's length, which the stylesheet reads as --share. @param {HTMLElement} element @param {number} share */
-export function sized(element, share) {
+export function setBarLength(element, share) {
   element.style.setProperty("--share", `${Math.min(share || 0, 1) * 100}%`);
   return element;
 }

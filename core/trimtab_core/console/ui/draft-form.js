@@ -9,9 +9,9 @@ import { closeDialogs, formDialog } from "./dialogs.js";
 import { diffView } from "./diff-view.js";
 import { fill, h, refill } from "./dom.js";
 import { checkFields, form, showProblem } from "./forms.js";
-import { when } from "./inline-elements.js";
+import { relativeTime } from "./inline-elements.js";
 import { notice } from "./layout.js";
-import { announce, toast } from "./toasts.js";
+import { toast, toastChange } from "./toasts.js";
 
 const TYPING_PAUSE_MS = 400;
 
@@ -33,7 +33,7 @@ const TYPING_PAUSE_MS = 400;
 /** @template {object} T @param {Editing<T>} editing */
 export function draftForm(editing) {
   const { id, saved, build, check } = editing;
-  const { value, overtaken } = openDraft(id, saved);
+  const { value, previousBase } = openDraft(id, saved);
   const fields = h("div", "stack loose", build(value, redraw));
   /** @type {HTMLElement} */
   const bar = h(
@@ -46,7 +46,7 @@ export function draftForm(editing) {
   const element = form(
     "stack loose",
     () => hasDraft(id) && review(editing, value, element),
-    overtaken && theirChange(editing, overtaken),
+    previousBase && conflictNotice(editing, previousBase),
     fields,
     bar,
   );
@@ -93,7 +93,7 @@ async function review({ id, saved, lines, review, impact, save, next }, value, e
   async function submit() {
     try {
       const reply = await save(value);
-      announce("Saved", reply);
+      toastChange("Saved", reply);
       finish(id, editor, next?.(reply));
     } catch (error) {
       if (hasStatus(error, 412)) {
@@ -113,11 +113,12 @@ async function review({ id, saved, lines, review, impact, save, next }, value, e
 }
 
 /** @template T @param {Editing<T>} editing @param {T} earlier */
-function theirChange({ saved, lines, lastChange }, earlier) {
+function conflictNotice({ saved, lines, lastChange }, earlier) {
   const headline = h("strong", "", "Someone changed this while you were editing");
   lastChange?.().then(
-    (row) => row && fill(headline, `${row.actor.name} changed this `, when(row.createdAt), ", while you were editing"),
-    () => null, // The change is still shown, without a name.,
+    (row) =>
+      row && fill(headline, `${row.actor.name} changed this `, relativeTime(row.createdAt), ", while you were editing"),
+    () => null, // The change is still shown, without a name.
   );
   const advice =
     "Your draft is kept below. If you both edited the same part, saving will replace their change with yours.";

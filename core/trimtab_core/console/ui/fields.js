@@ -94,9 +94,10 @@ export const newPassword = (required) =>
   input("password", "", { type: "password", autocomplete: "new-password", minlength: 8, required });
 
 /** A text area for sentences. @param {string} name @param {string} [value] */
-export const prose = (name, value) => textarea(name, value, { spellcheck: "true" });
+export const proseField = (name, value) => textarea(name, value, { spellcheck: "true" });
 
-/** A field for an optional whole number. @param {string} name @param {string} value @param {string} placeholder what an empty field means */
+/** A field for an optional whole number.
+ * @param {string} name @param {string} value @param {string} placeholder what an empty field means */
 export function wholeNumber(name, value, placeholder) {
   const box = input(name, value, { inputmode: "numeric", placeholder });
   return onInput(box, (text) => box.setCustomValidity(/^(0|[1-9]\d*)?$/.test(text) ? "" : "Enter digits only."));

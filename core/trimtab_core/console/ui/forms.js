@@ -1,7 +1,7 @@
 // Forms that show each error next to its field.
 
 import { ApiError } from "../lib/api.js";
-import { capital, messageOf } from "../lib/format.js";
+import { capitalise, messageOf } from "../lib/format.js";
 import { whileBusy } from "./buttons.js";
 import { h, newId } from "./dom.js";
 import { notice } from "./layout.js";
@@ -58,7 +58,7 @@ export function showProblem(root, error, typing = false) {
   const control = controls.find(({ name }) => name === path) ?? controls.at(-1);
   const inner = control?.name === path ? "" : path.slice(pathOf(holder).length).replace(/^\./, "");
   const problem = messageOf(error).replace(`${path}: `, "");
-  mark(holder, control, inner ? `${inner}: ${problem}` : capital(problem));
+  mark(holder, control, inner ? `${inner}: ${problem}` : capitalise(problem));
   if (typing) return;
   holder.closest("details")?.setAttribute("open", "");
   control?.focus();

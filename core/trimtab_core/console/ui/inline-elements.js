@@ -1,6 +1,6 @@
 // Small inline elements: badges, values, times and links.
 
-import { fromNow, shortened } from "../lib/format.js";
+import { fromNow, truncate } from "../lib/format.js";
 import { pretty, stringify } from "../lib/json.js";
 import { h } from "./dom.js";
 
@@ -23,18 +23,18 @@ export const stateBadges = (state) => [
 /** A value on one line, truncated if it is long. @param {Json} value */
 export function chip(value) {
   const text = stringify(value);
-  const title = text.length > 24 && shortened(text, 1000);
-  return h("code", { class: value === true ? "chip on" : "chip", title }, shortened(text, 80));
+  const title = text.length > 24 && truncate(text, 1000);
+  return h("code", { class: value === true ? "chip on" : "chip", title }, truncate(text, 80));
 }
 
 /** Text in full, which may scroll. @param {string} text */
 export const block = (text) => h("pre", { class: "block", tabindex: 0 }, text);
 
 /** A value in full. @param {Json} value */
-export const wholeValue = (value) => (stringify(value).length > 24 ? block(pretty(value)) : h("div", "", chip(value)));
+export const fullValue = (value) => (stringify(value).length > 24 ? block(pretty(value)) : h("div", "", chip(value)));
 
 /** @param {string | null} iso @param {string} [otherwise] */
-export const when = (iso, otherwise = "Never") =>
+export const relativeTime = (iso, otherwise = "Never") =>
   iso ? h("time", { datetime: iso, title: new Date(iso).toLocaleString() }, fromNow(iso)) : muted(otherwise);
 
 /** @param {Child[]} children */

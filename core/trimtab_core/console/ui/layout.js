@@ -5,9 +5,9 @@ import { button } from "./buttons.js";
 import { h, refill } from "./dom.js";
 import { icon } from "./icons.js";
 
-/** @param {{title: string, code?: boolean, about?: Child, marks?: Child, actions?: Child, back?: [string, string]}} parts
+/** @param {{title: string, code?: boolean, about?: Child, badges?: Child, actions?: Child, back?: [string, string]}} parts
  *   `back` is the label and URL of the parent page */
-export function pageHead({ title, code, about, marks, actions, back }) {
+export function pageHead({ title, code, about, badges, actions, back }) {
   return h(
     "div",
     "page-head",
@@ -15,7 +15,7 @@ export function pageHead({ title, code, about, marks, actions, back }) {
       "div",
       "grow",
       back && h("a", { class: "back", href: back[1] }, icon("back"), back[0]),
-      h("div", "row", h("h1", { class: code ? "mono" : null, tabindex: -1 }, title), marks),
+      h("div", "row", h("h1", { class: code ? "mono" : null, tabindex: -1 }, title), badges),
       about && h("p", "muted", about),
     ),
     actions && h("div", "row", actions),
@@ -42,7 +42,8 @@ export function tabs(label, links) {
 export const notice = (tone, ...children) =>
   h("div", `notice ${tone}`, icon(tone === "good" ? "check" : "alert"), h("div", "grow stack tight", children));
 
-/** @param {import("./icons.js").IconName} iconName @param {string} title @param {Child} advice @param {Child} [action] */
+/** @param {import("./icons.js").IconName} iconName @param {string} title @param {Child} advice
+ * @param {Child} [action] */
 export const empty = (iconName, title, advice, action) =>
   h("div", "empty", icon(iconName), h("strong", "", title), h("p", "muted", advice), action);
 
@@ -53,7 +54,8 @@ export const failure = (error, retry) =>
 export const loading = () =>
   h("div", { class: "loading", role: "progressbar", "aria-label": "Loading" }, h("div"), h("div"), h("div"));
 
-/** An element that loads its own content. If loads overlap, only the last one is shown. @param {() => Promise<Child>} load */
+/** An element that loads its own content. If loads overlap, only the last one is shown.
+ * @param {() => Promise<Child>} load */
 export function loader(load) {
   const element = h("div", "stack", loading());
   let latest = 0;
@@ -67,17 +69,18 @@ export function loader(load) {
 }
 
 /** @param {[label: string, value: Child][]} pairs */
-export const figures = (pairs) =>
+export const stats = (pairs) =>
   h(
     "dl",
-    "figures",
+    "stats",
     pairs.map(([label, value]) => h("div", "", h("dt", "", label), h("dd", "", value))),
   );
 
-/** A collapsible section whose content is built when it is first opened. @param {Child} summary @param {() => Child} content */
-export function fold(summary, content) {
+/** A collapsible section whose content is built when it is first opened.
+ * @param {Child} summary @param {() => Child} content */
+export function collapsible(summary, content) {
   const body = h("div", "stack tight");
-  const element = h("details", "fold", h("summary", "", summary), body);
+  const element = h("details", "collapsible", h("summary", "", summary), body);
   element.addEventListener("toggle", () => refill(body, content()), { once: true });
   return element;
 }

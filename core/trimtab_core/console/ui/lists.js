@@ -8,10 +8,11 @@ import { add, fill, h } from "./dom.js";
 const ROWS_AT_ONCE = 100;
 
 /** @template T @typedef {{title: string, head?: Child, look?: string, cell: (row: T) => Child}} Column */
-/** A table or list that rows can be added to. @template T @typedef {{element: HTMLElement, append: (rows: T[]) => void}} Shelf */
+/** A table or list that rows can be added to.
+ * @template T @typedef {{element: HTMLElement, append: (rows: T[]) => void}} RowContainer */
 
 /** On a phone each row becomes a card, and `data-title` labels its cells.
- * @template T @param {(Column<T> | false)[]} wanted @param {T[]} [first] @returns {Shelf<T>} */
+ * @template T @param {(Column<T> | false)[]} wanted @param {T[]} [first] @returns {RowContainer<T>} */
 export function table(wanted, first = []) {
   const columns = wanted.filter((column) => column !== false);
   const heads = columns.map(({ title, head, look }) => h("th", { scope: "col", class: look }, head ?? title));
@@ -32,52 +33,53 @@ export function table(wanted, first = []) {
 /** The column of each row's buttons. @template T @param {(row: T) => Child} buttons @returns {Column<T>} */
 export const actionsColumn = (buttons) => ({
   title: "",
-  head: h("span", "unseen", "Actions"),
+  head: h("span", "visually-hidden", "Actions"),
   look: "actions",
   cell: (row) => h("div", "row tight", buttons(row)),
 });
 
-/** @template T @param {string | import("./dom.js").Props} props @param {(row: T) => Child} draw @returns {Shelf<T>} */
+/** @template T @param {string | import("./dom.js").Props} props @param {(row: T) => Child} draw
+ * @returns {RowContainer<T>} */
 export function listOf(props, draw) {
   const element = h("div", props);
   return { element, append: (rows) => add(element, rows.map(draw)) };
 }
 
 /** Shows rows that are already in memory, a part at a time, so that a long list renders quickly.
- * @template T @param {T[]} rows @param {Shelf<T>} shelf @param {number} [atOnce] */
-export function inParts(rows, shelf, atOnce = ROWS_AT_ONCE) {
+ * @template T @param {T[]} rows @param {RowContainer<T>} container @param {number} [atOnce] */
+export function showInParts(rows, container, atOnce = ROWS_AT_ONCE) {
   if (rows.length <= atOnce) {
-    shelf.append(rows);
-    return shelf.element;
+    container.append(rows);
+    return container.element;
   }
   const count = h("span", "muted");
   const foot = h("div", "more", count, button("Show more", showMore));
   let shown = 0;
   function showMore() {
-    shelf.append(rows.slice(shown, shown + atOnce));
+    container.append(rows.slice(shown, shown + atOnce));
     shown += atOnce;
     fill(count, `${number(shown)} of ${number(rows.length)}`);
     foot.hidden = shown >= rows.length;
   }
   showMore();
-  return [shelf.element, foot];
+  return [container.element, foot];
 }
 
 /** Shows rows that the API returns page by page. `hasMore` tells the container whether another page follows.
  * @template T @param {string} path @param {import("../lib/api.js").Query} query
- * @param {{element: HTMLElement, append: (rows: T[], hasMore: boolean) => void}} shelf @param {Child} ifNone */
-export async function inPages(path, query, shelf, ifNone) {
+ * @param {{element: HTMLElement, append: (rows: T[], hasMore: boolean) => void}} container @param {Child} ifNone */
+export async function showInPages(path, query, container, ifNone) {
   const foot = h("div", "more", button("Show more", showMore));
   /** @type {string | null} */
   let cursor = null;
   async function showMore() {
     const page = await get(path, { limit: 50, ...query, cursor });
     cursor = page.cursor;
-    shelf.append(page.data, cursor !== null);
+    container.append(page.data, cursor !== null);
     foot.hidden = cursor === null;
     return page.data.length;
   }
-  return (await showMore()) ? [shelf.element, foot] : ifNone;
+  return (await showMore()) ? [container.element, foot] : ifNone;
 }
 
 /** Returns a test for whether a text contains every word of a search, ignoring case. @param {string} search */

@@ -40,16 +40,16 @@ function showMenu(open) {
   side.classList.toggle("open", open);
 }
 
-/** @param {Place | null} place null while there is no project */
-export function drawShell(place) {
-  shell.dataset.mode = place?.env.mode ?? "";
+/** @param {PageContext | null} ctx null while there is no project */
+export function drawShell(ctx) {
+  shell.dataset.mode = ctx?.env.mode ?? "";
   showMenu(false);
-  refill(top, [skip, menuButton, place && switchers(place)]);
-  refill(side, [brand(), place && links(place), account()]);
-  if (place) countProposals(place);
+  refill(top, [skip, menuButton, ctx && switchers(ctx)]);
+  refill(side, [brand(), ctx && links(ctx), account()]);
+  if (ctx) countProposals(ctx);
 }
 
-/** Shows the number of pending proposals in the navigation. @param {Place} place */
+/** Shows the number of pending proposals in the navigation. @param {PageContext} ctx */
 async function countProposals({ project, signal }) {
   const page = await get(PROPOSALS, { projectId: project.id, status: "pending", limit: 9 }).catch(() => null);
   if (signal.aborted) return;
@@ -59,13 +59,13 @@ async function countProposals({ project, signal }) {
 /** @param {string[]} path */
 const sectionOf = ([first]) => (SECTIONS.some(([page]) => page === first) ? first : "items");
 
-/** @param {Place} place */
-function links(place) {
+/** @param {PageContext} ctx */
+function links(ctx) {
   return SECTIONS.map(([page, label, iconName]) => {
-    const current = page === sectionOf(place.path) && "page";
+    const current = page === sectionOf(ctx.path) && "page";
     return h(
       "a",
-      { href: href(place, page), "aria-current": current },
+      { href: href(ctx, page), "aria-current": current },
       icon(iconName),
       label,
       page === "proposals" && waiting,
@@ -73,7 +73,7 @@ function links(place) {
   });
 }
 
-/** @param {Place} place */
+/** @param {PageContext} ctx */
 function switchers({ project, env, path }) {
   const projects = select(
     "project",

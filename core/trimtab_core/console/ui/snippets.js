@@ -24,7 +24,7 @@ export function snippet(title, text) {
 }
 
 /** Quotes text as one argument of a shell command. @param {string} text */
-export const shellWord = (text) => (/^[\w./:=@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+export const shellQuote = (text) => (/^[\w./:=@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
 
 /** @param {string} title @param {string} secret @param {Child} [usage] */
 export function showSecret(title, secret, usage) {

@@ -1,10 +1,10 @@
 // Short messages about what has just happened.
 
-import { counted } from "../lib/format.js";
+import { pluralise } from "../lib/format.js";
 import { fill, h } from "./dom.js";
 import { icon } from "./icons.js";
 
-const GOOD_NEWS_MS = 7000;
+const SUCCESS_TOAST_MS = 7000;
 
 export const toasts = h("div", { class: "toasts", role: "status" });
 
@@ -21,14 +21,14 @@ export function toast(message, tone = "good") {
     h("button", { class: "button quiet square", "aria-label": "Dismiss", onclick: dismiss }, icon("close")),
   );
   fill(toasts, element);
-  if (tone === "good") setTimeout(dismiss, GOOD_NEWS_MS);
+  if (tone === "good") setTimeout(dismiss, SUCCESS_TOAST_MS);
 }
 
 /** Confirms a change, and says how many edges serve it. @param {string} done @param {Reply} reply
  * @param {Partial<State>} [state] of the item that was changed, if the reply does not contain it */
-export function announce(done, reply, state = reply.data) {
+export function toastChange(done, reply, state = reply.data) {
   const [applied, connected] = (reply.edges ?? "0/0").split("/").map(Number);
-  const edges = `${applied} of ${counted(connected, "edge")}`;
+  const edges = `${applied} of ${pluralise(connected, "edge")}`;
   const reach = `live on ${edges}`;
   const status = (state?.archived && "archived") || (state?.halted && "halted");
   if (status && done.toLowerCase() !== status) {

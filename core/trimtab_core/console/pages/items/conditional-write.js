@@ -2,12 +2,12 @@
 
 import { hasStatus } from "../../lib/api.js";
 import { refresh } from "../../lib/page-url.js";
-import { announce, toast } from "../../ui/toasts.js";
+import { toast, toastChange } from "../../ui/toasts.js";
 
 /** @param {string} done such as "Resumed" @param {() => Promise<Reply>} change */
-export async function changeAsSeen(done, change) {
+export async function writeIfUnchanged(done, change) {
   try {
-    announce(done, await change());
+    toastChange(done, await change());
   } catch (error) {
     if (!hasStatus(error, 412)) throw error;
     toast(`Not ${done.toLowerCase()}: someone else changed this item first. The page now shows their change.`, "warn");

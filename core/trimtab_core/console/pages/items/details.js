@@ -8,14 +8,14 @@ import { href } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
 import { jsonArea } from "../../rules/value-editors.js";
 import { OPTIONAL_JSON } from "../../rules/value-formats.js";
-import { lookFor } from "../../ui/buttons.js";
+import { buttonStyleFor } from "../../ui/buttons.js";
 import { deleteSection } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";
-import { checkbox, checkField, field, onInput, prose } from "../../ui/fields.js";
+import { checkbox, checkField, field, onInput, proseField } from "../../ui/fields.js";
 import { block } from "../../ui/inline-elements.js";
 import { card, sectionHead } from "../../ui/layout.js";
-import { announce } from "../../ui/toasts.js";
+import { toastChange } from "../../ui/toasts.js";
 import { SERVER_ONLY_HINT } from "./new.js";
 
 /** @import { OpenItem } from "./item.js" */
@@ -36,9 +36,9 @@ async function haltedIn({ environments }, entry) {
 }
 
 /** @param {OpenItem} item */
-export async function detailsTab({ place, entry }) {
+export async function detailsTab({ ctx, entry }) {
   if (entry.kind === "module" || !can("configs:write")) return card(head(), block(lines(entry).join("\n")));
-  const { project } = place;
+  const { project } = ctx;
   const path = itemPath(project, entry);
   const [{ data, etag }, halted] = await Promise.all([get(path), haltedIn(project, entry)]);
   const haltWarning = halted.length
@@ -54,7 +54,7 @@ export async function detailsTab({ place, entry }) {
     review: {
       title: `Review changes to ${entry.key}`,
       action: "Save everywhere",
-      look: lookFor(...project.environments),
+      look: buttonStyleFor(...project.environments),
     },
     impact: async ({ serverOnly }) =>
       serverOnly !== saved.serverOnly &&
@@ -67,9 +67,9 @@ export async function detailsTab({ place, entry }) {
     save: (details) => write("PATCH", path, changes(saved, details), etag),
   });
   async function submit() {
-    announce("Deleted", await write("DELETE", path));
+    toastChange("Deleted", await write("DELETE", path));
     for (const id of [path, ...project.environments.map((env) => entryPath(env, entry))]) dropDraft(id);
-    location.hash = href(place, "items");
+    location.hash = href(ctx, "items");
   }
   const consequence = `The item and its history will be deleted from every environment. Apps will use the default in their code.${haltWarning}`;
   return [
@@ -80,7 +80,7 @@ export async function detailsTab({ place, entry }) {
 
 /** @param {Details} details @param {ValueType} type */
 function fields(details, type) {
-  const description = onInput(prose("description", details.description), (text) => {
+  const description = onInput(proseField("description", details.description), (text) => {
     details.description = text;
   });
   const serverOnly = checkbox("serverOnly", details.serverOnly);

@@ -1,13 +1,13 @@
 // An item's History tab: every state in one environment, each with a rollback button.
 
-import { capital } from "../../lib/format.js";
+import { capitalise } from "../../lib/format.js";
 import { can } from "../../lib/session.js";
 import { stateLines } from "../../rules/describe.js";
 import { button } from "../../ui/buttons.js";
 import { diffView } from "../../ui/diff-view.js";
 import { add, h } from "../../ui/dom.js";
-import { badge, muted, when } from "../../ui/inline-elements.js";
-import { inPages } from "../../ui/lists.js";
+import { badge, muted, relativeTime } from "../../ui/inline-elements.js";
+import { showInPages } from "../../ui/lists.js";
 import { rollBack } from "./rollback.js";
 
 /** @import { OpenItem } from "./item.js" */
@@ -29,29 +29,30 @@ const DONE = {
 /** @param {OpenItem} item */
 export function historyTab(item) {
   const element = h("ol", "timeline");
-  /** Each row is compared with the next older one, so a page's last row waits for the next page. @type {HistoryRow[]} */
+  /** Each row is compared with the next older one, so a page's last row waits for the next page.
+   * @type {HistoryRow[]} */
   let waiting = [];
   /** @param {HistoryRow[]} page @param {boolean} hasMore */
   function append(page, hasMore) {
     const rows = [...waiting, ...page];
     waiting = hasMore ? rows.slice(-1) : [];
     for (const [n, row] of (hasMore ? rows.slice(0, -1) : rows).entries()) {
-      add(element, step(item, row, rows[n + 1], !element.hasChildNodes()));
+      add(element, historyEntry(item, row, rows[n + 1], !element.hasChildNodes()));
     }
   }
-  return inPages(`${item.path}/history`, { limit: 20 }, { element, append }, null);
+  return showInPages(`${item.path}/history`, { limit: 20 }, { element, append }, null);
 }
 
 /** @param {OpenItem} item @param {HistoryRow} row @param {HistoryRow | undefined} earlier @param {boolean} isCurrent */
-function step(item, row, earlier, isCurrent) {
-  const what = [h("strong", "", DONE[row.action] ?? capital(row.action)), " by ", row.actor.name, " "];
+function historyEntry(item, row, earlier, isCurrent) {
+  const what = [h("strong", "", DONE[row.action] ?? capitalise(row.action)), " by ", row.actor.name, " "];
   return h(
     "li",
     "stack tight",
     h(
       "div",
       "row",
-      h("p", "grow", what, muted(when(row.createdAt), ` · version ${row.version}`)),
+      h("p", "grow", what, muted(relativeTime(row.createdAt), ` · version ${row.version}`)),
       isCurrent
         ? badge("Current", "accent")
         : can("configs:write") && button("Roll back to this", () => rollBack(item, row), { look: "small" }),

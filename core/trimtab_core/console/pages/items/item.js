@@ -2,23 +2,23 @@
 
 import { get, getAll, write } from "../../lib/api.js";
 import { entryPath, segmentsPath } from "../../lib/api-paths.js";
-import { capital } from "../../lib/format.js";
+import { capitalise } from "../../lib/format.js";
 import { stringify } from "../../lib/json.js";
 import { href, itemHref } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
 import { fallbackOf } from "../../rules/value-editors.js";
-import { button, lookFor } from "../../ui/buttons.js";
+import { button, buttonStyleFor } from "../../ui/buttons.js";
 import { formDialog } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { badge, stateBadges } from "../../ui/inline-elements.js";
 import { notice, pageHead, tabs } from "../../ui/layout.js";
-import { changeAsSeen } from "./conditional-write.js";
+import { writeIfUnchanged } from "./conditional-write.js";
 import { detailsTab } from "./details.js";
 import { historyTab } from "./history.js";
 import { stateTab } from "./state.js";
 
 /** `path` is the API path of the item in this environment.
- * @typedef {{place: Place, path: string, entry: Entry, etag: string, segments: Segment[]}} OpenItem */
+ * @typedef {{ctx: PageContext, path: string, entry: Entry, etag: string, segments: Segment[]}} OpenItem */
 
 /** @type {[name: string, label: string, draw: (item: OpenItem) => Child | Promise<Child>][]} */
 const TABS = [
@@ -27,27 +27,31 @@ const TABS = [
   ["details", "Details", detailsTab],
 ];
 
-/** @param {Place} place @param {Kind} kind */
-export async function itemPage(place, kind) {
-  const [, key, tabName] = place.path;
-  const path = entryPath(place.env, { kind, key });
-  const [{ data: entry, etag }, segments] = await Promise.all([get(path), getAll(segmentsPath(place.project))]);
+/** @param {PageContext} ctx @param {Kind} kind */
+export async function itemPage(ctx, kind) {
+  const [, key, tabName] = ctx.path;
+  const path = entryPath(ctx.env, { kind, key });
+  const [{ data: entry, etag }, segments] = await Promise.all([get(path), getAll(segmentsPath(ctx.project))]);
   /** @type {OpenItem} */
-  const item = { place, path, entry, etag, segments };
+  const item = { ctx, path, entry, etag, segments };
   const shown = TABS.find(([name]) => name === tabName) ?? TABS[0];
   return [
     pageHead({
       title: entry.key,
       code: true,
       about: entry.description,
-      back: ["Items", href(place, "items")],
-      marks: [badge(`${capital(kind)} · ${entry.type}`), entry.serverOnly && badge("Server only"), stateBadges(entry)],
-      actions: can("configs:write") && entry.served && switches(item),
+      back: ["Items", href(ctx, "items")],
+      badges: [
+        badge(`${capitalise(kind)} · ${entry.type}`),
+        entry.serverOnly && badge("Server only"),
+        stateBadges(entry),
+      ],
+      actions: can("configs:write") && entry.served && statusButtons(item),
     }),
-    entry.served && standing(item),
+    entry.served && statusNotice(item),
     tabs(
       "This item",
-      TABS.map((tab) => [tab[1], itemHref(place, entry, tab[0]), tab === shown]),
+      TABS.map((tab) => [tab[1], itemHref(ctx, entry, tab[0]), tab === shown]),
     ),
     await shown[2](item),
   ];
@@ -60,7 +64,7 @@ const whileHalted = (entry) => stringify(fallbackOf({ ...entry, halted: true }))
 const isOnWhenArchived = ({ kind, defaultValue }) => kind === "flag" && defaultValue === true;
 
 /** A notice that explains why the edges do not apply the saved rules, if that is the case. @param {OpenItem} item */
-function standing({ entry, place: { env } }) {
+function statusNotice({ entry, ctx: { env } }) {
   if (entry.archived && entry.halted && isOnWhenArchived(entry)) {
     return notice(
       "bad",
@@ -79,15 +83,15 @@ function standing({ entry, place: { env } }) {
  * send If-Match: they must not activate rules that the page has not shown. Archiving a flag whose default is
  * true also sends If-Match, because it could override a halt that the page has not shown.
  * @param {OpenItem} item */
-function switches({ entry, etag, path, place: { env } }) {
+function statusButtons({ entry, etag, path, ctx: { env } }) {
   /** @param {string} action @param {string} done @param {string} effect */
-  function flip(action, done, effect) {
-    const [label, halts] = [capital(action), action === "halt"];
-    const seen = halts || (action === "archive" && !isOnWhenArchived(entry)) ? undefined : etag;
-    const submit = () => changeAsSeen(done, () => write("POST", `${path}/${action}`, undefined, seen));
+  function actionButton(action, done, effect) {
+    const [label, halts] = [capitalise(action), action === "halt"];
+    const ifMatch = halts || (action === "archive" && !isOnWhenArchived(entry)) ? undefined : etag;
+    const submit = () => writeIfUnchanged(done, () => write("POST", `${path}/${action}`, undefined, ifMatch));
     const dialog = { title: `${label} ${entry.key}?`, action: `${label} in ${env.name}`, submit };
     const press = () =>
-      formDialog({ ...dialog, body: h("p", "", effect), look: halts ? "danger solid" : lookFor(env) });
+      formDialog({ ...dialog, body: h("p", "", effect), look: halts ? "danger solid" : buttonStyleFor(env) });
     return button(label, press, halts ? { look: "danger", icon: "halt" } : {});
   }
   const kept = "The rules are not deleted.";
@@ -104,8 +108,10 @@ function switches({ entry, etag, path, place: { env } }) {
       ? "The flag is archived, so every user still gets its default, true. Unarchive it after the halt to turn it off."
       : `Every user in ${env.name} will get ${whileHalted(entry)} immediately.`;
   return [
-    entry.archived ? flip("unarchive", "Unarchived", back) : flip("archive", "Archived", `${archiving} ${kept}`),
+    entry.archived
+      ? actionButton("unarchive", "Unarchived", back)
+      : actionButton("archive", "Archived", `${archiving} ${kept}`),
     entry.kind === "flag" &&
-      (entry.halted ? flip("resume", "Resumed", back) : flip("halt", "Halted", `${halting} ${kept}`)),
+      (entry.halted ? actionButton("resume", "Resumed", back) : actionButton("halt", "Halted", `${halting} ${kept}`)),
   ];
 }

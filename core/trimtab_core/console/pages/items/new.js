@@ -3,11 +3,11 @@
 import { write } from "../../lib/api.js";
 import { projectPath } from "../../lib/api-paths.js";
 import { itemHref } from "../../lib/page-url.js";
-import { BLANKS, valueEditor } from "../../rules/value-editors.js";
+import { EMPTY_VALUES, valueEditor } from "../../rules/value-editors.js";
 import { formDialog } from "../../ui/dialogs.js";
 import { h, refill } from "../../ui/dom.js";
-import { checkbox, checkField, choice, field, input, onInput, prose, select } from "../../ui/fields.js";
-import { announce } from "../../ui/toasts.js";
+import { checkbox, checkField, choice, field, input, onInput, proseField, select } from "../../ui/fields.js";
+import { toastChange } from "../../ui/toasts.js";
 
 /** @type {Record<string, [ValueType, string][]>} */
 const TYPES = {
@@ -32,17 +32,17 @@ const ABOUT = {
 
 export const SERVER_ONLY_HINT = "Only server keys can read it. Client keys cannot, because they are public.";
 
-/** @param {Place} place */
-export function newItem(place) {
+/** @param {PageContext} ctx */
+export function newItem(ctx) {
   const key = input("key", "", { class: "mono", required: true, placeholder: "checkout.one_page" });
-  const [description, serverOnly, typed] = [prose("description"), checkbox("serverOnly"), h("div", "stack")];
+  const [description, serverOnly, typed] = [proseField("description"), checkbox("serverOnly"), h("div", "stack")];
   /** @type {{kind: string, type: ValueType, defaultValue: Json}} */
   let chosen;
 
   /** @param {string} kind @param {number} [typeIndex] */
   function choose(kind, typeIndex = 0) {
     const [type] = TYPES[kind][typeIndex];
-    chosen = { kind, type, defaultValue: BLANKS[type] };
+    chosen = { kind, type, defaultValue: EMPTY_VALUES[type] };
     const types = select("type", TYPES[kind], type);
     onInput(types, () => choose(kind, types.selectedIndex));
     const value = valueEditor("Default value", type, "defaultValue", chosen.defaultValue, (defaultValue) =>
@@ -71,12 +71,12 @@ export function newItem(place) {
   choose("flag");
 
   // An item that is created in a test environment is usually not ready for a live one.
-  let onlyHere = place.env.mode !== "live";
+  let onlyHere = ctx.env.mode !== "live";
   const reach = choice(
     "Serve it in",
     "onlyHere",
     [
-      ["here", `${place.env.name} only`],
+      ["here", `${ctx.env.name} only`],
       ["all", "Every environment"],
     ],
     onlyHere ? "here" : "all",
@@ -88,10 +88,10 @@ export function newItem(place) {
   async function submit() {
     const { kind, ...state } = chosen;
     const body = { key: key.value.trim(), description: description.value, serverOnly: serverOnly.checked, ...state };
-    const path = projectPath(place.project, `${kind}s?env=${place.env.id}`);
+    const path = projectPath(ctx.project, `${kind}s?env=${ctx.env.id}`);
     const reply = await write("POST", path, { ...body, onlyHere });
-    announce("Created", reply);
-    location.hash = itemHref(place, reply.data);
+    toastChange("Created", reply);
+    location.hash = itemHref(ctx, reply.data);
   }
   const body = [
     field("Key", key, "The name that your code uses. It can contain letters, digits, dots, dashes and underscores."),

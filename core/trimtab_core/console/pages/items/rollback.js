@@ -5,13 +5,13 @@ import { same, stringify } from "../../lib/json.js";
 import { stateLines } from "../../rules/describe.js";
 import { impactOf } from "../../rules/impact.js";
 import { fallbackOf } from "../../rules/value-editors.js";
-import { lookFor } from "../../ui/buttons.js";
+import { buttonStyleFor } from "../../ui/buttons.js";
 import { formDialog } from "../../ui/dialogs.js";
 import { diffView } from "../../ui/diff-view.js";
 import { fill, h } from "../../ui/dom.js";
 import { checkField, onInput } from "../../ui/fields.js";
 import { notice } from "../../ui/layout.js";
-import { changeAsSeen } from "./conditional-write.js";
+import { writeIfUnchanged } from "./conditional-write.js";
 
 /** @import { OpenItem } from "./item.js" */
 
@@ -59,7 +59,7 @@ function haltChoice(entry, ending, choose) {
 }
 
 /** @param {OpenItem} item @param {HistoryRow} row */
-export async function rollBack({ place: { env }, path, entry, etag, segments }, row) {
+export async function rollBack({ ctx: { env }, path, entry, etag, segments }, row) {
   const kept = { ...entry, defaultValue: row.defaultValue, rules: row.rules, served: row.served };
   const whole = { ...kept, halted: row.halted, archived: row.archived };
   // An archived flag serves its default even while it is halted, so restoring `archived` can undo a halt too.
@@ -84,9 +84,9 @@ export async function rollBack({ place: { env }, path, entry, etag, segments }, 
     title: `Roll back ${entry.key}`,
     body: [offersToKeep && haltChoice(entry, ending, choose), diff, effect],
     action: `Roll back in ${env.name}`,
-    look: lookFor(env),
+    look: buttonStyleFor(env),
     wide: true,
     submit: () =>
-      changeAsSeen("Rolled back", () => write("POST", `${path}/rollback`, { historyId: row.id, keepHalt }, etag)),
+      writeIfUnchanged("Rolled back", () => write("POST", `${path}/rollback`, { historyId: row.id, keepHalt }, etag)),
   });
 }

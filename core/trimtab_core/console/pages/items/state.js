@@ -1,18 +1,18 @@
 // An item's default and rules in one environment.
 
-import { ask, get, write } from "../../lib/api.js";
+import { get, post, write } from "../../lib/api.js";
 import { pretty } from "../../lib/json.js";
 import { can } from "../../lib/session.js";
-import { twoViews } from "../../rules/builder-or-json.js";
+import { builderOrJson } from "../../rules/builder-or-json.js";
 import { ruleLines, stateLines } from "../../rules/describe.js";
 import { impactOf } from "../../rules/impact.js";
 import { ruleList } from "../../rules/rule-list.js";
 import { valueEditor } from "../../rules/value-editors.js";
-import { lookFor } from "../../ui/buttons.js";
+import { buttonStyleFor } from "../../ui/buttons.js";
 import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";
-import { block, muted, wholeValue } from "../../ui/inline-elements.js";
-import { card, empty, fold, section, sectionHead } from "../../ui/layout.js";
+import { block, fullValue, muted } from "../../ui/inline-elements.js";
+import { card, collapsible, empty, section, sectionHead } from "../../ui/layout.js";
 import { notServed } from "./not-served.js";
 
 /** @import { OpenItem } from "./item.js" */
@@ -24,19 +24,20 @@ const defaultCard = ({ jsonSchema }, value) =>
   card(
     sectionHead("Default value", "What a user gets when no rule matches."),
     value,
-    jsonSchema !== null && fold(muted("The schema that every value must match"), () => block(pretty(jsonSchema))),
+    jsonSchema !== null &&
+      collapsible(muted("The schema that every value must match"), () => block(pretty(jsonSchema))),
   );
 
 /** @param {OpenItem} item */
 export function stateTab(item) {
   if (!item.entry.served) return notServed(item);
-  return can("configs:write") ? editor(item) : reading(item);
+  return can("configs:write") ? editor(item) : readOnlyView(item);
 }
 
 /** @param {OpenItem} item */
-function editor({ place: { env }, path, entry, etag, segments }) {
+function editor({ ctx: { env }, path, entry, etag, segments }) {
   const { defaultValue, rules, archived, halted, served, type } = entry;
-  const rulesSection = twoViews("Rules", Array.isArray);
+  const rulesSection = builderOrJson("Rules", Array.isArray);
   /** @param {State} state */
   const body = (state) => ({ defaultValue: state.defaultValue, rules: state.rules });
   return draftForm({
@@ -52,21 +53,21 @@ function editor({ place: { env }, path, entry, etag, segments }) {
       ];
     },
     lines: (state) => stateLines(state, segments),
-    check: (state) => ask(`${path}/preview`, { ...body(state), contexts: [] }),
+    check: (state) => post(`${path}/preview`, { ...body(state), contexts: [] }),
     lastChange: async () => (await get(`${path}/history`, { limit: 1 })).data[0],
-    review: { title: `Review changes to ${entry.key}`, action: `Save to ${env.name}`, look: lookFor(env) },
+    review: { title: `Review changes to ${entry.key}`, action: `Save to ${env.name}`, look: buttonStyleFor(env) },
     impact: (state) => impactOf(path, state),
     save: (state) => write("PUT", `${path}/state`, body(state), etag),
   });
 }
 
 /** @param {OpenItem} item */
-function reading({ entry, segments }) {
+function readOnlyView({ entry, segments }) {
   const rules = entry.rules.map((rule, n) =>
     h("div", "rule read", h("span", "ordinal", n + 1), h("pre", "", ruleLines(rule, segments).join("\n"))),
   );
   return [
-    defaultCard(entry, wholeValue(entry.defaultValue)),
+    defaultCard(entry, fullValue(entry.defaultValue)),
     section(
       sectionHead("Rules", ABOUT_RULES),
       rules.length ? rules : empty("config", "No rules", "Every user gets the default."),

@@ -4,14 +4,14 @@ import { get, write } from "../../lib/api.js";
 import { orgPath, segmentsPath } from "../../lib/api-paths.js";
 import { changes } from "../../lib/json.js";
 import { href } from "../../lib/page-url.js";
-import { twoViews } from "../../rules/builder-or-json.js";
-import { SEGMENTS } from "../../rules/condition-syntax.js";
+import { builderOrJson } from "../../rules/builder-or-json.js";
+import { SEGMENT_SYNTAX } from "../../rules/condition-syntax.js";
 import { groupEditor, suggestionList } from "../../rules/condition-tree.js";
 import { segmentLines } from "../../rules/describe.js";
-import { lookFor } from "../../ui/buttons.js";
+import { buttonStyleFor } from "../../ui/buttons.js";
 import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";
-import { field, input, onInput, prose, select } from "../../ui/fields.js";
+import { field, input, onInput, proseField, select } from "../../ui/fields.js";
 import { card } from "../../ui/layout.js";
 
 /** @type {Record<string, {label: string, about: string, fields: string[]}>} */
@@ -28,10 +28,10 @@ const SOURCES = {
   },
 };
 
-/** @param {Place} place */
-export function newSegmentEditor(place) {
-  const path = segmentsPath(place.project);
-  const rules = SEGMENTS.fromGroup({ any: false, parts: [] });
+/** @param {PageContext} ctx */
+export function newSegmentEditor(ctx) {
+  const path = segmentsPath(ctx.project);
+  const rules = SEGMENT_SYNTAX.fromGroup({ any: false, parts: [] });
   return draftForm({
     id: path,
     saved: { name: "", description: "", source: "profile", rules },
@@ -40,11 +40,11 @@ export function newSegmentEditor(place) {
     review: { title: "Review the new segment", action: "Create", look: "primary" },
     impact: async () => h("p", "", "No user's values will change until a rule uses this segment."),
     save: (segment) => write("POST", path, segment),
-    next: (reply) => href(place, "segments", reply.data.id),
+    next: (reply) => href(ctx, "segments", reply.data.id),
   });
 }
 
-/** @param {Place} place @param {Segment} segment @param {string} etag @param {() => Child} uses */
+/** @param {PageContext} ctx @param {Segment} segment @param {string} etag @param {() => Child} uses */
 export function segmentEditor({ project }, { id, name, description, source, rules, used_by }, etag, uses) {
   const [path, saved] = [segmentsPath(project, id), { name, description, source, rules }];
   const reached = project.environments.filter((env) => used_by.some((use) => use.env_id === env.id));
@@ -59,7 +59,7 @@ export function segmentEditor({ project }, { id, name, description, source, rule
     build: builder(),
     lines: segmentLines,
     lastChange,
-    review: { title: `Review changes to ${name}`, action: "Save everywhere", look: lookFor(...reached) },
+    review: { title: `Review changes to ${name}`, action: "Save everywhere", look: buttonStyleFor(...reached) },
     impact: async () => [
       h("p", "", reached.length ? "These items use the segment:" : "No rule uses this segment yet."),
       uses(),
@@ -69,7 +69,7 @@ export function segmentEditor({ project }, { id, name, description, source, rule
 }
 
 function builder() {
-  const conditionsSection = twoViews("Conditions", SEGMENTS.group);
+  const conditionsSection = builderOrJson("Conditions", SEGMENT_SYNTAX.group);
   /** @param {SegmentFields} segment @param {Redraw} redraw */
   return (segment, redraw) => {
     /** @param {keyof SegmentFields} name */
@@ -82,12 +82,12 @@ function builder() {
     );
     onInput(onInput(source, setting("source")), () => redraw());
     function tree() {
-      const [group, suggestions] = [SEGMENTS.group(segment.rules), suggestionList(fields)];
-      const kit = { dialect: SEGMENTS, segments: [], suggestions: suggestions.id, redraw };
+      const [group, suggestions] = [SEGMENT_SYNTAX.group(segment.rules), suggestionList(fields)];
+      const options = { syntax: SEGMENT_SYNTAX, segments: [], suggestions: suggestions.id, redraw };
       return h(
         "div",
         { class: "card", "data-path": "rules" },
-        group && groupEditor(group, "rules", setting("rules"), kit),
+        group && groupEditor(group, "rules", setting("rules"), options),
         suggestions,
       );
     }
@@ -99,7 +99,7 @@ function builder() {
           field("Name", onInput(input("name", segment.name, { class: "mono", required: true }), setting("name"))),
           field("Members come from", source),
         ),
-        field("Description", onInput(prose("description", segment.description), setting("description"))),
+        field("Description", onInput(proseField("description", segment.description), setting("description"))),
       ),
       conditionsSection(segment, about, tree, redraw),
     ];

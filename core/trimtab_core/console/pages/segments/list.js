@@ -2,7 +2,7 @@
 
 import { getAll } from "../../lib/api.js";
 import { segmentsPath } from "../../lib/api-paths.js";
-import { counted, number } from "../../lib/format.js";
+import { number, pluralise } from "../../lib/format.js";
 import { href } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
 import { linkButton } from "../../ui/buttons.js";
@@ -10,7 +10,7 @@ import { fill, h } from "../../ui/dom.js";
 import { searchBox } from "../../ui/fields.js";
 import { badge, keyLink, muted, titled } from "../../ui/inline-elements.js";
 import { empty, pageHead } from "../../ui/layout.js";
-import { inParts, matcher, table } from "../../ui/lists.js";
+import { matcher, showInParts, table } from "../../ui/lists.js";
 
 /** @param {Segment} segment */
 export const segmentBadges = ({ is_system, source }) => [
@@ -19,8 +19,8 @@ export const segmentBadges = ({ is_system, source }) => [
 ];
 
 /** @type {Page} */
-export async function segmentsPage(place) {
-  const { project, env } = place;
+export async function segmentsPage(ctx) {
+  const { project, env } = ctx;
   /** @type {Segment[]} */
   const segments = await getAll(segmentsPath(project));
   segments.sort((one, other) => Number(one.is_system) - Number(other.is_system));
@@ -29,7 +29,7 @@ export async function segmentsPage(place) {
     {
       title: "Segment",
       look: "lead",
-      cell: (row) => titled([keyLink(row.name, href(place, "segments", row.id)), segmentBadges(row)], row.description),
+      cell: (row) => titled([keyLink(row.name, href(ctx, "segments", row.id)), segmentBadges(row)], row.description),
     },
     {
       title: `Members in ${env.name}`,
@@ -40,7 +40,7 @@ export async function segmentsPage(place) {
       title: "Used by",
       look: "number",
       cell: ({ used_by }) =>
-        used_by.length ? counted(new Set(used_by.map(({ key }) => key)).size, "item") : muted("Nothing"),
+        used_by.length ? pluralise(new Set(used_by.map(({ key }) => key)).size, "item") : muted("Nothing"),
     },
   ];
   const results = h("div", "stack");
@@ -49,11 +49,11 @@ export async function segmentsPage(place) {
     const found = segments.filter(({ name, description }) => matches(`${name} ${description}`));
     fill(
       results,
-      found.length ? inParts(found, table(columns)) : empty("search", "No segment matches", "Try fewer words."),
+      found.length ? showInParts(found, table(columns)) : empty("search", "No segment matches", "Try fewer words."),
     );
   }
   draw();
-  const create = can("segments:write") && linkButton("New segment", href(place, "segments", "new"), "primary", "plus");
+  const create = can("segments:write") && linkButton("New segment", href(ctx, "segments", "new"), "primary", "plus");
   return [
     pageHead({
       title: "Segments",

@@ -6,30 +6,30 @@ import { dropDraft } from "../../lib/drafts.js";
 import { number } from "../../lib/format.js";
 import { href, itemHref } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
-import { every } from "../../lib/timers.js";
-import { SEGMENTS } from "../../rules/condition-syntax.js";
-import { conditionWords } from "../../rules/describe.js";
+import { poll } from "../../lib/timers.js";
+import { SEGMENT_SYNTAX } from "../../rules/condition-syntax.js";
+import { describeCondition } from "../../rules/describe.js";
 import { button } from "../../ui/buttons.js";
 import { deleteSection } from "../../ui/dialogs.js";
 import { fill, h } from "../../ui/dom.js";
-import { block, envBadge, keyLink, when } from "../../ui/inline-elements.js";
-import { card, figures, pageHead, sectionHead } from "../../ui/layout.js";
+import { block, envBadge, keyLink, relativeTime } from "../../ui/inline-elements.js";
+import { card, pageHead, sectionHead, stats } from "../../ui/layout.js";
 import { toast } from "../../ui/toasts.js";
 import { newSegmentEditor, segmentEditor } from "./editor.js";
 import { segmentBadges } from "./list.js";
 
 /** @type {Page} */
-export async function segmentPage(place) {
-  const [, id] = place.path;
+export async function segmentPage(ctx) {
+  const [, id] = ctx.path;
   /** @type {[string, string]} */
-  const back = ["Segments", href(place, "segments")];
-  if (id === "new" && can("segments:write")) return [pageHead({ title: "New segment", back }), newSegmentEditor(place)];
+  const back = ["Segments", href(ctx, "segments")];
+  if (id === "new" && can("segments:write")) return [pageHead({ title: "New segment", back }), newSegmentEditor(ctx)];
 
-  const path = segmentsPath(place.project, id);
+  const path = segmentsPath(ctx.project, id);
   /** @type {{data: Segment, etag: string}} */
   const { data: segment, etag } = await get(path);
   const editable = can("segments:write") && !segment.is_system;
-  const standing = segment.source === "profile" ? standingOf(place, path, segment) : null;
+  const counts = segment.source === "profile" ? memberCounts(ctx, path, segment) : null;
   async function submit() {
     await write("DELETE", path);
     dropDraft(path);
@@ -43,20 +43,21 @@ export async function segmentPage(place) {
       code: true,
       about: segment.description,
       back,
-      marks: segmentBadges(segment),
-      actions: standing && can("segments:write") && button("Evaluate now", standing.evaluate),
+      badges: segmentBadges(segment),
+      actions: counts && can("segments:write") && button("Evaluate now", counts.evaluate),
     }),
-    standing?.element,
-    card(sectionHead("Used by", !segment.used_by.length && "No rule uses this segment yet."), usesOf(place, segment)),
+    counts?.element,
+    card(sectionHead("Used by", !segment.used_by.length && "No rule uses this segment yet."), usesOf(ctx, segment)),
     editable
-      ? segmentEditor(place, segment, etag, () => usesOf(place, segment))
-      : card(sectionHead("Members"), block(`Users where ${conditionWords(SEGMENTS, segment.rules, [])}`)),
+      ? segmentEditor(ctx, segment, etag, () => usesOf(ctx, segment))
+      : card(sectionHead("Members"), block(`Users where ${describeCondition(SEGMENT_SYNTAX, segment.rules, [])}`)),
     editable && !segment.used_by.length && deleteSection("segment", { name: segment.name, consequence, submit }),
   ];
 }
 
-/** Shows the member counts, and polls them while the segment is being evaluated. @param {Place} place @param {string} path @param {Segment} segment */
-function standingOf({ project, signal }, path, segment) {
+/** Shows the member counts, and polls them while the segment is being evaluated.
+ * @param {PageContext} ctx @param {string} path @param {Segment} segment */
+function memberCounts({ project, signal }, path, segment) {
   const element = h("div", { role: "status" });
   let evaluating = false;
   /** @param {Segment} latest */
@@ -69,15 +70,15 @@ function standingOf({ project, signal }, path, segment) {
     ]);
     fill(
       element,
-      figures([...counts, ["Last evaluated", evaluating ? "Evaluating…" : when(latest.last_evaluated_at)]]),
+      stats([...counts, ["Last evaluated", evaluating ? "Evaluating…" : relativeTime(latest.last_evaluated_at)]]),
     );
   }
   show(segment);
-  every(1000, signal, async () => {
+  poll(1000, signal, async () => {
     if (evaluating)
       await get(path).then(
         (reply) => show(reply.data),
-        () => null, // The next poll retries.,
+        () => null, // The next poll retries.
       );
   });
   async function evaluate() {
@@ -87,7 +88,7 @@ function standingOf({ project, signal }, path, segment) {
   return { element, evaluate };
 }
 
-/** @param {Place} place @param {Segment} segment */
+/** @param {PageContext} ctx @param {Segment} segment */
 function usesOf({ project }, { used_by }) {
   const rows = project.environments.map((env) => {
     const links = used_by

@@ -5,7 +5,7 @@ import { orgPath } from "../../lib/api-paths.js";
 import { suggestionList } from "../../rules/condition-tree.js";
 import { fill, h } from "../../ui/dom.js";
 import { field, input, onInput } from "../../ui/fields.js";
-import { shellWord, snippet } from "../../ui/snippets.js";
+import { shellQuote, snippet } from "../../ui/snippets.js";
 
 /** @typedef {{addresses: string[], hint: string}} EdgeAddresses */
 
@@ -33,7 +33,7 @@ export async function edgeAddresses(env) {
 }
 
 /** @param {string} key @param {EdgeAddresses} edges */
-export function usage(key, { addresses, hint }) {
+export function connectionSnippets(key, { addresses, hint }) {
   const suggestions = suggestionList(addresses);
   const edge = input("edge", addresses[0], { class: "mono", list: suggestions.id, placeholder: UNKNOWN_ADDRESS });
   const snippets = h("div", "stack");
@@ -48,7 +48,7 @@ export function usage(key, { addresses, hint }) {
     ];
     fill(
       snippets,
-      snippet("curl", `curl -H 'X-Api-Key: ${key}' ${shellWord(`${address}/api/v1/handshake?distinct_id=user-1`)}`),
+      snippet("curl", `curl -H 'X-Api-Key: ${key}' ${shellQuote(`${address}/api/v1/handshake?distinct_id=user-1`)}`),
       snippet("Python", python.join("\n")),
     );
   }

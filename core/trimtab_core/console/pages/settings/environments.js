@@ -1,12 +1,12 @@
 // A project's environments.
 
 import { envPath, projectPath } from "../../lib/api-paths.js";
-import { correctAddress, href } from "../../lib/page-url.js";
-import { lossButton } from "../../ui/dialogs.js";
+import { href, replacePageUrl } from "../../lib/page-url.js";
+import { destructiveButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { field, input, select } from "../../ui/fields.js";
 import { modeBadge } from "../../ui/inline-elements.js";
-import { collection, deleting, editButton, saveDialog } from "./resource-list.js";
+import { deleteHandler, editButton, resourceList, saveDialog } from "./resource-list.js";
 
 /** @type {Page} */
 export function environmentsTab({ project, env }) {
@@ -14,20 +14,20 @@ export function environmentsTab({ project, env }) {
   function actions(row, all) {
     const other = all.find(({ id }) => id !== row.id);
     const leave = () =>
-      other && row.id === env.id && correctAddress(href({ project, env: other }, "settings", "environments"));
+      other && row.id === env.id && replacePageUrl(href({ project, env: other }, "settings", "environments"));
     return [
       editButton(row.name, () => edit(row)),
       other &&
-        lossButton("Delete", {
+        destructiveButton("Delete", {
           name: row.name,
           typed: row.key,
           consequence:
             "The environment's values, rules, history and users will be deleted, and its keys will stop working.",
-          submit: deleting(envPath(row), "Environment deleted.", leave),
+          submit: deleteHandler(envPath(row), "Environment deleted.", leave),
         }),
     ];
   }
-  return collection({
+  return resourceList({
     noun: "environment",
     about: `Every item of ${project.name} has its own value and rules in each environment.`,
     path: projectPath(project, "environments"),

@@ -1,14 +1,14 @@
 // The Events tab: the event names that an environment stores. Their number is limited.
 
-import { getAll, search } from "../../lib/api.js";
+import { getAll, queryString } from "../../lib/api.js";
 import { envPath } from "../../lib/api-paths.js";
 import { can } from "../../lib/session.js";
-import { lossButton } from "../../ui/dialogs.js";
+import { destructiveButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
-import { badge, when } from "../../ui/inline-elements.js";
+import { badge, relativeTime } from "../../ui/inline-elements.js";
 import { empty, section, sectionHead } from "../../ui/layout.js";
 import { actionsColumn, table } from "../../ui/lists.js";
-import { deleting } from "./resource-list.js";
+import { deleteHandler } from "./resource-list.js";
 
 /** @typedef {{name: string, firstAt: string, usedBySegments: boolean, deleting: boolean}} EventName */
 
@@ -19,7 +19,7 @@ const COLUMNS = [
     title: "Status",
     cell: (row) => (row.deleting ? badge("Being deleted") : row.usedBySegments && badge("Used by a segment")),
   },
-  { title: "First event", cell: ({ firstAt }) => when(firstAt) },
+  { title: "First event", cell: ({ firstAt }) => relativeTime(firstAt) },
 ];
 
 /** @type {Page} */
@@ -29,10 +29,10 @@ export async function eventsTab({ env }) {
   /** @param {EventName} row */
   const remove = (row) =>
     !(row.usedBySegments || row.deleting) &&
-    lossButton("Delete", {
+    destructiveButton("Delete", {
       name: row.name,
       consequence: `The events and totals with this name will be deleted for every user in ${env.name}.`,
-      submit: deleting(`${path}/-${search({ name: row.name })}`, "Event name deleted."),
+      submit: deleteHandler(`${path}/-${queryString({ name: row.name })}`, "Event name deleted."),
     });
   return section(
     sectionHead(

@@ -1,6 +1,6 @@
 // The Settings page, with a tab for each kind of resource.
 
-import { capital } from "../../lib/format.js";
+import { capitalise } from "../../lib/format.js";
 import { href } from "../../lib/page-url.js";
 import { pageHead, tabs } from "../../ui/layout.js";
 import { environmentsTab } from "./environments.js";
@@ -23,14 +23,14 @@ const TABS = [
 ];
 
 /** @type {Page} */
-export async function settingsPage(place) {
-  const [shown, draw] = TABS.find(([name]) => name === place.path[1]) ?? TABS[0];
+export async function settingsPage(ctx) {
+  const [shown, draw] = TABS.find(([name]) => name === ctx.path[1]) ?? TABS[0];
   return [
     pageHead({ title: "Settings" }),
     tabs(
       "Settings",
-      TABS.map(([name]) => [capital(name), href(place, "settings", name), name === shown]),
+      TABS.map(([name]) => [capitalise(name), href(ctx, "settings", name), name === shown]),
     ),
-    await draw(place),
+    await draw(ctx),
   ];
 }

@@ -1,16 +1,16 @@
 // The Keys tab: the API keys that apps send to edges, and examples of how to use one.
 
 import { envPath } from "../../lib/api-paths.js";
-import { capital } from "../../lib/format.js";
-import { lossButton } from "../../ui/dialogs.js";
+import { capitalise } from "../../lib/format.js";
+import { destructiveButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { checkbox, checkField, field, input, select } from "../../ui/fields.js";
-import { badge, when } from "../../ui/inline-elements.js";
+import { badge, relativeTime } from "../../ui/inline-elements.js";
 import { card, sectionHead } from "../../ui/layout.js";
 import { showSecret } from "../../ui/snippets.js";
-import { edgeAddresses, usage } from "./connection-snippets.js";
+import { connectionSnippets, edgeAddresses } from "./connection-snippets.js";
 import { rejectionNotices } from "./rejections.js";
-import { collection, deleting, saveDialog } from "./resource-list.js";
+import { deleteHandler, resourceList, saveDialog } from "./resource-list.js";
 
 /** @type {Page} */
 export async function keysTab({ env }) {
@@ -18,11 +18,11 @@ export async function keysTab({ env }) {
   const edges = await edgeAddresses(env);
   /** @param {ApiKey} row */
   const traits = (row) => [
-    badge(capital(row.kind), row.kind === "server" ? "accent" : ""),
+    badge(capitalise(row.kind), row.kind === "server" ? "accent" : ""),
     row.requireSession && badge("Needs a session"),
     row.allowProfileWrites && badge("Writes profiles"),
   ];
-  const keys = await collection({
+  const keys = await resourceList({
     noun: "key",
     about: `An app sends an API key to an edge to read the values of ${env.name}.`,
     path,
@@ -34,19 +34,19 @@ export async function keysTab({ env }) {
         cell: (row) => h("div", "stack", h("strong", "", row.name), rejectionNotices(row)),
       },
       { title: "Kind", cell: (row) => h("div", "row tight", traits(row)) },
-      { title: "Created", cell: (row) => when(row.createdAt) },
+      { title: "Created", cell: (row) => relativeTime(row.createdAt) },
     ],
     create: () => create(path, edges),
     actions: (/** @type {ApiKey} */ row) =>
-      lossButton("Revoke", {
+      destructiveButton("Revoke", {
         name: row.name,
         consequence: `Every app that uses this key will lose access to ${env.name} immediately.`,
-        submit: deleting(`${path}/${row.id}`, "Key revoked."),
+        submit: deleteHandler(`${path}/${row.id}`, "Key revoked."),
       }),
   });
   const about =
     "A key is shown only when it is created. The first keys are in credentials.json, in the core's data folder.";
-  return [keys, card(sectionHead("Connect an app", about), usage("YOUR_KEY", edges))];
+  return [keys, card(sectionHead("Connect an app", about), connectionSnippets("YOUR_KEY", edges))];
 }
 
 /** @param {string} path @param {import("./connection-snippets.js").EdgeAddresses} edges */
@@ -76,6 +76,6 @@ function create(path, edges) {
       requireSession: session.checked,
       allowProfileWrites: writes.checked,
     }),
-    done: ({ key }) => showSecret("Key", key, usage(key, edges)),
+    done: ({ key }) => showSecret("Key", key, connectionSnippets(key, edges)),
   });
 }

@@ -1,13 +1,13 @@
 // The Members tab: the team members who can log in.
 
 import { orgPath } from "../../lib/api-paths.js";
-import { capital } from "../../lib/format.js";
+import { capitalise } from "../../lib/format.js";
 import { me } from "../../lib/session.js";
-import { lossButton } from "../../ui/dialogs.js";
+import { destructiveButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { field, input, newPassword, select } from "../../ui/fields.js";
-import { badge, titled, when } from "../../ui/inline-elements.js";
-import { collection, deleting, editButton, saveDialog } from "./resource-list.js";
+import { badge, relativeTime, titled } from "../../ui/inline-elements.js";
+import { deleteHandler, editButton, resourceList, saveDialog } from "./resource-list.js";
 
 /** @type {import("../../ui/fields.js").Options} */
 const ROLES = [
@@ -26,21 +26,21 @@ export function membersTab() {
   const actions = (row, all) => [
     editButton(row.email, () => edit(row)),
     all.some(({ id, role }) => role === "owner" && id !== row.id) &&
-      lossButton("Remove", {
+      destructiveButton("Remove", {
         name: row.email,
         consequence: "This person will be logged out immediately. Their changes stay in the audit log.",
-        submit: deleting(orgPath(`members/${row.id}`), "Member removed."),
+        submit: deleteHandler(orgPath(`members/${row.id}`), "Member removed."),
       }),
   ];
-  return collection({
+  return resourceList({
     noun: "member",
     about: "The team members who can log in to this console. Only owners can manage them.",
     path: orgPath("members"),
     scope: "members:write",
     columns: [
       { title: "Member", look: "lead", cell: nameOf },
-      { title: "Role", cell: (row) => capital(row.role) },
-      { title: "Added", cell: (row) => when(row.createdAt) },
+      { title: "Role", cell: (row) => capitalise(row.role) },
+      { title: "Added", cell: (row) => relativeTime(row.createdAt) },
     ],
     create: edit,
     actions,

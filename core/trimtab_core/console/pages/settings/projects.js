@@ -3,35 +3,35 @@
 import { orgPath } from "../../lib/api-paths.js";
 import { number } from "../../lib/format.js";
 import { parse } from "../../lib/json.js";
-import { correctAddress, href } from "../../lib/page-url.js";
+import { href, replacePageUrl } from "../../lib/page-url.js";
 import { me } from "../../lib/session.js";
-import { lossButton } from "../../ui/dialogs.js";
+import { destructiveButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
-import { field, input, prose, wholeNumber } from "../../ui/fields.js";
-import { muted, titled, when } from "../../ui/inline-elements.js";
-import { collection, deleting, editButton, saveDialog } from "./resource-list.js";
+import { field, input, proseField, wholeNumber } from "../../ui/fields.js";
+import { muted, relativeTime, titled } from "../../ui/inline-elements.js";
+import { deleteHandler, editButton, resourceList, saveDialog } from "./resource-list.js";
 
 /** @type {Page} */
-export function projectsTab(place) {
+export function projectsTab(ctx) {
   /** @param {ProjectRow} row */
   function actions(row) {
-    const isOpen = row.id === place.project.id;
+    const isOpen = row.id === ctx.project.id;
     /** @param {Project | undefined} project @param {Env} [env] */
     const stayIn = (project, env = project?.environments[0]) =>
-      isOpen && correctAddress(project && env ? href({ project, env }, "settings", "projects") : "#/");
+      isOpen && replacePageUrl(project && env ? href({ project, env }, "settings", "projects") : "#/");
     const other = me.projects.find(({ id }) => id !== row.id);
     return [
-      editButton(row.name, () => editProject(row, ({ name }) => stayIn({ ...place.project, name }, place.env))),
-      lossButton("Delete", {
+      editButton(row.name, () => editProject(row, ({ name }) => stayIn({ ...ctx.project, name }, ctx.env))),
+      destructiveButton("Delete", {
         name: row.name,
         typed: row.name,
         consequence:
           "The project's environments, items, segments and users will be deleted, and its keys will stop working.",
-        submit: deleting(orgPath(`projects/${row.id}`), "Project deleted.", () => stayIn(other)),
+        submit: deleteHandler(orgPath(`projects/${row.id}`), "Project deleted.", () => stayIn(other)),
       }),
     ];
   }
-  return collection({
+  return resourceList({
     noun: "project",
     about: "Each project has its own items, segments and environments.",
     path: orgPath("projects"),
@@ -42,7 +42,7 @@ export function projectsTab(place) {
         title: "Monthly quota",
         cell: ({ handshakeQuota }) => (handshakeQuota === null ? muted("None") : number(handshakeQuota)),
       },
-      { title: "Created", cell: (row) => when(row.createdAt) },
+      { title: "Created", cell: (row) => relativeTime(row.createdAt) },
     ],
     create: editProject,
     actions,
@@ -52,7 +52,7 @@ export function projectsTab(place) {
 /** @param {ProjectRow} [row] @param {(saved: ProjectRow) => void} [done] */
 export function editProject(row, done) {
   const name = input("name", row?.name, { required: true });
-  const description = prose("description", row?.description);
+  const description = proseField("description", row?.description);
   const quota = wholeNumber("handshakeQuota", String(row?.handshakeQuota ?? ""), "No limit");
   saveDialog({
     noun: "project",

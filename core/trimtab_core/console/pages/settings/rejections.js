@@ -1,8 +1,8 @@
 // Notices about operations that were dropped from a key's batches. The app got status 200, so it may not know.
 
-import { counted } from "../../lib/format.js";
+import { pluralise } from "../../lib/format.js";
 import { h } from "../../ui/dom.js";
-import { when } from "../../ui/inline-elements.js";
+import { relativeTime } from "../../ui/inline-elements.js";
 import { notice } from "../../ui/layout.js";
 
 /** @param {ApiKey} key */
@@ -13,9 +13,9 @@ export const rejectionNotices = ({ rejectedOperations }) =>
       h(
         "p",
         "",
-        h("strong", "", `${counted(count, `${type} operation`)} dropped`),
+        h("strong", "", `${pluralise(count, `${type} operation`)} dropped`),
         " from this key's batches, most recently ",
-        when(lastAt),
+        relativeTime(lastAt),
         `. ${message}`,
       ),
     ),

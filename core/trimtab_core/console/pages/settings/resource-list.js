@@ -1,7 +1,7 @@
 // What the settings tabs share: a list of resources, with the buttons that the team member's role allows.
 
 import { getAll, write } from "../../lib/api.js";
-import { capital } from "../../lib/format.js";
+import { capitalise } from "../../lib/format.js";
 import { changes } from "../../lib/json.js";
 import { refresh } from "../../lib/page-url.js";
 import { can } from "../../lib/session.js";
@@ -13,7 +13,7 @@ import { toast } from "../../ui/toasts.js";
 
 /**
  * @template T
- * @typedef {object} Collection
+ * @typedef {object} ResourceList
  * @property {string} noun
  * @property {string} about
  * @property {string} path of the list
@@ -23,12 +23,12 @@ import { toast } from "../../ui/toasts.js";
  * @property {(row: T, all: T[]) => Child} actions
  */
 
-/** @template T @param {Collection<T>} parts */
-export async function collection({ noun, about, path, scope, columns, create, actions }) {
+/** @template T @param {ResourceList<T>} parts */
+export async function resourceList({ noun, about, path, scope, columns, create, actions }) {
   const [rows, allowed] = [await getAll(path), can(scope)];
   const add = allowed && button(`New ${noun}`, create, { look: "primary", icon: "plus" });
   return section(
-    sectionHead(`${capital(noun)}s`, about, add),
+    sectionHead(`${capitalise(noun)}s`, about, add),
     rows.length
       ? table([...columns, allowed && actionsColumn((row) => actions(row, rows))], rows).element
       : empty(
@@ -49,15 +49,16 @@ export function saveDialog({ noun, path, row, body, values, done }) {
     const reply = await (row
       ? write("PATCH", `${path}/${row.id}`, changes(row, values()))
       : write("POST", path, values()));
-    toast(`${capital(noun)} ${row ? "saved" : "created"}.`);
+    toast(`${capitalise(noun)} ${row ? "saved" : "created"}.`);
     done?.(reply.data);
     refresh();
   }
   formDialog({ title: `${row ? "Edit" : "New"} ${noun}`, body, action: row ? "Save" : "Create", submit });
 }
 
-/** Returns the handler for a confirmed deletion. @param {string} path @param {string} message @param {() => void} [done] */
-export const deleting = (path, message, done) => async () => {
+/** Returns the handler for a confirmed deletion.
+ * @param {string} path @param {string} message @param {() => void} [done] */
+export const deleteHandler = (path, message, done) => async () => {
   await write("DELETE", path);
   toast(message);
   done?.();

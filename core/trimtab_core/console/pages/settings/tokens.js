@@ -2,17 +2,17 @@
 
 import { ApiError, BASE } from "../../lib/api.js";
 import { orgPath } from "../../lib/api-paths.js";
-import { capital } from "../../lib/format.js";
+import { capitalise } from "../../lib/format.js";
 import { parse } from "../../lib/json.js";
 import { can, envById, me } from "../../lib/session.js";
 import { listField } from "../../rules/list-field.js";
 import { NAMES } from "../../rules/value-formats.js";
-import { lossButton } from "../../ui/dialogs.js";
+import { destructiveButton } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { checkbox, checkField, checkGroup, field, input, select, wholeNumber } from "../../ui/fields.js";
-import { badge, envBadge, muted, titled, when } from "../../ui/inline-elements.js";
-import { shellWord, showSecret, snippet } from "../../ui/snippets.js";
-import { collection, deleting, saveDialog } from "./resource-list.js";
+import { badge, envBadge, muted, relativeTime, titled } from "../../ui/inline-elements.js";
+import { shellQuote, showSecret, snippet } from "../../ui/snippets.js";
+import { deleteHandler, resourceList, saveDialog } from "./resource-list.js";
 
 /** @type {Record<string, string[]>} */
 const ACTIONS = { "": [], read: ["read"], write: ["write"], all: ["write", "delete"] };
@@ -43,7 +43,7 @@ function tokenList(noun, route, about, create) {
     );
   /** @param {Token} row */
   const reachOf = ({ envIds }) => envIds?.map(envById).map((env) => (env ? envBadge(env) : muted("Deleted"))) ?? "All";
-  return collection({
+  return resourceList({
     noun,
     about,
     path,
@@ -51,14 +51,14 @@ function tokenList(noun, route, about, create) {
     columns: [
       { title: "Token", look: "lead", cell: nameOf },
       { title: "Environments", cell: (row) => h("div", "row tight", reachOf(row)) },
-      { title: "Expires", cell: (row) => when(row.expiresAt) },
+      { title: "Expires", cell: (row) => relativeTime(row.expiresAt) },
     ],
     create: () => create(path),
     actions: (row) =>
-      lossButton("Revoke", {
+      destructiveButton("Revoke", {
         name: row.name,
         consequence: "Everything that uses this token will lose access to the core immediately.",
-        submit: deleting(`${path}/${row.id}`, "Token revoked."),
+        submit: deleteHandler(`${path}/${row.id}`, "Token revoked."),
       }),
   });
 }
@@ -87,7 +87,7 @@ function commonFields() {
 /** @param {string} path */
 function createEdgeToken(path) {
   /** @param {string} token */
-  const command = (token) => `trimtab edge --core ${shellWord(BASE.slice(0, -1))} --token ${token}`;
+  const command = (token) => `trimtab edge --core ${shellQuote(BASE.slice(0, -1))} --token ${token}`;
   const done = (/** @type {Json} */ { token }) =>
     showSecret("Edge token", token, snippet("Start an edge", command(token)));
   saveDialog({ noun: "edge token", path, ...commonFields(), done });
@@ -123,7 +123,7 @@ function createAdminToken(path) {
   const scopeFields = h(
     "div",
     "columns",
-    grants.map((grant) => field(capital(grant.name), grant)),
+    grants.map((grant) => field(capitalise(grant.name), grant)),
   );
   const body = [
     common.body,

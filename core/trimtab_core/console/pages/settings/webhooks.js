@@ -2,16 +2,16 @@
 
 import { write } from "../../lib/api.js";
 import { orgPath } from "../../lib/api-paths.js";
-import { capital, counted } from "../../lib/format.js";
+import { capitalise, pluralise } from "../../lib/format.js";
 import { button } from "../../ui/buttons.js";
-import { lossButton, showDialog } from "../../ui/dialogs.js";
+import { destructiveButton, showDialog } from "../../ui/dialogs.js";
 import { h } from "../../ui/dom.js";
 import { checkbox, checkField, checkGroup, field, input } from "../../ui/fields.js";
-import { badge, titled, when } from "../../ui/inline-elements.js";
+import { badge, relativeTime, titled } from "../../ui/inline-elements.js";
 import { empty, loader } from "../../ui/layout.js";
-import { inPages, table } from "../../ui/lists.js";
+import { showInPages, table } from "../../ui/lists.js";
 import { showSecret } from "../../ui/snippets.js";
-import { collection, deleting, editButton, saveDialog } from "./resource-list.js";
+import { deleteHandler, editButton, resourceList, saveDialog } from "./resource-list.js";
 
 const EVENTS = Object.entries({
   item: ["created", "updated", "deleted"],
@@ -26,9 +26,9 @@ const TONES = { pending: "warn", delivered: "good", failed: "bad" };
 /** @type {import("../../ui/lists.js").Column<Delivery>[]} */
 const DELIVERIES = [
   { title: "Event", look: "lead", cell: (row) => titled(h("code", "", row.type), row.lastError ?? row.lastStatus) },
-  { title: "Status", cell: (row) => badge(capital(row.status), TONES[row.status]) },
+  { title: "Status", cell: (row) => badge(capitalise(row.status), TONES[row.status]) },
   { title: "Attempts", look: "number", cell: (row) => row.attempts },
-  { title: "When", look: "number", cell: (row) => when(row.createdAt) },
+  { title: "When", look: "number", cell: (row) => relativeTime(row.createdAt) },
 ];
 
 /** @param {Webhook} row */
@@ -44,7 +44,7 @@ export function webhooksTab() {
     await write("POST", `${pathOf(row)}/ping`);
     showDeliveries(row);
   }
-  return collection({
+  return resourceList({
     noun: "webhook",
     about: "The core notifies these URLs about changes, proposals and the quota.",
     path: orgPath("webhooks"),
@@ -55,7 +55,7 @@ export function webhooksTab() {
         look: "lead",
         cell: (row) => titled([h("strong", "", nameOf(row)), !row.enabled && badge("Off")], row.name && row.url),
       },
-      { title: "Events", cell: ({ events }) => (events ? counted(events.length, "kind") : "All") },
+      { title: "Events", cell: ({ events }) => (events ? pluralise(events.length, "kind") : "All") },
       {
         title: "Deliveries",
         cell: (row) =>
@@ -66,10 +66,10 @@ export function webhooksTab() {
     actions: (/** @type {Webhook} */ row) => [
       row.enabled && button("Send a test", () => ping(row), { look: "quiet small", about: `to ${nameOf(row)}` }),
       editButton(nameOf(row), () => edit(row)),
-      lossButton("Delete", {
+      destructiveButton("Delete", {
         name: nameOf(row),
         consequence: "Its pending deliveries will not be sent.",
-        submit: deleting(pathOf(row), "Webhook deleted."),
+        submit: deleteHandler(pathOf(row), "Webhook deleted."),
       }),
     ],
   });
@@ -78,7 +78,7 @@ export function webhooksTab() {
 /** @param {Webhook} row */
 function showDeliveries(row) {
   const none = empty("clock", "No deliveries", "Nothing has been sent in the last 30 days.");
-  const list = loader(() => inPages(`${pathOf(row)}/deliveries`, {}, table(DELIVERIES), none));
+  const list = loader(() => showInPages(`${pathOf(row)}/deliveries`, {}, table(DELIVERIES), none));
   showDialog(`Deliveries to ${nameOf(row)}`, [list.element, h("div", "", button("Refresh", list.reload))]);
 }
 

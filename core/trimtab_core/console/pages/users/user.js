@@ -1,6 +1,6 @@
 // One user: profile, segments and events.
 
-import { search, write } from "../../lib/api.js";
+import { queryString, write } from "../../lib/api.js";
 import { aliasPath, userPath } from "../../lib/api-paths.js";
 import { dropDraft } from "../../lib/drafts.js";
 import { number } from "../../lib/format.js";
@@ -10,57 +10,57 @@ import { can } from "../../lib/session.js";
 import { getUser } from "../../lib/users.js";
 import { jsonArea } from "../../rules/value-editors.js";
 import { ATTRIBUTES } from "../../rules/value-formats.js";
-import { linkButton, lookFor } from "../../ui/buttons.js";
-import { deleteSection, lossButton } from "../../ui/dialogs.js";
+import { buttonStyleFor, linkButton } from "../../ui/buttons.js";
+import { deleteSection, destructiveButton } from "../../ui/dialogs.js";
 import { jsonLines } from "../../ui/diff-view.js";
 import { h } from "../../ui/dom.js";
 import { draftForm } from "../../ui/draft-form.js";
 import { labelled } from "../../ui/fields.js";
-import { block, keyLink, when } from "../../ui/inline-elements.js";
-import { card, empty, figures, pageHead, section, sectionHead } from "../../ui/layout.js";
+import { block, keyLink, relativeTime } from "../../ui/inline-elements.js";
+import { card, empty, pageHead, section, sectionHead, stats } from "../../ui/layout.js";
 import { table } from "../../ui/lists.js";
 import { toast } from "../../ui/toasts.js";
-import { propertiesInBrief } from "./list.js";
+import { propertiesSummary } from "./list.js";
 
 /** @type {import("../../ui/lists.js").Column<UserDetail["eventTotals"][number]>[]} */
 const TOTALS = [
   { title: "Event", look: "lead", cell: ({ name }) => h("code", "key", name) },
   { title: "Count", look: "number", cell: ({ count }) => number(count) },
-  { title: "First", look: "number", cell: ({ firstAt }) => when(firstAt) },
-  { title: "Last", look: "number", cell: ({ lastAt }) => when(lastAt) },
+  { title: "First", look: "number", cell: ({ firstAt }) => relativeTime(firstAt) },
+  { title: "Last", look: "number", cell: ({ lastAt }) => relativeTime(lastAt) },
 ];
 /** @type {import("../../ui/lists.js").Column<UserDetail["events"][number]>[]} */
 const EVENTS = [
   { title: "Event", look: "lead narrow", cell: ({ name }) => h("code", "key", name) },
-  { title: "Properties", cell: ({ properties }) => propertiesInBrief(properties) },
-  { title: "When", look: "number", cell: ({ timestamp }) => when(timestamp) },
+  { title: "Properties", cell: ({ properties }) => propertiesSummary(properties) },
+  { title: "When", look: "number", cell: ({ timestamp }) => relativeTime(timestamp) },
 ];
 
 /** @type {Page} */
-export async function userPage(place) {
-  const { data: user, etag } = await getUser(place.env, place.path[1]);
+export async function userPage(ctx) {
+  const { data: user, etag } = await getUser(ctx.env, ctx.path[1]);
   const { id, properties, segments, events, eventTotals } = user;
-  const path = userPath(place.env, id);
-  const playground = href(place, "playground") + search({ id, attributes: ATTRIBUTES.write(properties) });
+  const path = userPath(ctx.env, id);
+  const playground = href(ctx, "playground") + queryString({ id, attributes: ATTRIBUTES.write(properties) });
   async function submit() {
     await write("DELETE", path);
     dropDraft(path);
     toast("User deleted.");
-    location.hash = href(place, "users");
+    location.hash = href(ctx, "users");
   }
   const consequence = "The user's profile, events, aliases and segment memberships will be deleted.";
   return [
     pageHead({
       title: id,
       code: true,
-      about: id !== place.path[1] && `${place.path[1]} is an alias of this user.`,
-      back: ["Users", href(place, "users")],
+      about: id !== ctx.path[1] && `${ctx.path[1]} is an alias of this user.`,
+      back: ["Users", href(ctx, "users")],
       actions: linkButton("See what they get", playground, "", "play"),
     }),
-    figures([
-      ["First seen", when(user.firstSeenAt)],
-      ["Last seen", when(user.lastSeenAt)],
-      ["Profile created", when(user.createdAt)],
+    stats([
+      ["First seen", relativeTime(user.firstSeenAt)],
+      ["Last seen", relativeTime(user.lastSeenAt)],
+      ["Profile created", relativeTime(user.createdAt)],
     ]),
     card(
       sectionHead("Segments", !segments.length && "This user is not in any segment."),
@@ -68,11 +68,11 @@ export async function userPage(place) {
         h(
           "div",
           "row tight pills",
-          segments.map((each) => keyLink(each.name, href(place, "segments", each.id))),
+          segments.map((each) => keyLink(each.name, href(ctx, "segments", each.id))),
         ),
     ),
-    user.aliases.length > 0 && aliasesCard(place.env, user),
-    can("users:write") ? editor(place.env, user, etag) : card(sectionHead("Properties"), block(pretty(properties))),
+    user.aliases.length > 0 && aliasesCard(ctx.env, user),
+    can("users:write") ? editor(ctx.env, user, etag) : card(sectionHead("Properties"), block(pretty(properties))),
     section(
       sectionHead("Events"),
       eventTotals.length
@@ -88,7 +88,7 @@ export async function userPage(place) {
 function aliasesCard(env, { id, aliases }) {
   /** @param {string} alias */
   const remove = (alias) =>
-    lossButton("Remove", {
+    destructiveButton("Remove", {
       name: alias,
       consequence: `This id will no longer be an alias of ${id}. Data that was already merged stays with ${id}.`,
       async submit() {
@@ -120,7 +120,7 @@ function editor(env, { id, properties }, etag) {
       );
     },
     lines: (draft) => jsonLines(draft.properties),
-    review: { title: `Review changes to ${id}`, action: `Save to ${env.name}`, look: lookFor(env) },
+    review: { title: `Review changes to ${id}`, action: `Save to ${env.name}`, look: buttonStyleFor(env) },
     impact: async () => h("p", "", "This user's segments will be recomputed from the new properties."),
     save: (draft) => write("PUT", path, draft, etag),
   });
