@@ -14,7 +14,7 @@ SMALL_FRAMES = (
 )
 
 
-def test_an_edge_without_its_segment_members_is_shown_as_outdated(processes, visit, tmp_path):
+def test_an_edge_without_its_segment_members_is_shown_as_outdated(processes, open_console, tmp_path):
     data, port = tmp_path / "data", free_port()
     command = [sys.executable, "-c", SMALL_FRAMES, "core", "--data", data, "--port", port]
     core = processes.start(command, port, data, kind=CoreProcess).wait_until_ready().sign_in()
@@ -24,6 +24,6 @@ def test_an_edge_without_its_segment_members_is_shown_as_outdated(processes, vis
     Installation(processes, unpack_source("0fcdc22", tmp_path / "release")).edge(
         core.url, core.edge_token, "--region", "eu-north"
     )
-    editor = visit(core, "editor")
+    editor = open_console(core, "editor")
     editor.open("fleet")
     expect(editor.row("eu-north")).to_contain_text("production: outdated, has no segment members")
