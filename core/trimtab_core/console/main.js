@@ -97,7 +97,7 @@ addEventListener("hashchange", () => show(true));
 addEventListener("refresh", () => show(false));
 addEventListener("beforeunload", guardDrafts);
 addEventListener("unauthorized", () => {
-  if (shell.isConnected) showAlone(loginPage("Your login has expired. Log in again to continue."));
+  if (shell.isConnected) showAlone(loginPage("You have been logged out. Log in again to continue."));
 });
 addEventListener("logout", () => {
   removeEventListener("beforeunload", guardDrafts);
