@@ -30,10 +30,13 @@ def test_each_step_of_a_walk_through_prints_the_output_that_the_page_shows(proce
     (processes.folder / "app.py").write_text("".join(code_blocks(text, "python")))
     steps = [block for block in code_blocks(text, "sh") if not block.startswith("scripts/")]
     script = f"echo '{END_OF_STEP}'\n".join(steps)
-    # An event's response comes a moment before the edge has its effect, so the last read waits for the fleet.
-    settle = """curl "$CORE/admin/config?wait=fleet" -H "Authorization: Bearer $ADMIN_TOKEN" """
-    settle += """-d '{"key": "settled", "value": 1}'"""
-    script = script.replace("\ndone\n", f"\ndone\n{settle}\n")
+    # The edge gets a change or an event a moment after its response. A script is faster than a reader, so it waits
+    # after each `trimtab` command and each loop, by making a write that responds only when the edge has it.
+    settle = (
+        f"curl -sf -o /dev/null '{both.url}/admin/config?wait=fleet' -H 'Authorization: Bearer {both.admin_token}' "
+        """-d '{"key": "settled", "value": '$((writes += 1))'}'"""
+    )
+    script = re.sub(r"^(done|trimtab .*)$", lambda match: f"{match[0]}\n{settle}", script, flags=re.MULTILINE)
     done = subprocess.run(
         ["sh", "-ec", script], cwd=processes.folder, capture_output=True, text=True, env=clean_environment()
     )
