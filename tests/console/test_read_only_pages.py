@@ -16,7 +16,7 @@ def test_values_stand_side_by_side_and_the_address_follows_the_environment(edito
     )
     editor.follow("daily_limit")
     banner = editor.page.get_by_role("banner")
-    expect(banner).to_contain_text("Changes here affect real users")
+    expect(banner).to_contain_text("Changes here reach real users")
     editor.field("Environment").select_option(label="Development")
     expect(editor.field("Default value")).to_have_value("1000")
     expect(banner).not_to_contain_text("Live")

@@ -100,6 +100,6 @@ function switchers({ project, env, path }) {
     h("span", { class: "muted", "aria-hidden": "true" }, "/"),
     labelled("Environment", environments),
     modeBadge(env),
-    env.mode === "live" && h("span", "live-note", "Changes here affect real users"),
+    env.mode === "live" && h("span", "live-note", "Changes here reach real users"),
   ];
 }
