@@ -27,7 +27,7 @@ function recentMonths() {
 export function usageSection({ project }) {
   const month = labelled("Month", select("month", recentMonths()));
   const usage = loader(async () => report((await get(projectPath(project, "usage"), { month: month.value })).data));
-  const about = `A handshake is an app's request for a user's values. These totals cover all environments of ${project.name}, per calendar month (UTC).`;
+  const about = `A handshake is an app's request for a user's values. These totals cover all environments of the project ${project.name}, per calendar month (UTC).`;
   return section(sectionHead("Usage", about, onInput(month, usage.reload)), usage.element);
 }
 

@@ -53,8 +53,8 @@ export async function keysTab({ env }) {
 function create(path, edges) {
   const name = input("name", "", { required: true, placeholder: "iOS app" });
   const kind = select("kind", [
-    ["client", "Client: public, for apps and browsers"],
-    ["server", "Server: secret, for your backend"],
+    ["client", "Client: public, for apps"],
+    ["server", "Server: secret, for backends"],
   ]);
   const [session, writes] = [checkbox("requireSession"), checkbox("allowProfileWrites")];
   saveDialog({
