@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from scripts.benchmarks import (
+    baseline,
     changes,
     fleet,
     flood,
@@ -24,6 +25,7 @@ from tests.support.processes import Processes
 SUITES = {
     "peers": peers.run,
     "reads": reads.run,
+    "baseline": baseline.run,
     "changes": changes.run,
     "memory": memory.run,
     "segments": segments.run,
@@ -42,8 +44,11 @@ SUITES = {
 @click.option(
     "--peers", "peer_folder", type=click.Path(path_type=Path), envvar="TRIMTAB_PEERS", help="Where they are installed."
 )
+@click.option("--baseline", "commit", default="0fcdc22", show_default=True, help="The commit for the suite baseline.")
 @click.option("--write/--no-write", default=False, help="Also write the figures into docs/performance.md.")
-def main(suites: tuple[str, ...], rounds: int, seconds: int, peer_folder: Path | None, write: bool) -> None:
+def main(
+    suites: tuple[str, ...], rounds: int, seconds: int, peer_folder: Path | None, commit: str, write: bool
+) -> None:
     """Run the named suites, or all of them. It needs Linux, two idle cores, wrk and nginx."""
     cpus = sorted(os.sched_getaffinity(0))
     if len(cpus) < 2 or not shutil.which("wrk"):
@@ -52,7 +57,7 @@ def main(suites: tuple[str, ...], rounds: int, seconds: int, peer_folder: Path |
         os.sched_setaffinity(0, cpus[1:2])
         theft = Theft()
         with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
-            result = SUITES[name](Rig(processes, cpus[0], cpus[1], rounds, seconds, peer_folder))
+            result = SUITES[name](Rig(processes, cpus[0], cpus[1], rounds, seconds, peer_folder, commit))
         conditions = f"{rounds} rounds of {seconds} s for each rate; the host took {theft.share:.0%} of the time"
         click.echo(f"\n{name}: {conditions}\n\n{result.markdown()}")
         if write:

@@ -26,25 +26,25 @@ from trimtab_edge.wire import sessions
 
 # More than an edge remembers, so that each comes as if for the first time.
 _NEW_SESSIONS = 40_000
-_ONE_FLAG = 6
+ONE_FLAG = 6
 
 
 def run(rig: Rig) -> Result:
     document, larger = workload.project(), workload.project(3500)
     core, larger_core, items = rig.core(document), rig.core(larger), items_of(document)
     edge, larger_edge = rig.edge(core), rig.edge(larger_core)
-    one_flag = f"/ofrep/v1/evaluate/flags/{items[_ONE_FLAG].key}"
+    one_flag = f"/ofrep/v1/evaluate/flags/{items[ONE_FLAG].key}"
     c = {
         "plain": check(Contender(edge, handshakes(core.client_key)), items),
         "gzip": check(Contender(edge, handshakes(core.client_key, {"Accept-Encoding": "gzip"})), items),
         "session": check(Contender(edge, _with_sessions(core, len(USERS))), items),
         "new session": check(Contender(rig.edge(core), _with_sessions(core, _NEW_SESSIONS)), items),
-        "bulk": check(Contender(edge, _ofrep(core, "/ofrep/v1/evaluate/flags")), items),
+        "bulk": check(Contender(edge, ofrep_requests(core, "/ofrep/v1/evaluate/flags")), items),
         "larger": check(Contender(larger_edge, handshakes(larger_core.client_key)), items_of(larger)),
-        "304": Contender(edge, _repeats(core, edge)),
-        "304, larger": Contender(larger_edge, _repeats(larger_core, larger_edge)),
-        "flag": check(Contender(edge, _ofrep(core, one_flag)), [items[_ONE_FLAG]]),
-        "flag, larger": check(Contender(larger_edge, _ofrep(larger_core, one_flag)), [items[_ONE_FLAG]]),
+        "304": Contender(edge, revalidations(core, edge)),
+        "304, larger": Contender(larger_edge, revalidations(larger_core, larger_edge)),
+        "flag": check(Contender(edge, ofrep_requests(core, one_flag)), [items[ONE_FLAG]]),
+        "flag, larger": check(Contender(larger_edge, ofrep_requests(larger_core, one_flag)), [items[ONE_FLAG]]),
     }
     c |= {f"{name}, bare": Contender(rig.bare(c[name].sample), c[name].requests) for name in ("304", "flag")}
     race(rig, c.values())
@@ -82,12 +82,12 @@ def _with_sessions(core: CoreProcess, count: int) -> list[Request]:
     return requests
 
 
-def _ofrep(core: CoreProcess, path: str) -> list[Request]:
+def ofrep_requests(core: CoreProcess, path: str) -> list[Request]:
     contexts = ({"targetingKey": NEW_USER, **attributes(user)} for user in USERS)
     return [Request(path, {"X-Api-Key": core.client_key}, {"context": context}) for context in contexts]
 
 
-def _repeats(core: CoreProcess, edge: Process) -> list[Request]:
+def revalidations(core: CoreProcess, edge: Process) -> list[Request]:
     known = [
         replace(r, target=r.target.replace(NEW_USER, u["id"]))
         for r, u in zip(handshakes(core.client_key), USERS, strict=True)
@@ -106,8 +106,8 @@ async def _in_process(core: CoreProcess) -> tuple[float, float]:
     queries = [urlencode({"distinct_id": user["id"], **attributes(user)}) for user in USERS]
 
     async def answer(query: str) -> bytes:
-        visit = ReadContext(cast(web.BaseRequest, None), env, key, None, None, now, len(query))
-        return b"".join(plain((await handshake.from_query(visit, query))[1]))
+        context = ReadContext(cast(web.BaseRequest, None), env, key, None, None, now, len(query))
+        return b"".join(plain((await handshake.from_query(context, query))[1]))
 
     answers: list[Any] = [json.loads(await answer(query)) for query in queries[:100]]
     ours, dumps = [], []

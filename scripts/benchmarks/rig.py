@@ -25,6 +25,8 @@ class Rig:
     rounds: int
     seconds: int
     peer_folder: Path | None
+    # The commit that the `baseline` suite compares with.
+    baseline: str
 
     def pin(self) -> None:
         os.sched_setaffinity(0, [self.server_cpu])
