@@ -4,6 +4,7 @@ import json
 import resource
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -58,7 +59,10 @@ class Bystander:
 
     def measure(self, case: str, action: Callable[[], T]) -> T:
         """Adds a row with the longest wait while the action runs. The caller checks what the action gives."""
+        started = time.monotonic()
         outcome, waits = self.waits_during(action)
         measured = f"{max(waits):.1f} ms against {self.ordinary_p99:.1f} ms, in {resident_mb(self._server):.0f} MB"
+        # These suites run for minutes, so each row also shows as soon as it is known.
+        print(f"{case}: {measured}; took {time.monotonic() - started:.1f} s", file=sys.stderr)
         self._result.at_most(case, measured, max(waits) / self.ordinary_p99, _TIMES_P99)
         return outcome
