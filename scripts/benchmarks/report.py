@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from tests.support.processes import ROOT
+from trimtab_edge import __version__
 
 PAGE = ROOT / "docs" / "performance.md"
 CHART = ROOT / "docs" / "performance.svg"
@@ -44,7 +45,8 @@ class Result:
 def write(suite: str, result: Result, conditions: str) -> None:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     machine = (
-        f"Measured on {datetime.now(UTC):%Y-%m-%d}: {model[1] if model else platform.machine()}, "
+        f"Measured on {datetime.now(UTC):%Y-%m-%d} with Trimtab {__version__}: "
+        f"{model[1] if model else platform.machine()}, "
         f"{os.cpu_count()} cores, Python {platform.python_version()}, aiohttp {version('aiohttp')}; {conditions}."
     )
     section = f"<!-- {suite} -->\n{result.markdown()}\n\n{machine}\n<!-- end -->"
@@ -62,7 +64,7 @@ def _chart(bars: dict[str, float]) -> str:
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 720 {height}" font-family="sans-serif" font-size="14">',
         f'<rect width="720" height="{height}" rx="8" fill="#fff"/>',
-        '<text x="16" y="28" font-weight="bold">Answers a second on one core: 350 items, every user new</text>',
+        '<text x="16" y="28" font-weight="bold">Responses per second on one core: 350 items, every user new</text>',
     ]
     for row, (name, rate) in enumerate(bars.items()):
         y, width = 44 + 32 * row, max(400 * rate / longest, 1)
