@@ -1,4 +1,4 @@
-# From the root of the checkout: docker build -f docs/deploy/Dockerfile -t trimtab:local .
+# Build it in the root of your clone: docker build -f docs/deploy/Dockerfile -t trimtab:local .
 
 FROM python:3.13-slim AS build
 WORKDIR /src
@@ -8,16 +8,16 @@ RUN python -m venv /opt/trimtab \
 
 FROM python:3.13-slim
 COPY --from=build /opt/trimtab /opt/trimtab
-# A new named volume takes its owner from the folder that it covers.
+# A new named volume gets the same owner as the folder that it is mounted on.
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin trimtab \
  && install -d -m 700 -o trimtab -g trimtab /var/lib/trimtab /var/cache/trimtab
-# A number, so that Kubernetes can see that it is not root.
+# The user is numeric, so that Kubernetes can verify that it is not root.
 USER 10001:10001
 ENV PATH=/opt/trimtab/bin:$PATH \
     TRIMTAB_HOST=0.0.0.0 \
     TRIMTAB_DATA=/var/lib/trimtab
 EXPOSE 8700 8701
-# It asks port 8701, or the one in TRIMTAB_PORT.
+# The health check calls port 8701, or the port in TRIMTAB_PORT.
 HEALTHCHECK --interval=5s --timeout=5s --start-period=30s CMD ["trimtab", "ready"]
 ENTRYPOINT ["trimtab"]
 CMD ["serve"]

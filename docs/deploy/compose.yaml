@@ -1,4 +1,4 @@
-# A core, two edges and nginx on one machine. README.md has the three commands that start it.
+# Runs a core, two edges and nginx on one machine. README.md shows how to start them.
 name: trimtab
 
 x-locked-down: &locked-down
@@ -11,15 +11,16 @@ x-locked-down: &locked-down
 
 x-edge: &edge
   <<: *locked-down
-  # Starting the core has built it. No edge waits for the core: with its cache it starts alone.
+  # Compose builds this image when it starts the core.
+  # The edges have no depends_on, because an edge with a cache can start without the core.
   image: trimtab:local
   pull_policy: never
   command: [edge]
   environment:
     TRIMTAB_CORE: http://core:8700
-    # Empty until the core has made the first one.
+    # This is empty until the core has created the first edge token.
     TRIMTAB_TOKEN: ${EDGE_TOKEN:-}
-    # The link stays inside this project's own network.
+    # The connection to the core stays inside this Compose project's network.
     TRIMTAB_ALLOW_PLAIN_HTTP: "true"
     TRIMTAB_CACHE_DIR: /var/cache/trimtab
     TRIMTAB_OPS_PORT: "9701"
@@ -34,7 +35,7 @@ services:
       dockerfile: docs/deploy/Dockerfile
     command: [core]
     environment:
-      # For the image's health check.
+      # The image's health check reads this port.
       TRIMTAB_PORT: "8700"
       TRIMTAB_OPS_PORT: "9700"
     ports: ["127.0.0.1:8700:8700"]
@@ -56,7 +57,7 @@ services:
     user: nginx
     ports: ["127.0.0.1:8701:8701"]
     volumes: ["./nginx.conf:/etc/nginx/nginx.conf:ro"]
-    # nginx looks the edges up once, so it restarts when Compose replaces one.
+    # nginx resolves the edges' names only at startup, so it must restart when Compose replaces an edge.
     depends_on:
       edge-1: {condition: service_healthy, restart: true}
       edge-2: {condition: service_healthy, restart: true}

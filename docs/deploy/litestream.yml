@@ -4,7 +4,7 @@ dbs:
   - path: /var/lib/trimtab/trimtab.db
     replica:
       url: ${REPLICA_URL}
-      # While the replica can be reached, a failover loses about this much.
+      # While the replica is reachable, a failover loses the writes of about this interval.
       sync-interval: 1s
 
 snapshot:

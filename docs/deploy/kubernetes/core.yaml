@@ -13,7 +13,7 @@ kind: StatefulSet
 metadata:
   name: trimtab-core
 spec:
-  # Never more: a second replica would be a second, unrelated Trimtab.
+  # Do not raise this. A second replica would be a separate Trimtab with its own database.
   replicas: 1
   serviceName: trimtab-core
   selector:
@@ -22,13 +22,13 @@ spec:
     metadata:
       labels: {app.kubernetes.io/name: trimtab, app.kubernetes.io/component: core}
     spec:
-      # Kubernetes would set variables after the services' names, and Trimtab would read them as options.
+      # Otherwise Kubernetes sets variables named after the services, and Trimtab reads them as options.
       enableServiceLinks: false
       automountServiceAccountToken: false
       securityContext:
         runAsNonRoot: true
         fsGroup: 10001
-        # Otherwise every start would open the signing key to the group.
+        # Otherwise every start would make the signing key readable by the group.
         fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
       containers:
@@ -41,7 +41,7 @@ spec:
           ports:
             - {name: http, containerPort: 8700}
             - {name: ops, containerPort: 9700}
-          # Ten minutes, for a migration.
+          # This allows ten minutes for a database migration.
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2
@@ -70,7 +70,7 @@ spec:
     - metadata:
         name: data
       spec:
-        # Block storage: SQLite's log does not work on a network file system.
+        # Use block storage. SQLite's write-ahead log does not work on a network file system.
         accessModes: [ReadWriteOnce]
         resources:
           requests: {storage: 10Gi}

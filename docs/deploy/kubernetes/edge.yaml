@@ -12,7 +12,8 @@ kind: Deployment
 metadata:
   name: trimtab-edge
 spec:
-  # The autoscaler sets the replicas. A new pod is not ready without the core, so no old one goes first.
+  # The autoscaler sets the number of replicas. A new pod cannot become ready while the core is down,
+  # so an update stops an old pod only after its replacement is ready.
   strategy:
     rollingUpdate: {maxUnavailable: 0, maxSurge: 25%}
   selector:
@@ -21,7 +22,7 @@ spec:
     metadata:
       labels: {app.kubernetes.io/name: trimtab, app.kubernetes.io/component: edge}
     spec:
-      # Kubernetes would set variables after the services' names, and Trimtab would read them as options.
+      # Otherwise Kubernetes sets variables named after the services, and Trimtab reads them as options.
       enableServiceLinks: false
       automountServiceAccountToken: false
       terminationGracePeriodSeconds: 30
@@ -44,10 +45,10 @@ spec:
             - name: TRIMTAB_TOKEN
               valueFrom:
                 secretKeyRef: {name: trimtab-edge, key: token}
-            # The link stays inside the cluster.
+            # The connection to the core stays inside the cluster.
             - {name: TRIMTAB_ALLOW_PLAIN_HTTP, value: "true"}
             - {name: TRIMTAB_CACHE_DIR, value: /var/cache/trimtab}
-            # A pod that is told to stop gets requests until every node has heard of it.
+            # A stopping pod still receives requests until every Kubernetes node has updated its routes.
             - {name: TRIMTAB_DRAIN_DELAY, value: "5"}
             - {name: TRIMTAB_OPS_PORT, value: "9701"}
             - {name: TRIMTAB_LOG_FORMAT, value: json}
@@ -67,7 +68,7 @@ spec:
             timeoutSeconds: 5
             failureThreshold: 6
           resources:
-            # One worker uses one processor at most.
+            # One worker uses at most one CPU.
             requests: {cpu: "1", memory: 256Mi}
             limits: {memory: 1Gi}
           securityContext:

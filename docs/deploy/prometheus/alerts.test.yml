@@ -1,6 +1,6 @@
 # promtool test rules alerts.test.yml
 #
-# Each case is healthy, or has a passing blip, for ten minutes, and then goes wrong.
+# In each case, the first ten minutes are healthy or have only a short fault. Then a lasting fault begins.
 rule_files: [alerts.yml]
 
 tests:
@@ -15,7 +15,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations:
-              summary: The core does not answer. Edges go on serving, but nothing can be changed.
+              summary: The core is not responding. Edges keep serving their last values, but changes and halts are not possible.
 
   - interval: 1m
     input_series:
@@ -43,7 +43,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: trimtab-edge, instance: a}
             exp_annotations:
-              summary: a does not answer.
+              summary: a is not responding.
 
   - interval: 1m
     input_series:
@@ -56,7 +56,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
-              summary: a is not ready. Its /status has the last error.
+              summary: a is not ready. See /status on its ops port for the last error.
 
   - interval: 1m
     input_series:
@@ -69,7 +69,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
-              summary: a has no link to the core, and misses changes and revocations.
+              summary: a is not connected to the core, so it misses changes, halts and revocations.
 
   - interval: 1m
     input_series:
@@ -84,7 +84,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, env: e, key: production}
             exp_annotations:
-              summary: a lacks changes to production that other edges serve.
+              summary: a is missing changes to production that other edges serve.
 
   - interval: 1m
     input_series:
@@ -97,7 +97,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
-              summary: a keeps refusing frames. Its /status says why.
+              summary: a keeps rejecting frames from the core. See /status on its ops port for the cause.
 
   - interval: 1m
     input_series:
@@ -112,7 +112,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations:
-              summary: a fails requests with 500. Read its log.
+              summary: a is failing requests with status 500. Read its log.
 
   - interval: 1m
     input_series:
@@ -129,7 +129,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
-              summary: a takes over 25 ms for one handshake in a hundred.
+              summary: a takes more than 25 ms for at least 1% of handshakes.
 
   - interval: 1m
     input_series:
@@ -144,7 +144,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: core}
             exp_annotations:
-              summary: The core fails requests with 500. Check its disk, and read its log.
+              summary: The core is failing requests with status 500. Check its disk space, and read its log.
 
   - interval: 1m
     input_series:
@@ -157,7 +157,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: core}
             exp_annotations:
-              summary: The core keeps dropping the backlogs of edges that read too slowly.
+              summary: Some edges receive changes too slowly, so the core keeps replacing their queued changes with snapshots.
 
   - interval: 1m
     input_series:
@@ -170,7 +170,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, env: e, key: production}
             exp_annotations:
-              summary: production nears the number of segment members that an edge of the first release can load.
+              summary: production is close to the largest number of segment members that a 0.1.0 edge can load.
 
   - interval: 1m
     input_series:
@@ -183,9 +183,9 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: core}
             exp_annotations:
-              summary: An edge is too old to load all changes. Run `trimtab edges` to see which, and upgrade it.
+              summary: An edge is too old to load all changes. Run `trimtab edges` to find it, and upgrade it.
 
-  # One 500 makes the series appear. The alert ends, and does not come back after a gap in scraping.
+  # A single 500 creates the series. The alert ends, and does not fire again after a gap in scraping.
   - interval: 1m
     input_series:
       - series: trimtab_edge_requests_total{instance="a",status="500"}
@@ -196,6 +196,6 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations:
-              summary: a fails requests with 500. Read its log.
+              summary: a is failing requests with status 500. Read its log.
       - {alertname: TrimtabEdgeErrors, eval_time: 18m, exp_alerts: []}
       - {alertname: TrimtabEdgeErrors, eval_time: 34m, exp_alerts: []}

@@ -1,4 +1,4 @@
-# Expects the scrape jobs trimtab-core and trimtab-edge.
+# These rules expect scrape jobs named trimtab-core and trimtab-edge.
 groups:
   - name: trimtab
     rules:
@@ -7,7 +7,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "The core does not answer. Edges go on serving, but nothing can be changed."
+          summary: "The core is not responding. Edges keep serving their last values, but changes and halts are not possible."
 
       - alert: TrimtabNoEdgeReady
         expr: absent(trimtab_edge_ready == 1)
@@ -21,23 +21,23 @@ groups:
         for: 2m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} does not answer."
+          summary: "{{ $labels.instance }} is not responding."
 
       - alert: TrimtabEdgeNotReady
         expr: trimtab_edge_ready == 0
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} is not ready. Its /status has the last error."
+          summary: "{{ $labels.instance }} is not ready. See /status on its ops port for the last error."
 
       - alert: TrimtabEdgeDisconnected
         expr: trimtab_edge_connected == 0
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} has no link to the core, and misses changes and revocations."
+          summary: "{{ $labels.instance }} is not connected to the core, so it misses changes, halts and revocations."
 
-      # Against what others held a while ago, since edges are scraped at different moments.
+      # This compares with what the edges served 2 minutes ago, because they are scraped at different times.
       - alert: TrimtabEdgeBehind
         expr: >-
           trimtab_edge_environment_seq
@@ -45,24 +45,25 @@ groups:
         for: 3m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} lacks changes to {{ $labels.key }} that other edges serve."
+          summary: "{{ $labels.instance }} is missing changes to {{ $labels.key }} that other edges serve."
 
-      # The core reports this, because an edge of the first release cannot tell.
+      # This uses the core's metric, because a 0.1.0 edge does not know that it is outdated.
       - alert: TrimtabEdgeOutdated
         expr: trimtab_core_edges_outdated > 0
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "An edge is too old to load all changes. Run `trimtab edges` to see which, and upgrade it."
+          summary: "An edge is too old to load all changes. Run `trimtab edges` to find it, and upgrade it."
 
       - alert: TrimtabEdgeRefusesFrames
         expr: increase(trimtab_edge_dropped_frames_total[5m]) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} keeps refusing frames. Its /status says why."
+          summary: "{{ $labels.instance }} keeps rejecting frames from the core. See /status on its ops port for the cause."
 
-      # A route's count of 500s first appears above zero, which increase() cannot see. So a new series counts too.
+      # A route's series for status 500 appears with its first error, and increase() misses that error.
+      # So the alert also fires for a new series.
       - alert: TrimtabEdgeErrors
         expr: >-
           sum by (instance) (
@@ -72,7 +73,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} fails requests with 500. Read its log."
+          summary: "{{ $labels.instance }} is failing requests with status 500. Read its log."
 
       - alert: TrimtabEdgeSlow
         expr: >-
@@ -81,15 +82,15 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} takes over 25 ms for one handshake in a hundred."
+          summary: "{{ $labels.instance }} takes more than 25 ms for at least 1% of handshakes."
 
-      # Running edges would go on following, so the limit would show only when one restarts.
+      # A running edge keeps applying changes above the limit, so the problem would appear only when it restarts.
       - alert: TrimtabMembersNearLimit
         expr: max by (env, key) (trimtab_edge_environment_members) > 16e6
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.key }} nears the number of segment members that an edge of the first release can load."
+          summary: "{{ $labels.key }} is close to the largest number of segment members that a 0.1.0 edge can load."
 
       - alert: TrimtabCoreErrors
         expr: >-
@@ -100,11 +101,11 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "The core fails requests with 500. Check its disk, and read its log."
+          summary: "The core is failing requests with status 500. Check its disk space, and read its log."
 
       - alert: TrimtabCoreDropsEdges
         expr: increase(trimtab_core_edges_dropped_total[15m]) > 3
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "The core keeps dropping the backlogs of edges that read too slowly."
+          summary: "Some edges receive changes too slowly, so the core keeps replacing their queued changes with snapshots."

@@ -1,4 +1,4 @@
-# For a core and an edge on this machine, as the systemd units run them. Put your own targets in.
+# Scrapes a core and an edge that the systemd units run on this machine. Replace the targets with your own.
 global:
   scrape_interval: 15s
   evaluation_interval: 15s
