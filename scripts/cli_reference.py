@@ -16,8 +16,14 @@ PAGE = Path(__file__).parents[1] / "docs" / "cli-reference.md"
 _HEAD = """\
 # Command reference
 
-Every command and option of `trimtab`. [The command line](cli.md) shows how they are used.
-This page is generated: after changing a command, run `.venv/bin/python scripts/cli_reference.py`.
+This page lists every command and option of `trimtab`. [The command line](cli.md) has examples of common tasks.
+You can also read a command's help in a terminal:
+
+```sh
+trimtab flag set --help
+```
+
+This page is generated. After you change a command, run `.venv/bin/python scripts/cli_reference.py`.
 """
 _SHARED = "Admin options"
 _SHARED_FLAGS = ("--env", "--project", "--json", "--core", "--token", "--data", "--core-ca", "--allow-plain-http")
@@ -33,9 +39,9 @@ def page() -> str:
     example = next(ctx for ctx in commands if ctx.command_path == "trimtab config list")
     parts = [
         _HEAD.rstrip(),
-        "\n".join(["| Command | Does |", "|---|---|", *index]),
+        "\n".join(["| Command | What it does |", "|---|---|", *index]),
         f"## {_SHARED}",
-        "The commands that call the admin API share these.",
+        "The commands that call the admin API share these options.",
         _table(example, _options(example)),
         *(part for ctx in commands for part in _section(ctx)),
     ]
@@ -79,7 +85,7 @@ def _table(ctx: click.Context, options: list[click.Option]) -> str:
         record = option.get_help_record(ctx)
         assert record is not None
         variable = option.variable(ctx) if isinstance(option, OwnOption) else option.envvar
-        meaning = _prose(" ".join(record[1].split())) + (" May be repeated." if option.multiple else "")
+        meaning = _prose(" ".join(record[1].split())) + (" You can repeat this option." if option.multiple else "")
         cells = [f"`{record[0]}`", f"`{variable}`" if variable else "", meaning]
         rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return "\n".join(rows)

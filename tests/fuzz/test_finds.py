@@ -117,5 +117,5 @@ def test_many_dots_in_toml_text_and_comments_are_no_deep_key(tmp_path, quotes):
 @pytest.mark.parametrize("line", ["{}a = 1", "[{}a]", "b = {{{}a = 1}}"])
 @pytest.mark.parametrize("part", ["a.", '"a" . '])
 def test_a_deep_toml_key_is_refused_before_the_parser_meets_it(tmp_path, line, part):
-    with pytest.raises(BadFile, match="line 2: this nests past"):
+    with pytest.raises(BadFile, match="line 2: this nests deeper than"):
         _read(tmp_path, "a.toml", f"c = 1\n{line.format(part * 2000)}")

@@ -1,1 +1,1 @@
-"""The `trimtab` command."""
+"""The `trimtab` command: it runs the servers, calls the admin API and maintains the data folder."""

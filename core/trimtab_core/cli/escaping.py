@@ -1,15 +1,15 @@
-"""Users' text, made harmless for a terminal."""
+"""Escapes users' text so that it is safe to print in a terminal."""
 
 import json
 import re
 from typing import Any
 
-# Control characters, those that reorder or break a line, and halves of surrogate pairs.
+# Control characters, characters that reorder or break a line, and halves of surrogate pairs.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
-    """One line. The escapes are those that JSON and YAML read back inside double quotes."""
+    """Returns a single line. JSON and YAML can read its escapes inside double quotes."""
     return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
 
 

@@ -21,35 +21,29 @@ class _Entry(NamedTuple):
 
 
 _COMMANDS = {
-    "serve": _Entry("servers.commands:serve", "Run a core and one edge, joined by the real stream."),
-    "core": _Entry("servers.commands:core", "Run the core alone."),
-    "edge": _Entry("servers.commands:edge", "Run an edge node, which answers apps."),
-    "ready": _Entry("servers.ready:ready", "Exit with 0 if a core or an edge is ready, and with 1 if not."),
+    "serve": _Entry("servers.commands:serve", "Run a core and one edge in a single process."),
+    "core": _Entry("servers.commands:core", "Run a core, which serves the admin API and the console."),
+    "edge": _Entry("servers.commands:edge", "Run an edge, which serves configs and flags to apps."),
+    "ready": _Entry("servers.ready:ready", "Check whether a core or an edge is ready."),
     "config": _Entry("admin.items:config", "Read and change configs."),
     "flag": _Entry("admin.items:flag", "Read and change flags."),
-    "explain": _Entry("admin.explain:explain", "Show what a user gets, and why each rule did or did not match."),
+    "explain": _Entry("admin.explain:explain", "Show which values a user gets, and why."),
     "segment": _Entry("admin.segments:segment", "Read and change segments."),
-    "users": _Entry("admin.users:users", "Read, change and import users' profiles."),
-    "events": _Entry("admin.events:events", "List and free the names of events. An environment may have only so many."),
-    "proposal": _Entry("admin.proposals:proposal", "Review the changes that wait for approval."),
-    "export": _Entry("admin.documents:export", "Write a project as one document, to FILE or to standard output."),
-    "apply": _Entry(
-        "admin.documents:apply", "Make a project match a document: show the plan, then apply all of it or nothing."
-    ),
-    "import": _Entry(
-        "admin.importing:import_settings", "Set defaults from a JSON, YAML, TOML or .env file of keys and values."
-    ),
-    "token": _Entry("admin.tokens:token", "Make and revoke tokens, for admins and for edges."),
-    "key": _Entry("admin.keys:key", "Make and revoke the keys that apps send to edges."),
+    "users": _Entry("admin.users:users", "Read, change and import user profiles."),
+    "events": _Entry("admin.events:events", "List and delete event names."),
+    "proposal": _Entry("admin.proposals:proposal", "Review changes that are waiting for approval."),
+    "export": _Entry("admin.documents:export", "Export a project's items and segments as one document."),
+    "apply": _Entry("admin.documents:apply", "Change a project to match a document."),
+    "import": _Entry("admin.importing:import_settings", "Import settings from a JSON, YAML, TOML or .env file."),
+    "token": _Entry("admin.tokens:token", "List, create and revoke admin tokens and edge tokens."),
+    "key": _Entry("admin.keys:key", "List, create and revoke the API keys that apps use."),
     "edges": _Entry("admin.fleet:edges", "List the connected edges, with their lag and their load."),
     "usage": _Entry("admin.fleet:usage", "Show a project's handshakes, quota and requests in one month."),
-    "mcp": _Entry("mcp.command:mcp", "Serve a coding assistant over MCP, on standard input and output."),
-    "backup": _Entry("machine.backups:backup", "Copy the database and the signing key into FILE, while the core runs."),
-    "restore": _Entry(
-        "machine.backups:restore", "Fill a data folder from a backup. Stop its core and Litestream first."
-    ),
-    "local": _Entry("machine.local:local", "Recover from a lock-out, or add an organisation, on the core's machine."),
-    "completion": _Entry("completion:completion", "Print the script that makes a shell complete commands and keys."),
+    "mcp": _Entry("mcp.command:mcp", "Run an MCP server for a coding assistant."),
+    "backup": _Entry("machine.backups:backup", "Back up the database and the signing key to a file."),
+    "restore": _Entry("machine.backups:restore", "Restore a data folder from a backup."),
+    "local": _Entry("machine.local:local", "Recover admin access, or add an organisation."),
+    "completion": _Entry("completion:completion", "Print a shell completion script for bash, zsh or fish."),
 }
 
 
@@ -89,6 +83,6 @@ class _LazyGroup(click.Group):
 def main() -> None:
     """Self-hosted remote config and feature flags.
 
-    Every option is also an environment variable: --cache-dir is TRIMTAB_CACHE_DIR. An option that belongs
-    to one command carries that command's name, as in TRIMTAB_KEY_CREATE_NAME.
+    You can also set every option through an environment variable. For example, --cache-dir is TRIMTAB_CACHE_DIR. If an
+    option belongs to one command, the variable includes the command's name, as in TRIMTAB_KEY_CREATE_NAME.
     """

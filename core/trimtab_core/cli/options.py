@@ -1,4 +1,4 @@
-"""Options, each of which is also an environment variable."""
+"""Declares options that can also be set through environment variables."""
 
 import os
 from collections.abc import Callable
@@ -12,14 +12,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
-    """An option that means the same on every command that has it: --cache-dir is TRIMTAB_CACHE_DIR."""
+    """An option with the same meaning in every command that has it: --cache-dir is TRIMTAB_CACHE_DIR."""
     return click.option(flag, *names, envvar=_variable(flag), **settings)
 
 
 def own_option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
     """An option that belongs to one command: --name of `key create` is TRIMTAB_KEY_CREATE_NAME.
 
-    So a variable that was set for another command, such as an edge's TRIMTAB_NAME, never reaches it.
+    A variable that was set for another command, such as an edge's TRIMTAB_NAME, therefore never affects it.
     """
     return click.option(flag, *names, cls=OwnOption, **settings)
 
@@ -41,7 +41,7 @@ def _variable(*words: str) -> str:
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
-    """Several options as one decorator."""
+    """Combines several options into one decorator."""
     return lambda command: reduce(lambda decorated, add: add(decorated), reversed(options), command)
 
 

@@ -91,7 +91,8 @@ def test_the_shell_completes_keys_and_environments_from_the_core(cli):
 
 
 def test_the_edge_command_loads_neither_the_core_nor_rich():
-    code = "import sys; from trimtab_core.cli.main import main; main.get_command(None, 'edge'); print(*sys.modules)"
+    code = "import sys; import trimtab_core.cli.main, trimtab_core.cli.servers.commands, trimtab_core.cli.servers.edge"
+    code += "; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "trimtab_edge.node.node" in loaded
     heavy = ("rich", "trimtab_core.store", "trimtab_core.services", "trimtab_core.api")

@@ -43,7 +43,7 @@ def test_an_export_applied_to_an_empty_project_exports_the_same(cli, core, write
 
 def test_an_export_by_a_narrowed_token_says_that_it_is_a_part(cli):
     narrow = cli.new_token("--scope", "admin:*", "--env", "development")
-    assert "holds only" in cli.run("export", "--token", narrow).stderr
+    assert "contains only" in cli.run("export", "--token", narrow).stderr
     assert cli.run("export").stderr == ""
 
 

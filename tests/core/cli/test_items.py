@@ -96,7 +96,7 @@ def test_rollback_restores_the_named_state_or_else_the_one_before(cli):
 def test_explain_says_why_each_rule_did_or_did_not_match(cli):
     cli("config", "set", "k", "1", "--rules", json.dumps(PRO))
     assert 'k = 100  (rollout)\n  rule 1 matches: plan is "pro"' in cli("explain", "k", "plan=pro")
-    assert "rule 1 is passed over: plan is missing" in cli("explain", "--user", "u")
+    assert "rule 1 does not match: plan is missing" in cli("explain", "--user", "u")
     cli("config", "archive", "k")
     assert cli.json("explain", "k", "--context", '{"plan": "pro"}')["k"]["reason"] == "archived"
 

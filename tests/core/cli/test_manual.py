@@ -17,7 +17,7 @@ def test_the_reference_page_is_what_the_commands_generate():
     assert script["PAGE"].read_text() == script["page"](), "run .venv/bin/python scripts/cli_reference.py"
 
 
-@pytest.mark.parametrize("page", ["cli", "config-as-code", "importing", "mcp"])
+@pytest.mark.parametrize("page", ["cli", "cli-reference", "config-as-code", "importing", "mcp"])
 def test_a_pages_commands_work_on_the_demo_and_print_what_it_shows(cli, core, write, page):
     cli("apply", "-", "--yes", input=invoke("export", "--data", core.data).stdout)
     cli("users", "set", "user-0")

@@ -89,7 +89,10 @@ async def test_with_a_gated_token_an_assistant_can_only_propose(shop):
 
 def test_without_the_extra_one_line_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "mcp", None)
-    assert cli.fails("mcp") == "Error: This needs the extra trimtab[mcp]. In your clone, run: pip install '.[mcp]'\n"
+    assert (
+        cli.fails("mcp")
+        == "Error: This command needs the optional dependency trimtab[mcp]. In your clone, run: pip install '.[mcp]'\n"
+    )
 
 
 async def test_with_two_projects_every_tool_uses_the_tokens_default_project(shop):

@@ -93,6 +93,6 @@ def test_importing_settings_never_overwrites_rules_that_came_meanwhile(cli, faul
 def test_an_import_that_is_cut_short_says_how_far_it_came(cli, faults, write):
     file = write("users.csv", "id\n" + "".join(f"u{n}\n" for n in range(2500)))
     faults += [None, (403, {})]
-    assert "The first 2,000 of 2,500 users are in" in cli.fails("users", "import", file)
+    assert "The first 2,000 of 2,500 users were imported" in cli.fails("users", "import", file)
     assert cli.json("users", "import", file) == {"imported": 2500, "created": 500}
     assert len(cli.json("users", "list", "--limit", 3000)) == 2500

@@ -131,7 +131,7 @@ def test_a_first_line_that_may_be_a_header_needs_an_option(cli, write):
         ("email;country\na@example.com;ID\nb@example.com;DE", "The columns are 'email', 'country'"),
         ('[{"email": "a", "plan": "pro"}]', "The fields are 'email', 'plan'"),
         ("u-1,pro\nu-2,free", "has no header"),
-        ("id plan\nu-1 pro", "this is no id"),
+        ("id plan\nu-1 pro", "this is not an id"),
         ('[{"id": "a"},\n{"id": "b"}', "not JSON"),
         ('[{"id": "a"},\n{"id": "b", "n": 1, "n": 2}]', "line 2: the key 'n' is already"),
         (gzip.compress(b"id\na")[:-9], "damaged"),

@@ -1,1 +1,1 @@
-"""The commands that call the admin API."""
+"""The commands that call the admin API of a running core."""

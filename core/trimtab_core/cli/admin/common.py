@@ -1,4 +1,4 @@
-"""The options that admin commands share, and the session that is made of them."""
+"""The options that the admin commands share, and the decorators that connect a command to the core."""
 
 from collections.abc import Callable, Iterable
 from functools import wraps
@@ -28,7 +28,7 @@ def _session(given: dict[str, Any], tell: Callable[[str], None]) -> Session:
 
 
 def completing(names: Callable[[Session], Iterable[str]]) -> Callable[[click.Context, Any, str], list[str]]:
-    """Shell completion that asks the core, and offers nothing if that fails."""
+    """Shell completion that requests the names from the core. If the request fails, it offers nothing."""
 
     def complete(ctx: click.Context, _: Any, start: str) -> list[str]:
         try:
@@ -42,27 +42,27 @@ def completing(names: Callable[[Session], Iterable[str]]) -> Callable[[click.Con
 _project_option: Decorator = option(
     "--project",
     metavar="NAME",
-    help="The project's name or id.  [default: that of the token's default environment, or the only one]",
+    help="The project's name or id.  [default: the project of the token's default environment, or the only project]",
     shell_complete=completing(lambda session: (project.name for project in session.me.projects)),
 )
 _env_option: Decorator = option(
     "--env",
     metavar="NAME",
-    help="The environment's key, name or id.  [default: the token's default, or the only one]",
+    help="The environment's key, name or id.  [default: the token's default environment, or the only environment]",
     shell_complete=completing(lambda session: (env.key for env in session.project.environments)),
 )
 _PLACES: dict[Reach, list[Decorator]] = {"org": [], "project": [_project_option], "env": [_env_option, _project_option]}
 _access_options: Decorator = together(
-    option("--core", metavar="URL", help="The core's address.  [default: that of the data folder's core]"),
-    option("--token", help="An admin token.  [default: the data folder's]"),
+    option("--core", metavar="URL", help="The core's address.  [default: the address in the data folder]"),
+    option("--token", help="An admin token.  [default: the token in the data folder]"),
     data_option,
-    option("--core-ca", metavar="FILE", help="Check the core's certificate against this authority, in PEM."),
-    option("--allow-plain-http", is_flag=True, help="Send the token to another machine without TLS."),
+    option("--core-ca", metavar="FILE", help="Trust this certificate authority for the core (a PEM file)."),
+    option("--allow-plain-http", is_flag=True, help="Allow the token to be sent to another machine without TLS."),
 )
 
 
 def connected(reach: Reach) -> Decorator:
-    """Adds the options that find the core, and passes the command a session."""
+    """Adds the options that find the core, and passes a `Target` to the command."""
 
     def decorate(command: Command) -> Command:
         @wraps(command)
@@ -76,7 +76,7 @@ def connected(reach: Reach) -> Decorator:
 
 
 def admin_command(reach: Reach) -> Decorator:
-    """As `connected`, with --json. The command gets the session, then the output."""
+    """Like `with_target`, but also adds --json. The command receives a `Target`, then an `Output`."""
 
     def decorate(command: Command) -> Command:
         @wraps(command)
@@ -88,18 +88,20 @@ def admin_command(reach: Reach) -> Decorator:
     return decorate
 
 
-# Its variable is the command's own, so that the TRIMTAB_YES of a pipeline's `apply` deletes nothing.
-without_asking: Decorator = own_option("--yes", "-y", is_flag=True, help="Do not ask first.")
+# Each command has its own variable, so a TRIMTAB_YES that was set for `apply` never confirms a deletion.
+without_asking: Decorator = own_option("--yes", "-y", is_flag=True, help="Do not ask for confirmation.")
 limit_option: Decorator = own_option(
-    "--limit", type=click.IntRange(1), metavar="N", default=100, help="The most rows to show."
+    "--limit", type=click.IntRange(1), metavar="N", default=100, help="The maximum number of rows to show."
 )
 encoding_option: Decorator = option(
-    "--encoding", metavar="NAME", help="The code page of a file that is not Unicode, such as cp1252."
+    "--encoding",
+    metavar="NAME",
+    help="The file's encoding, such as cp1252. You need this only for a file that is not Unicode.",
 )
 
 
 class Json(click.ParamType[Any]):
-    """An option's value that is a JSON list or object."""
+    """The type of an option whose value is a JSON list or object."""
 
     name = "json"
 
@@ -119,7 +121,7 @@ class Json(click.ParamType[Any]):
 
 
 def named(rows: Iterable[dict[str, Any]], reference: str, noun: str) -> dict[str, Any]:
-    """The row with that id, or the only one with that name."""
+    """Returns the row with that id, or the only row with that name."""
     found = [row for row in rows if reference in (row["id"], row["name"])]
     if len(found) != 1:
         raise Invalid(
@@ -131,7 +133,7 @@ def named(rows: Iterable[dict[str, Any]], reference: str, noun: str) -> dict[str
 
 
 def pairs(words: Iterable[str]) -> dict[str, str]:
-    """From arguments such as plan=pro."""
+    """Parses arguments such as plan=pro."""
     found: dict[str, str] = {}
     for word in words:
         name, equals, value = word.partition("=")

@@ -26,14 +26,14 @@ from trimtab_core.cli.remote.session import Session
 @click.argument("file", required=False, type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
 @admin_command("project")
 def export(session: Session, out: Output, file: Path | None) -> None:
-    """Write a project as one document, to FILE or to standard output.
+    """Export a project's items and segments as one document.
 
-    It is YAML, unless --json is given or FILE ends in .json.
+    The document is written to FILE, or to standard output. It is YAML, unless you give --json or FILE ends in .json.
     """
     document = session.core.get(f"{session.project_path}/export").data
     me = session.me
     if me.env_ids is not None or me.key_prefixes is not None or "segments:read" not in me.scopes:
-        note("The document holds only the environments, keys and segments that this token may read.")
+        note("The document contains only the environments, keys and segments that this token may read.")
     is_json = out.is_json or (file is not None and file.suffix.lower() == ".json")
     content = (as_json(document, indent=2) + "\n" if is_json else as_yaml(document)).encode()
     if file is None or str(file) == "-":
@@ -46,12 +46,15 @@ def export(session: Session, out: Output, file: Path | None) -> None:
 @click.command()
 @click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, allow_dash=True))
 @plan_options
-@option("--prune", is_flag=True, help="Also delete the items and segments that the file lacks.")
+@option("--prune", is_flag=True, help="Also delete the items and segments that are not in the file.")
 @keep_halt_option
 @encoding_option
 @admin_command("project")
 def apply(session: Session, out: Output, path: str, encoding: str | None, **choices: Any) -> None:
-    """Make a project match a document: show the plan, then apply all of it or nothing."""
+    """Change a project to match a document.
+
+    The command first shows a plan of the changes. It then applies either the whole plan or nothing.
+    """
     warn_if_env_is_ignored("a document applies to")
     with opened(path, encoding) as file:
         tree = read_asking(file, lambda: read_document(file), may_ask=not choices["yes"])

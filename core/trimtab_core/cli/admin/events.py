@@ -12,7 +12,10 @@ from trimtab_core.cli.remote.session import Session
 
 @click.group()
 def events() -> None:
-    """List and free the names of events. An environment may have only so many."""
+    """List and delete event names.
+
+    Each environment can store a limited number of event names. Delete unused names to make room for new ones.
+    """
 
 
 @events.command("list")
@@ -32,7 +35,7 @@ def list_all(session: Session, out: Output) -> None:
 @without_asking
 @admin_command("env")
 def delete(session: Session, out: Output, names: tuple[str, ...], yes: bool) -> None:
-    """Free event names, and delete every user's events and totals of those names."""
+    """Delete event names, with every user's events and totals for those names."""
     unique = list(dict.fromkeys(names))
     what = f"{counted(len(unique), 'event name')} from {session.place}, with all such events and their totals"
     confirm(f"Delete {what}?", yes=yes)

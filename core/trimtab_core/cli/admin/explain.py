@@ -13,15 +13,16 @@ from trimtab_core.cli.remote.session import Session
 
 @click.command()
 @click.argument("words", nargs=-1, metavar="[KEY]... [NAME=VALUE]...")
-@own_option("--user", metavar="ID", help="The user's id, as id=ID is.")
-@own_option("--context", type=Json(dict), help="Attributes as a JSON object, for lists and nested ones.")
+@own_option("--user", metavar="ID", help="The user's id. This is the same as the argument id=ID.")
+@own_option("--context", type=Json(dict), help="Attributes as a JSON object. Use this for lists and nested values.")
 @admin_command("env")
 def explain(
     session: Session, out: Output, words: tuple[str, ...], user: str | None, context: dict[str, Any] | None
 ) -> None:
-    """Show what a user gets, and why each rule did or did not match.
+    """Show which values a user gets, and why.
 
-    Each NAME=VALUE is an attribute of the request. Without a KEY, every config and flag is shown.
+    The output says why each rule did or did not match. Each NAME=VALUE is an attribute of the request. Without a KEY,
+    every config and flag is shown.
     """
     attributes = (context or {}) | pairs(word for word in words if "=" in word)
     question = {
@@ -35,7 +36,7 @@ def explain(
         variant = f", variant {verdict['variant']}" if "variant" in verdict else ""
         out.line(f"{key} = {as_json(verdict['value'])}  ({verdict['reason']}{variant})")
         for step in verdict["rules"]:
-            verb, colour = ("matches", "green") if step["matched"] else ("is passed over", None)
+            verb, colour = ("matches", "green") if step["matched"] else ("does not match", None)
             out.line(f"  rule {step['index'] + 1} {verb}: {step['why']}", colour)
         for note in verdict.get("notes", ()):
             out.line(f"  Note: {note}", "yellow")

@@ -1,4 +1,4 @@
-"""Asking the person at the terminal how to read a file that is ambiguous. A script is never asked."""
+"""Asks the user how to read an ambiguous file. It asks only in a terminal."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 def read_asking(file: TextFile, read: Callable[..., T], *, may_ask: bool = True) -> T:
-    """Calls `read` until it meets no ambiguity. The answers so far are its keyword arguments."""
+    """Calls `read` until it finds no ambiguity, and passes the answers so far as keyword arguments."""
     answers: dict[str, Any] = {}
     while True:
         try:

@@ -38,7 +38,7 @@ def edges(session: Session, out: Output) -> None:
 
 
 @click.command()
-@own_option("--month", metavar="YYYY-MM", help="[default: this one, in UTC]")
+@own_option("--month", metavar="YYYY-MM", help="The month to show.  [default: the current month, in UTC]")
 @admin_command("project")
 def usage(session: Session, out: Output, month: str | None) -> None:
     """Show a project's handshakes, quota and requests in one month."""

@@ -1,4 +1,4 @@
-"""Keeping the secrets in a file of settings away from client keys, and out of the printed plan."""
+"""Hides the secrets in a settings file from client keys, and from the printed plan."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,7 +13,7 @@ _KEYS_NAMED = 10
 
 
 class ImportSecrets:
-    """`held` has the items that exist. An import never makes a serverOnly item public, even with `public`."""
+    """`existing` has the project's items. An import never makes a serverOnly item public, even with `public`."""
 
     def __init__(self, settings: Iterable[Setting], held: Mapping[str, dict[str, Any]], *, public: bool) -> None:
         self._reasons = {s.key: reason for s in settings if (reason := secret_reason(s.key, s.value))}
@@ -26,7 +26,7 @@ class ImportSecrets:
         return bool(self._held.get(key, {}).get("serverOnly"))
 
     def redacted(self, plan: dict[str, Any]) -> dict[str, Any]:
-        """A secret that is being replaced is hidden too."""
+        """Returns the plan without secret values. It also hides an old secret that is being replaced."""
         steps = []
         for step in plan["changes"]:
             key, old = step["key"], (step["before"] or {}).get("defaultValue")
@@ -39,7 +39,7 @@ class ImportSecrets:
         return plan | {"changes": steps, "warnings": warnings}
 
     def explain(self, out: Output, plan: dict[str, Any]) -> None:
-        """Says who can read each item that the plan changes."""
+        """Prints who can read each item that the plan changes."""
         keys = list(dict.fromkeys(step["key"] for step in plan["changes"]))
         for key in filter(self._reasons.__contains__, keys):
             reason = self._reasons[key]
@@ -50,7 +50,7 @@ class ImportSecrets:
             elif not self._was_server_only(key):
                 warn(
                     f"{key} looks like a secret: {reason}. It becomes serverOnly in every environment, so "
-                    "apps with a client key stop getting it. They could read its old value, so replace that if it "
+                    "apps with a client key stop getting it. They could read its old value, so rotate that value if it "
                     "was a secret. To leave the item public, give --public."
                 )
         if private := [key for key in keys if self.is_server_only(key)]:

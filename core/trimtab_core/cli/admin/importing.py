@@ -1,4 +1,4 @@
-"""`trimtab import`. It turns keys and values into a document that changes nothing but those defaults."""
+"""`trimtab import`. It turns a settings file into a project document that changes only those default values."""
 
 from functools import partial
 from typing import Any
@@ -24,10 +24,17 @@ from trimtab_edge.rules.values import type_of
 @click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, allow_dash=True))
 @plan_options
 @own_option(
-    "--format", "file_format", type=click.Choice(list(PARSERS)), help="[default: by the file's name or content]"
+    "--format",
+    "file_format",
+    type=click.Choice(list(PARSERS)),
+    help="The file's format.  [default: detected from its name or content]",
 )
-@own_option("--flatten", is_flag=True, help="Make a dotted key of each nested value, not one JSON item.")
-@own_option("--public", is_flag=True, help="Let client keys read even what looks like a secret.")
+@own_option(
+    "--flatten",
+    is_flag=True,
+    help="Import each nested value as its own item with a dotted key, instead of as one JSON item.",
+)
+@own_option("--public", is_flag=True, help="Let client keys read values that look like secrets.")
 @only_here_option
 @encoding_option
 @admin_command("env")
@@ -42,10 +49,11 @@ def import_settings(
     encoding: str | None,
     **choices: Any,
 ) -> None:
-    """Set defaults from a JSON, YAML, TOML or .env file of keys and values.
+    """Import settings from a JSON, YAML, TOML or .env file.
 
-    A key that exists changes in one environment, and keeps its rules. A new key becomes a config, in this
-    environment only or in all. What looks like a secret becomes serverOnly, so that client keys cannot read it.
+    If a key exists, its default value changes in one environment, and its rules do not change. A new key becomes a
+    config, in this environment only or in all environments. A value that looks like a secret becomes serverOnly, so
+    that client keys cannot read it.
     """
     with opened(path, encoding) as file:
         source = read_asking(file, partial(SettingsFile, file, file_format=file_format), may_ask=not choices["yes"])
@@ -68,7 +76,7 @@ def import_settings(
             session,
             out,
             {"version": 1, "items": items},
-            # The document repeats the exported rules, so it holds only while the export does.
+            # The document repeats the exported rules, so it is valid only while the project is unchanged.
             etag=exported.headers["ETag"],
             ignored_warnings=("secret_exposed",),
             redact=secrets.redacted,

@@ -32,7 +32,7 @@ _TYPES = {"config": get_args(ValueType), "flag": ("boolean", "string")}
 
 class _Setter(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Takes a negative number for the value, where click would see an unknown option."""
+        """Treats a negative number as the value. By default, click would reject it as an unknown option."""
         wants_value = {p.opts[0] for p in self.params if isinstance(p, click.Option) and not p.is_flag}
         for n, word in enumerate(args):
             if "--" not in args and re.match(r"-\d", word) and n and args[n - 1] not in wants_value:
@@ -45,18 +45,16 @@ def _group(kind: ItemKind) -> click.Group:
     keys = completing(lambda session: (row["key"] for row in rows(session, kind)))
     key_argument = click.argument("key", shell_complete=keys)
 
-    @group.command("list")
+    @group.command("list", help=f"List the {kind}s, with their default values in one environment.")
     @admin_command("env")
     def list_all(session: Session, out: Output) -> None:
-        """List them, with their defaults in one environment."""
         columns = {"key": "key", "type": "type", **_STATE_COLUMNS, "description": "description"}
         out.listing(rows(session, kind), columns, f"There are no {kind}s in {session.place}.")
 
-    @group.command()
+    @group.command(help=f"Show a {kind}, with its rules.")
     @key_argument
     @admin_command("env")
     def get(session: Session, out: Output, key: str) -> None:
-        """Show one, with its rules."""
         item = Item(session, kind, key)
         out.result(item.current)
         out.fields(_details(item, session.place))
@@ -64,19 +62,25 @@ def _group(kind: ItemKind) -> click.Group:
     @group.command("set", cls=_Setter)
     @key_argument
     @click.argument("value", required=False)
-    @own_option("--type", "value_type", type=click.Choice(_TYPES[kind]), help="A new key's type.")
-    @own_option("--rules", type=Json(list), help="Replace the rules. Segments go by name.")
+    @own_option("--type", "value_type", type=click.Choice(_TYPES[kind]), help="The type of a new item.")
+    @own_option("--rules", type=Json(list), help="Replace the rules with this JSON list. Refer to segments by name.")
     @own_option("--description", help="Replace the description, which all environments share.")
-    @own_option("--server-only/--public", default=None, help="Hide it from client keys, or not, in all environments.")
+    @own_option(
+        "--server-only/--public",
+        default=None,
+        help="Hide the item from client keys, or show it to them. This applies to all environments.",
+    )
     @only_here_option
     @admin_command("env")
     def set_one(
         session: Session, out: Output, key: str, value: str | None, value_type: ValueType | None, **more: Any
     ) -> None:
-        """Set the default in one environment. What is not given stays.
+        """Create an item, or change it in one environment.
 
-        A new key gets the type that VALUE spells, unless --type names one. With --only-here, other environments
-        leave a new key out until it is given a value there.
+        VALUE is the default value. Anything that you leave out does not change.
+
+        The type of a new item is inferred from VALUE, unless you give --type. With --only-here, other environments do
+        not serve a new item until you set a value there.
         """
         item, chosen = Item(session, kind, key), more.pop("only_here")
         known = item.current["type"] if item.exists else None
@@ -91,21 +95,28 @@ def _group(kind: ItemKind) -> click.Group:
     @group.command(cls=_Setter)
     @key_argument
     @click.argument("value", required=False)
-    @own_option("--rules", type=Json(list), help="The rules to try. Segments go by name.")
+    @own_option("--rules", type=Json(list), help="The rules to preview, as a JSON list. Refer to segments by name.")
     @admin_command("env")
     def preview(session: Session, out: Output, key: str, value: str | None, rules: list[Any] | None) -> None:
-        """Count the stored users whom a new default or new rules would affect. Nothing is saved."""
+        """Count the stored users that a change would affect.
+
+        Give a new default value, new rules or both. Nothing is saved.
+        """
         item = Item(session, kind, key)
         edit = Edit(UNSET if value is None else as_type(value, item.current["type"]), rules)
         show_preview(out, item.preview(edit, None))
 
     @group.command()
     @key_argument
-    @own_option("--only-here", is_flag=True, help="Only stop serving it in one environment. Its history stays.")
+    @own_option(
+        "--only-here",
+        is_flag=True,
+        help="Stop serving the item in one environment, instead of deleting it. Its history is kept.",
+    )
     @without_asking
     @admin_command("env")
     def delete(session: Session, out: Output, key: str, only_here: bool, yes: bool) -> None:
-        """Delete one from every environment, with its history."""
+        """Delete an item and its history from every environment."""
         if only_here:
             item = Item(session, kind, key)
             confirm(f"Stop serving the {kind} {item.current['key']} in {session.place}?", yes=yes)
@@ -128,7 +139,7 @@ def _group(kind: ItemKind) -> click.Group:
     @limit_option
     @admin_command("env")
     def history(session: Session, out: Output, key: str, limit: int) -> None:
-        """List the states that one has had, newest first."""
+        """List an item's current and earlier states, newest first."""
         columns = {
             "id": "id",
             "time": lambda row: moment(row["createdAt"]),
@@ -146,7 +157,10 @@ def _group(kind: ItemKind) -> click.Group:
     def rollback(
         session: Session, out: Output, key: str, history_id: str | None, keep_halt: bool | None = None
     ) -> None:
-        """Restore a state from the history, or else the one before."""
+        """Restore an earlier state of an item.
+
+        HISTORY_ID is an id from the history command. Without it, the previous state is restored.
+        """
         item = Item(session, kind, key)
         earlier = item.earlier_state(history_id)
         for finding in item.rollback_findings(earlier):
@@ -155,7 +169,7 @@ def _group(kind: ItemKind) -> click.Group:
             if keep_halt is None and finding.code == "halt_ends":
                 keep_halt = choose_keep_halt(may_ask=not out.is_json)
             elif keep_halt is None and finding.code == "halted_flag_removed" and has_terminal():
-                confirm("Roll back all the same?", yes=out.is_json)
+                confirm("Roll back anyway?", yes=out.is_json)
         _report(out, item.roll_back(earlier, keep_halt=bool(keep_halt)))
 
     def add_switch(action: str, done: str, about: str) -> None:
@@ -165,16 +179,20 @@ def _group(kind: ItemKind) -> click.Group:
         def switch(session: Session, out: Output, key: str) -> None:
             _report(out, Item(session, kind, key).switch(action, done))
 
-    add_switch("archive", "Archived", "Give everybody the default, and keep the rules.")
-    add_switch("unarchive", "Unarchived", "Use the rules again.")
+    add_switch("archive", "Archived", "Serve the default value to all users. The rules stay stored.")
+    add_switch("unarchive", "Unarchived", "Use an archived item's rules again.")
     if kind == "flag":
-        add_switch("halt", "Halted", "Give everybody false, or a string flag's default.")
-        add_switch("resume", "Resumed", "End a halt.")
+        add_switch(
+            "halt",
+            "Halted",
+            "Turn a flag off for all users.\n\nA boolean flag serves false. A string flag serves its default value.",
+        )
+        add_switch("resume", "Resumed", "End a halt, so that the flag's rules apply again.")
     return group
 
 
 def _with_audience(session: Session, item: Item, edit: Edit) -> Edit:
-    """Offers to hide what looks like a secret from client keys, before any of them can read it."""
+    """Offers to make a value that looks like a secret serverOnly, before any client key can read it."""
     for finding in item.findings(edit):
         if finding.code == "secret_exposed":
             warn(finding.message(item.key, session.place))
@@ -183,7 +201,7 @@ def _with_audience(session: Session, item: Item, edit: Edit) -> Edit:
 
 
 def _check_shared_fields(session: Session, item: Item, edit: Edit, *, may_ask: bool) -> None:
-    """The description and serverOnly change in every environment, although the command names one."""
+    """Warns that the description and serverOnly change in every environment, although the command names one."""
     if session.env_name is None and session.env.mode == "live":
         return
     if edit.description not in (None, item.current["description"]):
@@ -204,11 +222,11 @@ def _value(text: str, value_type: ValueType | None, kind: ItemKind) -> Any:
         with suppress(Invalid):  # It may have comments or trailing commas.
             return as_type(text, "json")
     value = guessed(text)
-    # A type is for ever, so a near miss is not quietly made text.
+    # A type can never be changed, so a value that is almost a number or JSON must not silently become text.
     if value == text and as_number(text) is not None:
         raise Invalid(f"{text} may be a number or text. Say which, with --type number or --type string.")
     if value == text and text.startswith(("{", "[")):
-        raise Invalid("The value starts as JSON does, but is not JSON. Mend it, or give --type string.")
+        raise Invalid("The value starts like JSON, but is not JSON. Correct it, or give --type string.")
     return value
 
 

@@ -14,13 +14,16 @@ _TRAITS = {"requireSession": "requires a session", "allowProfileWrites": "writes
 
 @click.group()
 def key() -> None:
-    """Make and revoke the keys that apps send to edges."""
+    """List, create and revoke the API keys that apps use."""
 
 
 @key.command("list")
 @admin_command("env")
 def list_all(session: Session, out: Output) -> None:
-    """List an environment's keys, with a warning for each whose batches have had operations rejected."""
+    """List an environment's API keys.
+
+    The command warns about each key that sent a batch in which operations were rejected.
+    """
     columns: dict[str, Any] = {
         "id": "id",
         "name": "name",
@@ -41,15 +44,15 @@ def list_all(session: Session, out: Output) -> None:
 
 @key.command()
 @click.argument("kind", type=click.Choice(["client", "server"]))
-@own_option("--name", help="What the key is for.")
+@own_option("--name", help="A name that says what the key is for.")
 @own_option("--require-session", is_flag=True, help="Refuse reads that have no session token.")
 @own_option("--allow-profile-writes", is_flag=True, help="Let a client key change profiles.")
 @admin_command("env")
 def create(session: Session, out: Output, require_session: bool, allow_profile_writes: bool, **fields: Any) -> None:
-    """Make a key, and print its secret this once."""
+    """Create an API key and print its secret, which is shown only once."""
     body = fields | {"requireSession": require_session, "allowProfileWrites": allow_profile_writes}
     made = session.core.write("POST", f"{session.env_path}/keys", body).data
-    note(f"Created a {made['kind']} key for {session.place}. Its secret is shown only this once.")
+    note(f"Created a {made['kind']} key for {session.place}. Its secret is shown only once.")
     out.done(made, made["key"])
 
 
@@ -58,7 +61,7 @@ def create(session: Session, out: Output, require_session: bool, allow_profile_w
 @without_asking
 @admin_command("env")
 def revoke(session: Session, out: Output, reference: str, yes: bool) -> None:
-    """End a key at once. Apps that send it are refused."""
+    """Revoke an API key. Edges immediately reject requests that use it."""
     found = named(session.core.rows(f"{session.env_path}/keys"), reference, "key")
     what = f"the {found['kind']} key {found['name']} of {session.place}"
     confirm(f"Revoke {what}?", yes=yes)

@@ -1,4 +1,4 @@
-"""Keeping a change that is meant for one environment out of the others."""
+"""The --only-here option, which keeps a new item out of the other environments."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -20,18 +20,19 @@ only_here_option: Decorator = click.option(
     "--only-here/--everywhere",
     envvar="TRIMTAB_ONLY_HERE",
     default=None,
-    help="Serve a new key in this environment only, or in all.  [default: ask in a terminal, and otherwise all]",
+    help="Serve a new key in this environment only, or in all environments.  "
+    "[default: ask in a terminal, otherwise all environments]",
 )
 
 
 def choose_only_here(
     session: Session, new_keys: Sequence[str], known_keys: Iterable[str], chosen: bool | None, *, may_ask: bool = True
 ) -> bool:
-    """Whether new keys are served in the session's environment only. A script that has not chosen gets False."""
+    """Returns whether to serve new keys in the target environment only. In a script, the default is False."""
     if chosen is not None or not new_keys:
         return bool(chosen)
     others = [env for env in session.project_of(session.env).environments if env != session.env]
-    is_narrowed = session.me.env_ids is not None  # Then there may be environments that the token cannot see.
+    is_narrowed = session.me.env_ids is not None  # The token may not see every environment.
     if may_ask and has_terminal() and (others or is_narrowed):
         return _ask(session, new_keys, list(known_keys), ", ".join(env.key for env in others) or "the others")
     if is_narrowed and not others:
@@ -47,7 +48,7 @@ def choose_only_here(
 
 
 def warn_if_env_is_ignored(what: str) -> None:
-    """For a command that takes no environment, run by somebody who may think that they have chosen one."""
+    """Warns a user who has set TRIMTAB_ENV that this command affects every environment."""
     if env := os.environ.get("TRIMTAB_ENV"):
         warn(f"TRIMTAB_ENV is {env}, but {what} every environment of the project.")
 

@@ -1,4 +1,4 @@
-"""What commands print: text for people, or with --json nothing but JSON. Notes go to standard error."""
+"""Prints a command's output: text for people, or only JSON with --json. Notes go to standard error."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,7 +11,7 @@ import click
 from trimtab_core.cli.escaping import as_json, printable
 from trimtab_edge.errors import SetupError
 
-# Each column's title, with the field that it shows or a function of the row.
+# Maps each column's title to a field name, or to a function that computes the cell from the row.
 Columns = Mapping[str, str | Callable[[Any], object]]
 
 _BRIEF_CHARS = 60
@@ -20,7 +20,7 @@ _UNLIMITED_WIDTH = 1_000_000
 
 @dataclass(frozen=True)
 class Output:
-    """`result` prints only with --json, and the other methods only without."""
+    """`result` prints only with --json, and the other methods print only without it."""
 
     is_json: bool
     to_stderr: bool = False
@@ -63,7 +63,7 @@ class Output:
             table.add_column(title, overflow="fold")
         for row in rows:
             table.add_row(*(Text(printable("" if cell is None else str(cell))) for cell in row))
-        # In a pipe a row stays on one line, for grep.
+        # In a pipe, each row stays on one line so that grep works.
         console = Console(width=None if sys.stdout.isatty() else _UNLIMITED_WIDTH)
         with console.capture() as captured:
             console.print(table)
@@ -91,14 +91,14 @@ def confirm(question: str, *, yes: bool) -> None:
     if yes:
         return
     if not sys.stdin.isatty():
-        raise SetupError(f"{question} There is no terminal to ask, so nothing was changed. Give --yes.")
+        raise SetupError(f"{question} There is no terminal to ask in, so nothing was changed. Give --yes to confirm.")
     if not click.confirm(printable(question), err=True):
         raise click.ClickException("Nothing was changed.")
 
 
 @contextmanager
 def progress(doing: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal's standard error. Gives what to call with the amount done so far."""
+    """Shows a progress bar if standard error is a terminal. Yields a function that takes the amount done so far."""
     from rich.console import Console
     from rich.progress import Progress
 

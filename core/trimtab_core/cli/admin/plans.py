@@ -1,4 +1,4 @@
-"""Showing a plan, and applying exactly what was shown."""
+"""Shows the plan for a project document, and applies exactly that plan."""
 
 from collections.abc import Callable, Container
 from difflib import SequenceMatcher
@@ -34,9 +34,9 @@ def plan_and_apply(
     redact: Callable[[dict[str, Any]], dict[str, Any]] = dict,
     explain: Callable[[Output, dict[str, Any]], None] | None = None,
 ) -> None:
-    """`redact` gives a plan as it may be printed, and `explain` adds lines below it."""
+    """`redact` returns a plan that is safe to print. `explain` prints more lines below the plan."""
     path, project = f"{session.project_path}/apply", f"the project {session.project.name}"
-    # Whoever is asked must see the plan, even when standard output is kept for JSON.
+    # A user who must confirm the plan has to see it, even when standard output is reserved for JSON.
     shown = Output(is_json=False, to_stderr=True) if out.is_json and not (dry_run or yes) else out
     while True:
         query = {"prune": prune, "keepHalt": keep_halt or None}
@@ -105,7 +105,7 @@ def _show_new(out: Output, field: str, value: Any, env_lead: str) -> None:
 
 
 def show_difference(out: Output, field: str, before: Any, after: Any) -> None:
-    """Short values stand side by side. Rules are compared one by one, and long values line by line."""
+    """Short values are printed side by side. Rules are compared one by one, and long values line by line."""
     if field == "rules" and isinstance(before, list):
         old, new = ([as_json(rule) for rule in rules] for rules in (before, after))
     elif len(both := f"{as_json(before)} -> {as_json(after)}") <= _ONE_LINE_CHARS:

@@ -19,15 +19,18 @@ _id_argument = click.argument("proposal_id", metavar="ID")
 
 @click.group()
 def proposal() -> None:
-    """Review the changes that wait for approval."""
+    """Review changes that are waiting for approval."""
 
 
 @proposal.command("list")
-@own_option("--status", type=_STATUSES, default="pending", help="Which to list.")
+@own_option("--status", type=_STATUSES, default="pending", help="List only proposals with this status.")
 @limit_option
 @admin_command("project")
 def list_all(session: Session, out: Output, status: str, limit: int) -> None:
-    """List proposals, newest first. Without --project, those of every project."""
+    """List proposals, newest first.
+
+    Without --project, the list covers every project.
+    """
     project_id = None if session.project_name is None else session.project.id
     rows = session.core.rows(_ALL, limit, status=None if status == "all" else status, projectId=project_id)
     columns: dict[str, Any] = {
@@ -45,7 +48,7 @@ def list_all(session: Session, out: Output, status: str, limit: int) -> None:
 @_id_argument
 @admin_command("org")
 def get(session: Session, out: Output, proposal_id: str) -> None:
-    """Show all that one would change."""
+    """Show everything that a proposal would change."""
     found = session.core.get(f"{_ALL}/{part(proposal_id)}").data
     out.result(found)
     out.fields(
@@ -74,8 +77,8 @@ def _add_decision(action: str, done: str, about: str) -> None:
         out.done(decided, f"{done} the proposal for {_subject(session, decided)}: {_summary(decided)}.")
 
 
-_add_decision("apply", "Applied", "Approve one, and make its change.")
-_add_decision("cancel", "Cancelled", "Turn one down.")
+_add_decision("apply", "Applied", "Approve a proposal and apply its change.")
+_add_decision("cancel", "Cancelled", "Cancel a proposal without applying it.")
 
 
 def _subject(session: Session, row: dict[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""Warnings, and the questions that follow them in a terminal. Both go to standard error."""
+"""Prints warnings, and asks yes-or-no questions in a terminal. Both go to standard error."""
 
 import sys
 
@@ -12,7 +12,7 @@ keep_halt_option: Decorator = click.option(
     "--keep-halt/--end-halt",
     envvar="TRIMTAB_KEEP_HALT",
     default=None,
-    help="Keep a flag halted where this would end its halt, or let it go live.  [default: ask in a terminal]",
+    help="If the change would end a flag's halt, keep the flag halted or let it go live.  [default: ask in a terminal]",
 )
 
 
@@ -29,7 +29,7 @@ def ask(question: str, *, default: bool) -> bool:
 
 
 def choose_keep_halt(*, may_ask: bool) -> bool:
-    """Follows a warning that a halt would end. In a script it does end, unless --keep-halt is given."""
+    """Call this after warning that a halt would end. In a script, the halt ends unless --keep-halt is given."""
     if may_ask and has_terminal():
         return ask("Keep the halt, and make the rest of the change?", default=True)
     note("To keep the halt, give --keep-halt.")

@@ -35,7 +35,7 @@ def segment() -> None:
 @segment.command("list")
 @admin_command("project")
 def list_all(session: Session, out: Output) -> None:
-    """List them, with their members in all environments together."""
+    """List the segments, with their total members across all environments."""
     columns: dict[str, Any] = {
         "name": "name",
         "source": "source",
@@ -50,7 +50,7 @@ def list_all(session: Session, out: Output) -> None:
 @_name_argument
 @admin_command("project")
 def get(session: Session, out: Output, name: str) -> None:
-    """Show one, with its rules."""
+    """Show a segment, with its rules."""
     found = _segments(session).named(name)
     out.result(found)
     out.fields(
@@ -66,13 +66,21 @@ def get(session: Session, out: Output, name: str) -> None:
 
 @segment.command("set")
 @_name_argument
-@own_option("--rules", type=Json(dict), help="The tree of conditions. A new segment needs it.")
-@own_option("--source", type=click.Choice(["profile", "context"]), help="[default: profile, when new]")
+@own_option("--rules", type=Json(dict), help="The conditions, as a JSON object. A new segment requires this option.")
+@own_option(
+    "--source",
+    type=click.Choice(["profile", "context"]),
+    help="Whether the conditions test stored profiles or each request's attributes.  "
+    "[default: profile, for a new segment]",
+)
 @own_option("--description", help="What the segment is for.")
-@own_option("--rename", metavar="NAME", help="A new name. Rules that use the segment follow.")
+@own_option("--rename", metavar="NAME", help="A new name. Rules that use the segment continue to work.")
 @admin_command("project")
 def set_one(session: Session, out: Output, name: str, rename: str | None, **fields: Any) -> None:
-    """Make one, or change what is given of it, for every environment."""
+    """Create or change a segment.
+
+    The change applies to every environment. Anything that you leave out does not change.
+    """
     segments = _segments(session)
     body = {field: value for field, value in (fields | {"name": rename}).items() if value is not None}
     if not body:
@@ -89,9 +97,9 @@ def set_one(session: Session, out: Output, name: str, rename: str | None, **fiel
 @_name_argument
 @admin_command("project")
 def evaluate(session: Session, out: Output, name: str) -> None:
-    """Have its members worked out again, in the background."""
+    """Recompute a segment's members in the background."""
     reply = session.core.write("POST", f"{_path(session, name)}/evaluate")
-    out.done(reply.data, f"The core is working out the members of {name}.")
+    out.done(reply.data, f"The core is computing the members of {name}.")
 
 
 @segment.command()
@@ -99,7 +107,7 @@ def evaluate(session: Session, out: Output, name: str) -> None:
 @without_asking
 @admin_command("project")
 def delete(session: Session, out: Output, name: str, yes: bool) -> None:
-    """Delete one that no rule uses."""
+    """Delete a segment that no rule uses."""
     path, what = _path(session, name), f"the segment {name} from the project {session.project.name}"
     warn_if_env_is_ignored("a segment belongs to")
     confirm(f"Delete {what}?", yes=yes)

@@ -25,7 +25,7 @@ def _rows(session: Session) -> Iterator[dict[str, Any]]:
 
 @click.group()
 def token() -> None:
-    """Make and revoke tokens, for admins and for edges."""
+    """List, create and revoke admin tokens and edge tokens."""
 
 
 @token.command("list")
@@ -41,24 +41,34 @@ def list_all(session: Session, out: Output) -> None:
         "keys": lambda row: " ".join(f"{prefix}*" for prefix in row.get("keyPrefixes") or [""]),
         "expires": lambda row: moment(row["expiresAt"]),
     }
-    out.listing(_rows(session), columns, "There are no tokens within this one's reach.")
+    out.listing(_rows(session), columns, "There are no tokens that this token can access.")
 
 
 @token.command()
 @click.argument("name")
-@own_option("--scope", multiple=True, help="What an admin token may do, such as configs:write or admin:*.")
-@own_option("--edge", is_flag=True, help="Make a token for edge nodes.")
-@own_option("--env", "envs", multiple=True, metavar="NAME", help="Reach only this environment.")
-@own_option("--default-env", metavar="NAME", help="The environment that it means when it names none.")
-@own_option("--key-prefix", multiple=True, help="Reach only the keys that start with this.")
-@own_option("--requires-approval", is_flag=True, help="Turn its changes into proposals.")
-@own_option("--rate-limit", type=click.IntRange(1), metavar="N", help="Requests a minute.  [default: 600]")
-@own_option("--expires", metavar="TIME", help="When it ends, as a date or in RFC 3339.")
+@own_option("--scope", multiple=True, help="A permission for an admin token, such as configs:write or admin:*.")
+@own_option("--edge", is_flag=True, help="Create an edge token instead of an admin token.")
+@own_option("--env", "envs", multiple=True, metavar="NAME", help="Limit the token to this environment.")
+@own_option("--default-env", metavar="NAME", help="The environment to use when a request does not name one.")
+@own_option("--key-prefix", multiple=True, help="Limit the token to items whose key starts with this prefix.")
+@own_option(
+    "--requires-approval",
+    is_flag=True,
+    help="Turn the token's changes into proposals, which somebody else must approve.",
+)
+@own_option(
+    "--rate-limit",
+    type=click.IntRange(1),
+    metavar="N",
+    help="The maximum number of requests per minute.  [default: 600]",
+)
+@own_option("--expires", metavar="TIME", help="When the token expires, as a date or an RFC 3339 time.")
 @admin_command("project")
 def create(session: Session, out: Output, name: str, edge: bool, envs: tuple[str, ...], **given: Any) -> None:
-    """Make a token, and print its secret this once.
+    """Create a token and print its secret, which is shown only once.
 
-    It reaches every project unless --env narrows it. --project only says whose environments are meant.
+    The token can access every project, unless you limit it with --env. --project does not limit the token. It only
+    selects the project in which environment names are looked up.
     """
     powers = {
         "scopes": list(given["scope"]),
@@ -79,7 +89,7 @@ def create(session: Session, out: Output, name: str, edge: bool, envs: tuple[str
     body |= {field: value for field, value in powers.items() if value}
     made = session.core.write("POST", _path(session, "edge" if edge else "admin"), body).data
     reach = ", ".join(map(session.label, env_ids)) or "every environment of every project"
-    note(f"Created the token {name}, for {reach}. Its secret is shown only this once.")
+    note(f"Created the token {name}, for {reach}. Its secret is shown only once.")
     out.done(made, made["token"])
 
 
@@ -88,7 +98,7 @@ def create(session: Session, out: Output, name: str, edge: bool, envs: tuple[str
 @without_asking
 @admin_command("org")
 def revoke(session: Session, out: Output, reference: str, yes: bool) -> None:
-    """End a token at once."""
+    """Revoke a token. It stops working immediately."""
     found = named(_rows(session), reference, "token")
     what = f"the {found['kind']} token {found['name']}"
     confirm(f"Revoke {what}?", yes=yes)

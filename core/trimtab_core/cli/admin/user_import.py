@@ -1,4 +1,4 @@
-"""`trimtab users import`. It holds one batch at a time, and checks the whole file before it sends any."""
+"""`trimtab users import`. It checks the whole file first, and then sends the users one batch at a time."""
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -24,7 +24,7 @@ from trimtab_core.cli.remote.session import Session
 from trimtab_edge import limits
 from trimtab_edge.errors import TrimtabError
 
-# Small enough that the core's other writes never wait long behind one.
+# Batches are small, so that the core's other writes never wait long for one.
 _BATCH_USERS = 2000
 _BATCH_BYTES = 2 * limits.MIB
 _SAMPLE_USERS = 5
@@ -33,19 +33,26 @@ _SAMPLE_USERS = 5
 @click.command("import")
 @click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, allow_dash=True))
 @option("--dry-run", is_flag=True, help="Check the file and show how it is read, but send nothing.")
-@own_option("--id-column", metavar="NAME", help="Where the ids are.  [default: id, user_id or distinct_id]")
-@own_option("--text", multiple=True, metavar="COLUMN", help="Keep this column's cells as they are written.")
-@own_option("--decimal", type=click.Choice(MARKS), help="The decimal mark, where the file leaves it open.")
-@own_option("--dates", type=click.Choice(ORDERS), help="How to read 01/02/2026, where the file leaves it open.")
+@own_option(
+    "--id-column",
+    metavar="NAME",
+    help="The column or field that holds the user ids.  [default: id, user_id or distinct_id]",
+)
+@own_option("--text", multiple=True, metavar="COLUMN", help="Import this column as text, exactly as it is written.")
+@own_option("--decimal", type=click.Choice(MARKS), help="The decimal mark to use if the file's numbers are ambiguous.")
+@own_option("--dates", type=click.Choice(ORDERS), help="How to read an ambiguous date such as 01/02/2026.")
 @own_option("--keep-headers", is_flag=True, help="Name the properties exactly as the headers are written.")
 @own_option("--no-header", is_flag=True, help="The file is a list of ids, and its first line is an id too.")
-@own_option("--sheet", metavar="NAME", help="The workbook's sheet.  [default: the only one with an id column]")
+@own_option(
+    "--sheet", metavar="NAME", help="The sheet to read in a workbook.  [default: the only sheet with an id column]"
+)
 @encoding_option
 @admin_command("env")
 def import_users(session: Session, out: Output, path: str, dry_run: bool, encoding: str | None, **hints: Any) -> None:
-    """Merge users from CSV, xlsx, JSON or a list of ids into their profiles.
+    """Import users from CSV, xlsx, JSON or a list of ids.
 
-    The exports of PostHog, Mixpanel, Amplitude, Segment, Intercom, Firebase and Auth0 are read as they are.
+    Each row is merged into that user's profile. You can import exports from PostHog, Mixpanel, Amplitude, Segment,
+    Intercom, Firebase and Auth0 without editing them.
     """
     place = session.place
     with opened(path, encoding) as file, readers(file) as make_reader:
@@ -89,7 +96,7 @@ def _check(file: TextFile, users: Iterable[User]) -> int:
 
 
 def _send(session: Session, name: str, users: Iterable[User], total: int) -> int:
-    """Gives how many were new."""
+    """Returns the number of new users."""
     sent = created = 0
     try:
         with progress("Importing", total) as show:
@@ -99,7 +106,7 @@ def _send(session: Session, name: str, users: Iterable[User], total: int) -> int
                 show(sent)
     except (TrimtabError, KeyboardInterrupt):
         if sent:
-            note(f"The first {sent:,} of {total:,} users are in. It is safe to import the file again.")
+            note(f"The first {sent:,} of {total:,} users were imported. It is safe to import the file again.")
         raise
     return created
 
@@ -112,7 +119,9 @@ def _send_batch(session: Session, name: str, batch: list[User]) -> int:
         if (fault := refusal.about("users")) is None:
             raise
         index, problem = fault
-        raise BadFile(name, batch[index].line, f"with what the profile has already, it {problem}") from None
+        raise BadFile(
+            name, batch[index].line, f"together with the profile's existing properties, it {problem}"
+        ) from None
 
 
 def _batches(users: Iterable[User]) -> Iterator[list[User]]:

@@ -17,7 +17,7 @@ _id_argument = click.argument("user_id", metavar="ID")
 
 
 def _path(session: Session, user_id: str) -> str:
-    """A proxy that removes a path prefix also resolves slashes and dots, so such an id goes in the query."""
+    """A proxy that removes a path prefix also normalises slashes and dots, so an id with those goes in the query."""
     if session.core.has_path_prefix and ("/" in user_id or user_id in (".", "..")):
         in_query = f"{session.env_path}/users/-?userId={part(user_id)}"
         try:
@@ -30,7 +30,7 @@ def _path(session: Session, user_id: str) -> str:
 
 
 def _user_behind(session: Session, given_id: str) -> Any:
-    """The user who has this id, or this alias."""
+    """Returns the user who has this id or alias."""
     try:
         return session.core.get(_path(session, given_id)).data
     except Refused as refusal:
@@ -42,7 +42,7 @@ def _user_behind(session: Session, given_id: str) -> Any:
 
 @click.group(commands=[import_users])
 def users() -> None:
-    """Read, change and import users' profiles."""
+    """Read, change and import user profiles."""
 
 
 @users.command("list")
@@ -50,7 +50,7 @@ def users() -> None:
 @limit_option
 @admin_command("env")
 def list_all(session: Session, out: Output, prefix: str, limit: int) -> None:
-    """List users, or those whose id starts with PREFIX."""
+    """List users, optionally only those whose id starts with PREFIX."""
     rows = list(session.core.rows(f"{session.env_path}/users", limit + 1, q=prefix))
     columns: dict[str, Any] = {
         "id": "id",
@@ -59,7 +59,7 @@ def list_all(session: Session, out: Output, prefix: str, limit: int) -> None:
     }
     out.listing(rows[:limit], columns, f"There are no such users in {session.place}.")
     if len(rows) > limit:
-        note(f"There are more than these {limit:,}. Raise --limit, or give a prefix.")
+        note(f"Only the first {limit:,} users are shown. Raise --limit, or give a prefix.")
 
 
 @users.command()
@@ -82,7 +82,7 @@ def get(session: Session, out: Output, user_id: str) -> None:
         ]
     )
     if user.get("hasMoreEventTotals"):
-        note("The user has more event totals than these. The admin API's route event-totals lists them all.")
+        note("The user has more event totals than are shown. The admin API's event-totals route lists them all.")
 
 
 @users.command("set")
@@ -91,7 +91,7 @@ def get(session: Session, out: Output, user_id: str) -> None:
 @own_option("--unset", multiple=True, metavar="NAME", help="Remove this property.")
 @admin_command("env")
 def set_one(session: Session, out: Output, user_id: str, words: tuple[str, ...], unset: tuple[str, ...]) -> None:
-    """Set some properties of a user, and keep the others."""
+    """Set properties of a user. Other properties do not change."""
     properties = {name: guessed(text) for name, text in pairs(words).items()} | dict.fromkeys(unset)
     body = {"users": [{"id": user_id, "properties": properties}]}
     created = session.core.write("POST", f"{session.env_path}/users/import", body).data["created"]
@@ -104,7 +104,7 @@ def set_one(session: Session, out: Output, user_id: str, words: tuple[str, ...],
 @without_asking
 @admin_command("env")
 def delete(session: Session, out: Output, user_id: str, yes: bool) -> None:
-    """Delete a user's profile, events, aliases and membership."""
+    """Delete a user's profile, events, aliases and segment memberships."""
     what = f"the user {user_id} from {session.place}"
     confirm(f"Delete {what}?", yes=yes)
     session.core.write("DELETE", _path(session, user_id))

@@ -1,1 +1,1 @@
-"""Reading files as people save them. Whatever is in doubt is an error that names its line."""
+"""Reads and writes users' files, and reports anything invalid or ambiguous with its line number."""

@@ -1,4 +1,4 @@
-"""The project document, as YAML or JSON."""
+"""Reads a project document from YAML or JSON."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _NUMERIC_FIELDS = {"rolloutPercent", "weight", "minimum", "maximum", "multipleOf
 
 def read_document(file: TextFile) -> Tree:
     text = file.whole()
-    # YAML may start with a bracket too, and it has no comments with slashes.
+    # YAML can also start with a bracket, but it never starts with a // or /* comment.
     is_yaml = file.name.lower().endswith((".yaml", ".yml")) and not text.lstrip().startswith("/")
     is_json = opening_bracket(text) is not None and not is_yaml
     tree = (parse_json if is_json else parse_yaml)(text, file.name)
@@ -34,12 +34,15 @@ def read_document(file: TextFile) -> Tree:
 
 
 def as_whole(value: Any) -> Any:
-    """Tools that hold every number as a float write 12.0. From 2^53 on, such a number may have been rounded."""
+    """Converts 12.0 to 12, for tools that write every number as a float.
+
+    A number of 2^53 or more is not converted, because it may have been rounded.
+    """
     return int(value) if type(value) is float and value.is_integer() and abs(value) < 2**53 else value
 
 
 def _type_of_value_at(tree: Tree, place: Place) -> Any:
-    """The item's type, if the place holds a value that an item serves."""
+    """Returns the item's type, if the path leads to a value that an item serves."""
     match place:
         case ("items", int(index), *_, "defaultValue" | "value"):
             return tree.at(("items", index)).get("type") if isinstance(place[2], str) else None

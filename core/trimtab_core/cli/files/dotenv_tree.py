@@ -1,4 +1,4 @@
-""".env files. Nothing in them is expanded: $HOME stays $HOME."""
+"""Parses .env files. Variables are not expanded: $HOME stays $HOME."""
 
 import re
 
@@ -37,7 +37,7 @@ def parse_dotenv(text: str, name: str) -> Tree:
             else:
                 tree.value[key] = entry["single"] if entry["double"] is None else _unescaped(entry["double"])
         position, line = entry.end(), line + entry[0].count("\n")
-    if not tree.bare:  # Some tools quote every value, and then quotes do not mark text.
+    if not tree.bare:  # Some tools quote every value, so quotes do not mean text in such a file.
         tree.bare = {(key,): value for key, value in tree.value.items()}
         tree.value = {key: guessed(value) for key, value in tree.value.items()}
     return tree

@@ -1,4 +1,4 @@
-"""Why a file cannot be read."""
+"""The errors for a file that is invalid or ambiguous."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,10 +13,10 @@ class BadFile(Invalid):
 
 
 class Ambiguous(BadFile):
-    """The file can be read in several ways. A script gets the error, and a person in a terminal gets the question.
+    """The file can be read in several ways. A script gets the error, and a terminal shows the question.
 
-    `choices` has each answer with the options that it stands for. A single choice makes a yes-or-no question.
-    `default` is the answer that Enter gives, where one is safe.
+    `choices` maps each answer to the options that it sets. With a single choice, the question is yes or no. `default`
+    is the answer that Enter selects, if there is a safe one.
     """
 
     def __init__(

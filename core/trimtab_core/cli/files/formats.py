@@ -1,4 +1,4 @@
-"""Which format a file of settings has: by the option, by its name, or else by its content."""
+"""Detects the format of a settings file from --format, the file's name or its content."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from trimtab_core.cli.files.yaml_tree import parse_yaml
 PARSERS = {"json": parse_json, "yaml": parse_yaml, "toml": parse_toml, "env": parse_dotenv}
 
 _ENDINGS = {"yml": "yaml", "jsonc": "json", "json5": "json"}
-# The first line that is no comment tells these two families apart.
+# The first line that is not a comment shows whether the file has assignments (.env, TOML) or mappings (YAML).
 _FIRST_LINE = re.compile(r"^[ \t]*([^#\s].*)", re.MULTILINE)
 _ASSIGNMENT = re.compile(r"""(?:export\s+)?[\w.\"'-]+\s*=|\[+[\w.\"' -]+\]+\s*(?:#|$)""")
 _MAPPING = re.compile(r"""---|%YAML|[\w.\"' -]+:(?:\s|$)""")
@@ -23,7 +23,10 @@ _SPACED_ASSIGNMENT = re.compile(r"^[^\s=#]+[ \t]+=", re.MULTILINE)
 
 
 def parse_settings(text: str, name: str, given: str | None) -> tuple[str, Tree]:
-    """The name's format counts unless the content clearly has another. So a typo is never read in a laxer format."""
+    """Uses the format in the name, unless the content clearly has another.
+
+    So a file with a syntax error is never read in a less strict format.
+    """
     if given:
         return given, PARSERS[given](text, name)
     named, possible = _by_name(name), _by_content(text)
@@ -44,7 +47,7 @@ def parse_settings(text: str, name: str, given: str | None) -> tuple[str, Tree]:
         return next(iter(trees.items()))
     if not trees:
         raise BadFile(
-            name, None, f"neither the name nor the content tells the format. Give --format: {', '.join(PARSERS)}."
+            name, None, f"neither the name nor the content shows the format. Give --format: {', '.join(PARSERS)}."
         )
     doubt = "this may be a .env file or TOML, and they would give different values."
     choices = {candidate: {"file_format": candidate} for candidate in trees}
@@ -52,7 +55,7 @@ def parse_settings(text: str, name: str, given: str | None) -> tuple[str, Tree]:
 
 
 def _by_name(name: str) -> str | None:
-    """The last known ending counts, so that .env.local and app.json.txt are both recognised."""
+    """Uses the last known extension, so that .env.local and app.json.txt are both recognised."""
     endings = (_ENDINGS.get(ending, ending) for ending in reversed(PurePath(name).name.lower().split(".")[1:]))
     return next((ending for ending in endings if ending in PARSERS), None)
 

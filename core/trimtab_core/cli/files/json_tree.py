@@ -1,4 +1,4 @@
-"""JSON, also as people write it by hand: with comments, trailing commas, single quotes or bare keys (JSON5)."""
+"""Parses JSON, and also JSON5, which allows comments, trailing commas, single quotes and unquoted keys."""
 
 import json
 import math
@@ -17,13 +17,13 @@ _NUMBER = re.compile(r"-?\d*\.?\d*(?:[eE][-+]?\d+)?")
 
 
 def opening_bracket(text: str) -> str | None:
-    """The `{` or `[` that the text starts with, after any comments."""
+    """Returns the `{` or `[` that the text starts with, after any comments."""
     start = _START.match(text)
     return start[1] if start else None
 
 
 def parse_json(text: str, name: str, first_line: int = 1, *, strict: bool = False, line_depth: int = DEEPEST) -> Tree:
-    """`strict` takes only standard JSON. Lines are remembered for parts down to `line_depth`, which saves memory."""
+    """`strict` accepts only standard JSON. To save memory, line numbers are stored only down to `line_depth`."""
     text = text.removeprefix("\ufeff")
     try:
         tree = Tree(name, json.loads(text))
@@ -32,7 +32,7 @@ def parse_json(text: str, name: str, first_line: int = 1, *, strict: bool = Fals
             raise _malformed(error, name, first_line) from None
         tree = Tree(name, _parse_json5(error, name, first_line))
     except (RecursionError, ValueError):
-        raise BadFile(name, first_line, f"this nests past {DEEPEST} levels, or has a huge number.") from None
+        raise BadFile(name, first_line, f"this nests deeper than {DEEPEST} levels, or has a huge number.") from None
     deeper = Tree(name)
     for place, line in _parts(text, name, first_line):
         if len(place) > line_depth:
@@ -54,7 +54,7 @@ def _parse_json5(strict_error: json.JSONDecodeError, name: str, first_line: int)
         near = re.search(r"near (\d+)", message)
         is_cut_short = re.match(r"Unclosed b'(object|array)'", message)
         position = int(near[1]) - 1 if near and not is_cut_short else len(text)
-        # Python's parser explains a fault better, unless it stopped earlier, at something that JSON5 allows.
+        # Python's parser has the better message, unless it stopped earlier at something that JSON5 allows.
         if "\n" in text[strict_error.pos : position].rstrip() or text.startswith(("//", "/*"), strict_error.pos):
             problem = "It ends before its brackets close" if is_cut_short else "Unexpected text"
             strict_error = json.JSONDecodeError(problem, text, min(position, len(text)))
@@ -73,7 +73,7 @@ def _malformed(error: json.JSONDecodeError, name: str, first_line: int) -> BadFi
 
 
 def _parts(text: str, name: str, line: int) -> Iterator[tuple[Place, int]]:
-    """Walks text that has parsed, and gives the place and line of each part. The parsers keep neither."""
+    """Yields the path and line of each value in valid JSON, because the parsers do not record them."""
     place: list[str | int] = []
     previous = ""
     for match in _TOKEN.finditer(text):
@@ -117,4 +117,4 @@ def _check_escapes(token: str, name: str, line: int) -> None:
     """JSON5 would silently drop the backslash of C:\\data or of a pattern's \\d."""
     for letter in re.findall(r"\\([\s\S])", token):
         if letter not in "\"'\\/bfnrtu":
-            raise BadFile(name, line, f"this is not JSON: \\{letter} is no escape. Write a backslash as \\\\.")
+            raise BadFile(name, line, f"this is not JSON: \\{letter} is not a valid escape. Write a backslash as \\\\.")

@@ -1,4 +1,4 @@
-"""Values from places that have only text: the command line, and .env files."""
+"""Parses values from sources that have only text: the command line and .env files."""
 
 import json
 import re
@@ -12,12 +12,12 @@ from trimtab_edge.rules.model import ValueType
 
 SWITCH_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
-# Longer ones are ids, and JavaScript would round them.
+# Longer numbers are usually ids, and JavaScript would round them.
 _LONGEST_DIGITS = 15
 
 
 def as_type(text: str, value_type: ValueType) -> Any:
-    """Raises Invalid for text that spells no value of the type."""
+    """Raises Invalid if the text is not a value of that type."""
     if value_type == "string":
         return text
     if value_type == "json":
@@ -27,12 +27,12 @@ def as_type(text: str, value_type: ValueType) -> Any:
         value = (SWITCH_WORDS | {"1": True, "0": False}).get(text.strip().lower())
     if value is None:
         example = {"boolean": "true or false", "int": "such as 1200"}.get(value_type, "such as 1200 or 0.5")
-        raise Invalid(f"The type is {value_type}, so {text!r} will not do. Write a value {example}.")
+        raise Invalid(f"The type is {value_type}, so {text!r} is not valid. Write a value {example}.")
     return value
 
 
 def guessed(text: str) -> Any:
-    """For a new item. Text that would lose anything as a number, such as 007 or 1.10, stays text."""
+    """Infers a new item's value. Text such as 007 or 1.10, which a number would not preserve, stays text."""
     if (boolean := as_boolean(text)) is not None:
         return boolean
     number = as_number(text)

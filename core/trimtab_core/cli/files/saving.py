@@ -1,4 +1,4 @@
-"""Saving to a path that the user names. A failed write leaves the old content, and the file keeps its identity."""
+"""Saves a user's file. A failed write leaves the old content, and the file keeps its owner, mode and links."""
 
 import errno
 import os
@@ -9,7 +9,8 @@ from pathlib import Path
 from trimtab_edge.atomic_files import replacing, write_at
 from trimtab_edge.errors import SetupError
 
-# The file can be written but not replaced: its folder is closed, another user owns it, or it is a mount point.
+# These errors mean that the file cannot be replaced: its folder is read-only, another user owns it, or it is a mount
+# point. It may still be writable.
 _NOT_REPLACEABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY, errno.EINVAL)
 
 
@@ -27,7 +28,7 @@ def save(path: Path, content: bytes) -> None:
 
 
 def _is_stream(path: Path) -> bool:
-    """A pipe, a device, or an open descriptor such as /dev/stdout, even one that leads to a regular file."""
+    """True for a pipe, a device, or an open descriptor such as /dev/stdout, even if that leads to a regular file."""
     with suppress(FileNotFoundError):
         if not stat.S_ISREG(path.stat().st_mode):
             return True
@@ -39,7 +40,7 @@ def _is_stream(path: Path) -> bool:
 
 
 def _replace(path: Path, content: bytes) -> bool:
-    """False if a new file cannot stand in for the old one."""
+    """Replaces the file atomically. Returns False if a new file cannot take the place of the old one."""
     old = path.stat()
     if old.st_nlink > 1 or not os.access(path, os.W_OK):
         return False
@@ -56,7 +57,7 @@ def _replace(path: Path, content: bytes) -> bool:
 
 
 def _overwrite(path: Path, content: bytes) -> None:
-    """The file grows first, so a full disk stops the write before any old byte has changed."""
+    """Extends the file first, so a full disk stops the write before any old byte has changed."""
     size = path.stat().st_size
     try:
         write_at(path, size, content[size:])

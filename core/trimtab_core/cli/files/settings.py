@@ -1,4 +1,4 @@
-"""Plain files of keys and values."""
+"""Reads a settings file, which holds plain keys and values."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from trimtab_core.cli.files.tree import Place
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import ValueType
 
-# The types that tell whether 1.10 is text or a number.
+# The item types that decide whether 1.10 is text or a number.
 _DECISIVE = ("string", *NUMERIC_TYPES)
 
 
@@ -34,7 +34,7 @@ class SettingsFile:
         self.tree.refuse_broken_text()
 
     def settings(self, types: Mapping[str, ValueType], *, flatten: bool) -> list[Setting]:
-        """`types` are those of the items that exist, which decide how their values are read."""
+        """`types` has the type of each existing item, which decides how its value is read."""
         found: dict[str, Setting] = {}
         stems = {key[:end] for key in types for end, letter in enumerate(key) if letter == "."}
 

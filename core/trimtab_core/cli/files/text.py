@@ -1,4 +1,4 @@
-"""A file's bytes as lines of text, in the encoding that the file marks or the user names."""
+"""Reads a file as lines of text, in the encoding that is detected or that the user names."""
 
 import codecs
 import gzip
@@ -19,7 +19,7 @@ from trimtab_core.cli.files.errors import Ambiguous, BadFile
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 
-# UTF-32's first mark starts as UTF-16's does, so the order counts.
+# The order matters, because UTF-32's little-endian byte-order mark starts with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -35,15 +35,15 @@ _NOT_TEXT = {
 }
 _UNDECODED = re.compile("[\ud800-\udfff]")
 _BLOCK = 4096
-# A file has more bytes than the request that is made of it: indents, comments, wider encodings.
+# A file can be larger than the request that it becomes, because of indentation, comments and wider encodings.
 _WHOLE_BYTES = 4 * limits.BULK_BODY_BYTES
-# What a workbook or a gzip file may expand to. Real ones grow 5 to 30 times.
+# The limits on a decompressed workbook or gzip file. Typical files grow 5 to 30 times.
 _EXPANDED_BYTES, _EXPANSION, _ALWAYS_EXPANDED_BYTES = 512 * limits.MIB, 100, 16 * limits.MIB
 _SHOWN_CHARS, _SAMPLE_LINES = 100, 200
 
 
 class TextFile:
-    """It can be read more than once."""
+    """A text file that can be read more than once, even if it came from a pipe."""
 
     def __init__(self, name: str, source: BinaryIO, encoding: str | None) -> None:
         self.name, self.source = name, source
@@ -60,7 +60,7 @@ class TextFile:
         try:
             "".encode(self._encoding)
         except LookupError:
-            raise Invalid(f"There is no encoding {encoding!r}. Windows' Western one is cp1252.") from None
+            raise Invalid(f"There is no encoding {encoding!r}. For Western Windows, use cp1252.") from None
         self._text = io.TextIOWrapper(self._text.detach(), self._encoding, "surrogateescape")
 
     @property
@@ -72,7 +72,7 @@ class TextFile:
         return self.source.tell()
 
     def lines(self) -> Iterator[str]:
-        """Each ends in a line feed at most, however the file ends its lines."""
+        """Yields the lines, with every kind of line ending converted to a line feed."""
         for magic, problem in _NOT_TEXT.items():
             if self._start.startswith(magic):
                 raise Invalid(f"{self.name} {problem}")
@@ -85,14 +85,14 @@ class TextFile:
                     raise self._undecodable(number, line)
                 if "\0" in line:
                     raise BadFile(self.name, number, "there is a NUL character here, which text never has.")
-                # Files that were joined have marks further down, and DOS ends a file with Ctrl-Z.
+                # Concatenated files have byte-order marks on later lines, and DOS ends a file with Ctrl-Z.
                 yield line.lstrip("\ufeff").removesuffix("\x1a")
         except UnicodeError:
             raise self._undecodable(None, "") from None
 
     def whole(self) -> str:
         if self.size > _WHOLE_BYTES:
-            raise BadFile(self.name, None, f"is past the limit of {limits.in_words(_WHOLE_BYTES)}.")
+            raise BadFile(self.name, None, f"it exceeds the limit of {limits.in_words(_WHOLE_BYTES)}.")
         text = "".join(self.lines())
         if not text.strip():
             raise BadFile(self.name, None, "it is empty.")
@@ -124,14 +124,14 @@ class TextFile:
         return iter(self._text.readline, "")
 
     def _is_mostly_utf8(self) -> bool:
-        """Then a code page would garble the lines that are right."""
+        """If this is true, decoding with a code page would corrupt the lines that are valid UTF-8."""
         beyond_ascii = islice((line for line in self._raw_lines() if not line.isascii()), _SAMPLE_LINES)
         return sum(-1 if _UNDECODED.search(line) else 1 for line in beyond_ascii) >= 0
 
 
 @contextmanager
 def opened(path: str, encoding: str | None) -> Iterator[TextFile]:
-    """`-` is standard input. A gzip file is unpacked."""
+    """Opens a file, or standard input for `-`. A gzip file is decompressed."""
     name = "standard input" if path == "-" else path
     with ExitStack() as stack:
         try:
@@ -173,7 +173,7 @@ def _as_bytes(line: str) -> bytes:
 
 
 def _unmarked(start: bytes) -> str:
-    """No other text has zero bytes, and UTF-16 has one in every comma, quote and line end."""
+    """Detects UTF-16 without a byte-order mark. Only UTF-16 has a zero byte in every comma, quote and line ending."""
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) * 16 <= len(start):
         return "utf-8"

@@ -1,4 +1,4 @@
-"""TOML."""
+"""Parses TOML."""
 
 import datetime
 import math
@@ -12,7 +12,7 @@ from trimtab_core.cli.files.tree import DEEPEST, Place, Tree, refuse_false_space
 _NAME = r"""[\w-]+|"[^"]*"|'[^']*'"""
 _DOTTED = rf"(?:{_NAME})(?:\s*\.\s*(?:{_NAME}))*"
 _STARTS = re.compile(rf"\s*(?:\[\[?\s*(?P<table>{_DOTTED})\s*\]\]?\s*(?:#|$)|(?P<key>{_DOTTED})\s*=)")
-# A string or a comment. One that does not end takes the rest, so that nothing is scanned twice.
+# A string or a comment. An unclosed one matches the rest of the text, so that nothing is scanned twice.
 _TEXT = re.compile(
     r'''"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'''
     r"""'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#.*"""
@@ -33,7 +33,7 @@ def parse_toml(text: str, name: str) -> Tree:
         line = int(parts[2] or text.rstrip().count("\n") + 1)
         raise BadFile(name, line, f"this is not TOML: {parts[1]}.") from None
     except RecursionError:
-        raise BadFile(name, None, f"this nests past {DEEPEST} levels.") from None
+        raise BadFile(name, None, f"this nests deeper than {DEEPEST} levels.") from None
     return tree
 
 
@@ -42,7 +42,7 @@ def _refuse_deep_keys(text: str, name: str) -> None:
     syntax = _TEXT.sub(lambda found: "\n" * found[0].count("\n"), text)
     for dots in _DOTS.finditer(syntax):
         if dots[0].count(".") >= DEEPEST:
-            raise BadFile(name, syntax.count("\n", 0, dots.start()) + 1, f"this nests past {DEEPEST} levels.")
+            raise BadFile(name, syntax.count("\n", 0, dots.start()) + 1, f"this nests deeper than {DEEPEST} levels.")
 
 
 def _as_json(tree: Tree, value: Any, place: Place) -> Any:
@@ -58,7 +58,7 @@ def _as_json(tree: Tree, value: Any, place: Place) -> Any:
 
 
 def _likely_lines(text: str) -> dict[Place, int]:
-    """The parser keeps no positions, so errors name the first line that looks as if it starts the key."""
+    """The parser records no positions, so an error names the first line that appears to define the key."""
     lines: dict[Place, int] = {}
     table: Place = ()
     for number, line in enumerate(text.split("\n"), 1):

@@ -1,4 +1,4 @@
-"""A parsed file that remembers the line of each of its parts."""
+"""A parsed file, with the line number of each value."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from trimtab_core.cli.files.errors import BadFile
 
 Place = tuple[str | int, ...]
 
-# Deeper than any document that the core accepts, and well short of Python's stack.
+# Deeper than any document that the core accepts, and well below Python's recursion limit.
 DEEPEST = 100
 
 _FALSE_SPACE = re.compile(r"^[ -]*+(?:[\w$.-]+ *[:=] *)?\u00a0|\u00a0 *$", re.MULTILINE)
@@ -16,7 +16,7 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def refuse_false_spaces(text: str, name: str) -> None:
-    """Web pages leave no-break spaces in what is copied. They look like layout, and parse as text."""
+    """Text copied from a web page can have no-break spaces. They look like spaces, but are parsed as text."""
     if found := _FALSE_SPACE.search(text):
         line = text.count("\n", 0, found.start()) + 1
         raise BadFile(name, line, "there is a no-break space (U+00A0) here. Type a plain space in its place.")
@@ -27,18 +27,18 @@ class Tree:
     name: str
     value: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
-    # How each value without quotes was written, in the formats where it might have been meant as text.
+    # The original text of each unquoted value, for formats in which the author may have meant it as text.
     bare: dict[Place, str] = field(default_factory=dict)
-    # Numbers whose spelling would be lost, such as 1.10.
+    # Numbers such as 1.10, which would lose their written form.
     doubtful: set[Place] = field(default_factory=set)
 
     def note(self, place: Place, line: int) -> None:
-        """Records where a part starts."""
+        """Records the line on which a value starts."""
         if place in self.lines:
             problem = f"the key {place[-1]!r} is already on line {self.lines[place]}. Keep one of them."
             raise BadFile(self.name, line, problem)
         if len(place) > DEEPEST:
-            raise BadFile(self.name, line, f"this nests past {DEEPEST} levels.")
+            raise BadFile(self.name, line, f"this nests deeper than {DEEPEST} levels.")
         self.lines[place] = line
 
     def at(self, place: Place) -> Any:
@@ -48,7 +48,7 @@ class Tree:
         return value
 
     def refuse_broken_text(self, place: Place = ()) -> None:
-        """An escape such as \\ud83d can spell half of a character, which cannot be sent."""
+        """An escape such as \\ud83d can encode half of a character, which cannot be sent."""
         value = self.at(place)
         if any(isinstance(text, str) and _SURROGATE.search(text) for text in (value, *place[-1:])):
             raise self.fault(place, "text must be valid Unicode, and an escape here is half of a character.")
@@ -56,7 +56,7 @@ class Tree:
             self.refuse_broken_text((*place, step))
 
     def fault(self, place: Place, problem: str) -> BadFile:
-        """On the line of the part, or else of the nearest one around it."""
+        """Returns an error for the value's line. If that line is unknown, it uses the line of the nearest parent."""
         while place and place not in self.lines:
             place = place[:-1]
         return BadFile(self.name, self.lines.get(place), problem)
@@ -68,9 +68,9 @@ class Tree:
         )
 
     def place_of(self, path: str) -> Place:
-        """The part that an error of the core names, as in `items[3].rules[0].if`, or the nearest around it."""
+        """Finds the value that a core error names, such as `items[3].rules[0].if`, or its nearest parent."""
         spelled = {_spelled(place): place for place in self.lines}
-        if "[...]" in path:  # Stands for some key of an object.
+        if "[...]" in path:  # This matches any key of an object.
             pattern = re.compile(re.escape(path).replace(re.escape("[...]"), r"\.[^.]+"))
             if len(fitting := [place for text, place in spelled.items() if pattern.fullmatch(text)]) == 1:
                 return fitting[0]

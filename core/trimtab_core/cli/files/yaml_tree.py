@@ -1,6 +1,7 @@
-"""YAML 1.2, read and written so that text stays text.
+"""Parses and writes YAML 1.2 without turning text into other types.
 
-The library parses. Values are made here, since its loaders turn 2026-01-01 into a date and 007 into 7.
+The library only parses the syntax. This module builds the values, because the library's loaders turn 2026-01-01 into a
+date and 007 into 7.
 """
 
 import io
@@ -26,13 +27,13 @@ _WORDS = {
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,299})|0o[0-7]{1,299}|0x[0-9a-fA-F]{1,299}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|(0|[1-9][0-9]*)(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
-# These may as well be a phone number, a hash or a version.
+# These numbers could also be a phone number, a hash or a version.
 _DOUBTFUL = re.compile(r"\+.*|0[ox].*|[0-9]+[eE][0-9]+|[0-9]*\.[0-9]+0")
 _TAG = "tag:yaml.org,2002:"
 # Aliases of aliases multiply, so a small file could fill the memory.
 _MOST_COPIES = 200_000
 
-# What no reader of YAML 1.1 or 1.2 takes for anything but text.
+# Every YAML 1.1 or 1.2 parser reads these as text.
 _NEEDS_NO_QUOTES = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)\Z)[A-Za-z$][\w$./-]*( [\w$./-]+)*")
 
 
@@ -50,12 +51,12 @@ def parse_yaml(text: str, name: str) -> Tree:
     except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise BadFile(name, line, "YAML allows no control characters.") from None
-    except (AssertionError, ValueError) as error:  # For an unknown %YAML version, or an escape past Unicode.
+    except (AssertionError, ValueError) as error:  # For an unknown %YAML version, or an escape outside Unicode.
         raise BadFile(name, None, f"this is not YAML 1.2: {error}.") from None
 
 
 def _with_whole_characters(event: Any) -> Any:
-    """JSON, which is also YAML, escapes an emoji as two halves. The library leaves them apart."""
+    """JSON, which is also YAML, escapes an emoji as a surrogate pair. The library does not join the pair."""
     if isinstance(event, events.ScalarEvent) and event.style == '"':
         event.value = event.value.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
     return event
@@ -74,14 +75,14 @@ class _Builder:
                     self._tree.note((), _line(event))
                     self._tree.value = self._node(event, ())
                 elif getattr(event, "value", None) != "":
-                    raise self._fault(event, "a second document starts here. Keep one in a file.")
+                    raise self._fault(event, "a second document starts here. A file may have only one.")
         return self._tree
 
     def _node(self, event: Any, place: Place) -> Any:
         if isinstance(event, events.AliasEvent):
             return self._copy(*self._anchored(event), place)
         if event.tag not in (None, "!", f"{_TAG}str", f"{_TAG}seq", f"{_TAG}map"):
-            raise self._fault(event, f"the tag {event.tag} has no meaning here. Quote text that starts with !.")
+            raise self._fault(event, f"the tag {event.tag} is not supported. Quote text that starts with !.")
         if isinstance(event, events.ScalarEvent):
             value = event.value if event.style or event.tag else self._bare(event, place)
         elif isinstance(event, events.SequenceStartEvent):
@@ -131,11 +132,13 @@ class _Builder:
 
     def _anchored(self, event: Any) -> tuple[Place, Any]:
         if not isinstance(event, events.AliasEvent) or event.anchor not in self._anchors:
-            raise self._fault(event, "this needs the alias of a finished anchor. Quote text that starts with *.")
+            raise self._fault(
+                event, "this needs an alias of an anchor that is fully defined above it. Quote text that starts with *."
+            )
         return self._anchors[event.anchor]
 
     def _copy(self, origin: Place, value: Any, place: Place) -> Any:
-        """An alias's value, whose parts keep the lines and the spellings of the anchor's."""
+        """Copies an anchor's value for an alias, with the anchor's line numbers and original text."""
         tree = self._tree
         self._copies += 1
         if self._copies > _MOST_COPIES:

@@ -1,1 +1,1 @@
-"""The commands that work on the data folder, on the core's own machine."""
+"""The commands that read and write the data folder directly, on the core's machine."""

@@ -12,20 +12,26 @@ from trimtab_core.store.data_folder import DataFolder
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 @data_option
 def backup(file: Path, data: Path) -> None:
-    """Copy the database and the signing key into FILE, while the core runs."""
+    """Back up the database and the signing key to a file.
+
+    You do not need to stop the core.
+    """
     from trimtab_core.store.backup import back_up
 
     back_up(DataFolder(data), file)
-    click.echo(f"Wrote {file}. It holds the signing key, so keep it secret.")
+    click.echo(f"Wrote {file}. It contains the signing key, so keep it secret.")
 
 
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 @data_option
-@own_option("--force", is_flag=True, help="Replace the database and the key that the folder holds.")
+@own_option("--force", is_flag=True, help="Overwrite the database and the signing key that are already in the folder.")
 def restore(file: Path, data: Path, force: bool) -> None:
-    """Fill a data folder from a backup. Stop its core and Litestream first."""
+    """Restore a data folder from a backup.
+
+    Stop the folder's core first, and Litestream if you use it.
+    """
     from trimtab_core.store import backup as backups
 
     backups.restore(DataFolder(data), file, overwrite=force)
-    click.echo(f"Restored into {data}. Start the core, and edges will follow it with the tokens they have.")
+    click.echo(f"Restored into {data}. Start the core. Edges will reconnect with their existing tokens.")

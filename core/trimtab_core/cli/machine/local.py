@@ -1,4 +1,4 @@
-"""`trimtab local`: the way back in for whoever can read the data folder. It works while the core runs."""
+"""`trimtab local`: restores access for anybody who can read the data folder, even while the core runs."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from trimtab_core.store.access import Role
 
 _ROLES: "tuple[Role, ...]" = ("viewer", "editor", "admin", "owner")
-_ORG_HELP = "The organisation's id or name.  [default: the first]"
+_ORG_HELP = "The organisation's id or name.  [default: the first organisation]"
 
 
 def _text(value: str) -> str:
-    """Python lets an argument's stray bytes through, and the database would not take them."""
+    """Python accepts invalid UTF-8 in an argument, but the database does not."""
     try:
         value.encode()
     except UnicodeError:
@@ -26,7 +26,10 @@ def _text(value: str) -> str:
 
 @click.group()
 def local() -> None:
-    """Recover from a lock-out, or add an organisation, on the core's machine."""
+    """Recover admin access, or add an organisation.
+
+    Run these commands on the core's machine. They write to the data folder directly, so they need no token.
+    """
 
 
 @local.command()
@@ -34,7 +37,7 @@ def local() -> None:
 @option("--org", help=_ORG_HELP)
 @own_option("--name", type=_text, default="Recovery token", help="The token's name.")
 def token(data: Path, org: str | None, name: str) -> None:
-    """Print a new admin token that may do everything."""
+    """Create an admin token with every permission, and print it."""
     from trimtab_core.cli.machine.local_writes import create_admin_token
 
     click.echo(create_admin_token(data, org, name))
@@ -43,11 +46,22 @@ def token(data: Path, org: str | None, name: str) -> None:
 @local.command()
 @data_option
 @option("--org", help=_ORG_HELP)
-@option("--email", type=_text, required=True, help="The member's email.")
-@option("--password", type=_text, prompt=True, hide_input=True, confirmation_prompt=True, help="Asked for if absent.")
-@own_option("--role", type=click.Choice(_ROLES), help="[default: owner for a new member, else unchanged]")
+@option("--email", type=_text, required=True, help="The team member's email address.")
+@option(
+    "--password",
+    type=_text,
+    prompt=True,
+    hide_input=True,
+    confirmation_prompt=True,
+    help="The new password. If you leave it out, the command asks for it.",
+)
+@own_option(
+    "--role",
+    type=click.Choice(_ROLES),
+    help="The team member's role.  [default: owner for a new team member, otherwise unchanged]",
+)
 def member(data: Path, org: str | None, email: str, password: str, role: "Role | None") -> None:
-    """Add a member, or set the password of one who exists."""
+    """Add a team member, or reset a team member's password."""
     from trimtab_core.cli.machine.local_writes import save_team_member
 
     email, role = save_team_member(data, org, email, password, role)
@@ -57,7 +71,7 @@ def member(data: Path, org: str | None, email: str, password: str, role: "Role |
 @local.command()
 @click.argument("title", type=_text, metavar="NAME", required=False)
 @data_option
-@own_option("--name", type=_text, help="The organisation's name, as NAME is.")
+@own_option("--name", type=_text, help="The organisation's name. This is an alternative to NAME.")
 def org(title: str | None, data: Path, name: str | None) -> None:
     """Add an organisation with a first project, and print its credentials as JSON."""
     if not (name := title or name):

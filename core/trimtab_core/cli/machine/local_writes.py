@@ -51,6 +51,6 @@ def _in_folder(data: Path, change: Callable[[Work], Awaitable[T]]) -> T:
 
     folder = DataFolder(data)
     folder.require_database()
-    # Opening an older database upgrades it, which must not happen under the core that runs on it.
+    # Opening an older database migrates it. That must not happen while a core is using it.
     with nullcontext() if migrate.is_current(folder.database) else folder.locked():
         return asyncio.run(write())

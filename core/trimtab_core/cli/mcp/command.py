@@ -12,12 +12,15 @@ from trimtab_edge.errors import SetupError
 @click.command()
 @connected("env")
 def mcp(session: Session) -> None:
-    """Serve a coding assistant over MCP, on standard input and output.
+    """Run an MCP server for a coding assistant.
 
-    The assistant may do what the token may. --project and --env apply when it names none.
+    The server uses standard input and output. The assistant has the same permissions as the token. --project and --env
+    are the defaults for calls that do not name a project or an environment.
     """
     if find_spec("mcp") is None:
-        raise SetupError("This needs the extra trimtab[mcp]. In your clone, run: pip install '.[mcp]'")
+        raise SetupError(
+            "This command needs the optional dependency trimtab[mcp]. In your clone, run: pip install '.[mcp]'"
+        )
     import asyncio
 
     from trimtab_core.cli.mcp.server import serve

@@ -1,7 +1,7 @@
-"""The tools, over MCP.
+"""Serves the tools over MCP.
 
-The package's high-level server drops unknown arguments and parses text that looks like JSON. A misspelt
-`env` would then change production, so this uses its low-level server and checks the arguments itself.
+The mcp package's high-level server drops unknown arguments, and parses text that looks like JSON. A call with a
+misspelt `env` would then change production. So this module uses the low-level server, and checks the arguments itself.
 """
 
 import asyncio
@@ -52,9 +52,9 @@ def _described(name: str, tool: type[Tool]) -> types.Tool:
 
 def _call(usual: Session, name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     if name not in TOOLS:
-        raise NotFound(f"There is no tool {name!r}. There are {', '.join(TOOLS)}.")
+        raise NotFound(f"There is no tool {name!r}. The tools are {', '.join(TOOLS)}.")
     tool = convert(arguments, TOOLS[name])
-    # A session of its own, because projects and environments come and go while the server runs.
+    # Each call gets a new target, because projects and environments can change while the server runs.
     project = usual.project_name if tool.project is None else tool.project
     env = usual.env_name if tool.env is None else tool.env
     session = Session(usual.core, project, env, option="the argument `{}`")

@@ -1,1 +1,1 @@
-"""A client of the admin API, which the commands and the MCP server share. It prints nothing."""
+"""The admin API client that the commands and the MCP server share, which never prints anything."""

@@ -1,4 +1,4 @@
-"""Which core to call, and with which token."""
+"""Finds the core's address and the admin token to use."""
 
 import re
 import ssl
@@ -21,7 +21,7 @@ class Access:
 
 
 def find_access(core: str | None, token: str | None, data: Path, core_ca: str | None, allow_plain_http: bool) -> Access:
-    """Whatever is not given comes from the data folder, whose token goes to no core but its own."""
+    """Reads missing settings from the data folder. The folder's token is sent only to its own core or to loopback."""
     folder = DataFolder(data)
     own = _written_address(folder)
     address = ((own or _USUAL_ADDRESS) if core is None else core).rstrip("/")
@@ -34,11 +34,11 @@ def find_access(core: str | None, token: str | None, data: Path, core_ca: str | 
     if not re.fullmatch(r"tt_adm_\w+", token := token.strip(), re.ASCII):
         raise SetupError(
             "--token (or TRIMTAB_TOKEN) needs an admin token, which starts with tt_adm_. "
-            "Edge tokens and apps' keys do not open the admin API."
+            "The admin API does not accept edge tokens or API keys."
         )
     if url.scheme == "http" and not (is_near or allow_plain_http):
         raise SetupError(
-            f"The token would travel to {url.hostname} unencrypted. Use https, or pass --allow-plain-http."
+            f"The token would be sent to {url.hostname} unencrypted. Use https, or pass --allow-plain-http."
         )
     return Access(url, token, client_tls(core_ca) if url.scheme == "https" else None)
 

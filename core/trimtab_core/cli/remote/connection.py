@@ -1,4 +1,4 @@
-"""Requests to the core. Each write has an Idempotency-Key, so any request can be sent again."""
+"""Sends requests to the core. Each write has an Idempotency-Key, so every request is safe to retry."""
 
 import http.client
 import json
@@ -21,27 +21,27 @@ _API_VERSION = "2026-12-20"
 _PAUSES = (0.1, 0.4, 1.5)
 _LONGEST_PAUSE = 60
 _CONNECT_SECONDS = 10
-# The core answers `apply` only once the whole document is in.
+# The core responds to `apply` only after it has stored the whole document.
 _ANSWER_SECONDS = 300
 _PASSING_FAULTS = (429, 500, 502, 503, 504)
 
 
 class Refused(TrimtabError):
-    """The core's own error."""
+    """An error response from the core."""
 
     def __init__(self, http_status: int, message: str, details: dict[str, Any]) -> None:
         super().__init__(message)
         self.http_status, self.details = http_status, details
 
     def about(self, listing: str) -> tuple[int, str] | None:
-        """If the fault lies in an entry of that list in the body: the entry's index, and the problem."""
+        """If the error is about an entry of that list in the body, returns the entry's index and the problem."""
         path = self.details.get("path", "")
         entry = re.match(rf"{listing}\[(\d+)\]", path)
         return (int(entry[1]), self.message.removeprefix(f"{path}: ")) if entry else None
 
 
 class Unreachable(TrimtabError):
-    """No answer came, or none that a core gives."""
+    """There was no response, or the response did not come from a core."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ class Reply:
 
     @property
     def is_proposal(self) -> bool:
-        """The status does not tell, because a replayed answer has 200. A proxy may add its prefix to Location."""
+        """The status cannot show this, because a replayed response has 200. A proxy may add its prefix to Location."""
         return "/api/v1/proposals/" in self.headers.get("Location", "")
 
 
 def part(name: str) -> str:
-    """A user's text as one part of a path."""
+    """Escapes a user's text for use as one part of a URL path."""
     return quote(name, safe="", errors="surrogateescape")
 
 
@@ -77,7 +77,7 @@ class Connection:
         return self._call("GET", path, None, {}, query)
 
     def ask(self, path: str, body: Any, **query: Any) -> Reply:
-        """A POST that changes nothing."""
+        """Sends a POST request that changes nothing."""
         return self._call("POST", path, body, {}, query)
 
     def write(self, method: str, path: str, body: Any = None, *, etag: str | None = None, **query: Any) -> Reply:
@@ -85,7 +85,7 @@ class Connection:
         return self._call(method, path, body, headers, query)
 
     def rows(self, path: str, most: int | None = None, **query: Any) -> Iterator[Any]:
-        """A list's rows, page after page."""
+        """Yields the rows of a list, and requests each page when it is needed."""
         cursor, count = None, 0
         while most is None or count < most:
             limit = limits.PAGE_ROWS if most is None else min(most - count, limits.PAGE_ROWS)
@@ -111,11 +111,11 @@ class Connection:
                     return self._checked(reply, headers)
                 if (asked := reply.headers.get("Retry-After", "")).isdecimal():
                     pause = min(int(asked), _LONGEST_PAUSE)
-                    self.tell(f"The core asks for a pause. Trying again in {pause} s.")
+                    self.tell(f"The core asked the command to wait. Trying again in {pause} s.")
             time.sleep(pause)
 
     def _send(self, method: str, target: str, content: bytes | None, headers: dict[str, str]) -> Reply:
-        """It follows no redirect, which could lead the token anywhere."""
+        """Does not follow redirects, because a redirect could send the token to any host."""
         url = self._access.url
         connection = connection_to(url.hostname or "", url.port, self._access.tls, _CONNECT_SECONDS)
         usual = {
@@ -133,9 +133,11 @@ class Connection:
 
     def _checked(self, reply: Reply, sent: dict[str, str]) -> Reply:
         if "Trimtab-API-Version" not in reply.headers:
-            raise self._unreachable(f"what answered with status {reply.status} is not a core", sent)
+            raise self._unreachable(f"the server that responded with status {reply.status} is not a core", sent)
         if reply.status == 412 and "If-Match" in sent:
-            raise Refused(412, "Somebody changed this meanwhile, so nothing was saved. Look, and try again.", {})
+            raise Refused(
+                412, "Somebody else changed this meanwhile, so nothing was saved. Review it, and try again.", {}
+            )
         if reply.status >= 400:
             error = json.loads(reply.body)["error"]
             raise Refused(reply.status, error["message"], error.get("details") or {})
@@ -143,7 +145,7 @@ class Connection:
 
     def _unreachable(self, cause: str, sent: dict[str, str]) -> Unreachable:
         advice = (
-            "The change may have been made all the same, so look before you repeat it."
+            "The change may have been made anyway, so check before you repeat it."
             if "Idempotency-Key" in sent
             else "Check that it runs at that address."
         )
@@ -158,5 +160,5 @@ def _encoded(body: Any) -> bytes | None:
     except ValueError:
         raise Invalid("Numbers must be finite, and text must be valid Unicode.") from None
     if len(content) > limits.BULK_BODY_BYTES:
-        raise Invalid(f"That is past the limit of {limits.in_words(limits.BULK_BODY_BYTES)} for one request.")
+        raise Invalid(f"The data exceeds the limit of {limits.in_words(limits.BULK_BODY_BYTES)} for one request.")
     return content

@@ -1,4 +1,4 @@
-"""The warnings for a change to one item, from the rows that the API gives."""
+"""Computes the warnings for a change to one item, from the rows that the API returns."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -19,7 +19,7 @@ def is_served(row: Row) -> bool:
 
 
 def served(row: Row) -> Item | None:
-    """The item as edges have it, or None if its environment leaves it out."""
+    """Returns the item in the form that edges use, or None if its environment does not serve it."""
     if not is_served(row):
         return None
     return Item(
@@ -47,7 +47,7 @@ def of_edit(before: Item | None, after: Item, *, sets_value: bool, sets_rules: b
 
 
 def of_new_key(new: Item, description: str, siblings: Iterable[Row]) -> list[Finding]:
-    """Whether a new key with a rollout or variants is an existing item under a similar key."""
+    """Warns if a new item with a rollout or variants looks like a renamed copy of an existing item."""
     if not buckets.splits(new.rules):
         return []
     likeness, scored = Likeness(new.key, new.type, description, new.rules), []

@@ -1,4 +1,4 @@
-"""One config or flag in one environment."""
+"""Reads and changes one config or flag in one environment, through the admin API."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -28,7 +28,10 @@ KINDS: tuple[ItemKind, ...] = ("config", "flag")
 
 @dataclass(frozen=True)
 class Edit:
-    """What is not given stays as it is. Rules come in either spelling, with segments by name or id."""
+    """A field that is not set does not change.
+
+    Rules may have the full or the short form, and may refer to segments by name or id.
+    """
 
     value: Any = UNSET
     rules: list[dict[str, Any]] | None = None
@@ -61,7 +64,7 @@ def all_keys(session: Session) -> Iterator[str]:
 
 
 def similar_keys(key: str, known: Iterable[str]) -> list[str]:
-    """The keys that this one may be a typo of, most similar first."""
+    """Returns the known keys that this key may be a typo of, most similar first."""
     by_lower_case = {other.lower(): other for other in known if other != key}
     return [by_lower_case[match] for match in get_close_matches(key.lower(), by_lower_case, cutoff=0.7)]
 
@@ -82,7 +85,7 @@ class Item:
             if refusal.http_status == 404:
                 return None
             raise
-        # The API also finds an item by its short id, which a new key such as 12 must not be taken for.
+        # The API also finds an item by its short id. A new key such as 12 must not be mistaken for one.
         return reply if reply.data["key"] == self.key else None
 
     @property
@@ -99,7 +102,7 @@ class Item:
         return list(self._core.rows(f"{self._existing_path}/history", most))
 
     def set(self, edit: Edit) -> Outcome:
-        """One write, so all of the edit is saved or none."""
+        """Uses one write, so either the whole edit is saved or none of it."""
         findings = self.findings(edit)
         is_new = not self.exists and edit.value is not UNSET
         outcome = self._create(edit) if is_new else self._update(edit)
@@ -107,7 +110,7 @@ class Item:
         return outcome
 
     def findings(self, edit: Edit) -> list[Finding]:
-        """What to warn of, if the edit is saved."""
+        """Returns the warnings that apply if the edit is saved."""
         row = self.current if self.exists else self._blank(edit)
         changes = self._changes(edit) | {"served": is_served(row) or edit.value is not UNSET}
         before, after = item_warnings.served(row), item_warnings.served(row | changes)
@@ -118,7 +121,7 @@ class Item:
         )
         if not self.exists:
             found += item_warnings.of_new_key(after, edit.description or "", all_rows(self._session))
-        # Whoever has asked for a public item needs no warning that it is public.
+        # A user who chose --public or --server-only does not need this warning.
         return [finding for finding in found if finding.code != "secret_exposed" or edit.server_only is None]
 
     def worded(self, finding: Finding) -> str:
@@ -140,7 +143,7 @@ class Item:
         return outcome
 
     def earlier_state(self, history_id: str | None) -> dict[str, Any]:
-        """The row of the history that a rollback restores. Without an id, the state before this one."""
+        """Returns the history row that a rollback restores. Without an id, this is the previous state."""
         if history_id is None:
             if len(latest := self.history(2)) < 2:
                 raise Invalid(f"{self.key} has had no earlier state in {self._session.place}.")
@@ -154,7 +157,7 @@ class Item:
         return item_warnings.of_rollback(self.current, earlier)
 
     def roll_back(self, earlier: dict[str, Any], *, keep_halt: bool) -> Outcome:
-        """Refused if the item has changed since it was read, because a halt made meanwhile would end unseen."""
+        """Fails if the item has changed since it was read. Otherwise it could end a new halt without a warning."""
         body = {"historyId": earlier["id"]} | ({"keepHalt": True} if keep_halt else {})
         return self._outcome(self._core.write("POST", f"{self._path}/rollback", body, etag=self._etag), "Rolled back")
 
@@ -162,7 +165,7 @@ class Item:
         return self._core.write("POST", f"{self._existing_path}/{action}")
 
     def _halt(self) -> Reply:
-        """Without reading the flag first, because a rate limit can refuse a read and never refuses a halt."""
+        """Halts without reading the flag first, because a rate limit can reject a read but never a halt."""
         if not _MAYBE_AN_ID.fullmatch(self.key):
             try:
                 return self._core.write("POST", f"{self._path}/halt")
@@ -183,14 +186,14 @@ class Item:
         return self.segments.by_id(msgspec.to_builtins(as_rules(given)))
 
     def _changes(self, edit: Edit) -> dict[str, Any]:
-        """The fields that the edit gives, as the API spells them."""
+        """Returns the fields that the edit sets, with the API's field names."""
         rules = None if edit.rules is None else self._rules(edit.rules)
         optional = {"rules": rules, "description": edit.description, "serverOnly": edit.server_only}
         given = {name: value for name, value in optional.items() if value is not None}
         return given if edit.value is UNSET else given | {"defaultValue": edit.value}
 
     def _blank(self, edit: Edit) -> dict[str, Any]:
-        """A new key, as an entry that is not served yet."""
+        """Returns a row for a new key, as an item that is not served yet."""
         value_type = edit.type or type_of(None if edit.value is UNSET else edit.value)
         return {"key": self.key, "kind": self._kind, "type": value_type, "served": False}
 
@@ -223,7 +226,8 @@ class Item:
         if not patch:
             raise Invalid("Give a value, rules or a description.")
         if self._kind == "flag" and is_served(now) and patch.keys() & {"defaultValue", "rules"}:
-            # A flag's state changes only as it was read, and its version also rises with its rules.
+            # Change a flag's state only if it is unchanged since the read. Sending the default makes the flag's version
+            # increase when only its rules change.
             patch, etag = {"defaultValue": now["defaultValue"]} | patch, self._etag
         try:
             reply = self._core.write("PATCH", self._path, patch, etag=etag)
@@ -253,6 +257,6 @@ class Item:
 _MAYBE_AN_ID = re.compile(r"\d+|c[0-9a-z]{24}")
 _CAVEATS = {
     "halted": "Its rules are off until it is resumed.",
-    "archived": "It gives only its default until it is unarchived.",
-    "awaitingSegments": "Edges get the change once its segments' members are worked out.",
+    "archived": "It serves only its default until it is unarchived.",
+    "awaitingSegments": "Edges get the change after the core has computed the members of its segments.",
 }

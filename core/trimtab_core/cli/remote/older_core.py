@@ -1,4 +1,4 @@
-"""Updating an item on a core of version 0.1, which has no PATCH for an item in an environment."""
+"""Updates an item on a core of version 0.1, which has no PATCH for an item in an environment."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ CANNOT_SERVE_ONLY_HERE = (
 
 
 def patch_item(session: Session, current: dict[str, Any], patch: dict[str, Any], etag: str | None) -> Reply:
-    """Takes one write where that core has a route for it, and otherwise two."""
+    """Uses one write if that core has a suitable route, and otherwise two."""
     core, key = session.core, part(current["key"])
     item = f"{current['kind']}s/{key}"
     path = f"{session.env_path}/{item}"
@@ -27,7 +27,7 @@ def patch_item(session: Session, current: dict[str, Any], patch: dict[str, Any],
 
     state = {name: patch.get(name, current[name]) for name in _STATE}
     if shared := {name: patch[name] for name in _SHARED if patch.get(name, current[name]) != current[name]}:
-        # A state that the core would refuse must stop the first write too.
+        # Validate the state first, so that an invalid state also prevents the first write.
         core.ask(f"{path}/preview", state | {"contexts": []})
         core.write("PATCH", f"/api/v1/projects/{session.project_of(session.env).id}/{item}", shared)
     if patch.keys().isdisjoint(_STATE):

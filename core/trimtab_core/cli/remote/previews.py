@@ -1,11 +1,11 @@
-"""What a preview's count depends on, in words, for the commands and MCP."""
+"""Explains what a preview's count depends on, for the commands and the MCP server."""
 
 from collections.abc import Iterator
 from typing import Any
 
 
 def preview_caveats(preview: dict[str, Any]) -> Iterator[str]:
-    if names := preview.get("profileAttributes"):  # An older core does not say.
+    if names := preview.get("profileAttributes"):  # An older core does not send this field.
         yield (
             f"This count takes {', '.join(names)} from stored profiles. Edges do not read profiles, "
             f"so your app must send {'them' if len(names) > 1 else 'it'} with each request."

@@ -1,4 +1,4 @@
-"""A project's segments. People know them by name, and the API by id."""
+"""Lists a project's segments, and converts between the names that people use and the ids that the API uses."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -37,7 +37,7 @@ class Segments:
         return {segment["id"]: segment["name"] for segment in self.all}
 
     def _respelled(self, rules: list[dict[str, Any]], spell: Callable[[str], str]) -> list[dict[str, Any]]:
-        """The rules may be invalid, which is for the core to say. Without segments:read, ids stay ids."""
+        """Does not validate the rules, because the core does. Without segments:read, it returns them unchanged."""
 
         def walk(part: Any) -> Any:
             if isinstance(part, list):

@@ -1,4 +1,4 @@
-"""A connection together with the project and the environment that the user means."""
+"""The target of a command: a core, and the project and environment that the user chose."""
 
 import shlex
 from collections.abc import Iterable
@@ -36,12 +36,12 @@ class Me(Struct, rename="camel"):
 
 
 class Session:
-    """Names are looked up on first use, so a command needs only those that it uses."""
+    """Looks up the project and the environment on first use, so a command that does not need one never requires it."""
 
     def __init__(
         self, core: Connection, project: str | None = None, env: str | None = None, *, option: str = "--{}"
     ) -> None:
-        """`option` spells the way to name a project or an environment, for errors."""
+        """`option` is a template for error messages. It shows how the user can name a project or an environment."""
         self.core, self.project_name, self.env_name = core, project, env
         self._option = option
 
@@ -51,7 +51,11 @@ class Session:
 
     @cached_property
     def project(self) -> Project:
-        """The one named. Otherwise that of the environment named by id, or of the token's default, or the only one."""
+        """The named project.
+
+        Otherwise the project of the environment that was named by id, or of the token's default environment, or the
+        only project.
+        """
         projects = self.me.projects
         names = _listed(project.name for project in projects)
         if self.project_name is None:
@@ -73,14 +77,14 @@ class Session:
             return self.env_named(self.env_name)
         if default := self._with_id(self.me.default_env_id):
             return default
-        # The one environment that remains after a deletion is likely to be production.
+        # Do not fall back after a deletion, because the only remaining environment is probably production.
         if self._default_is_deleted or len(self.project.environments) != 1:
             cause = f", because {_DELETED_DEFAULT}" if self._default_is_deleted else ""
             raise Invalid(f"Say which environment, with {self._option.format('env')}{cause}. {self._choice()}")
         return self.project.environments[0]
 
     def env_named(self, name: str) -> Environment:
-        """By id, key or name, in that order. Two environments may share a name."""
+        """Finds an environment by id, key or name, in that order. Two environments may have the same name."""
         if env := self._with_id(name):
             return env
         among = self.project.environments
@@ -93,7 +97,7 @@ class Session:
         return next(project for project in self.me.projects if env in project.environments)
 
     def label(self, env_id: str) -> str:
-        """An environment as messages name it: with its project, where there are several."""
+        """An environment's name for messages. It includes the project if there are several projects."""
         for project in self.me.projects:
             for env in project.environments:
                 if env.id == env_id:

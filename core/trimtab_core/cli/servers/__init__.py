@@ -1,1 +1,1 @@
-"""The commands that run and probe servers."""
+"""The commands that run a core or an edge, and check whether one is ready."""

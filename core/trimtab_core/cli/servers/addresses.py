@@ -11,10 +11,10 @@ _EVERY_INTERFACE = {"0.0.0.0": "0.0.0.0", "::": "[::]"}
 
 
 def listen_url(sock: socket.socket, tls: ssl.SSLContext | None, core: str | None) -> str:
-    """Where an edge tells the core that it listens.
+    """Returns the address that an edge reports to the core as its own.
 
-    "Every interface" names no machine. An edge beside its core reports it as it is, because the console knows
-    that machine by a name that works. Any other edge reports its host name.
+    A wildcard address such as 0.0.0.0 does not identify a machine. An edge on the core's machine reports it unchanged,
+    because the console already knows a working name for that machine. Any other edge reports its host name.
     """
     host, port = sock.getsockname()[:2]
     if host not in _EVERY_INTERFACE:

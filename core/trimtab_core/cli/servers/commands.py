@@ -21,15 +21,17 @@ from trimtab_core.cli.servers.common import (
 @click.command()
 @data_option
 @option("--core-port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API and the console.")
-@option("--edge-port", type=PORT, metavar="PORT", default=8701, help="The port that apps call.")
-@public_url_option("--core-public-url", "Where people reach the console, if through a proxy. Printed links use it.")
-@public_url_option("--edge-public-url", "Where apps reach the edge, if through a proxy. The console shows it.")
-@option("--demo", is_flag=True, help="Fill a new project with a few items, segments and users.")
+@option("--edge-port", type=PORT, metavar="PORT", default=8701, help="The port that apps connect to.")
+@public_url_option("--core-public-url", "The console's URL, if it is behind a proxy. Printed links use it.")
+@public_url_option(
+    "--edge-public-url", "The URL that apps use for the edge, if it is behind a proxy. The console shows it."
+)
+@option("--demo", is_flag=True, help="Add example configs, flags, segments and users to a new project.")
 @core_options
 @edge_options
 @process_options
 def serve(**given: Any) -> None:
-    """Run a core and one edge, joined by the real stream."""
+    """Run a core and one edge in a single process."""
     from trimtab_core.cli.servers.serve import run
 
     run(**given)
@@ -38,50 +40,76 @@ def serve(**given: Any) -> None:
 @click.command()
 @data_option
 @option(
-    "--port", type=PORT, metavar="PORT", default=8700, help="The port of the admin API, the console and the stream."
+    "--port",
+    type=PORT,
+    metavar="PORT",
+    default=8700,
+    help="The port of the admin API, the console and the stream to edges.",
 )
-@public_url_option("--public-url", "Where people reach the console, if not at --host and --port. Printed links use it.")
-@max_streams_option("Edge workers that may follow at once.")
+@public_url_option("--public-url", "The console's URL, if it differs from --host and --port. Printed links use it.")
+@max_streams_option("The maximum number of edge workers that can be connected at the same time.")
 @core_options
 @nats_options
 @option(
     "--nats-replicas",
     type=click.IntRange(1, 5),
     metavar="N",
-    help="Copies that JetStream keeps.  [default: 3 in a cluster, else 1]",
+    help="How many copies of the data JetStream stores.  [default: 3 in a cluster, otherwise 1]",
 )
 @public_options
 @process_options
 def core(**given: Any) -> None:
-    """Run the core alone."""
+    """Run a core, which serves the admin API and the console."""
     from trimtab_core.cli.servers.core import run
 
     run(**given)
 
 
 @click.command()
-@option("--core", metavar="URL", help="The core's address. With --nats it is needed only for writes.")
-@option("--token", required=True, help="An edge token. The environment variable keeps it out of process lists.")
-@option("--port", type=PORT, metavar="PORT", default=8701, help="The port that apps call.")
-@public_url_option("--public-url", "Where apps reach this edge, if not at --host and --port. The console shows it.")
-@option("--workers", type=click.IntRange(1, 256), metavar="N", default=1, help="Processes that share the port.")
-@option("--cache-dir", metavar="DIR", help="Keep the state here, to start with the core down.")
+@option(
+    "--core", metavar="URL", help="The core's address. With --nats, the edge needs it only to forward apps' writes."
+)
+@option(
+    "--token",
+    required=True,
+    help="An edge token. Prefer the environment variable, which does not appear in process lists.",
+)
+@option("--port", type=PORT, metavar="PORT", default=8701, help="The port that apps connect to.")
+@public_url_option(
+    "--public-url", "The URL that apps use for this edge, if it differs from --host and --port. The console shows it."
+)
+@option(
+    "--workers",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    default=1,
+    help="The number of worker processes. They share the port.",
+)
+@option(
+    "--cache-dir",
+    metavar="DIR",
+    help="Cache snapshots in this folder, so that the edge can start while the core is down.",
+)
 @option(
     "--name",
     default=socket.gethostname,
-    help="The node's name in the fleet.  [default: the host's]",
+    help="The name to show in the list of edges.  [default: the host name]",
     show_default=False,
 )
-@option("--region", default="", show_default=False, help="Where the node is, as the fleet shows it.")
-@option("--core-ca", metavar="FILE", help="Trust this certificate authority for the core, in PEM.")
-@option("--allow-plain-http", is_flag=True, help="Send the token without TLS, even beyond loopback.")
-@max_streams_option("Open event streams for each worker.")
+@option("--region", default="", show_default=False, help="The region to show in the list of edges.")
+@option("--core-ca", metavar="FILE", help="Trust this certificate authority for the core (a PEM file).")
+@option(
+    "--allow-plain-http",
+    is_flag=True,
+    help="Allow the token to be sent without TLS to an address that is not loopback.",
+)
+@max_streams_option("The maximum number of open change event streams on each worker.")
 @edge_options
 @nats_options
 @public_options
 @process_options
 def edge(**given: Any) -> None:
-    """Run an edge node, which answers apps."""
+    """Run an edge, which serves configs and flags to apps."""
     from trimtab_core.cli.servers.edge import run
 
     run(**given)

@@ -15,7 +15,7 @@ Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 PORT = click.IntRange(0, 65535)
 SECONDS = click.FloatRange(0, 10**9, min_open=True)
 _FILE = click.Path(path_type=Path)
-# It has nothing that a shell would interpret, so it can stand in a printed command.
+# This allows no character that a shell would interpret, so the URL is safe in a printed command.
 _PUBLIC_URL = re.compile(r"https?://([\w.-]+|\[[\da-fA-F:.]+\])(:\d{1,5})?(/[\w.~%/-]*)?", re.ASCII)
 
 
@@ -30,41 +30,45 @@ def max_streams_option(about: str) -> Decorator:
 process_options: Decorator = together(
     option("--host", default="127.0.0.1", help="The address to listen on."),
     option("--ops-port", type=PORT, metavar="PORT", help="Serve /status and /metrics on this port."),
-    option("--ops-host", help="The address of the ops port.  [default: that of --host]"),
-    option("--log-format", type=click.Choice(["text", "json"]), default="text", help="How to write logs."),
+    option("--ops-host", help="The address to listen on for --ops-port.  [default: the same as --host]"),
+    option("--log-format", type=click.Choice(["text", "json"]), default="text", help="The format of the logs."),
     option(
         "--log-level",
         type=click.Choice(["debug", "info", "warning", "error"]),
         default="info",
-        help="The least to log.",
+        help="The lowest level to log.",
     ),
-    _timeout("headers", "The longest that a request's headers may take."),
-    _timeout("body", "The longest that a request's body may take."),
-    _timeout("write", "The longest that a client may leave its answer unread."),
+    _timeout("headers", "The time limit for receiving a request's headers."),
+    _timeout("body", "The time limit for receiving a request's body."),
+    _timeout("write", "How long to wait for a client that has stopped reading its response."),
     _timeout("idle", "How long an idle connection stays open."),
-    _timeout("drain", "How long requests under way may take at shutdown."),
+    _timeout("drain", "How long to wait at shutdown for requests that are in progress."),
 )
 
 public_options: Decorator = together(
-    option("--tls-cert", type=_FILE, metavar="FILE", help="Serve HTTPS with this certificate chain, in PEM."),
-    option("--tls-key", type=_FILE, metavar="FILE", help="The certificate's private key, in PEM."),
+    option("--tls-cert", type=_FILE, metavar="FILE", help="Serve HTTPS with this certificate chain (a PEM file)."),
+    option("--tls-key", type=_FILE, metavar="FILE", help="The certificate's private key (a PEM file)."),
     option(
         "--drain-delay",
         type=click.FloatRange(0, 3600),
         metavar="SECONDS",
         default=0,
-        help="How long to go on serving after readiness falls, for a load balancer to notice.",
+        help="At shutdown, how long to keep serving after /readyz starts to fail, so that a load balancer can notice.",
     ),
 )
 
 edge_options: Decorator = together(
-    option("--country-header", metavar="NAME", help="Take the attribute country from this header of a trusted proxy."),
+    option(
+        "--country-header",
+        metavar="NAME",
+        help="Read the country attribute from this header. A trusted proxy must set it.",
+    ),
     option(
         "--write-rate",
         type=SECONDS,
         metavar="N",
         default=2000,
-        help="Events and other operations that each client key may write in a second, on each worker.",
+        help="How many events and other operations each client key may write per second, on each worker.",
     ),
 )
 
@@ -72,37 +76,44 @@ core_options: Decorator = together(
     option(
         "--address-header",
         metavar="NAME",
-        help="Take a caller's address, for the limits on failed logins, from this header of a trusted proxy.",
+        help="Read the caller's IP address from this header, to limit failed logins. A trusted proxy must set it.",
     ),
     option(
         "--event-retention-days",
         type=click.IntRange(1, 36_500),
         metavar="DAYS",
         default=90,
-        help="How long events are kept.",
+        help="How long to store events.",
     ),
     option(
         "--event-profile-retention-days",
         type=click.IntRange(1, 36_500),
         metavar="DAYS",
-        help="Delete a profile that only events made once it has had none for this long.  [default: never]",
+        help="Delete a profile that was created only by events, after this many days without an event.  "
+        "[default: never]",
     ),
     option(
         "--segment-interval",
         type=SECONDS,
         metavar="SECONDS",
         default=900,
-        help="The time between sweeps of every segment.",
+        help="How often to recompute the members of all segments.",
     ),
-    option("--allow-private-webhooks", is_flag=True, help="Let webhooks reach private and loopback addresses."),
+    option(
+        "--allow-private-webhooks", is_flag=True, help="Allow webhooks to connect to private and loopback addresses."
+    ),
 )
 
 nats_options: Decorator = together(
-    option("--nats", metavar="URL", help="Distribute over NATS JetStream. Put commas between a cluster's addresses."),
+    option(
+        "--nats",
+        metavar="URL",
+        help="Use NATS JetStream between the core and the edges. For a cluster, separate the addresses with commas.",
+    ),
     option("--nats-creds", metavar="FILE", help="A NATS credentials file."),
-    option("--nats-ca", metavar="FILE", help="Trust this certificate authority for NATS, in PEM."),
-    option("--nats-cert", metavar="FILE", help="Show NATS this client certificate, in PEM."),
-    option("--nats-key", metavar="FILE", help="The client certificate's private key, in PEM."),
+    option("--nats-ca", metavar="FILE", help="Trust this certificate authority for NATS (a PEM file)."),
+    option("--nats-cert", metavar="FILE", help="Authenticate to NATS with this client certificate (a PEM file)."),
+    option("--nats-key", metavar="FILE", help="The client certificate's private key (a PEM file)."),
 )
 
 

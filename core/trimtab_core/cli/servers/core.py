@@ -42,7 +42,7 @@ async def _run(
         )
         show_invitation(app, url)
         if folder.credentials.exists():
-            # The token is read from its file, so that it stays out of whatever collects this output.
+            # The token is read from its file, so that it never appears in logs of this output.
             token = f"$(grep -o 'tt_adm_[0-9a-f]*' {shlex.quote(str(folder.credentials.resolve()))})"
             click.echo(f'\nList the configs:\n\n  curl -H "Authorization: Bearer {token}" {url}/admin/config\n')
         await stop.wait()
@@ -64,6 +64,6 @@ async def running_core(
 def show_invitation(app: CoreApp, url: str) -> None:
     if invitation := app.site.invitation:
         click.echo(
-            "\nMake the first owner with this link. It works once, within an hour:\n\n"
+            "\nOpen this link to create the first owner. It works once, and expires in an hour:\n\n"
             f"  {url}/#setup={invitation.secret}"
         )

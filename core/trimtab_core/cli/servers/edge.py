@@ -20,8 +20,8 @@ from trimtab_edge.serving.listener import bind, server_tls, url_of
 
 log = logging.getLogger("trimtab.edge")
 
-# Linux spreads connections over the sockets that share a port. Other systems give them all to one socket, so
-# there the workers accept from a single socket.
+# Linux distributes connections among the sockets that share a port. Other systems send them all to one socket, so on
+# those systems the workers accept connections from a single socket.
 _KERNEL_BALANCES = sys.platform == "linux"
 
 
@@ -34,7 +34,7 @@ def run(port: int, workers: int, **given: Any) -> None:
     if not _KERNEL_BALANCES:
         sockets *= workers
     elif workers > 1:
-        # Bound alone first: a shared bind would quietly join another edge that has the port.
+        # Bind exclusively first. A shared bind would succeed even if another edge already used the port.
         with sockets[0] as alone:
             port = alone.getsockname()[1]
         sockets = [bind(setup.host, port, share=True) for _ in range(workers)]

@@ -39,7 +39,7 @@ async def _run(
             await demo.load(app.site.core)
         credentials = folder.read_credentials()
         token = await recovery.edge_token(app.site.core, credentials.edge_token if credentials else None)
-        # Whatever --host is, this edge's link never leaves the machine.
+        # For any --host, this edge's connection to the core stays on this machine.
         settings = filled(
             EdgeSettings,
             given,
@@ -78,5 +78,5 @@ def _welcome(app: CoreApp, folder: DataFolder, credentials: Credentials | None, 
     if credentials and (production := credentials.environments.get("production")):
         address = f"{edge_url}/client/config?distinct_id=user-1&plan=pro"
         click.echo(
-            f"\nAsk the edge for a user's values:\n\n  curl -H 'X-Api-Key: {production.client_key}' '{address}'\n"
+            f"\nRequest a user's values from the edge:\n\n  curl -H 'X-Api-Key: {production.client_key}' '{address}'\n"
         )

@@ -27,7 +27,7 @@ def nats_settings(given: dict[str, Any]) -> NatsSettings | None:
 
 
 def filled(model: Callable[..., T], given: dict[str, Any], **own: Any) -> T:
-    """A settings dataclass, with each field that has an option of its name."""
+    """Creates a settings dataclass, and fills each field from the option with the same name."""
     return model(**{f.name: given[f.name] for f in fields(model) if f.name in given} | own)  # type: ignore[arg-type]
 
 

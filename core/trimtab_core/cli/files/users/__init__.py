@@ -1,1 +1,1 @@
-"""Users from CSV, workbooks, JSON and lists of ids."""
+"""Reads users from CSV, workbooks, JSON and lists of ids."""

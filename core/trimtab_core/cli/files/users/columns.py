@@ -1,4 +1,4 @@
-"""What a column of a table holds, judged by all of its cells."""
+"""Infers the type of a table's column from all of its cells, and converts the cells to that type."""
 
 import re
 from collections import Counter
@@ -13,7 +13,7 @@ from trimtab_edge.rules.coercion import as_boolean, as_number, as_written_time
 
 C = TypeVar("C", bound=str)
 
-# What exports put where there is no value. In a column of text they are text: NA is also Namibia.
+# Placeholders for a missing value. In a text column they stay text, because NA is also the code of Namibia.
 _NOTHING = re.compile(r"|#?n/?a|nan|null|none|undefined|[-\u2013\u2014]|\\n|#[a-z/0]+[!?]", re.IGNORECASE)
 _NAMES_TEXT = re.compile(r"(?i:version|zip|postal|postcode|phone|mobile)|(?:_id|[a-z]Id)$")
 _NAMES_DATE = re.compile(
@@ -28,7 +28,7 @@ _ANSWERS = {
     "month-first": "month first, as in 12/31/2026",
 }
 _REMEMBERED_CELLS = 1000
-# With so many more cells of text than of anything else, the rest need not be looked at.
+# When text cells outnumber all other cells by this much, the column is text and the rest is not checked.
 _CLEARLY_TEXT = 100
 
 
@@ -42,7 +42,7 @@ class Readings(Generic[C]):
     """The conventions under which every cell so far can be read, such as day first and month first."""
 
     open: tuple[C, ...]
-    # The first cell that they read differently, and the one that ruled out the last of them.
+    # The first cell that the conventions read differently, and the cell that ruled out the last convention.
     disputed: Cell | None = None
     broken: Cell | None = None
 
@@ -99,16 +99,16 @@ class Column:
 
     @property
     def kind(self) -> str:
-        """A mixed column is text where that loses nothing, since rules read numbers and dates from text."""
+        """A mixed column is text if that loses nothing, because rules can read numbers and dates from text."""
         if self._as_text or not self._kinds:
             return "text"
         commonest = max(self._kinds, key=lambda kind: (self._kinds[kind], kind != "text"))
-        # 1.9 beside 1.10 may be versions.
+        # A column with both 1.9 and 1.10 may hold version numbers.
         uneven = any(len(f) == 1 for f in self._fractions) and any(f[1:] == "0" for f in self._fractions)
         return commonest if self._respelled or not (uneven or len(self._kinds) > 1) else "text"
 
     def fault(self) -> tuple[Cell, str] | None:
-        """A cell that stands in the way of reading the column as its kind, and what is wrong with it."""
+        """Returns a cell that cannot be read as the column's type, and the reason."""
         kind = self.kind
         if kind == "text":
             return None
@@ -116,16 +116,16 @@ class Column:
             return self._short_year, "has no century. Save the dates with four-digit years."
         strays = (cell for other, cell in self._first.items() if other != kind)
         if broken := min(strays, default=None) or self.marks.broken or self.orders.broken:
-            return broken, f"is no {kind}, or is written otherwise than the rest."
+            return broken, f"is not a {kind}, or has a different format from the other cells."
         if kind == "number" and self._only_day_numbers:
             return self._first[kind], "looks like a spreadsheet's day number. Format the column as dates."
         return None
 
 
 def converters(file: str, columns: Sequence[Column], delimiter: str) -> list[Callable[[str], Any]]:
-    """For each column, what turns a cell into its value, or into None for no value."""
+    """Returns a function for each column that converts a cell to its value, or to None if it has no value."""
     marks = [column.marks for column in columns if column.kind == "number"]
-    # Where commas part the cells, a point is a decimal point.
+    # If commas separate the cells, a point is a decimal point.
     pointed = delimiter == "," and not any("," in each.disputed.text for each in marks if each.disputed)
     mark = _settled(marks) or ("point" if pointed else None)
     order = _settled([column.orders for column in columns if column.kind == "date"])
@@ -133,7 +133,7 @@ def converters(file: str, columns: Sequence[Column], delimiter: str) -> list[Cal
 
 
 def _settled(readings: list[Readings[C]]) -> C | None:
-    """One file has one author, so a column that is beyond doubt speaks for those that are not."""
+    """A file normally uses one convention, so an unambiguous column decides for the ambiguous columns."""
     certain = {each.open[0] for each in readings if len(each.open) == 1}
     return certain.pop() if len(certain) == 1 else None
 

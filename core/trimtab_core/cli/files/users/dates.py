@@ -1,4 +1,4 @@
-"""Dates as people write them, turned into the RFC 3339 that rules read."""
+"""Converts dates in common formats to RFC 3339, which rules can read."""
 
 import re
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _SPELLINGS = [
         r"(?P<year>\d{4})(?P<mark>[-/]|\.(?=\d\d\.\d\d))(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
         r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
         rf"(?P<one>\d\d?)(?P<mark>/|-(?=\d\d?-\d{{4}}))(?P<other>\d\d?)(?P=mark){_YEAR}",
-        # With dots the day comes first everywhere. 1.2.10 is a version, so a short year needs 01.02.10.
+        # With dots, the day always comes first. 1.2.10 is a version, so a short year needs 01.02.10.
         rf"(?=\d\d\.\d\d\.|.*\d{{4}})(?P<day>\d\d?)\.\s?(?P<month>\d\d?)\.\s?{_YEAR}",
         rf"{_WEEKDAY}{_DAY}[-/\s]?{_NAME},?[-/\s]?{_YEAR}",
         rf"{_WEEKDAY}{_NAME}\s{_DAY},?\s{_YEAR}",
@@ -47,7 +47,7 @@ class WrittenDate:
         return len(self.parts["year"]) == 2
 
     def iso(self, order: Order) -> str | None:
-        """None if the calendar has no such moment."""
+        """Returns None if the date or the time does not exist."""
         parts = self.parts
         if "one" in parts:
             day, month = (parts["one"], parts["other"])[:: 1 if order == "day-first" else -1]

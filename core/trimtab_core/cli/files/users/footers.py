@@ -1,4 +1,4 @@
-"""Rows of a table that are not users: totals, and remarks below the last row."""
+"""Detects the rows of a table that are not users: totals, and remarks below the last row."""
 
 import math
 import re
@@ -21,19 +21,19 @@ _CENTS = 0.011
 
 
 def is_total(cells: Sequence[str], id_index: int) -> bool:
-    """A label such as Total where the id should be, or beside an empty id, and otherwise only figures."""
+    """True for a row of numbers with a label such as Total, either in the id column or beside an empty id."""
     label = _label(cells, id_index)
     return bool(label and _TOTAL.fullmatch(label))
 
 
 def is_summary(cells: Sequence[str], id_index: int, first_id: str) -> bool:
-    """A label such as Average. Where ids have no digits, it may as well be a user's name."""
+    """True for a label such as Average. If the ids have no digits, the label could be a user's name instead."""
     label = _label(cells, id_index)
     return bool(label and _SUMMARY.fullmatch(label) and _HAS_DIGITS.search(first_id) and sum(map(bool, cells)) > 1)
 
 
 def has_only_figures(cells: Sequence[str]) -> bool:
-    """Apart from one label."""
+    """True if all cells, apart from one label, are numbers or empty."""
     return sum(1 for cell in cells if cell and not _FIGURE.fullmatch(cell)) <= 1
 
 
@@ -42,12 +42,18 @@ def is_doubtful_total(user_id: str) -> bool:
 
 
 def is_remark(cells: Sequence[str], id_index: int) -> bool:
-    """A few words alone in the first cell, such as "(3 rows)". Beside an empty id, a name would look the same."""
+    """True for a few words alone in the first cell, such as "(3 rows)".
+
+    If the id is in another column, the words need a digit or a colon, because they could otherwise be a name.
+    """
     return " " in cells[0] and not any(cells[1:]) and (id_index == 0 or bool(re.search(r"[\d:]", cells[0])))
 
 
 def may_be_total(cells: Sequence[str], id_index: int, first_id: str) -> bool:
-    """Whether it is worth adding up the rows above. A label in any language differs from ids that have digits."""
+    """Whether to compare the row with the sums of the rows above.
+
+    If the ids have digits, any word without digits may be a label, in any language.
+    """
     label = cells[id_index] if id_index < len(cells) else ""
     if (
         not label

@@ -1,4 +1,4 @@
-"""Rows of cells, and how CSV gives them."""
+"""The interface for a source of rows, and its implementation for CSV."""
 
 import csv
 from collections.abc import Iterator
@@ -10,13 +10,13 @@ from trimtab_core.cli.files.errors import BadFile
 from trimtab_core.cli.files.text import TextFile
 
 LINES_ABOVE_HEADER = 50
-# Spaces, the unbreakable and the invisible ones too.
+# White space, including no-break and zero-width spaces.
 PADDING = " \t\n\u00a0\u202f\u200b\ufeff"
 _DELIMITERS = ",;\t|"
 
 
 class Uncalculated(str):
-    """A formula whose result the workbook lacks, because a program wrote it and no spreadsheet has opened it."""
+    """A formula without a saved result, because a program wrote it and no spreadsheet has opened it."""
 
 
 class Row(NamedTuple):
@@ -29,10 +29,10 @@ class Grid(Protocol):
     name: str
 
     def top(self) -> list[list[Row]]:
-        """The first lines that are not blank, each in every way that it can be split into cells."""
+        """Returns the first lines that are not blank. For each line, it lists every way to split it into cells."""
 
     def rows(self, header: Row) -> Iterator[Row]:
-        """Those below the header."""
+        """Yields the rows below the header."""
 
 
 class CsvGrid:
@@ -57,7 +57,7 @@ class CsvGrid:
 
 
 def _splits(index: int, lines: list[str]) -> list[Row]:
-    """A quoted cell may go on in the next lines, and then the row has the number of its last line."""
+    """A quoted cell can span several lines. The row then has the number of its last line."""
     splits = []
     for delimiter in _DELIMITERS:
         for source, strict in ((lines[index:], True), ([lines[index]], False)):
@@ -69,6 +69,6 @@ def _splits(index: int, lines: list[str]) -> list[Row]:
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    """Exports write ="007" to keep a spreadsheet from dropping the zeros."""
+    """Exports write ="007" so that a spreadsheet keeps the leading zeros."""
     bare = [cell.strip(PADDING) for cell in cells]
     return [cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell for cell in bare]

@@ -1,4 +1,4 @@
-"""Finding a table's header, or seeing that it has none."""
+"""Finds a table's header, or detects that it has none."""
 
 import re
 
@@ -12,13 +12,13 @@ _DATA = re.compile(r"\S[^\s@]*+@\S+|[-\d.,:/ ]+|[A-Za-z]{1,9}[-_]\d+")
 _LIST_HEADER = re.compile(
     r"(user|customer|account|member|contact|distinct|external|device|person)?(u?u?ids?|s|e?mails?|emailaddress(es)?)?"
 )
-# As Auth0 makes them: google-oauth2|1034.
+# An Auth0 id, such as google-oauth2|1034.
 _PROVIDER_ID = re.compile(r"[a-z][\w-]*(\|[\w-]+)?\|[^\s|\d]*+\d[^\s|]*")
 _NOT_AN_ID = re.compile(r"\s|=[^=]|^<")
 
 
 def find_header(grid: Grid, hints: Hints, notes: Notes) -> Row:
-    """Lines above it are titles. For a file without one, it is made up, and its line is above the first row."""
+    """Skips any titles above the header. For a file without a header, it creates one just above the first row."""
     top = grid.top()
     if not top:
         raise BadFile(grid.name, None, "there are no users here.")
@@ -39,7 +39,7 @@ def find_header(grid: Grid, hints: Hints, notes: Notes) -> Row:
 
 
 def named_header(top: list[list[Row]], hints: Hints) -> Row | None:
-    """The first line with a cell that names the id."""
+    """Returns the first line that has the name of an id column."""
     for row in top[0] if top else ():
         if names := firebase_header(row.cells):
             return Row(row.line - 1, names, row.delimiter)
@@ -47,7 +47,7 @@ def named_header(top: list[list[Row]], hints: Hints) -> Row | None:
     for splits in top:
         if naming := [row for row in splits if Layout(row.cells, hints).ids]:
             header = max(naming, key=lambda row: len(row.cells))
-            # In a table whose header names no id, a row may hold ID as a value: it is Indonesia's code.
+            # If the header has no id column, ID may appear as a value in a row. It is the code of Indonesia.
             if not (len(header.cells) in widths_above and any(map(_DATA.fullmatch, header.cells))):
                 return header
         widths_above.update(map(_width, splits))
@@ -65,7 +65,7 @@ def _list_header(name: str, rows: list[Row], hints: Hints, notes: Notes) -> Row:
         notes.add(f"The ids are taken from the only column, {first!r}.")
         return Row(line, names, delimiter)
     if odd := [row for row in rows[bool(rest) :] if _NOT_AN_ID.search("".join(row.cells))]:
-        problem = "this is no id, and no line above has a column called id, user_id or distinct_id."
+        problem = "this is not an id, and no line above has a column called id, user_id or distinct_id."
         raise BadFile(name, odd[0].line, f"{problem} Name one with --id-column. For a list of ids, give --no-header.")
     if _NOT_AN_ID.search(first) or (rest and _is_word(first) and not any(map(_is_word, rest))):
         doubt = f"{first[:60]!r} may be a header or an id."

@@ -1,4 +1,4 @@
-"""Users in JSON: one object on each line, a list, or a list inside an object, as APIs answer."""
+"""Reads users from JSON: one object on each line, a list, or a list inside an object such as an API response."""
 
 import re
 from collections.abc import Iterator
@@ -103,7 +103,7 @@ class JsonUsers:
 
 
 def _list_in(wrapper: dict[str, Any]) -> str | None:
-    """The name of the list of users: a usual name, or else that of the only list of objects."""
+    """Returns the field that holds the users: a list with a common name, or else the only list of objects."""
     lists = [name for name, value in wrapper.items() if isinstance(value, list)]
     if usual := [name for name in lists if name.lower() in _LIST_NAMES]:
         return usual[0] if len(usual) == 1 else None

@@ -1,4 +1,4 @@
-"""Which of a table's columns, or of a record's fields, is the id, and which are properties."""
+"""Decides which column or JSON field holds the user's id, and which ones hold properties."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ from trimtab_core.cli.files.json_tree import parse_json
 from trimtab_core.cli.files.users.model import Hints, Notes
 from trimtab_core.cli.files.users.products import anonymity, letters_of, product_of
 
-# The first that a file has is its id.
+# The first of these names that a file has is its id column.
 _ID_NAMES = ("id", "userid", "distinctid", "$userid", "localid", "uid", "useruid", "externalid", "externaluserid")
 _PROPERTIES = r"(person\.)?\$?properties"
 _LISTED_NAMES = 30
@@ -19,14 +19,14 @@ _GROUP_CHARS = 100
 
 
 class Layout:
-    """Columns and fields are known by their position in `names`."""
+    """Columns and fields are identified by their position in `names`."""
 
     def __init__(self, names: Sequence[str], hints: Hints) -> None:
         self._written, self._hints = names, hints
         self._letters = [letters_of(name) for name in names]
         self.product = product_of(names)
         self._group = re.compile(_PROPERTIES if hints.keep_headers else f"{_PROPERTIES}|{self.product.group}")
-        # The other names that could be the id's.
+        # The other columns that could hold the id.
         self.rivals: list[str] = []
         self.ids = self._find_ids()
         # With --id-column, the user may want the product's own id as a property.
@@ -55,7 +55,7 @@ class Layout:
         return usual[:1]
 
     def _bare(self, name: str) -> str:
-        """`properties.plan` is `plan`."""
+        """Removes a group's prefix, so that `properties.plan` becomes `plan`."""
         for mark in re.finditer(r"[.:](?=.)", name[:_GROUP_CHARS]):
             if self._group.fullmatch(letters_of(name[: mark.start()])):
                 return name[mark.end() :]
@@ -72,7 +72,7 @@ class Layout:
         return {index: name for index, name in bare.items() if index not in dropped}
 
     def explain(self, file: str, line: int, notes: Notes) -> None:
-        """Notes each choice that the user did not make, or asks."""
+        """Adds a note for each choice that was made automatically, or raises a question for the user."""
         taken = self._written[self.ids[0]]
         if rivals := self.rivals:
             if self._hints.ask_for_id and not self._hints.preferred_id:
@@ -90,7 +90,10 @@ class Layout:
             notes.add(f"Not imported: {_listed(self._written[index] for index in self.left_out)}.")
 
     def id_among(self, values: Sequence[Any]) -> Any:
-        """None if there is none. Of one person's several ids, it is the first that no library made up."""
+        """Returns the user's id, or None.
+
+        If there are several, it prefers the first that a library did not generate.
+        """
         found: list[Any] = []
         for index in self.ids:
             value = values[index]
@@ -103,7 +106,7 @@ class Layout:
         return min(found, key=anonymity) if found[1:] else next(iter(found), None)
 
     def properties(self, values: dict[int, Any]) -> dict[str, Any]:
-        """From the value at each position. The members of a group move to the top."""
+        """Builds the properties from the value at each position. The fields of a group become top-level properties."""
         grouped: dict[str, Any] = {}
         for index in self.groups:
             if isinstance(members := _decoded(values.get(index)), dict):
@@ -116,10 +119,10 @@ class Layout:
 
 
 def no_id(file: str, line: int, noun: str, names: Sequence[str], hints: Hints) -> BadFile:
-    """The error lists the names. In a terminal, the user picks one."""
+    """Returns the error for a missing id column. It lists the names, and in a terminal the user can choose one."""
     names = [name for name in names if name]
     wanted = repr(hints.id_column) if hints.id_column else "id, user_id or distinct_id"
-    problem = f"no {noun} is called {wanted}. The {noun}s are {_listed(names)}. Name the id's with --id-column."
+    problem = f"no {noun} is called {wanted}. The {noun}s are {_listed(names)}. Choose one with --id-column."
     if hints.id_column or len(names) < 2:
         return BadFile(file, line, problem)
     question = f"no {noun} is called {wanted}. Which one holds the users' ids?"

@@ -1,4 +1,4 @@
-"""What every reader of users takes and gives."""
+"""The input and output types that all readers of user files share."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from trimtab_edge.rules.values import check_json
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user knows and the file does not say."""
+    """Options and answers that say how to read the file."""
 
     id_column: str | None = None
     decimal: Mark | None = None
@@ -23,9 +23,9 @@ class Hints:
     keep_headers: bool = False
     no_header: bool = False
     sheet: str | None = None
-    # With several columns that may be the id, a person is asked. A script gets the usual one, and a note.
+    # Whether to ask if several columns could be the id. Otherwise the usual column is used, with a note.
     ask_for_id: bool = False
-    # The answer. Unlike `id_column`, a JSON record may lack it.
+    # The answer to that question. Unlike `id_column`, it may be missing from a JSON record.
     preferred_id: str | None = None
 
 
@@ -36,7 +36,7 @@ class User(NamedTuple):
 
 
 class Notes:
-    """What the user should know about how the file was read. Each note is kept once, however often it is read."""
+    """Notes about how the file was read. Each note is stored once, even if the file is read several times."""
 
     def __init__(self) -> None:
         self._lines: dict[str, list[int]] = {}
@@ -58,14 +58,14 @@ class Notes:
 class Reader(Protocol):
     @property
     def kinds(self) -> dict[str, str]:
-        """What each column holds, if the file is a table."""
+        """The type of each column, if the file is a table."""
 
     def users(self) -> Iterator[User]:
-        """Reads from the start."""
+        """Reads the users from the start of the file."""
 
 
 def check_user(file: str, user: User) -> None:
-    """What the core would refuse, found before anything is sent."""
+    """Rejects a user that the core would reject, so that the import fails before anything is sent."""
     try:
         if not 0 < len(user.id) <= limits.USER_ID_CHARS:
             raise Invalid(f"the id needs 1 to {limits.USER_ID_CHARS} characters")

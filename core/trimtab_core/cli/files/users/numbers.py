@@ -1,11 +1,11 @@
-"""Numbers as spreadsheets write them."""
+"""Parses numbers in the formats that spreadsheets write."""
 
 import re
 from typing import Literal
 
 Mark = Literal["point", "comma"]
 
-# Longer ones are ids, which a float would round.
+# Longer numbers are usually ids, which a float would round.
 _LONGEST_WHOLE = 15
 # Spaces of three widths, and the Swiss apostrophes.
 _GROUPERS = " \u00a0\u202f'\u2019"
@@ -14,11 +14,11 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 class Number(str):
-    """A workbook's cell that holds a number, in JSON's spelling. No decimal mark is in doubt."""
+    """A workbook's cell that holds a number, in JSON format. Its decimal mark is never ambiguous."""
 
 
 def narrowed(text: str) -> str:
-    """East Asian keyboards type digits and signs at full width."""
+    """Converts the full-width digits and signs of East Asian keyboards to ASCII."""
     return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
@@ -34,7 +34,7 @@ MARKS = tuple(_PATTERNS)
 
 
 def as_json_number(text: str, mark: Mark) -> str | None:
-    """The number in JSON's spelling, if the text is one with that decimal mark. 007 and +49 are not."""
+    """Returns the number in JSON format, or None if the text is not a number with that mark. 007 and +49 are text."""
     if type(text) is Number:
         return str(text)
     match = _PATTERNS[mark].fullmatch(narrowed(text))

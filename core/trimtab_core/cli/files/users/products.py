@@ -1,6 +1,6 @@
-"""How other products lay out their exports of users.
+"""Describes the user exports of other products.
 
-Patterns match a whole name as `letters_of` gives it: in lower case, without spaces, `_` or `-`.
+Patterns match a whole name as `normalise_name` returns it: in lower case, without spaces, `_` or `-`.
 """
 
 import re
@@ -14,14 +14,14 @@ class Product(NamedTuple):
     name: str
     # The export has a name that matches each of these.
     signs: tuple[str, ...]
-    # The id that the customer's own app uses, where the usual names would find another.
+    # The column with the id that the customer's app uses, if the usual names would select a different column.
     ids: str = _NEVER
-    # An object, or a prefix of columns, whose members are the user's properties.
+    # An object, or a prefix of columns, that contains the user's properties.
     group: str = _NEVER
     left_out: str = _NEVER
     # Whether it also lists visitors who never got an id.
     lists_visitors: bool = False
-    # What it writes for no value.
+    # What the product writes for a missing value.
     blanks: tuple[str, ...] = ()
 
 
@@ -67,7 +67,7 @@ _PROVIDERS = [
     for provider in ("google", "facebook", "twitter", "github")
     for field in ("Id", "Email", "DisplayName", "PhotoUrl")
 ]
-# Firebase's CSV has no header. These are the names that its JSON has.
+# Firebase's CSV has no header. These are the field names of its JSON export.
 _FIREBASE_COLUMNS = [
     *("localId", "email", "emailVerified", "passwordHash", "salt", "displayName", "photoUrl"),
     *_PROVIDERS,
@@ -90,7 +90,7 @@ def product_of(names: Sequence[str]) -> Product:
 
 
 def firebase_header(row: Sequence[str]) -> list[str] | None:
-    """The missing header, if the row is one of `firebase auth:export`."""
+    """Returns the missing header, if the row comes from `firebase auth:export`."""
     created = _FIREBASE_COLUMNS.index("createdAt")
     if len(row) > created + 2 and row[2].lower() in ("true", "false", "") and re.fullmatch(r"\d{13}", row[created]):
         return _FIREBASE_COLUMNS[: len(row)]
@@ -98,7 +98,10 @@ def firebase_header(row: Sequence[str]) -> list[str] | None:
 
 
 def anonymity(user_id: object) -> int:
-    """Orders one person's ids. Analytics libraries make up UUIDs for visitors, nowadays of version 7."""
+    """Ranks an id by how likely it is that a library generated it.
+
+    Analytics libraries generate UUIDs for visitors, and current ones use version 7.
+    """
     if uuid := _UUID.fullmatch(str(user_id)):
         return 2 if uuid[1] == "7" else 1
     return 2 if _DEVICE_ID.fullmatch(str(user_id)) else 0

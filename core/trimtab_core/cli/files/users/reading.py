@@ -1,4 +1,4 @@
-"""Choosing the reader for a file of users. The content decides, since a name may be wrong or missing."""
+"""Chooses the reader for a user file from its content, because the file's name may be wrong or missing."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -21,7 +21,7 @@ _NOT_JSON = re.compile(r"\s*(?:\[[^\W\d][^\]\n]*\]|\{[0-9A-Fa-f-]{36}\})")
 
 @contextmanager
 def readers(file: TextFile) -> Iterator[Callable[[Hints, Notes, Callable[[], None]], Reader]]:
-    """Gives what makes a reader. It is called again after each question, with more hints."""
+    """Yields a function that creates a reader. Call it again after each question, with more hints."""
     with ExitStack() as cleanup:
         workbook = cache(lambda: Workbook(file, cleanup))
 

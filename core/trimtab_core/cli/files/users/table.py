@@ -1,4 +1,4 @@
-"""Users in a table, from CSV or from a workbook's sheet."""
+"""Reads users from a table, which is a CSV file or a workbook's sheet."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -21,16 +21,16 @@ _TOTAL = "a total, not a user"
 
 class UserTable:
     def __init__(self, grid: Grid, hints: Hints, notes: Notes, advance: Callable[[], None]) -> None:
-        """Reads every row, to learn what each column holds."""
+        """Reads every row once, to infer the type of each column."""
         self._grid, self._hints, self._notes = grid, hints, notes
         self._header = find_header(grid, hints, notes)
-        # A list of ids has a header that was made up, which --id-column does not name.
+        # A list of ids has a generated header, so --id-column does not apply to it.
         self._layout = Layout(self._header.cells, Hints() if hints.no_header else hints)
         self._layout.explain(grid.name, self._header.line, notes)
         self._id_index = self._layout.ids[0]
         self._columns = self._name_columns()
         self._first_id = next((self._id_cell(row) for row in self._filled_rows(unescape=False)), "")
-        # pandas writes 7 as 7.0 once a column has had a gap.
+        # pandas writes 7 as 7.0 if the column has an empty cell.
         self._has_float_ids = letters_of(id_header := self._header.cells[self._id_index]) not in map(
             letters_of, hints.text
         )
@@ -68,11 +68,14 @@ class UserTable:
                 columns[index] = Column(name, as_text=bool(as_text), mark=hints.decimal, order=hints.dates)
         for name in hints.text:
             if letters_of(name) not in map(letters_of, [*taken, *self._header.cells]):
-                raise BadFile(self._grid.name, self._header.line, f"--text names {name!r}, which is no column.")
+                raise BadFile(self._grid.name, self._header.line, f"--text names {name!r}, which is not a column.")
         return columns
 
     def _survey(self, advance: Callable[[], None]) -> float:
-        """Gives the line where the footer starts. A row that may belong to it waits until a user follows."""
+        """Returns the line where the footer starts.
+
+        A possible footer row counts as a user only if a user follows it.
+        """
         waiting: list[Row] = []
         for row in self._rows_above(float("inf")):
             waiting.append(row)
@@ -133,11 +136,14 @@ class UserTable:
         if _ROUNDED_ID.fullmatch(user_id):
             return f"a spreadsheet has rounded the id to {user_id}. Export the column again, as text."
         if footers.is_doubtful_total(user_id):
-            return "this row is called a total, but it has text as a user has. Delete it, or clear its text."
+            return (
+                "this row is labelled as a total, but its other cells have text, like a user's row. "
+                "Delete it, or clear its text."
+            )
         return None
 
     def _rows_above(self, end: float) -> Iterator[Row]:
-        # Auth0 puts an apostrophe before all text, so that no spreadsheet takes it for a formula.
+        # Auth0 puts an apostrophe before all text, so that a spreadsheet does not treat it as a formula.
         is_escaped = self._first_id.startswith("'") and not self._first_id.endswith("'")
         for row in takewhile(lambda row: row.line < end, self._filled_rows(unescape=is_escaped)):
             if footers.is_total(row.cells, self._id_index):
@@ -159,6 +165,6 @@ class UserTable:
 
 
 def _property_name(header: str) -> str:
-    """Plan and PLAN are plan, and Signup Date is signup_date. A name such as appVersion stays."""
+    """Plan and PLAN become plan, and Signup Date becomes signup_date. A name such as appVersion does not change."""
     name = "_".join(header.split())
     return name if header[:1].islower() and name == header else name.lower()

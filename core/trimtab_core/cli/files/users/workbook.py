@@ -1,4 +1,4 @@
-"""The sheets of an .xlsx workbook, as rows of cells."""
+"""Reads the sheets of an .xlsx workbook as rows of cells."""
 
 import datetime
 import io
@@ -20,7 +20,7 @@ from trimtab_core.cli.files.users.header import named_header
 from trimtab_core.cli.files.users.model import Hints, Notes
 from trimtab_core.cli.files.users.numbers import Number
 
-# A sheet may claim rows and columns that it does not store, so its size does not bound these.
+# A sheet can declare rows and columns that it does not store, so the file's size does not limit their number.
 _MOST_ROWS, _MOST_CELLS = 2**20, 50_000_000
 _PRECISE_DIGITS = 15
 
@@ -32,7 +32,7 @@ class Workbook:
             # zipfile never unpacks more than the size that an entry declares.
             check_expansion(file.name, file.size, sum(entry.file_size for entry in archive.infolist()))
             if "xl/workbook.xml" not in archive.namelist():
-                problem = "this zip archive is no .xlsx workbook. Unpack it, or save the sheet as .xlsx or CSV."
+                problem = "this zip archive is not an .xlsx workbook. Unpack it, or save the sheet as .xlsx or CSV."
                 raise BadFile(file.name, None, problem)
             self.awaits_calculation = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
             self.formulas = self._load(data_only=False)
@@ -40,7 +40,7 @@ class Workbook:
 
     @cached_property
     def results(self) -> Any:
-        """openpyxl gives either the formulas or their saved results."""
+        """openpyxl loads either the formulas or their saved results."""
         return self._load(data_only=True)
 
     def _load(self, *, data_only: bool) -> Any:
@@ -87,7 +87,7 @@ class Sheet:
 
     @cached_property
     def _spool(self) -> IO[bytes]:
-        """The rows are read several times, and parsing them is slow."""
+        """A temporary file of parsed rows, because the rows are read several times and parsing is slow."""
         spool = self._workbook.cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         with _reading(self.name):
             for row in self._parse():
@@ -95,7 +95,7 @@ class Sheet:
         return spool
 
     def _parse(self) -> Iterator[Row]:
-        """The rows that are not blank."""
+        """Yields the rows that are not blank."""
         results: Iterator[tuple[int, Any]] | None = None
         count = 0
         for line, cells in self._numbered(self._workbook.formulas):
@@ -132,7 +132,7 @@ def _reading(name: str) -> Iterator[None]:
             yield
         except BadFile:
             raise
-        except Exception as error:  # openpyxl has no error of its own for damage: it depends on the part that is hit.
+        except Exception as error:  # openpyxl raises a different error for each part that can be damaged.
             problem = f"this workbook is damaged ({type(error).__name__}). Save the sheet as CSV, or as a new .xlsx."
             raise BadFile(name, None, problem) from None
 
@@ -152,7 +152,7 @@ def _as_text(cell: Any) -> str:
 
 
 def _as_number(value: float, number_format: str) -> str:
-    """A format such as 00000 keeps the zeros of an id or a postal code, and 0.00 that of version 1.10."""
+    """A format such as 00000 keeps the leading zeros of an id or a postal code. 0.00 keeps the last zero of 1.10."""
     if abs(value) >= 10**_PRECISE_DIGITS:
         is_exact = isinstance(value, int) and len(str(abs(value)).rstrip("0")) > _PRECISE_DIGITS
         return str(value) if is_exact else Number(re.sub(r"\.?0*E", "E", f"{value:.14E}"))
