@@ -20,26 +20,26 @@ PYTHON = FOLDER / "bin" / "python"
 QUICK_TESTS = {
     "aiohttp": ["tests/edge/serving/test_aiohttp_internals.py"],
     "cachetools": ["tests/core/services/access/test_team_members.py", "tests/edge/routes/test_sessions.py"],
-    "chardet": ["tests/core/cli/test_user_files.py"],
-    "click": ["tests/core/cli/test_manual.py", "tests/core/cli/test_items.py"],
+    "chardet": ["tests/core/cli/files/users/test_formats.py"],
+    "click": ["tests/core/cli/test_manual.py", "tests/core/cli/admin/test_items.py"],
     "cryptography": ["tests/edge/routes/test_sessions.py", "tests/core/services/access/test_team_members.py"],
-    "defusedxml": ["tests/core/cli/test_user_workbooks.py"],
+    "defusedxml": ["tests/core/cli/files/users/test_workbook.py"],
     "google-re2": ["tests/edge/rules/test_conditions.py", "tests/core/services/items/test_schemas.py"],
     "hatchling": [],
     "isal": ["tests/edge/routes/test_every_read_route.py"],
     "jsonschema-rs": ["tests/core/services/items/test_schemas.py"],
-    "mcp": ["tests/core/cli/test_mcp.py::test_an_assistant_lists_previews_sets_explains_and_reads_history"],
+    "mcp": ["tests/core/cli/mcp/test_tools.py::test_an_assistant_lists_previews_sets_explains_and_reads_history"],
     "msgspec": ["tests/core/services/documents/test_documents.py", "tests/edge/routes/test_handshake.py"],
     "nats-py": [
         "tests/e2e/fleet/test_nats.py::test_credentials_files_work_and_an_edge_needs_only_the_documented_permissions"
     ],
-    "openpyxl": ["tests/core/cli/test_user_workbooks.py"],
+    "openpyxl": ["tests/core/cli/files/users/test_workbook.py"],
     "packaging": ["tests/edge/rules/test_versions.py"],
     "prometheus-client": ["tests/edge/serving/test_counting.py"],
-    "pyjson5": ["tests/core/cli/test_import.py"],
+    "pyjson5": ["tests/core/cli/admin/test_import_settings.py"],
     "pyjwt": ["tests/edge/routes/test_sessions.py"],
-    "rich": ["tests/core/cli/test_items.py"],
-    "ruamel-yaml": ["tests/core/cli/test_apply.py"],
+    "rich": ["tests/core/cli/admin/test_items.py"],
+    "ruamel-yaml": ["tests/core/cli/admin/test_documents.py"],
     "uvloop": [
         "tests/e2e/fleet/test_operating.py::"
         "test_core_and_edge_speak_tls_and_an_edge_trusts_only_the_authority_it_is_given"

@@ -10,7 +10,7 @@ from tests.fuzz.targets.frames import STREAM, answers, new_replica, packed, seal
 from trimtab_core.cli.files.documents import read_document
 from trimtab_core.cli.files.errors import BadFile
 from trimtab_core.cli.files.settings import SettingsFile
-from trimtab_core.cli.files.text import opened
+from trimtab_core.cli.files.text_file import opened
 from trimtab_edge.wire.frames import BadFrame
 
 MANY = 500_000

@@ -16,11 +16,11 @@ import openpyxl
 from tests.fuzz.target import json_target, loaded, text_target
 from trimtab_core.cli.files.documents import read_document
 from trimtab_core.cli.files.errors import Ambiguous
+from trimtab_core.cli.files.parsers.yaml_parser import as_yaml, parse_yaml
 from trimtab_core.cli.files.settings import SettingsFile
-from trimtab_core.cli.files.text import opened
+from trimtab_core.cli.files.text_file import opened
+from trimtab_core.cli.files.users.format_detection import readers
 from trimtab_core.cli.files.users.model import Hints, Notes, check_user
-from trimtab_core.cli.files.users.reading import readers
-from trimtab_core.cli.files.yaml_tree import as_yaml, parse_yaml
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.values import check_value, same
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import click
 
-from trimtab_core.cli.admin.common import admin_command, encoding_option
-from trimtab_core.cli.admin.file_questions import read_asking
 from trimtab_core.cli.admin.only_here import warn_if_env_is_ignored
-from trimtab_core.cli.admin.output import Output, counted, note
+from trimtab_core.cli.admin.options import admin_command, encoding_option
 from trimtab_core.cli.admin.plans import plan_and_apply, plan_options
-from trimtab_core.cli.admin.questions import keep_halt_option
+from trimtab_core.cli.api_client.connection import Refused
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.files.documents import read_document
+from trimtab_core.cli.files.parsers.yaml_parser import as_yaml
 from trimtab_core.cli.files.saving import save
-from trimtab_core.cli.files.text import opened
-from trimtab_core.cli.files.yaml_tree import as_yaml
+from trimtab_core.cli.files.text_file import opened
 from trimtab_core.cli.options import option
-from trimtab_core.cli.remote.connection import Refused
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.file_prompts import read_asking
+from trimtab_core.cli.terminal.output import Output, counted, note
+from trimtab_core.cli.terminal.prompts import keep_halt_option
 
 
 @click.command()

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from trimtab_core.cli.admin.common import admin_command, without_asking
-from trimtab_core.cli.admin.output import Output, confirm, counted, moment
-from trimtab_core.cli.remote.connection import part
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.admin.options import admin_command, without_asking
+from trimtab_core.cli.api_client.connection import part
+from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.terminal.output import Output, confirm, counted, moment
 
 
 @click.group()

@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-from trimtab_core.cli.admin.common import Json, admin_command, pairs
-from trimtab_core.cli.admin.output import Output
+from trimtab_core.cli.admin.options import Json, admin_command, pairs
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.options import own_option
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import Output
 
 
 @click.command()

@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
-from trimtab_core.cli.admin.common import admin_command
-from trimtab_core.cli.admin.output import Output, moment
+from trimtab_core.cli.admin.options import admin_command
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.options import own_option
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import Output, moment
 
 
 @click.command()

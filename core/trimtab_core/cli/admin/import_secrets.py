@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from trimtab_core.cli.admin.output import Output
-from trimtab_core.cli.admin.questions import warn
 from trimtab_core.cli.files.settings import Setting
+from trimtab_core.cli.terminal.output import Output
+from trimtab_core.cli.terminal.prompts import warn
 from trimtab_core.secret_detection import secret_reason
 
 _HIDDEN = "(hidden)"

@@ -5,18 +5,18 @@ from typing import Any
 
 import click
 
-from trimtab_core.cli.admin.common import admin_command, encoding_option
-from trimtab_core.cli.admin.file_questions import read_asking
 from trimtab_core.cli.admin.import_secrets import ImportSecrets
 from trimtab_core.cli.admin.only_here import choose_only_here, only_here_option
-from trimtab_core.cli.admin.output import Output
+from trimtab_core.cli.admin.options import admin_command, encoding_option
 from trimtab_core.cli.admin.plans import plan_and_apply, plan_options
-from trimtab_core.cli.files.formats import PARSERS
+from trimtab_core.cli.api_client.connection import Refused
+from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.files.parsers.format_detection import PARSERS
 from trimtab_core.cli.files.settings import Setting, SettingsFile
-from trimtab_core.cli.files.text import opened
+from trimtab_core.cli.files.text_file import opened
 from trimtab_core.cli.options import own_option
-from trimtab_core.cli.remote.connection import Refused
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.file_prompts import read_asking
+from trimtab_core.cli.terminal.output import Output
 from trimtab_edge.rules.values import type_of
 
 

@@ -7,20 +7,20 @@ from typing import Any
 import click
 import msgspec
 
-from trimtab_core.cli.admin.common import admin_command, encoding_option
-from trimtab_core.cli.admin.file_questions import read_asking
-from trimtab_core.cli.admin.output import Output, counted, note, progress
-from trimtab_core.cli.admin.questions import has_terminal
+from trimtab_core.cli.admin.options import admin_command, encoding_option
+from trimtab_core.cli.api_client.connection import Refused
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.text import TextFile, opened
+from trimtab_core.cli.files.text_file import TextFile, opened
 from trimtab_core.cli.files.users.dates import ORDERS
+from trimtab_core.cli.files.users.format_detection import readers
 from trimtab_core.cli.files.users.model import Hints, Notes, Reader, User, check_user
 from trimtab_core.cli.files.users.numbers import MARKS
-from trimtab_core.cli.files.users.reading import readers
 from trimtab_core.cli.options import option, own_option
-from trimtab_core.cli.remote.connection import Refused
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.file_prompts import read_asking
+from trimtab_core.cli.terminal.output import Output, counted, note, progress
+from trimtab_core.cli.terminal.prompts import has_terminal
 from trimtab_edge import limits
 from trimtab_edge.errors import TrimtabError
 

@@ -10,19 +10,19 @@ import click
 from click.core import ParameterSource
 from msgspec import UNSET
 
-from trimtab_core.cli.admin.common import Json, admin_command, completing, limit_option, without_asking
 from trimtab_core.cli.admin.only_here import choose_only_here, only_here_option, warn_if_env_is_ignored
-from trimtab_core.cli.admin.output import Output, brief, confirm, moment
+from trimtab_core.cli.admin.options import Json, admin_command, completing, limit_option, without_asking
 from trimtab_core.cli.admin.previews import show_preview
-from trimtab_core.cli.admin.questions import ask, choose_keep_halt, has_terminal, keep_halt_option, warn
+from trimtab_core.cli.api_client.connection import part
+from trimtab_core.cli.api_client.item_warnings import is_served
+from trimtab_core.cli.api_client.items import Edit, Item, ItemKind, Outcome, all_keys, rows
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.escaping import as_json
-from trimtab_core.cli.files.json_tree import opening_bracket
 from trimtab_core.cli.files.literals import SWITCH_WORDS, as_type, guessed
+from trimtab_core.cli.files.parsers.json_parser import opening_bracket
 from trimtab_core.cli.options import own_option, together
-from trimtab_core.cli.remote.connection import part
-from trimtab_core.cli.remote.item_warnings import is_served
-from trimtab_core.cli.remote.items import Edit, Item, ItemKind, Outcome, all_keys, rows
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import Output, brief, confirm, moment
+from trimtab_core.cli.terminal.prompts import ask, choose_keep_halt, has_terminal, keep_halt_option, warn
 from trimtab_edge.errors import Invalid, NotFound
 from trimtab_edge.rules.coercion import as_number
 from trimtab_edge.rules.model import ValueType

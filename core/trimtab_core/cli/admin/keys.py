@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from trimtab_core.cli.admin.common import admin_command, named, without_asking
-from trimtab_core.cli.admin.output import Output, confirm, counted, moment, note
+from trimtab_core.cli.admin.options import admin_command, named, without_asking
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.options import own_option
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import Output, confirm, counted, moment, note
 
 _TRAITS = {"requireSession": "requires a session", "allowProfileWrites": "writes profiles"}
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import click
 
-from trimtab_core.cli.admin.common import Decorator
-from trimtab_core.cli.admin.output import counted, note
-from trimtab_core.cli.admin.questions import has_terminal, warn
+from trimtab_core.cli.admin.options import Decorator
+from trimtab_core.cli.api_client.items import similar_keys
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.escaping import printable
-from trimtab_core.cli.remote.items import similar_keys
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import counted, note
+from trimtab_core.cli.terminal.prompts import has_terminal, warn
 
 _KEYS_NAMED = 10
 _ANSWERS = dict.fromkeys(("here", "h", "yes", "y"), True) | dict.fromkeys(("everywhere", "e"), False)

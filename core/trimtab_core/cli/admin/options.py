@@ -6,13 +6,13 @@ from typing import Any, Literal
 
 import click
 
-from trimtab_core.cli.admin.output import Output, note
+from trimtab_core.cli.api_client.connection import Connection
+from trimtab_core.cli.api_client.credentials import find_access
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.escaping import printable
-from trimtab_core.cli.files.json_tree import parse_json
+from trimtab_core.cli.files.parsers.json_parser import parse_json
 from trimtab_core.cli.options import data_option, option, own_option, together
-from trimtab_core.cli.remote.access import find_access
-from trimtab_core.cli.remote.connection import Connection
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import Output, note
 from trimtab_edge.errors import Invalid, TrimtabError
 
 Command = Callable[..., None]

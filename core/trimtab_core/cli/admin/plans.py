@@ -4,12 +4,12 @@ from collections.abc import Callable, Container
 from difflib import SequenceMatcher
 from typing import Any
 
-from trimtab_core.cli.admin.common import Decorator
-from trimtab_core.cli.admin.output import Output, confirm, progress
-from trimtab_core.cli.admin.questions import choose_keep_halt, warn
+from trimtab_core.cli.admin.options import Decorator
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.options import option, together
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import Output, confirm, progress
+from trimtab_core.cli.terminal.prompts import choose_keep_halt, warn
 
 _LOOKS = {"create": ("+", "green"), "update": ("~", "yellow"), "delete": ("-", "red")}
 _ONE_LINE_CHARS = 100

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from trimtab_core.cli.admin.output import Columns, Output, brief
-from trimtab_core.cli.remote.previews import preview_caveats
+from trimtab_core.cli.api_client.previews import preview_caveats
+from trimtab_core.cli.terminal.output import Columns, Output, brief
 
 _COLUMNS: Columns = {"from": lambda move: brief(move["from"]), "to": lambda move: brief(move["to"]), "users": "count"}
 

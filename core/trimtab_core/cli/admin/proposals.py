@@ -4,13 +4,13 @@ from typing import Any
 
 import click
 
-from trimtab_core.cli.admin.common import admin_command, limit_option
-from trimtab_core.cli.admin.output import Output, brief, moment
+from trimtab_core.cli.admin.options import admin_command, limit_option
 from trimtab_core.cli.admin.plans import show_difference
+from trimtab_core.cli.api_client.connection import part
+from trimtab_core.cli.api_client.segments import Segments
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.options import own_option
-from trimtab_core.cli.remote.connection import part
-from trimtab_core.cli.remote.segments import Segments
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import Output, brief, moment
 
 _ALL = "/api/v1/proposals"
 _STATUSES = click.Choice(["pending", "applied", "cancelled", "expired", "all"])

@@ -4,13 +4,13 @@ from typing import Any
 
 import click
 
-from trimtab_core.cli.admin.common import Json, admin_command, completing, without_asking
 from trimtab_core.cli.admin.only_here import warn_if_env_is_ignored
-from trimtab_core.cli.admin.output import Output, confirm, moment
+from trimtab_core.cli.admin.options import Json, admin_command, completing, without_asking
+from trimtab_core.cli.api_client.segments import Segments
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.options import own_option
-from trimtab_core.cli.remote.segments import Segments
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import Output, confirm, moment
 
 
 def _segments(session: Session) -> Segments:

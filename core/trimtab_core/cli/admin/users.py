@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
-from trimtab_core.cli.admin.common import admin_command, limit_option, pairs, without_asking
-from trimtab_core.cli.admin.output import Output, brief, confirm, moment, note
-from trimtab_core.cli.admin.user_import import import_users
+from trimtab_core.cli.admin.import_users import import_users
+from trimtab_core.cli.admin.options import admin_command, limit_option, pairs, without_asking
+from trimtab_core.cli.api_client.connection import Refused, part
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.files.literals import guessed
 from trimtab_core.cli.options import own_option
-from trimtab_core.cli.remote.connection import Refused, part
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.terminal.output import Output, brief, confirm, moment, note
 
 _id_argument = click.argument("user_id", metavar="ID")
 

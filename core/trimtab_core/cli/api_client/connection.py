@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from trimtab_core.cli.remote.access import Access
+from trimtab_core.cli.api_client.credentials import Access
 from trimtab_edge import __version__, limits
 from trimtab_edge.errors import Invalid, TrimtabError
 from trimtab_edge.wire.https_proxy import connection_to

@@ -11,11 +11,11 @@ import msgspec
 from msgspec import UNSET
 
 from trimtab_core.api.short_form_rules import as_rules
-from trimtab_core.cli.remote import item_warnings, older_core
-from trimtab_core.cli.remote.connection import Refused, Reply, part
-from trimtab_core.cli.remote.item_warnings import is_served
-from trimtab_core.cli.remote.segments import Segments
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.api_client import item_warnings, older_core
+from trimtab_core.cli.api_client.connection import Refused, Reply, part
+from trimtab_core.cli.api_client.item_warnings import is_served
+from trimtab_core.cli.api_client.segments import Segments
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.services.items.warnings import values
 from trimtab_core.services.items.warnings.model import Finding
 from trimtab_edge.errors import Invalid, NotFound

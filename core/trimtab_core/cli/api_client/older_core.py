@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from trimtab_core.cli.remote.connection import Reply, part
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.api_client.connection import Reply, part
+from trimtab_core.cli.api_client.target import Session
 
 _STATE = ("defaultValue", "rules")
 _SHARED = ("description", "serverOnly")

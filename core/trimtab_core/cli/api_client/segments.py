@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from trimtab_core.cli.remote.session import Project, Session
+from trimtab_core.cli.api_client.target import Project, Session
 from trimtab_edge.errors import NotFound
 
 

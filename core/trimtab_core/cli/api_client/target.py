@@ -7,7 +7,7 @@ from functools import cached_property
 import msgspec
 from msgspec import Struct
 
-from trimtab_core.cli.remote.connection import Connection
+from trimtab_core.cli.api_client.connection import Connection
 from trimtab_edge.errors import Invalid, NotFound
 
 _DELETED_DEFAULT = "the token's default environment has been deleted"

@@ -38,7 +38,7 @@ def local() -> None:
 @own_option("--name", type=_text, default="Recovery token", help="The token's name.")
 def token(data: Path, org: str | None, name: str) -> None:
     """Create an admin token with every permission, and print it."""
-    from trimtab_core.cli.machine.local_writes import create_admin_token
+    from trimtab_core.cli.data_folder.local_writes import create_admin_token
 
     click.echo(create_admin_token(data, org, name))
 
@@ -62,7 +62,7 @@ def token(data: Path, org: str | None, name: str) -> None:
 )
 def member(data: Path, org: str | None, email: str, password: str, role: "Role | None") -> None:
     """Add a team member, or reset a team member's password."""
-    from trimtab_core.cli.machine.local_writes import save_team_member
+    from trimtab_core.cli.data_folder.local_writes import save_team_member
 
     email, role = save_team_member(data, org, email, password, role)
     click.echo(f"{email} can now log in, as {role}.")
@@ -76,6 +76,6 @@ def org(title: str | None, data: Path, name: str | None) -> None:
     """Add an organisation with a first project, and print its credentials as JSON."""
     if not (name := title or name):
         raise click.UsageError("Give the organisation a name.")
-    from trimtab_core.cli.machine.local_writes import create_org
+    from trimtab_core.cli.data_folder.local_writes import create_org
 
     click.echo(create_org(data, name))

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from trimtab_core.cli.files.json_tree import opening_bracket, parse_json
-from trimtab_core.cli.files.text import TextFile
-from trimtab_core.cli.files.tree import Place, Tree
-from trimtab_core.cli.files.yaml_tree import parse_yaml
+from trimtab_core.cli.files.parsers.json_parser import opening_bracket, parse_json
+from trimtab_core.cli.files.parsers.tree import Place, Tree
+from trimtab_core.cli.files.parsers.yaml_parser import parse_yaml
+from trimtab_core.cli.files.text_file import TextFile
 
 NUMERIC_TYPES = ("int", "float", "number")
 

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from trimtab_core.cli.files.json_tree import parse_json
+from trimtab_core.cli.files.parsers.json_parser import parse_json
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.coercion import as_boolean, as_number
 from trimtab_edge.rules.model import ValueType

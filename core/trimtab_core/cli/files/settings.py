@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from trimtab_core.cli.files.documents import NUMERIC_TYPES, as_whole
-from trimtab_core.cli.files.formats import parse_settings
 from trimtab_core.cli.files.literals import as_type
-from trimtab_core.cli.files.text import TextFile
-from trimtab_core.cli.files.tree import Place
+from trimtab_core.cli.files.parsers.format_detection import parse_settings
+from trimtab_core.cli.files.parsers.tree import Place
+from trimtab_core.cli.files.text_file import TextFile
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import ValueType
 

@@ -4,8 +4,8 @@ from importlib.util import find_spec
 
 import click
 
-from trimtab_core.cli.admin.common import connected
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.admin.options import connected
+from trimtab_core.cli.api_client.target import Session
 from trimtab_edge.errors import SetupError
 
 

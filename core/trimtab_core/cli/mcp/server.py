@@ -14,8 +14,8 @@ from mcp import types
 from mcp.server.lowlevel import Server
 from mcp.server.stdio import stdio_server
 
+from trimtab_core.cli.api_client.target import Session
 from trimtab_core.cli.mcp.tools import INSTRUCTIONS, TOOLS, Tool
-from trimtab_core.cli.remote.session import Session
 from trimtab_edge import __version__
 from trimtab_edge.errors import NotFound, TrimtabError
 from trimtab_edge.wire.decoding import convert

@@ -5,10 +5,10 @@ from typing import Annotated, Any, ClassVar
 
 from msgspec import UNSET, Meta, Struct
 
-from trimtab_core.cli.remote.items import KINDS, Edit, Item, all_keys, all_rows, similar_keys
-from trimtab_core.cli.remote.previews import preview_caveats
-from trimtab_core.cli.remote.segments import Segments
-from trimtab_core.cli.remote.session import Session
+from trimtab_core.cli.api_client.items import KINDS, Edit, Item, all_keys, all_rows, similar_keys
+from trimtab_core.cli.api_client.previews import preview_caveats
+from trimtab_core.cli.api_client.segments import Segments
+from trimtab_core.cli.api_client.target import Session
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import ValueType

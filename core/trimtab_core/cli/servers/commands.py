@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from trimtab_core.cli.options import data_option, option
-from trimtab_core.cli.servers.common import (
+from trimtab_core.cli.servers.options import (
     PORT,
     core_options,
     edge_options,

@@ -13,7 +13,7 @@ import click
 
 from trimtab_core.api.app import CoreApp
 from trimtab_core.api.server import CoreSettings, serving
-from trimtab_core.cli.servers.startup import Process, filled, nats_settings
+from trimtab_core.cli.servers.process_setup import Process, filled, nats_settings
 from trimtab_core.services.base.core import Core
 from trimtab_core.services.base.unit_of_work import Options
 from trimtab_core.services.setup import bootstrap

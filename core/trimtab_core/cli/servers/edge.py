@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from trimtab_core.cli.servers.addresses import listen_url
-from trimtab_core.cli.servers.startup import Process, filled, nats_settings
+from trimtab_core.cli.servers.process_setup import Process, filled, nats_settings
 from trimtab_edge.node import metrics
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings

@@ -10,7 +10,7 @@ import click
 from trimtab_core.api.app import CoreApp
 from trimtab_core.cli.servers.addresses import listen_url
 from trimtab_core.cli.servers.core import running_core, show_invitation
-from trimtab_core.cli.servers.startup import Process, filled
+from trimtab_core.cli.servers.process_setup import Process, filled
 from trimtab_core.services.setup import demo, recovery
 from trimtab_core.store.data_folder import Credentials, DataFolder
 from trimtab_edge.node import metrics

@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import click
 
-from trimtab_core.cli.admin.output import note
-from trimtab_core.cli.admin.questions import has_terminal
 from trimtab_core.cli.escaping import printable
 from trimtab_core.cli.files.errors import Ambiguous
-from trimtab_core.cli.files.text import TextFile
+from trimtab_core.cli.files.text_file import TextFile
+from trimtab_core.cli.terminal.output import note
+from trimtab_core.cli.terminal.prompts import has_terminal
 
 T = TypeVar("T")
 

@@ -4,9 +4,9 @@ import sys
 
 import click
 
-from trimtab_core.cli.admin.common import Decorator
-from trimtab_core.cli.admin.output import note
+from trimtab_core.cli.admin.options import Decorator
 from trimtab_core.cli.escaping import printable
+from trimtab_core.cli.terminal.output import note
 
 keep_halt_option: Decorator = click.option(
     "--keep-halt/--end-halt",

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.core.cli.conftest import Terminal, invoke
-from trimtab_core.cli.files.json_tree import parse_json
-from trimtab_core.cli.files.yaml_tree import as_yaml, parse_yaml
+from trimtab_core.cli.files.parsers.json_parser import parse_json
+from trimtab_core.cli.files.parsers.yaml_parser import as_yaml, parse_yaml
 
 TRICKY = ["NO", "on", "1.10", "2026-01-01", "007", "~", "", "null", "a: b", " x\n", "\x85\u2028", "用户", "<<"]
 VALUES = st.recursive(

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.core.cli.test_mcp import assistant, call, refusal
+from tests.core.cli.mcp.test_tools import assistant, call, refusal
 
 DEV = ("--env", "development")
 

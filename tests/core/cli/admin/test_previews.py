@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.core.cli.test_mcp import assistant, call
+from tests.core.cli.mcp.test_tools import assistant, call
 
 RULES = [{"if": {"field": "plan", "$equals": "team"}, "value": 50}]
 CAVEAT = "This count takes plan from stored profiles. Edges do not read profiles, so your app must send it"

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.core.cli.test_mcp import assistant, call
+from tests.core.cli.mcp.test_tools import assistant, call
 
 PRO = json.dumps([{"if": {"field": "plan", "$equals": "pro"}, "value": True}])
 HALF = {"rolloutPercent": 50, "value": True}

@@ -10,7 +10,7 @@ from tests.core.cli.conftest import invoke
 from tests.support.certificates import self_signed
 from tests.support.processes import TRIMTAB, free_port
 from tests.support.waiting import wait_for
-from trimtab_core.cli.remote.access import find_access
+from trimtab_core.cli.api_client.credentials import find_access
 from trimtab_edge.errors import SetupError
 
 

@@ -4,7 +4,7 @@ import re
 
 from trimtab_core.cli.files.errors import BadFile
 from trimtab_core.cli.files.literals import guessed
-from trimtab_core.cli.files.tree import Tree
+from trimtab_core.cli.files.parsers.tree import Tree
 
 _SPACE = r"[^\S\n]"
 _ENTRY = re.compile(

@@ -5,12 +5,12 @@ import re
 from contextlib import suppress
 from pathlib import PurePath
 
-from trimtab_core.cli.files.dotenv_tree import parse_dotenv
 from trimtab_core.cli.files.errors import Ambiguous, BadFile
-from trimtab_core.cli.files.json_tree import opening_bracket, parse_json
-from trimtab_core.cli.files.toml_tree import parse_toml
-from trimtab_core.cli.files.tree import Tree
-from trimtab_core.cli.files.yaml_tree import parse_yaml
+from trimtab_core.cli.files.parsers.dotenv_parser import parse_dotenv
+from trimtab_core.cli.files.parsers.json_parser import opening_bracket, parse_json
+from trimtab_core.cli.files.parsers.toml_parser import parse_toml
+from trimtab_core.cli.files.parsers.tree import Tree
+from trimtab_core.cli.files.parsers.yaml_parser import parse_yaml
 
 PARSERS = {"json": parse_json, "yaml": parse_yaml, "toml": parse_toml, "env": parse_dotenv}
 

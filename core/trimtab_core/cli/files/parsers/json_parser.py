@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.tree import DEEPEST, Place, Tree
+from trimtab_core.cli.files.parsers.tree import DEEPEST, Place, Tree
 
 _COMMENT = r"//.*|/\*[\s\S]*?\*/"
 _QUOTED = "|".join(rf"{quote}(?:[^{quote}\\]++|\\[\s\S])*+{quote}" for quote in "\"'")

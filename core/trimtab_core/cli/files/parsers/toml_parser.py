@@ -7,7 +7,7 @@ import tomllib
 from typing import Any
 
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.tree import DEEPEST, Place, Tree, refuse_false_spaces
+from trimtab_core.cli.files.parsers.tree import DEEPEST, Place, Tree, refuse_false_spaces
 
 _NAME = r"""[\w-]+|"[^"]*"|'[^']*'"""
 _DOTTED = rf"(?:{_NAME})(?:\s*\.\s*(?:{_NAME}))*"

@@ -17,7 +17,7 @@ from ruamel.yaml.representer import SafeRepresenter
 
 from trimtab_core.cli.escaping import printable_lines
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.tree import Place, Tree, refuse_false_spaces
+from trimtab_core.cli.files.parsers.tree import Place, Tree, refuse_false_spaces
 
 _WORDS = {
     spell(word): value

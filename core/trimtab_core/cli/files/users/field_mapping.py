@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import Any
 
 from trimtab_core.cli.files.errors import Ambiguous, BadFile
-from trimtab_core.cli.files.json_tree import parse_json
+from trimtab_core.cli.files.parsers.json_parser import parse_json
 from trimtab_core.cli.files.users.model import Hints, Notes
-from trimtab_core.cli.files.users.products import anonymity, letters_of, product_of
+from trimtab_core.cli.files.users.product_exports import anonymity, letters_of, product_of
 
 # The first of these names that a file has is its id column.
 _ID_NAMES = ("id", "userid", "distinctid", "$userid", "localid", "uid", "useruid", "externalid", "externaluserid")

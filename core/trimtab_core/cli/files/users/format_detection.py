@@ -7,12 +7,12 @@ from functools import cache
 from itertools import islice
 
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.json_tree import opening_bracket
-from trimtab_core.cli.files.text import TextFile
-from trimtab_core.cli.files.users.grid import LINES_ABOVE_HEADER, CsvGrid
-from trimtab_core.cli.files.users.json_users import JsonUsers
+from trimtab_core.cli.files.parsers.json_parser import opening_bracket
+from trimtab_core.cli.files.text_file import TextFile
+from trimtab_core.cli.files.users.json_reader import JsonUsers
 from trimtab_core.cli.files.users.model import Hints, Notes, Reader
-from trimtab_core.cli.files.users.table import UserTable
+from trimtab_core.cli.files.users.rows import LINES_ABOVE_HEADER, CsvGrid
+from trimtab_core.cli.files.users.table_reader import UserTable
 from trimtab_core.cli.files.users.workbook import Workbook
 
 # A title such as "[Export] Users", or a list of ids such as {5B1F...}, starts with a bracket too.

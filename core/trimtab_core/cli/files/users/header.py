@@ -3,10 +3,10 @@
 import re
 
 from trimtab_core.cli.files.errors import Ambiguous, BadFile
-from trimtab_core.cli.files.users.grid import Grid, Row
-from trimtab_core.cli.files.users.layout import Layout, no_id
+from trimtab_core.cli.files.users.field_mapping import Layout, no_id
 from trimtab_core.cli.files.users.model import Hints, Notes
-from trimtab_core.cli.files.users.products import firebase_header, letters_of
+from trimtab_core.cli.files.users.product_exports import firebase_header, letters_of
+from trimtab_core.cli.files.users.rows import Grid, Row
 
 _DATA = re.compile(r"\S[^\s@]*+@\S+|[-\d.,:/ ]+|[A-Za-z]{1,9}[-_]\d+")
 _LIST_HEADER = re.compile(

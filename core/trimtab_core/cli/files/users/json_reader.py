@@ -7,10 +7,10 @@ from itertools import islice
 from typing import Any
 
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.json_tree import parse_json
-from trimtab_core.cli.files.text import TextFile
-from trimtab_core.cli.files.tree import Place, Tree
-from trimtab_core.cli.files.users.layout import Layout, no_id
+from trimtab_core.cli.files.parsers.json_parser import parse_json
+from trimtab_core.cli.files.parsers.tree import Place, Tree
+from trimtab_core.cli.files.text_file import TextFile
+from trimtab_core.cli.files.users.field_mapping import Layout, no_id
 from trimtab_core.cli.files.users.model import Hints, Notes, User
 
 _LIST_NAMES = ("users", "results", "data", "contacts", "people", "persons", "profiles", "matches", "batch")

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple, Protocol
 
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.text import TextFile
+from trimtab_core.cli.files.text_file import TextFile
 
 LINES_ABOVE_HEADER = 50
 # White space, including no-break and zero-width spaces.

@@ -6,12 +6,12 @@ from itertools import takewhile
 
 from trimtab_core.cli.files.errors import BadFile
 from trimtab_core.cli.files.users import footers
-from trimtab_core.cli.files.users.columns import Cell, Column, converters
-from trimtab_core.cli.files.users.grid import Grid, Row, Uncalculated
+from trimtab_core.cli.files.users.column_types import Cell, Column, converters
+from trimtab_core.cli.files.users.field_mapping import Layout
 from trimtab_core.cli.files.users.header import find_header
-from trimtab_core.cli.files.users.layout import Layout
 from trimtab_core.cli.files.users.model import Hints, Notes, User
-from trimtab_core.cli.files.users.products import letters_of
+from trimtab_core.cli.files.users.product_exports import letters_of
+from trimtab_core.cli.files.users.rows import Grid, Row, Uncalculated
 
 _ROUNDED_ID = re.compile(r"\d([.,]\d+)?E\+\d+")
 _FLOAT_ID = re.compile(r"\d{1,15}\.0")

@@ -14,11 +14,11 @@ from itertools import islice
 from typing import IO, Any
 
 from trimtab_core.cli.files.errors import Ambiguous, BadFile
-from trimtab_core.cli.files.text import TextFile, check_expansion
-from trimtab_core.cli.files.users.grid import LINES_ABOVE_HEADER, PADDING, Row, Uncalculated
+from trimtab_core.cli.files.text_file import TextFile, check_expansion
 from trimtab_core.cli.files.users.header import named_header
 from trimtab_core.cli.files.users.model import Hints, Notes
 from trimtab_core.cli.files.users.numbers import Number
+from trimtab_core.cli.files.users.rows import LINES_ABOVE_HEADER, PADDING, Row, Uncalculated
 
 # A sheet can declare rows and columns that it does not store, so the file's size does not limit their number.
 _MOST_ROWS, _MOST_CELLS = 2**20, 50_000_000

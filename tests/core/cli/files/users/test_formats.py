@@ -7,7 +7,7 @@ import json
 
 import pytest
 
-from tests.core.cli.test_user_import import stored
+from tests.core.cli.admin.test_import_users import stored
 
 UUID = "018d0c5e-7a1b-7000-aaaa-00000000000"
 PLANS = {"u-1": {"plan": "pro"}, "u-2": {"plan": "free"}}

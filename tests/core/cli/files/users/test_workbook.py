@@ -9,8 +9,8 @@ import zipfile
 import openpyxl
 import pytest
 
-from tests.core.cli.test_user_files import read
-from tests.core.cli.test_user_import import stored
+from tests.core.cli.admin.test_import_users import stored
+from tests.core.cli.files.users.test_formats import read
 
 SHEET = "xl/worksheets/sheet1.xml"
 
@@ -99,6 +99,6 @@ def test_a_bad_workbook_names_the_cause_and_imports_nothing(cli, write, old, new
 
 
 def test_the_commands_start_without_loading_the_libraries_for_rare_files():
-    code = "import sys, trimtab_core.cli.admin.users, trimtab_core.cli.admin.importing; print(*sys.modules)"
+    code = "import sys, trimtab_core.cli.admin.users, trimtab_core.cli.admin.import_settings; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert {"openpyxl", "chardet", "pyjson5"}.isdisjoint(loaded)
