@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from trimtab_core.cli.main import main
-from trimtab_core.cli.options import OwnOption
+from trimtab_core.cli.options import CommandOption
 
 PAGE = Path(__file__).parents[1] / "docs" / "cli-reference.md"
 
@@ -71,7 +71,7 @@ def _section(ctx: click.Context) -> Iterator[str]:
     is_admin = ".servers." not in getattr(ctx.command.callback, "__module__", "") and any(
         "--core" in option.opts for option in options
     )
-    shared = [o for o in options if is_admin and o.opts[0] in _SHARED_FLAGS and not isinstance(o, OwnOption)]
+    shared = [o for o in options if is_admin and o.opts[0] in _SHARED_FLAGS and not isinstance(o, CommandOption)]
     if own := [option for option in options if option not in shared]:
         yield _table(ctx, own)
     if shared:
@@ -84,7 +84,7 @@ def _table(ctx: click.Context, options: list[click.Option]) -> str:
     for option in options:
         record = option.get_help_record(ctx)
         assert record is not None
-        variable = option.variable(ctx) if isinstance(option, OwnOption) else option.envvar
+        variable = option.variable(ctx) if isinstance(option, CommandOption) else option.envvar
         meaning = _prose(" ".join(record[1].split())) + (" You can repeat this option." if option.multiple else "")
         cells = [f"`{record[0]}`", f"`{variable}`" if variable else "", meaning]
         rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")

@@ -10,7 +10,7 @@ from tests.fuzz.targets.frames import STREAM, answers, new_replica, packed, seal
 from trimtab_core.cli.files.documents import read_document
 from trimtab_core.cli.files.errors import BadFile
 from trimtab_core.cli.files.settings import SettingsFile
-from trimtab_core.cli.files.text_file import opened
+from trimtab_core.cli.files.text_file import open_text_file
 from trimtab_edge.wire.frames import BadFrame
 
 MANY = 500_000
@@ -87,7 +87,7 @@ async def test_a_key_that_a_snapshot_lists_twice_can_still_be_removed():
 
 def _read(tmp_path, name, text):
     (tmp_path / name).write_text(text)
-    with opened(str(tmp_path / name), None) as file:
+    with open_text_file(str(tmp_path / name), None) as file:
         return (read_document(file) if "version" in text else SettingsFile(file, None).tree).value
 
 

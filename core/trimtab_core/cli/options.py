@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 import click
 
 F = TypeVar("F", bound=Callable[..., Any])
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
 
 
 def option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
@@ -16,15 +18,15 @@ def option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
     return click.option(flag, *names, envvar=_variable(flag), **settings)
 
 
-def own_option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
+def command_option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
     """An option that belongs to one command: --name of `key create` is TRIMTAB_KEY_CREATE_NAME.
 
     A variable that was set for another command, such as an edge's TRIMTAB_NAME, therefore never affects it.
     """
-    return click.option(flag, *names, cls=OwnOption, **settings)
+    return click.option(flag, *names, cls=CommandOption, **settings)
 
 
-class OwnOption(click.Option):
+class CommandOption(click.Option):
     def variable(self, ctx: click.Context) -> str:
         words = [self.opts[0]]
         while ctx.parent is not None:
@@ -40,7 +42,7 @@ def _variable(*words: str) -> str:
     return "_".join(word.removeprefix("--") for word in ("trimtab", *words)).replace("-", "_").upper()
 
 
-def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+def combine_options(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     """Combines several options into one decorator."""
     return lambda command: reduce(lambda decorated, add: add(decorated), reversed(options), command)
 

@@ -18,9 +18,9 @@ from trimtab_core.cli.files.documents import read_document
 from trimtab_core.cli.files.errors import Ambiguous
 from trimtab_core.cli.files.parsers.yaml_parser import as_yaml, parse_yaml
 from trimtab_core.cli.files.settings import SettingsFile
-from trimtab_core.cli.files.text_file import opened
+from trimtab_core.cli.files.text_file import open_text_file
 from trimtab_core.cli.files.users.format_detection import readers
-from trimtab_core.cli.files.users.model import Hints, Notes, check_user
+from trimtab_core.cli.files.users.model import Notes, ReadOptions, check_user
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.values import check_value, same
 
@@ -35,7 +35,7 @@ def _reading(name, check):
 
         def open_file(data):
             Path(folder, name).write_bytes(data)
-            return opened(str(Path(folder, name)), None)
+            return open_text_file(str(Path(folder, name)), None)
 
         def refusing(data):
             with suppress(Invalid):
@@ -50,7 +50,7 @@ def _users_in(file):
     with readers(file) as make_reader:
         for _ in range(_MOST_QUESTIONS):
             try:
-                users = list(make_reader(Hints(**hints), Notes(), lambda: None).users())
+                users = list(make_reader(ReadOptions(**hints), Notes(), lambda: None).users())
             except Ambiguous as doubt:
                 hints |= next(iter(doubt.choices.values()))
                 if "encoding" in hints:
@@ -93,7 +93,7 @@ def check_document(open_file, data):
     with open_file(data) as file:
         tree = read_document(file)
     msgspec.json.encode(tree.value)
-    tree.fault(tree.place_of("items[0].environments[...].rules[0]"), "is wrong")
+    tree.error_at(tree.parse_path("items[0].environments[...].rules[0]"), "is wrong")
 
 
 def check_export(data):
@@ -103,7 +103,7 @@ def check_export(data):
     except (Invalid, UnicodeError):
         return
     tree = _must_read(parse_yaml, as_yaml({"value": value}), "export")
-    assert same(tree.value, {"value": value}) and not tree.doubtful
+    assert same(tree.value, {"value": value}) and not tree.ambiguous_numbers
 
 
 def _must_read(read, *arguments):

@@ -6,32 +6,32 @@ from typing import Any
 
 import click
 
+from trimtab_core.cli.admin.keep_halt import keep_halt_option
 from trimtab_core.cli.admin.only_here import warn_if_env_is_ignored
 from trimtab_core.cli.admin.options import admin_command, encoding_option
 from trimtab_core.cli.admin.plans import plan_and_apply, plan_options
-from trimtab_core.cli.api_client.connection import Refused
-from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.api_client.connection import ApiError
+from trimtab_core.cli.api_client.target import Target
 from trimtab_core.cli.escaping import as_json
 from trimtab_core.cli.files.documents import read_document
 from trimtab_core.cli.files.parsers.yaml_parser import as_yaml
 from trimtab_core.cli.files.saving import save
-from trimtab_core.cli.files.text_file import opened
+from trimtab_core.cli.files.text_file import open_text_file
 from trimtab_core.cli.options import option
-from trimtab_core.cli.terminal.file_prompts import read_asking
-from trimtab_core.cli.terminal.output import Output, counted, note
-from trimtab_core.cli.terminal.prompts import keep_halt_option
+from trimtab_core.cli.terminal.file_prompts import read_with_prompts
+from trimtab_core.cli.terminal.output import Output, count_of, note
 
 
 @click.command()
 @click.argument("file", required=False, type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
 @admin_command("project")
-def export(session: Session, out: Output, file: Path | None) -> None:
+def export(target: Target, out: Output, file: Path | None) -> None:
     """Export a project's items and segments as one document.
 
     The document is written to FILE, or to standard output. It is YAML, unless you give --json or FILE ends in .json.
     """
-    document = session.core.get(f"{session.project_path}/export").data
-    me = session.me
+    document = target.core.get(f"{target.project_path}/export").data
+    me = target.token_info
     if me.env_ids is not None or me.key_prefixes is not None or "segments:read" not in me.scopes:
         note("The document contains only the environments, keys and segments that this token may read.")
     is_json = out.is_json or (file is not None and file.suffix.lower() == ".json")
@@ -40,7 +40,7 @@ def export(session: Session, out: Output, file: Path | None) -> None:
         click.echo(content, nl=False)
         return
     save(file, content)
-    note(f"Wrote {counted(len(document['items']), 'item')} of the project {session.project.name} to {file}.")
+    note(f"Wrote {count_of(len(document['items']), 'item')} of the project {target.project.name} to {file}.")
 
 
 @click.command()
@@ -50,20 +50,20 @@ def export(session: Session, out: Output, file: Path | None) -> None:
 @keep_halt_option
 @encoding_option
 @admin_command("project")
-def apply(session: Session, out: Output, path: str, encoding: str | None, **choices: Any) -> None:
+def apply(target: Target, out: Output, path: str, encoding: str | None, **choices: Any) -> None:
     """Change a project to match a document.
 
     The command first shows a plan of the changes. It then applies either the whole plan or nothing.
     """
     warn_if_env_is_ignored("a document applies to")
-    with opened(path, encoding) as file:
-        tree = read_asking(file, lambda: read_document(file), may_ask=not choices["yes"])
+    with open_text_file(path, encoding) as file:
+        tree = read_with_prompts(file, lambda: read_document(file), may_ask=not choices["yes"])
     try:
-        plan_and_apply(session, out, tree.value, etag=None, **choices)
-    except Refused as refusal:
-        if "path" not in refusal.details:
+        plan_and_apply(target, out, tree.value, etag=None, **choices)
+    except ApiError as error:
+        if "path" not in error.details:
             raise
-        place = tree.place_of(refusal.details["path"])
-        wants_text = re.search(r"type is string|Expected str|as text|needs text", refusal.message)
-        hint = f'. For text, write "{tree.bare[place]}"' if wants_text and tree.bare.get(place) else ""
-        raise tree.fault(place, refusal.message + hint) from None
+        value_path = tree.parse_path(error.details["path"])
+        wants_text = re.search(r"type is string|Expected str|as text|needs text", error.message)
+        hint = f'. For text, write "{tree.bare[value_path]}"' if wants_text and tree.bare.get(value_path) else ""
+        raise tree.error_at(value_path, error.message + hint) from None

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from trimtab_core.cli.files.settings import Setting
-from trimtab_core.cli.terminal.output import Output
-from trimtab_core.cli.terminal.prompts import warn
+from trimtab_core.cli.terminal.output import Output, warn
 from trimtab_core.secret_detection import secret_reason
 
 _HIDDEN = "(hidden)"
@@ -15,15 +14,15 @@ _KEYS_NAMED = 10
 class ImportSecrets:
     """`existing` has the project's items. An import never makes a serverOnly item public, even with `public`."""
 
-    def __init__(self, settings: Iterable[Setting], held: Mapping[str, dict[str, Any]], *, public: bool) -> None:
+    def __init__(self, settings: Iterable[Setting], existing: Mapping[str, dict[str, Any]], *, public: bool) -> None:
         self._reasons = {s.key: reason for s in settings if (reason := secret_reason(s.key, s.value))}
-        self._held, self._public = held, public
+        self._existing, self._public = existing, public
 
     def is_server_only(self, key: str) -> bool:
         return self._was_server_only(key) or (key in self._reasons and not self._public)
 
     def _was_server_only(self, key: str) -> bool:
-        return bool(self._held.get(key, {}).get("serverOnly"))
+        return bool(self._existing.get(key, {}).get("serverOnly"))
 
     def redacted(self, plan: dict[str, Any]) -> dict[str, Any]:
         """Returns the plan without secret values. It also hides an old secret that is being replaced."""
@@ -45,7 +44,7 @@ class ImportSecrets:
             reason = self._reasons[key]
             if not self.is_server_only(key):
                 warn(f"{key} looks like a secret: {reason}. With --public, client keys can read it.")
-            elif key not in self._held:
+            elif key not in self._existing:
                 out.line(f"{key} looks like a secret: {reason}. It becomes serverOnly, unless you give --public.")
             elif not self._was_server_only(key):
                 warn(

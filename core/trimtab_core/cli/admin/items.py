@@ -10,19 +10,21 @@ import click
 from click.core import ParameterSource
 from msgspec import UNSET
 
+from trimtab_core.cli.admin.arguments import JsonParameter
+from trimtab_core.cli.admin.keep_halt import choose_keep_halt, keep_halt_option
 from trimtab_core.cli.admin.only_here import choose_only_here, only_here_option, warn_if_env_is_ignored
-from trimtab_core.cli.admin.options import Json, admin_command, completing, limit_option, without_asking
+from trimtab_core.cli.admin.options import admin_command, complete_from_core, limit_option, yes_option
 from trimtab_core.cli.admin.previews import show_preview
-from trimtab_core.cli.api_client.connection import part
+from trimtab_core.cli.api_client.connection import quote_path_part
 from trimtab_core.cli.api_client.item_warnings import is_served
-from trimtab_core.cli.api_client.items import Edit, Item, ItemKind, Outcome, all_keys, rows
-from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.api_client.items import ItemEdit, ItemKind, RemoteItem, WriteResult, all_keys, rows
+from trimtab_core.cli.api_client.target import Target
 from trimtab_core.cli.escaping import as_json
-from trimtab_core.cli.files.literals import SWITCH_WORDS, as_type, guessed
+from trimtab_core.cli.files.literals import BOOLEAN_WORDS, as_type, infer_value
 from trimtab_core.cli.files.parsers.json_parser import opening_bracket
-from trimtab_core.cli.options import own_option, together
-from trimtab_core.cli.terminal.output import Output, brief, confirm, moment
-from trimtab_core.cli.terminal.prompts import ask, choose_keep_halt, has_terminal, keep_halt_option, warn
+from trimtab_core.cli.options import combine_options, command_option
+from trimtab_core.cli.terminal.output import Output, format_time, short_json, warn
+from trimtab_core.cli.terminal.prompts import ask, confirm, has_terminal
 from trimtab_edge.errors import Invalid, NotFound
 from trimtab_edge.rules.coercion import as_number
 from trimtab_edge.rules.model import ValueType
@@ -42,30 +44,32 @@ class _Setter(click.Command):
 
 def _group(kind: ItemKind) -> click.Group:
     group = click.Group(kind, help=f"Read and change {kind}s.")
-    keys = completing(lambda session: (row["key"] for row in rows(session, kind)))
+    keys = complete_from_core(lambda target: (row["key"] for row in rows(target, kind)))
     key_argument = click.argument("key", shell_complete=keys)
 
     @group.command("list", help=f"List the {kind}s, with their default values in one environment.")
     @admin_command("env")
-    def list_all(session: Session, out: Output) -> None:
+    def list_all(target: Target, out: Output) -> None:
         columns = {"key": "key", "type": "type", **_STATE_COLUMNS, "description": "description"}
-        out.listing(rows(session, kind), columns, f"There are no {kind}s in {session.place}.")
+        out.listing(rows(target, kind), columns, f"There are no {kind}s in {target.env_label}.")
 
     @group.command(help=f"Show a {kind}, with its rules.")
     @key_argument
     @admin_command("env")
-    def get(session: Session, out: Output, key: str) -> None:
-        item = Item(session, kind, key)
+    def get(target: Target, out: Output, key: str) -> None:
+        item = RemoteItem(target, kind, key)
         out.result(item.current)
-        out.fields(_details(item, session.place))
+        out.fields(_details(item, target.env_label))
 
     @group.command("set", cls=_Setter)
     @key_argument
     @click.argument("value", required=False)
-    @own_option("--type", "value_type", type=click.Choice(_TYPES[kind]), help="The type of a new item.")
-    @own_option("--rules", type=Json(list), help="Replace the rules with this JSON list. Refer to segments by name.")
-    @own_option("--description", help="Replace the description, which all environments share.")
-    @own_option(
+    @command_option("--type", "value_type", type=click.Choice(_TYPES[kind]), help="The type of a new item.")
+    @command_option(
+        "--rules", type=JsonParameter(list), help="Replace the rules with this JSON list. Refer to segments by name."
+    )
+    @command_option("--description", help="Replace the description, which all environments share.")
+    @command_option(
         "--server-only/--public",
         default=None,
         help="Hide the item from client keys, or show it to them. This applies to all environments.",
@@ -73,7 +77,7 @@ def _group(kind: ItemKind) -> click.Group:
     @only_here_option
     @admin_command("env")
     def set_one(
-        session: Session, out: Output, key: str, value: str | None, value_type: ValueType | None, **more: Any
+        target: Target, out: Output, key: str, value: str | None, value_type: ValueType | None, **more: Any
     ) -> None:
         """Create an item, or change it in one environment.
 
@@ -82,130 +86,130 @@ def _group(kind: ItemKind) -> click.Group:
         The type of a new item is inferred from VALUE, unless you give --type. With --only-here, other environments do
         not serve a new item until you set a value there.
         """
-        item, chosen = Item(session, kind, key), more.pop("only_here")
+        item, chosen = RemoteItem(target, kind, key), more.pop("only_here")
         known = item.current["type"] if item.exists else None
-        edit = Edit(UNSET if value is None else _value(value, value_type or known, kind), type=value_type, **more)
+        edit = ItemEdit(UNSET if value is None else _value(value, value_type or known, kind), type=value_type, **more)
         may_ask = has_terminal() and not out.is_json
         if item.exists:
-            _check_shared_fields(session, item, edit, may_ask=may_ask)
+            _check_shared_fields(target, item, edit, may_ask=may_ask)
         elif value is not None:
-            edit = replace(edit, only_here=choose_only_here(session, [key], all_keys(session), chosen, may_ask=may_ask))
-        _report(out, item.set(_with_audience(session, item, edit) if may_ask else edit))
+            edit = replace(edit, only_here=choose_only_here(target, [key], all_keys(target), chosen, may_ask=may_ask))
+        _report(out, item.set(_offer_server_only(target, item, edit) if may_ask else edit))
 
     @group.command(cls=_Setter)
     @key_argument
     @click.argument("value", required=False)
-    @own_option("--rules", type=Json(list), help="The rules to preview, as a JSON list. Refer to segments by name.")
+    @command_option(
+        "--rules", type=JsonParameter(list), help="The rules to preview, as a JSON list. Refer to segments by name."
+    )
     @admin_command("env")
-    def preview(session: Session, out: Output, key: str, value: str | None, rules: list[Any] | None) -> None:
+    def preview(target: Target, out: Output, key: str, value: str | None, rules: list[Any] | None) -> None:
         """Count the stored users that a change would affect.
 
         Give a new default value, new rules or both. Nothing is saved.
         """
-        item = Item(session, kind, key)
-        edit = Edit(UNSET if value is None else as_type(value, item.current["type"]), rules)
+        item = RemoteItem(target, kind, key)
+        edit = ItemEdit(UNSET if value is None else as_type(value, item.current["type"]), rules)
         show_preview(out, item.preview(edit, None))
 
     @group.command()
     @key_argument
-    @own_option(
+    @command_option(
         "--only-here",
         is_flag=True,
         help="Stop serving the item in one environment, instead of deleting it. Its history is kept.",
     )
-    @without_asking
+    @yes_option
     @admin_command("env")
-    def delete(session: Session, out: Output, key: str, only_here: bool, yes: bool) -> None:
+    def delete(target: Target, out: Output, key: str, only_here: bool, yes: bool) -> None:
         """Delete an item and its history from every environment."""
         if only_here:
-            item = Item(session, kind, key)
-            confirm(f"Stop serving the {kind} {item.current['key']} in {session.place}?", yes=yes)
-            _report(out, item.switch("withdraw", "Withdrew"))
+            item = RemoteItem(target, kind, key)
+            confirm(f"Stop serving the {kind} {item.current['key']} in {target.env_label}?", yes=yes)
+            _report(out, item.run_action("withdraw", "Withdrew"))
             return
         if click.get_current_context().get_parameter_source("env") is ParameterSource.COMMANDLINE:
             raise click.UsageError("delete removes the item from every environment. With --env, also give --only-here.")
         warn_if_env_is_ignored("delete removes the item from")
-        path = f"{session.project_path}/{kind}s/{part(key)}"
-        read = session.core.get(path)
+        path = f"{target.project_path}/{kind}s/{quote_path_part(key)}"
+        read = target.core.get(path)
         if read.data["key"] != key:  # The API also finds an item by its short id.
-            raise NotFound(f"There is no {kind} {key!r} in the project {session.project.name}.")
-        what = f"the {kind} {key} from every environment of the project {session.project.name}"
+            raise NotFound(f"There is no {kind} {key!r} in the project {target.project.name}.")
+        what = f"the {kind} {key} from every environment of the project {target.project.name}"
         confirm(f"Delete {what}?", yes=yes)
-        session.core.write("DELETE", path, etag=read.headers["ETag"])
+        target.core.write("DELETE", path, etag=read.headers["ETag"])
         out.done({"deleted": True}, f"Deleted {what}.")
 
     @group.command()
     @key_argument
     @limit_option
     @admin_command("env")
-    def history(session: Session, out: Output, key: str, limit: int) -> None:
+    def history(target: Target, out: Output, key: str, limit: int) -> None:
         """List an item's current and earlier states, newest first."""
         columns = {
             "id": "id",
-            "time": lambda row: moment(row["createdAt"]),
+            "time": lambda row: format_time(row["createdAt"]),
             "by": lambda row: row["actor"]["name"],
             "action": "action",
             **_STATE_COLUMNS,
         }
-        out.listing(Item(session, kind, key).history(limit), columns, "It has no history.")
+        out.listing(RemoteItem(target, kind, key).history(limit), columns, "It has no history.")
 
     @group.command()
     @key_argument
     @click.argument("history_id", required=False)
-    @(keep_halt_option if kind == "flag" else together())
+    @(keep_halt_option if kind == "flag" else combine_options())
     @admin_command("env")
-    def rollback(
-        session: Session, out: Output, key: str, history_id: str | None, keep_halt: bool | None = None
-    ) -> None:
+    def rollback(target: Target, out: Output, key: str, history_id: str | None, keep_halt: bool | None = None) -> None:
         """Restore an earlier state of an item.
 
         HISTORY_ID is an id from the history command. Without it, the previous state is restored.
         """
-        item = Item(session, kind, key)
+        item = RemoteItem(target, kind, key)
         earlier = item.earlier_state(history_id)
         for finding in item.rollback_findings(earlier):
             if not (keep_halt and finding.code in ("halt_ends", "halted_flag_removed")):
-                warn(item.worded(finding))
+                warn(item.warning_text(finding))
             if keep_halt is None and finding.code == "halt_ends":
                 keep_halt = choose_keep_halt(may_ask=not out.is_json)
             elif keep_halt is None and finding.code == "halted_flag_removed" and has_terminal():
                 confirm("Roll back anyway?", yes=out.is_json)
         _report(out, item.roll_back(earlier, keep_halt=bool(keep_halt)))
 
-    def add_switch(action: str, done: str, about: str) -> None:
+    def add_action(action: str, done: str, about: str) -> None:
         @group.command(action, help=about)
         @key_argument
         @admin_command("env")
-        def switch(session: Session, out: Output, key: str) -> None:
-            _report(out, Item(session, kind, key).switch(action, done))
+        def run_action(target: Target, out: Output, key: str) -> None:
+            _report(out, RemoteItem(target, kind, key).run_action(action, done))
 
-    add_switch("archive", "Archived", "Serve the default value to all users. The rules stay stored.")
-    add_switch("unarchive", "Unarchived", "Use an archived item's rules again.")
+    add_action("archive", "Archived", "Serve the default value to all users. The rules stay stored.")
+    add_action("unarchive", "Unarchived", "Use an archived item's rules again.")
     if kind == "flag":
-        add_switch(
+        add_action(
             "halt",
             "Halted",
             "Turn a flag off for all users.\n\nA boolean flag serves false. A string flag serves its default value.",
         )
-        add_switch("resume", "Resumed", "End a halt, so that the flag's rules apply again.")
+        add_action("resume", "Resumed", "End a halt, so that the flag's rules apply again.")
     return group
 
 
-def _with_audience(session: Session, item: Item, edit: Edit) -> Edit:
+def _offer_server_only(target: Target, item: RemoteItem, edit: ItemEdit) -> ItemEdit:
     """Offers to make a value that looks like a secret serverOnly, before any client key can read it."""
     for finding in item.findings(edit):
         if finding.code == "secret_exposed":
-            warn(finding.message(item.key, session.place))
+            warn(finding.message(item.key, target.env_label))
             return replace(edit, server_only=ask("Make it serverOnly, in every environment?", default=not item.exists))
     return edit
 
 
-def _check_shared_fields(session: Session, item: Item, edit: Edit, *, may_ask: bool) -> None:
+def _check_shared_fields(target: Target, item: RemoteItem, edit: ItemEdit, *, may_ask: bool) -> None:
     """Warns that the description and serverOnly change in every environment, although the command names one."""
-    if session.env_name is None and session.env.mode == "live":
+    if target.env_name is None and target.env.mode == "live":
         return
     if edit.description not in (None, item.current["description"]):
-        warn(f"all environments share the description, so it changes outside {session.place} too.")
+        warn(f"all environments share the description, so it changes outside {target.env_label} too.")
     if edit.server_only not in (None, item.current["serverOnly"]):
         effect = "stop" if edit.server_only else "start"
         warn(f"all environments share serverOnly. Client keys will {effect} getting the item wherever it is served.")
@@ -217,11 +221,11 @@ def _value(text: str, value_type: ValueType | None, kind: ItemKind) -> Any:
     if value_type is not None:
         return as_type(text, value_type)
     if kind == "flag":
-        return SWITCH_WORDS.get(text.lower(), text)
+        return BOOLEAN_WORDS.get(text.lower(), text)
     if opening_bracket(text.removeprefix("\ufeff")) and re.search(r'"\s*:', text):
         with suppress(Invalid):  # It may have comments or trailing commas.
             return as_type(text, "json")
-    value = guessed(text)
+    value = infer_value(text)
     # A type can never be changed, so a value that is almost a number or JSON must not silently become text.
     if value == text and as_number(text) is not None:
         raise Invalid(f"{text} may be a number or text. Say which, with --type number or --type string.")
@@ -236,16 +240,16 @@ def _state(row: dict[str, Any]) -> str:
 
 
 _STATE_COLUMNS: dict[str, Any] = {
-    "default": lambda row: brief(row["defaultValue"]) if is_served(row) else None,
+    "default": lambda row: short_json(row["defaultValue"]) if is_served(row) else None,
     "rules": lambda row: len(row["rules"]),
     "state": _state,
 }
 
 
-def _details(item: Item, place: str) -> Iterator[tuple[str, object]]:
+def _details(item: RemoteItem, env_label: str) -> Iterator[tuple[str, object]]:
     now = item.current
     yield "Key", now["key"]
-    yield "Environment", place
+    yield "Environment", env_label
     yield "Type", now["type"] + (", for servers only" if now["serverOnly"] else "")
     yield "Description", now["description"]
     yield "Default", as_json(now["defaultValue"]) if is_served(now) else None
@@ -253,12 +257,12 @@ def _details(item: Item, place: str) -> Iterator[tuple[str, object]]:
         yield f"Rule {number}", as_json(rule)
     yield "State", _state(now)
     yield "Version", now["version"]
-    yield "Updated", moment(now["updatedAt"])
+    yield "Updated", format_time(now["updatedAt"])
 
 
-def _report(out: Output, outcome: Outcome) -> None:
-    out.done(outcome.data, outcome.message)
-    for warning in outcome.warnings:
+def _report(out: Output, result: WriteResult) -> None:
+    out.done(result.data, result.message)
+    for warning in result.warnings:
         warn(warning)
 
 

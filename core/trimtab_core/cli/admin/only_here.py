@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import click
 
-from trimtab_core.cli.admin.options import Decorator
 from trimtab_core.cli.api_client.items import similar_keys
-from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.api_client.target import Target
 from trimtab_core.cli.escaping import printable
-from trimtab_core.cli.terminal.output import counted, note
-from trimtab_core.cli.terminal.prompts import has_terminal, warn
+from trimtab_core.cli.options import Decorator
+from trimtab_core.cli.terminal.output import count_of, note, warn
+from trimtab_core.cli.terminal.prompts import has_terminal
 
 _KEYS_NAMED = 10
 _ANSWERS = dict.fromkeys(("here", "h", "yes", "y"), True) | dict.fromkeys(("everywhere", "e"), False)
@@ -26,22 +26,22 @@ only_here_option: Decorator = click.option(
 
 
 def choose_only_here(
-    session: Session, new_keys: Sequence[str], known_keys: Iterable[str], chosen: bool | None, *, may_ask: bool = True
+    target: Target, new_keys: Sequence[str], known_keys: Iterable[str], chosen: bool | None, *, may_ask: bool = True
 ) -> bool:
     """Returns whether to serve new keys in the target environment only. In a script, the default is False."""
     if chosen is not None or not new_keys:
         return bool(chosen)
-    others = [env for env in session.project_of(session.env).environments if env != session.env]
-    is_narrowed = session.me.env_ids is not None  # The token may not see every environment.
+    others = [env for env in target.project_of(target.env).environments if env != target.env]
+    is_narrowed = target.token_info.env_ids is not None  # The token may not see every environment.
     if may_ask and has_terminal() and (others or is_narrowed):
-        return _ask(session, new_keys, list(known_keys), ", ".join(env.key for env in others) or "the others")
+        return _ask(target, new_keys, list(known_keys), ", ".join(env.key for env in others) or "the others")
     if is_narrowed and not others:
-        note(f"This token reaches only {session.place}. To create a key there alone, give --only-here.")
-    elif others and (session.env_name is not None or any(env.mode == "live" for env in others)):
-        subject = f"the new key {new_keys[0]}" if len(new_keys) == 1 else counted(len(new_keys), "new key")
+        note(f"This token reaches only {target.env_label}. To create a key there alone, give --only-here.")
+    elif others and (target.env_name is not None or any(env.mode == "live" for env in others)):
+        subject = f"the new key {new_keys[0]}" if len(new_keys) == 1 else count_of(len(new_keys), "new key")
         warn(
             f"{subject} will also be served in {', '.join(env.key for env in others)}. "
-            f"Give --only-here for {session.place} alone, or --everywhere to silence this warning."
+            f"Give --only-here for {target.env_label} alone, or --everywhere to silence this warning."
         )
         _suggest(new_keys, list(known_keys))
     return False
@@ -53,11 +53,11 @@ def warn_if_env_is_ignored(what: str) -> None:
         warn(f"TRIMTAB_ENV is {env}, but {what} every environment of the project.")
 
 
-def _ask(session: Session, new_keys: Sequence[str], known_keys: list[str], others: str) -> bool:
+def _ask(target: Target, new_keys: Sequence[str], known_keys: list[str], others: str) -> bool:
     more = f" and {len(new_keys) - _KEYS_NAMED:,} more" if len(new_keys) > _KEYS_NAMED else ""
     note(f"{', '.join(new_keys[:_KEYS_NAMED])}{more} {'is a new key' if len(new_keys) == 1 else 'are new keys'}.")
     _suggest(new_keys, known_keys)
-    question = f"Create only here, in {session.place} (h), also in {others} (e), or cancel (c)?"
+    question = f"Create only here, in {target.env_label} (h), also in {others} (e), or cancel (c)?"
     while True:
         answer = click.prompt(printable(question), default="here", err=True).strip().lower()
         if answer in _ANSWERS:

@@ -4,24 +4,24 @@ from collections.abc import Callable, Container
 from difflib import SequenceMatcher
 from typing import Any
 
-from trimtab_core.cli.admin.options import Decorator
-from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.admin.keep_halt import choose_keep_halt
+from trimtab_core.cli.api_client.target import Target
 from trimtab_core.cli.escaping import as_json
-from trimtab_core.cli.options import option, together
-from trimtab_core.cli.terminal.output import Output, confirm, progress
-from trimtab_core.cli.terminal.prompts import choose_keep_halt, warn
+from trimtab_core.cli.options import Decorator, combine_options, option
+from trimtab_core.cli.terminal.output import Output, progress, warn
+from trimtab_core.cli.terminal.prompts import confirm
 
 _LOOKS = {"create": ("+", "green"), "update": ("~", "yellow"), "delete": ("-", "red")}
 _ONE_LINE_CHARS = 100
 
-plan_options: Decorator = together(
+plan_options: Decorator = combine_options(
     option("--dry-run", is_flag=True, help="Show the plan, and change nothing."),
     option("--yes", "-y", is_flag=True, help="Apply the plan without asking."),
 )
 
 
 def plan_and_apply(
-    session: Session,
+    target: Target,
     out: Output,
     document: Any,
     *,
@@ -35,13 +35,13 @@ def plan_and_apply(
     explain: Callable[[Output, dict[str, Any]], None] | None = None,
 ) -> None:
     """`redact` returns a plan that is safe to print. `explain` prints more lines below the plan."""
-    path, project = f"{session.project_path}/apply", f"the project {session.project.name}"
+    path, project = f"{target.project_path}/apply", f"the project {target.project.name}"
     # A user who must confirm the plan has to see it, even when standard output is reserved for JSON.
     shown = Output(is_json=False, to_stderr=True) if out.is_json and not (dry_run or yes) else out
     while True:
         query = {"prune": prune, "keepHalt": keep_halt or None}
         with progress("Planning"):
-            plan = redact(session.core.ask(path, document, dryRun=True, **query).data)
+            plan = redact(target.core.post_read_only(path, document, dryRun=True, **query).data)
         if not plan["changes"]:
             but = ", except for the halts that are kept" if keep_halt else ""
             out.done(plan, f"Nothing to change: {project} matches the file{but}.")
@@ -59,8 +59,8 @@ def plan_and_apply(
         return
     confirm("Apply this plan?", yes=yes)
     with progress("Applying"):
-        reply = session.core.write("POST", path, document, etag=etag, plan=plan["fingerprint"], **query)
-    out.done(redact(reply.data), "Applied.")
+        response = target.core.write("POST", path, document, etag=etag, plan=plan["fingerprint"], **query)
+    out.done(redact(response.data), "Applied.")
 
 
 def _show_plan(out: Output, plan: dict[str, Any], project: str, warnings: list[dict[str, Any]]) -> None:

@@ -3,9 +3,13 @@
 from typing import Any
 
 from trimtab_core.cli.api_client.previews import preview_caveats
-from trimtab_core.cli.terminal.output import Columns, Output, brief
+from trimtab_core.cli.terminal.output import Columns, Output, short_json
 
-_COLUMNS: Columns = {"from": lambda move: brief(move["from"]), "to": lambda move: brief(move["to"]), "users": "count"}
+_COLUMNS: Columns = {
+    "from": lambda move: short_json(move["from"]),
+    "to": lambda move: short_json(move["to"]),
+    "users": "count",
+}
 
 
 def show_preview(out: Output, preview: dict[str, Any]) -> None:

@@ -12,40 +12,40 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from trimtab_core.cli.api_client.credentials import Access
+from trimtab_core.cli.api_client.credentials import CoreCredentials
 from trimtab_edge import __version__, limits
 from trimtab_edge.errors import Invalid, TrimtabError
 from trimtab_edge.wire.https_proxy import connection_to
 
 _API_VERSION = "2026-12-20"
-_PAUSES = (0.1, 0.4, 1.5)
-_LONGEST_PAUSE = 60
+_RETRY_DELAYS = (0.1, 0.4, 1.5)
+_MAX_RETRY_DELAY = 60
 _CONNECT_SECONDS = 10
 # The core responds to `apply` only after it has stored the whole document.
-_ANSWER_SECONDS = 300
-_PASSING_FAULTS = (429, 500, 502, 503, 504)
+_RESPONSE_SECONDS = 300
+_RETRYABLE_STATUSES = (429, 500, 502, 503, 504)
 
 
-class Refused(TrimtabError):
+class ApiError(TrimtabError):
     """An error response from the core."""
 
     def __init__(self, http_status: int, message: str, details: dict[str, Any]) -> None:
         super().__init__(message)
         self.http_status, self.details = http_status, details
 
-    def about(self, listing: str) -> tuple[int, str] | None:
+    def entry_error(self, listing: str) -> tuple[int, str] | None:
         """If the error is about an entry of that list in the body, returns the entry's index and the problem."""
         path = self.details.get("path", "")
         entry = re.match(rf"{listing}\[(\d+)\]", path)
         return (int(entry[1]), self.message.removeprefix(f"{path}: ")) if entry else None
 
 
-class Unreachable(TrimtabError):
+class CoreUnreachable(TrimtabError):
     """There was no response, or the response did not come from a core."""
 
 
 @dataclass(frozen=True)
-class Reply:
+class Response:
     status: int
     headers: http.client.HTTPMessage
     body: bytes
@@ -60,96 +60,96 @@ class Reply:
         return "/api/v1/proposals/" in self.headers.get("Location", "")
 
 
-def part(name: str) -> str:
+def quote_path_part(name: str) -> str:
     """Escapes a user's text for use as one part of a URL path."""
     return quote(name, safe="", errors="surrogateescape")
 
 
-class Connection:
-    def __init__(self, access: Access, tell: Callable[[str], None]) -> None:
-        self._access, self.tell = access, tell
+class CoreConnection:
+    def __init__(self, credentials: CoreCredentials, notify: Callable[[str], None]) -> None:
+        self._credentials, self.notify = credentials, notify
 
     @property
     def has_path_prefix(self) -> bool:
-        return bool(self._access.url.path)
+        return bool(self._credentials.url.path)
 
-    def get(self, path: str, **query: Any) -> Reply:
+    def get(self, path: str, **query: Any) -> Response:
         return self._call("GET", path, None, {}, query)
 
-    def ask(self, path: str, body: Any, **query: Any) -> Reply:
+    def post_read_only(self, path: str, body: Any, **query: Any) -> Response:
         """Sends a POST request that changes nothing."""
         return self._call("POST", path, body, {}, query)
 
-    def write(self, method: str, path: str, body: Any = None, *, etag: str | None = None, **query: Any) -> Reply:
+    def write(self, method: str, path: str, body: Any = None, *, etag: str | None = None, **query: Any) -> Response:
         headers = {"Idempotency-Key": str(uuid.uuid4())} | ({"If-Match": etag} if etag else {})
         return self._call(method, path, body, headers, query)
 
-    def rows(self, path: str, most: int | None = None, **query: Any) -> Iterator[Any]:
+    def rows(self, path: str, max_rows: int | None = None, **query: Any) -> Iterator[Any]:
         """Yields the rows of a list, and requests each page when it is needed."""
         cursor, count = None, 0
-        while most is None or count < most:
-            limit = limits.PAGE_ROWS if most is None else min(most - count, limits.PAGE_ROWS)
+        while max_rows is None or count < max_rows:
+            limit = limits.PAGE_ROWS if max_rows is None else min(max_rows - count, limits.PAGE_ROWS)
             page = json.loads(self.get(path, limit=limit, cursor=cursor, **query).body)
             yield from page["data"]
             cursor, count = page["next_cursor"], count + len(page["data"])
             if cursor is None:
                 return
 
-    def _call(self, method: str, path: str, body: Any, headers: dict[str, str], query: dict[str, Any]) -> Reply:
+    def _call(self, method: str, path: str, body: Any, headers: dict[str, str], query: dict[str, Any]) -> Response:
         given = urlencode({k: v for k, v in query.items() if v is not None}, errors="surrogateescape")
-        target = self._access.url.path + path + (given and f"?{given}")
-        content, pauses = _encoded(body), iter(_PAUSES)
+        url_path = self._credentials.url.path + path + (given and f"?{given}")
+        content, delays = _encoded(body), iter(_RETRY_DELAYS)
         while True:
-            pause = next(pauses, None)
+            delay = next(delays, None)
             try:
-                reply = self._send(method, target, content, headers)
+                response = self._send(method, url_path, content, headers)
             except (OSError, http.client.HTTPException) as error:
-                if pause is None or isinstance(error, ssl.SSLCertVerificationError):
+                if delay is None or isinstance(error, ssl.SSLCertVerificationError):
                     raise self._unreachable(str(error), headers) from None
             else:
-                if pause is None or reply.status not in _PASSING_FAULTS:
-                    return self._checked(reply, headers)
-                if (asked := reply.headers.get("Retry-After", "")).isdecimal():
-                    pause = min(int(asked), _LONGEST_PAUSE)
-                    self.tell(f"The core asked the command to wait. Trying again in {pause} s.")
-            time.sleep(pause)
+                if delay is None or response.status not in _RETRYABLE_STATUSES:
+                    return self._checked(response, headers)
+                if (asked := response.headers.get("Retry-After", "")).isdecimal():
+                    delay = min(int(asked), _MAX_RETRY_DELAY)
+                    self.notify(f"The core asked the command to wait. Trying again in {delay} s.")
+            time.sleep(delay)
 
-    def _send(self, method: str, target: str, content: bytes | None, headers: dict[str, str]) -> Reply:
+    def _send(self, method: str, url_path: str, content: bytes | None, headers: dict[str, str]) -> Response:
         """Does not follow redirects, because a redirect could send the token to any host."""
-        url = self._access.url
-        connection = connection_to(url.hostname or "", url.port, self._access.tls, _CONNECT_SECONDS)
+        url = self._credentials.url
+        connection = connection_to(url.hostname or "", url.port, self._credentials.tls, _CONNECT_SECONDS)
         usual = {
-            "Authorization": f"Bearer {self._access.token}",
+            "Authorization": f"Bearer {self._credentials.token}",
             "Content-Type": "application/json",
             "Trimtab-API-Version": _API_VERSION,
             "User-Agent": f"trimtab/{__version__}",
         }
         with closing(connection):
             connection.connect()
-            connection.sock.settimeout(_ANSWER_SECONDS)
-            connection.request(method, target, content, usual | headers)
-            answer = connection.getresponse()
-            return Reply(answer.status, answer.headers, answer.read())
+            connection.sock.settimeout(_RESPONSE_SECONDS)
+            connection.request(method, url_path, content, usual | headers)
+            received = connection.getresponse()
+            return Response(received.status, received.headers, received.read())
 
-    def _checked(self, reply: Reply, sent: dict[str, str]) -> Reply:
-        if "Trimtab-API-Version" not in reply.headers:
-            raise self._unreachable(f"the server that responded with status {reply.status} is not a core", sent)
-        if reply.status == 412 and "If-Match" in sent:
-            raise Refused(
+    def _checked(self, response: Response, sent: dict[str, str]) -> Response:
+        if "Trimtab-API-Version" not in response.headers:
+            raise self._unreachable(f"the server that responded with status {response.status} is not a core", sent)
+        if response.status == 412 and "If-Match" in sent:
+            raise ApiError(
                 412, "Somebody else changed this meanwhile, so nothing was saved. Review it, and try again.", {}
             )
-        if reply.status >= 400:
-            error = json.loads(reply.body)["error"]
-            raise Refused(reply.status, error["message"], error.get("details") or {})
-        return reply
+        if response.status >= 400:
+            error = json.loads(response.body)["error"]
+            raise ApiError(response.status, error["message"], error.get("details") or {})
+        return response
 
-    def _unreachable(self, cause: str, sent: dict[str, str]) -> Unreachable:
+    def _unreachable(self, cause: str, sent: dict[str, str]) -> CoreUnreachable:
         advice = (
             "The change may have been made anyway, so check before you repeat it."
             if "Idempotency-Key" in sent
             else "Check that it runs at that address."
         )
-        return Unreachable(f"Cannot reach the core at {self._access.url.geturl()}: {cause}. {advice}")
+        return CoreUnreachable(f"Cannot reach the core at {self._credentials.url.geturl()}: {cause}. {advice}")
 
 
 def _encoded(body: Any) -> bytes | None:

@@ -10,21 +10,23 @@ from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge.errors import SetupError
 from trimtab_edge.wire.tls import client_tls, is_loopback
 
-_USUAL_ADDRESS = "http://127.0.0.1:8700"
+_DEFAULT_ADDRESS = "http://127.0.0.1:8700"
 
 
 @dataclass(frozen=True)
-class Access:
+class CoreCredentials:
     url: SplitResult
     token: str = field(repr=False)
     tls: ssl.SSLContext | None
 
 
-def find_access(core: str | None, token: str | None, data: Path, core_ca: str | None, allow_plain_http: bool) -> Access:
+def find_credentials(
+    core: str | None, token: str | None, data: Path, core_ca: str | None, allow_plain_http: bool
+) -> CoreCredentials:
     """Reads missing settings from the data folder. The folder's token is sent only to its own core or to loopback."""
     folder = DataFolder(data)
     own = _written_address(folder)
-    address = ((own or _USUAL_ADDRESS) if core is None else core).rstrip("/")
+    address = ((own or _DEFAULT_ADDRESS) if core is None else core).rstrip("/")
     url = _parsed(address)
     is_near = address == own or is_loopback(url.hostname or "")
     if token is None:
@@ -40,7 +42,7 @@ def find_access(core: str | None, token: str | None, data: Path, core_ca: str | 
         raise SetupError(
             f"The token would be sent to {url.hostname} unencrypted. Use https, or pass --allow-plain-http."
         )
-    return Access(url, token, client_tls(core_ca) if url.scheme == "https" else None)
+    return CoreCredentials(url, token, client_tls(core_ca) if url.scheme == "https" else None)
 
 
 def _written_address(folder: DataFolder) -> str | None:
@@ -68,4 +70,4 @@ def _parsed(address: str) -> SplitResult:
             return url
     except ValueError:
         pass
-    raise SetupError(f"--core needs an address such as https://core.example.com or {_USUAL_ADDRESS}.")
+    raise SetupError(f"--core needs an address such as https://core.example.com or {_DEFAULT_ADDRESS}.")

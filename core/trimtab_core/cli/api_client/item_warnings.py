@@ -18,7 +18,7 @@ def is_served(row: Row) -> bool:
     return bool(row.get("served", True))
 
 
-def served(row: Row) -> Item | None:
+def served_item(row: Row) -> Item | None:
     """Returns the item in the form that edges use, or None if its environment does not serve it."""
     if not is_served(row):
         return None
@@ -52,7 +52,7 @@ def of_new_key(new: Item, description: str, siblings: Iterable[Row]) -> list[Fin
         return []
     likeness, scored = Likeness(new.key, new.type, description, new.rules), []
     for row in siblings:
-        if old := served(row):
+        if old := served_item(row):
             other = Likeness(old.key, old.type, row["description"], old.rules)
             if likeness.has_similar_key(other) and (score := likeness.score(other, old_stays=True)):
                 scored.append((score, old))
@@ -60,6 +60,6 @@ def of_new_key(new: Item, description: str, siblings: Iterable[Row]) -> list[Fin
 
 
 def of_rollback(current: Row, earlier: Row) -> list[Finding]:
-    before, after = served(current), served(current | earlier)
+    before, after = served_item(current), served_item(current | earlier)
     moves = buckets.moved_users(before, after) if before and after else ()
     return [*values.ended_halt(before, after), *values.exposed_secret(before, after), *moves]

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from trimtab_core.cli.api_client.connection import Reply, part
-from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.api_client.connection import Response, quote_path_part
+from trimtab_core.cli.api_client.target import Target
 
 _STATE = ("defaultValue", "rules")
 _SHARED = ("description", "serverOnly")
@@ -15,21 +15,21 @@ CANNOT_SERVE_ONLY_HERE = (
 )
 
 
-def patch_item(session: Session, current: dict[str, Any], patch: dict[str, Any], etag: str | None) -> Reply:
+def patch_item(target: Target, current: dict[str, Any], patch: dict[str, Any], etag: str | None) -> Response:
     """Uses one write if that core has a suitable route, and otherwise two."""
-    core, key = session.core, part(current["key"])
+    core, key = target.core, quote_path_part(current["key"])
     item = f"{current['kind']}s/{key}"
-    path = f"{session.env_path}/{item}"
+    path = f"{target.env_path}/{item}"
     if current["kind"] == "config" and "serverOnly" not in patch:
         body = {_SHORT_FORM[name]: value for name, value in patch.items()}
-        reply = core.write("PATCH", f"/admin/config/{key}", body, env=session.env.id)
-        return reply if reply.is_proposal else core.get(path)
+        response = core.write("PATCH", f"/admin/config/{key}", body, env=target.env.id)
+        return response if response.is_proposal else core.get(path)
 
     state = {name: patch.get(name, current[name]) for name in _STATE}
     if shared := {name: patch[name] for name in _SHARED if patch.get(name, current[name]) != current[name]}:
         # Validate the state first, so that an invalid state also prevents the first write.
-        core.ask(f"{path}/preview", state | {"contexts": []})
-        core.write("PATCH", f"/api/v1/projects/{session.project_of(session.env).id}/{item}", shared)
+        core.post_read_only(f"{path}/preview", state | {"contexts": []})
+        core.write("PATCH", f"/api/v1/projects/{target.project_of(target.env).id}/{item}", shared)
     if patch.keys().isdisjoint(_STATE):
         return core.get(path)
     return core.write("PUT", f"{path}/state", state, etag=etag)

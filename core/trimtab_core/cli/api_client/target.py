@@ -7,7 +7,7 @@ from functools import cached_property
 import msgspec
 from msgspec import Struct
 
-from trimtab_core.cli.api_client.connection import Connection
+from trimtab_core.cli.api_client.connection import CoreConnection
 from trimtab_edge.errors import Invalid, NotFound
 
 _DELETED_DEFAULT = "the token's default environment has been deleted"
@@ -26,7 +26,7 @@ class Project(Struct):
     environments: list[Environment]
 
 
-class Me(Struct, rename="camel"):
+class TokenInfo(Struct, rename="camel"):
     org_id: str
     scopes: list[str]
     env_ids: list[str] | None
@@ -35,19 +35,19 @@ class Me(Struct, rename="camel"):
     projects: list[Project]
 
 
-class Session:
+class Target:
     """Looks up the project and the environment on first use, so a command that does not need one never requires it."""
 
     def __init__(
-        self, core: Connection, project: str | None = None, env: str | None = None, *, option: str = "--{}"
+        self, core: CoreConnection, project: str | None = None, env: str | None = None, *, option: str = "--{}"
     ) -> None:
         """`option` is a template for error messages. It shows how the user can name a project or an environment."""
         self.core, self.project_name, self.env_name = core, project, env
         self._option = option
 
     @cached_property
-    def me(self) -> Me:
-        return msgspec.convert(self.core.get("/api/me").data, Me)
+    def token_info(self) -> TokenInfo:
+        return msgspec.convert(self.core.get("/api/me").data, TokenInfo)
 
     @cached_property
     def project(self) -> Project:
@@ -56,15 +56,15 @@ class Session:
         Otherwise the project of the environment that was named by id, or of the token's default environment, or the
         only project.
         """
-        projects = self.me.projects
+        projects = self.token_info.projects
         names = _listed(project.name for project in projects)
         if self.project_name is None:
-            if env := self._with_id(self.env_name) or self._with_id(self.me.default_env_id):
+            if env := self._with_id(self.env_name) or self._with_id(self.token_info.default_env_id):
                 return self.project_of(env)
             if len(projects) != 1:
                 raise Invalid(f"Say which project, with {self._option.format('project')}. This token reaches {names}.")
             if self._default_is_deleted:
-                self.core.tell(f"Warning: {_DELETED_DEFAULT}, so this uses the only project, {projects[0].name}.")
+                self.core.notify(f"Warning: {_DELETED_DEFAULT}, so this uses the only project, {projects[0].name}.")
             return projects[0]
         for project in projects:
             if self.project_name in (project.name, project.id):
@@ -75,7 +75,7 @@ class Session:
     def env(self) -> Environment:
         if self.env_name is not None:
             return self.env_named(self.env_name)
-        if default := self._with_id(self.me.default_env_id):
+        if default := self._with_id(self.token_info.default_env_id):
             return default
         # Do not fall back after a deletion, because the only remaining environment is probably production.
         if self._default_is_deleted or len(self.project.environments) != 1:
@@ -94,29 +94,29 @@ class Session:
         return found[0]
 
     def project_of(self, env: Environment) -> Project:
-        return next(project for project in self.me.projects if env in project.environments)
+        return next(project for project in self.token_info.projects if env in project.environments)
 
     def label(self, env_id: str) -> str:
         """An environment's name for messages. It includes the project if there are several projects."""
-        for project in self.me.projects:
+        for project in self.token_info.projects:
             for env in project.environments:
                 if env.id == env_id:
-                    return f"{project.name}/{env.key}" if len(self.me.projects) > 1 else env.key
+                    return f"{project.name}/{env.key}" if len(self.token_info.projects) > 1 else env.key
         return env_id
 
     @property
-    def place(self) -> str:
+    def env_label(self) -> str:
         return self.label(self.env.id)
 
     @property
-    def place_options(self) -> str:
+    def env_options(self) -> str:
         """The options that make a suggested command act on this environment."""
-        project = ["--project", self.project_of(self.env).name] if len(self.me.projects) > 1 else []
+        project = ["--project", self.project_of(self.env).name] if len(self.token_info.projects) > 1 else []
         return shlex.join(["--env", self.env.key, *project])
 
     @property
     def org_path(self) -> str:
-        return f"/api/orgs/{self.me.org_id}"
+        return f"/api/orgs/{self.token_info.org_id}"
 
     @property
     def project_path(self) -> str:
@@ -128,11 +128,11 @@ class Session:
 
     @property
     def _default_is_deleted(self) -> bool:
-        existing = {env.id for project in self.me.projects for env in project.environments}
-        return self.me.default_env_id is not None and self.me.default_env_id not in existing
+        existing = {env.id for project in self.token_info.projects for env in project.environments}
+        return self.token_info.default_env_id is not None and self.token_info.default_env_id not in existing
 
     def _with_id(self, env_id: str | None) -> Environment | None:
-        projects = self.me.projects if self.project_name is None else [self.project]
+        projects = self.token_info.projects if self.project_name is None else [self.project]
         return next((env for project in projects for env in project.environments if env.id == env_id), None)
 
     def _choice(self) -> str:

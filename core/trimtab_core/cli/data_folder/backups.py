@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from trimtab_core.cli.options import data_option, own_option
+from trimtab_core.cli.options import command_option, data_option
 from trimtab_core.store.data_folder import DataFolder
 
 
@@ -25,7 +25,9 @@ def backup(file: Path, data: Path) -> None:
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 @data_option
-@own_option("--force", is_flag=True, help="Overwrite the database and the signing key that are already in the folder.")
+@command_option(
+    "--force", is_flag=True, help="Overwrite the database and the signing key that are already in the folder."
+)
 def restore(file: Path, data: Path, force: bool) -> None:
     """Restore a data folder from a backup.
 

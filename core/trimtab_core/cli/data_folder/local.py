@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from trimtab_core.cli.options import data_option, option, own_option
+from trimtab_core.cli.options import command_option, data_option, option
 from trimtab_edge.errors import SetupError
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def local() -> None:
 @local.command()
 @data_option
 @option("--org", help=_ORG_HELP)
-@own_option("--name", type=_text, default="Recovery token", help="The token's name.")
+@command_option("--name", type=_text, default="Recovery token", help="The token's name.")
 def token(data: Path, org: str | None, name: str) -> None:
     """Create an admin token with every permission, and print it."""
     from trimtab_core.cli.data_folder.local_writes import create_admin_token
@@ -55,7 +55,7 @@ def token(data: Path, org: str | None, name: str) -> None:
     confirmation_prompt=True,
     help="The new password. If you leave it out, the command asks for it.",
 )
-@own_option(
+@command_option(
     "--role",
     type=click.Choice(_ROLES),
     help="The team member's role.  [default: owner for a new team member, otherwise unchanged]",
@@ -71,7 +71,7 @@ def member(data: Path, org: str | None, email: str, password: str, role: "Role |
 @local.command()
 @click.argument("title", type=_text, metavar="NAME", required=False)
 @data_option
-@own_option("--name", type=_text, help="The organisation's name. This is an alternative to NAME.")
+@command_option("--name", type=_text, help="The organisation's name. This is an alternative to NAME.")
 def org(title: str | None, data: Path, name: str | None) -> None:
     """Add an organisation with a first project, and print its credentials as JSON."""
     if not (name := title or name):

@@ -10,7 +10,7 @@ from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.coercion import as_boolean, as_number
 from trimtab_edge.rules.model import ValueType
 
-SWITCH_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+BOOLEAN_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
 # Longer numbers are usually ids, and JavaScript would round them.
 _LONGEST_DIGITS = 15
@@ -24,14 +24,14 @@ def as_type(text: str, value_type: ValueType) -> Any:
         return parse_json(text, "The JSON value").value
     value: Any = as_number(text.strip())
     if value_type == "boolean":
-        value = (SWITCH_WORDS | {"1": True, "0": False}).get(text.strip().lower())
+        value = (BOOLEAN_WORDS | {"1": True, "0": False}).get(text.strip().lower())
     if value is None:
         example = {"boolean": "true or false", "int": "such as 1200"}.get(value_type, "such as 1200 or 0.5")
         raise Invalid(f"The type is {value_type}, so {text!r} is not valid. Write a value {example}.")
     return value
 
 
-def guessed(text: str) -> Any:
+def infer_value(text: str) -> Any:
     """Infers a new item's value. Text such as 007 or 1.10, which a number would not preserve, stays text."""
     if (boolean := as_boolean(text)) is not None:
         return boolean

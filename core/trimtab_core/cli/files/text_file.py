@@ -20,7 +20,7 @@ from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 
 # The order matters, because UTF-32's little-endian byte-order mark starts with UTF-16's.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -50,7 +50,7 @@ class TextFile:
         self.size = source.seek(0, io.SEEK_END)
         source.seek(0)
         self._start = source.read(_BLOCK)
-        self._marked = next((known for mark, known in _MARKS.items() if self._start.startswith(mark)), None)
+        self._marked = next((known for mark, known in _BYTE_ORDER_MARKS.items() if self._start.startswith(mark)), None)
         self._text = io.TextIOWrapper(source, "utf-8")
         self.use_encoding(encoding)
 
@@ -130,7 +130,7 @@ class TextFile:
 
 
 @contextmanager
-def opened(path: str, encoding: str | None) -> Iterator[TextFile]:
+def open_text_file(path: str, encoding: str | None) -> Iterator[TextFile]:
     """Opens a file, or standard input for `-`. A gzip file is decompressed."""
     name = "standard input" if path == "-" else path
     with ExitStack() as stack:

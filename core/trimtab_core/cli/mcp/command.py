@@ -4,14 +4,14 @@ from importlib.util import find_spec
 
 import click
 
-from trimtab_core.cli.admin.options import connected
-from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.admin.options import with_target
+from trimtab_core.cli.api_client.target import Target
 from trimtab_edge.errors import SetupError
 
 
 @click.command()
-@connected("env")
-def mcp(session: Session) -> None:
+@with_target("env")
+def mcp(target: Target) -> None:
     """Run an MCP server for a coding assistant.
 
     The server uses standard input and output. The assistant has the same permissions as the token. --project and --env
@@ -25,4 +25,4 @@ def mcp(session: Session) -> None:
 
     from trimtab_core.cli.mcp.server import serve
 
-    asyncio.run(serve(session))
+    asyncio.run(serve(target))

@@ -14,20 +14,20 @@ from mcp import types
 from mcp.server.lowlevel import Server
 from mcp.server.stdio import stdio_server
 
-from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.api_client.target import Target
 from trimtab_core.cli.mcp.tools import INSTRUCTIONS, TOOLS, Tool
 from trimtab_edge import __version__
 from trimtab_edge.errors import NotFound, TrimtabError
 from trimtab_edge.wire.decoding import convert
 
 
-async def serve(session: Session) -> None:
+async def serve(target: Target) -> None:
     async def list_tools(_: Any, params: types.PaginatedRequestParams | None) -> types.ListToolsResult:
         return types.ListToolsResult(tools=[_described(name, tool) for name, tool in TOOLS.items()])
 
     async def call_tool(_: Any, params: types.CallToolRequestParams) -> types.CallToolResult:
         try:
-            result = await asyncio.to_thread(_call, session, params.name, params.arguments or {})
+            result = await asyncio.to_thread(_call, target, params.name, params.arguments or {})
         except TrimtabError as error:
             return types.CallToolResult(content=[types.TextContent(text=error.message)], is_error=True)
         text = json.dumps(result, ensure_ascii=False)
@@ -50,12 +50,12 @@ def _described(name: str, tool: type[Tool]) -> types.Tool:
     )
 
 
-def _call(usual: Session, name: str, arguments: dict[str, Any]) -> dict[str, Any]:
+def _call(usual: Target, name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     if name not in TOOLS:
         raise NotFound(f"There is no tool {name!r}. The tools are {', '.join(TOOLS)}.")
     tool = convert(arguments, TOOLS[name])
     # Each call gets a new target, because projects and environments can change while the server runs.
     project = usual.project_name if tool.project is None else tool.project
     env = usual.env_name if tool.env is None else tool.env
-    session = Session(usual.core, project, env, option="the argument `{}`")
-    return {"environment": session.place} | tool.run(session)
+    target = Target(usual.core, project, env, option="the argument `{}`")
+    return {"environment": target.env_label} | tool.run(target)

@@ -5,10 +5,10 @@ from typing import Annotated, Any, ClassVar
 
 from msgspec import UNSET, Meta, Struct
 
-from trimtab_core.cli.api_client.items import KINDS, Edit, Item, all_keys, all_rows, similar_keys
+from trimtab_core.cli.api_client.items import KINDS, ItemEdit, RemoteItem, all_keys, all_rows, similar_keys
 from trimtab_core.cli.api_client.previews import preview_caveats
-from trimtab_core.cli.api_client.segments import Segments
-from trimtab_core.cli.api_client.target import Session
+from trimtab_core.cli.api_client.segments import ProjectSegments
+from trimtab_core.cli.api_client.target import Target
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import ValueType
@@ -45,7 +45,7 @@ class Tool(Struct, kw_only=True, forbid_unknown_fields=True):
     project: Annotated[str | None, Meta(description="A project's name. The default is the token's project.")] = None
 
     @abstractmethod
-    def run(self, session: Session) -> dict[str, Any]: ...
+    def run(self, target: Target) -> dict[str, Any]: ...
 
 
 class ListConfigs(Tool):
@@ -53,15 +53,15 @@ class ListConfigs(Tool):
 
     prefix: Annotated[str, Meta(description="List only the keys that start with this prefix.")] = ""
 
-    def run(self, session: Session) -> dict[str, Any]:
-        project = session.project_of(session.env)
+    def run(self, target: Target) -> dict[str, Any]:
+        project = target.project_of(target.env)
         fields = ("key", "kind", "type", "description", "archived", "halted", "served")
         items = [
             {name: row[name] for name in fields} | {"value": row["defaultValue"], "rules": len(row["rules"])}
-            for row in all_rows(session)
+            for row in all_rows(target)
             if row["key"].startswith(self.prefix)
         ]
-        segments = Segments(session, project).all if "segments:read" in session.me.scopes else []
+        segments = ProjectSegments(target, project).all if "segments:read" in target.token_info.scopes else []
         return {
             "items": items,
             "segments": [{name: row[name] for name in ("id", "name", "description")} for row in segments],
@@ -74,8 +74,8 @@ class GetConfig(Tool):
 
     key: Key
 
-    def run(self, session: Session) -> dict[str, Any]:
-        item = _item(session, self.key)
+    def run(self, target: Target) -> dict[str, Any]:
+        item = _item(target, self.key)
         return _shown(item, item.current)
 
 
@@ -105,24 +105,24 @@ class SetConfig(Tool):
         ),
     ] = None
 
-    def run(self, session: Session) -> dict[str, Any]:
-        item = _item(session, self.key)
+    def run(self, target: Target) -> dict[str, Any]:
+        item = _item(target, self.key)
         if item.exists and self.server_only not in (None, item.current["serverOnly"]):
             raise Invalid("server_only is for a new key. A person has to change it, since all environments share it.")
-        only_here = session.env_name is not None if self.only_here is None else self.only_here
-        outcome = item.set(
-            Edit(self.value, self.conditions, self.description, self.value_type, self.server_only, only_here)
+        only_here = target.env_name is not None if self.only_here is None else self.only_here
+        result = item.set(
+            ItemEdit(self.value, self.conditions, self.description, self.value_type, self.server_only, only_here)
         )
-        warnings = outcome.warnings
-        if outcome.status == "created":
-            if self.only_here is None and not only_here and session.env.mode != "live":
-                warnings.append(f"{self.key} is also served outside {session.place}. Pass only_here to avoid that.")
-            if similar := similar_keys(self.key, all_keys(session)):
+        warnings = result.warnings
+        if result.status == "created":
+            if self.only_here is None and not only_here and target.env.mode != "live":
+                warnings.append(f"{self.key} is also served outside {target.env_label}. Pass only_here to avoid that.")
+            if similar := similar_keys(self.key, all_keys(target)):
                 warnings.append(f"{self.key} is a new key. Did you mean {' or '.join(similar)}?")
-        elif session.env_name is not None and self.description not in (None, item.current["description"]):
-            warnings.append(f"All environments share the description, so it changed outside {session.place} too.")
-        shown = {"proposal": outcome.data} if outcome.status == "proposed" else _shown(item, outcome.data)
-        return {"status": outcome.status, "message": outcome.message, "warnings": warnings} | shown
+        elif target.env_name is not None and self.description not in (None, item.current["description"]):
+            warnings.append(f"All environments share the description, so it changed outside {target.env_label} too.")
+        shown = {"proposal": result.data} if result.status == "proposed" else _shown(item, result.data)
+        return {"status": result.status, "message": result.message, "warnings": warnings} | shown
 
 
 class ExplainConfig(Tool):
@@ -131,9 +131,9 @@ class ExplainConfig(Tool):
     key: Key
     context: Annotated[dict[str, Any], Meta(description="The user's attributes. The user's id is `id`.")] = {}
 
-    def run(self, session: Session) -> dict[str, Any]:
+    def run(self, target: Target) -> dict[str, Any]:
         question = {"context": self.context, "keys": [self.key]}
-        return dict(session.core.ask(f"{session.env_path}/evaluate", question).data[self.key])
+        return dict(target.core.post_read_only(f"{target.env_path}/evaluate", question).data[self.key])
 
 
 class PreviewConfig(Tool):
@@ -147,10 +147,10 @@ class PreviewConfig(Tool):
         Meta(description="The attributes of each user to count, instead of the stored profiles."),
     ] = None
 
-    def run(self, session: Session) -> dict[str, Any]:
-        item, edit = _item(session, self.key), Edit(self.value, self.conditions)
+    def run(self, target: Target) -> dict[str, Any]:
+        item, edit = _item(target, self.key), ItemEdit(self.value, self.conditions)
         preview, findings = item.preview(edit, self.contexts), item.findings(edit)
-        return preview | {"warnings": [*map(item.worded, findings), *preview_caveats(preview)]}
+        return preview | {"warnings": [*map(item.warning_text, findings), *preview_caveats(preview)]}
 
 
 class ConfigHistory(Tool):
@@ -159,8 +159,8 @@ class ConfigHistory(Tool):
     key: Key
     limit: Annotated[int, Meta(ge=1, le=limits.PAGE_ROWS)] = 20
 
-    def run(self, session: Session) -> dict[str, Any]:
-        item = _item(session, self.key)
+    def run(self, target: Target) -> dict[str, Any]:
+        item = _item(target, self.key)
         return {"history": [_shown(item, row) for row in item.history(self.limit)]}
 
 
@@ -174,13 +174,13 @@ TOOLS: dict[str, type[Tool]] = {
 }
 
 
-def _item(session: Session, key: str) -> Item:
+def _item(target: Target, key: str) -> RemoteItem:
     """A config and a flag cannot have the same key, so the key decides the kind. An unknown key is a new config."""
-    config, flag = (Item(session, kind, key) for kind in KINDS)
+    config, flag = (RemoteItem(target, kind, key) for kind in KINDS)
     return flag if not config.exists and flag.exists else config
 
 
-def _shown(item: Item, state: dict[str, Any]) -> dict[str, Any]:
+def _shown(item: RemoteItem, state: dict[str, Any]) -> dict[str, Any]:
     """Uses the field names of set_config, so that an assistant can write back what it has read."""
     dropped = ("defaultValue", "rules", "shortId", "projectId", "envId")
     kept = {name: value for name, value in state.items() if name not in dropped}

@@ -10,10 +10,10 @@ from trimtab_core.cli.servers.options import (
     PORT,
     core_options,
     edge_options,
+    listener_options,
     max_streams_option,
     nats_options,
     process_options,
-    public_options,
     public_url_option,
 )
 
@@ -56,7 +56,7 @@ def serve(**given: Any) -> None:
     metavar="N",
     help="How many copies of the data JetStream stores.  [default: 3 in a cluster, otherwise 1]",
 )
-@public_options
+@listener_options
 @process_options
 def core(**given: Any) -> None:
     """Run a core, which serves the admin API and the console."""
@@ -106,7 +106,7 @@ def core(**given: Any) -> None:
 @max_streams_option("The maximum number of open change event streams on each worker.")
 @edge_options
 @nats_options
-@public_options
+@listener_options
 @process_options
 def edge(**given: Any) -> None:
     """Run an edge, which serves configs and flags to apps."""

@@ -13,7 +13,7 @@ import click
 
 from trimtab_core.api.app import CoreApp
 from trimtab_core.api.server import CoreSettings, serving
-from trimtab_core.cli.servers.process_setup import Process, filled, nats_settings
+from trimtab_core.cli.servers.process_setup import ProcessSetup, nats_settings, settings_from_options
 from trimtab_core.services.base.core import Core
 from trimtab_core.services.base.unit_of_work import Options
 from trimtab_core.services.setup import bootstrap
@@ -23,7 +23,7 @@ from trimtab_edge.serving.listener import bind, server_tls, url_of
 
 
 def run(data: Path, port: int, **given: Any) -> None:
-    setup, folder = Process.set_up(given), DataFolder(data)
+    setup, folder = ProcessSetup.set_up(given), DataFolder(data)
     tls = server_tls(given["tls_cert"], given["tls_key"])
     given["nats"] = nats_settings(given)
     with folder.locked():
@@ -31,10 +31,10 @@ def run(data: Path, port: int, **given: Any) -> None:
 
 
 async def _run(
-    setup: Process, folder: DataFolder, sock: socket.socket, tls: ssl.SSLContext | None, given: dict[str, Any]
+    setup: ProcessSetup, folder: DataFolder, sock: socket.socket, tls: ssl.SSLContext | None, given: dict[str, Any]
 ) -> None:
     stop, url = process.stop_signal(), given["public_url"] or url_of(sock, tls)
-    async with running_core(setup, folder, sock, tls, given) as app, setup.operating(app.operations):
+    async with running_core(setup, folder, sock, tls, given) as app, setup.serving_ops_port(app.operations):
         click.echo(
             "Trimtab's core is running.\n\n"
             f"  Console and admin API  {url}\n"
@@ -52,12 +52,14 @@ async def _run(
 
 @asynccontextmanager
 async def running_core(
-    setup: Process, folder: DataFolder, sock: socket.socket, tls: ssl.SSLContext | None, given: dict[str, Any]
+    setup: ProcessSetup, folder: DataFolder, sock: socket.socket, tls: ssl.SSLContext | None, given: dict[str, Any]
 ) -> AsyncIterator[CoreApp]:
-    async with Core.open(folder, filled(Options, given)) as opened:
+    async with Core.open(folder, settings_from_options(Options, given)) as opened:
         await bootstrap.bootstrap_if_empty(opened, folder)
         write_private(folder.address, f"{url_of(sock, tls)}\n".encode())
-        async with serving(opened, sock, filled(CoreSettings, given, timeouts=setup.timeouts), tls) as app:
+        async with serving(
+            opened, sock, settings_from_options(CoreSettings, given, timeouts=setup.timeouts), tls
+        ) as app:
             yield app
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from trimtab_core.cli.servers.addresses import listen_url
-from trimtab_core.cli.servers.process_setup import Process, filled, nats_settings
+from trimtab_core.cli.servers.process_setup import ProcessSetup, nats_settings, settings_from_options
 from trimtab_edge.node import metrics
 from trimtab_edge.node.node import Node
 from trimtab_edge.node.settings import EdgeSettings
@@ -26,8 +26,8 @@ _KERNEL_BALANCES = sys.platform == "linux"
 
 
 def run(port: int, workers: int, **given: Any) -> None:
-    setup = Process.set_up(given)
-    settings = filled(EdgeSettings, given, nats=nats_settings(given), timeouts=setup.timeouts)
+    setup = ProcessSetup.set_up(given)
+    settings = settings_from_options(EdgeSettings, given, nats=nats_settings(given), timeouts=setup.timeouts)
     settings.check()
     tls = server_tls(given["tls_cert"], given["tls_key"])
     sockets = [bind(setup.host, port)]
@@ -44,21 +44,26 @@ def run(port: int, workers: int, **given: Any) -> None:
         process.run(_run_alone(setup, settings, sockets[0], tls))
     else:
         files = (str(given[name]) if given[name] else None for name in ("tls_cert", "tls_key"))
-        orders = Setup(settings, next(files), next(files), given["log_format"], given["log_level"])
-        process.run(_supervise(setup, orders, sockets))
+        worker_setup = Setup(settings, next(files), next(files), given["log_format"], given["log_level"])
+        process.run(_supervise(setup, worker_setup, sockets))
 
 
-async def _run_alone(setup: Process, settings: EdgeSettings, sock: socket.socket, tls: ssl.SSLContext | None) -> None:
+async def _run_alone(
+    setup: ProcessSetup, settings: EdgeSettings, sock: socket.socket, tls: ssl.SSLContext | None
+) -> None:
     stop, node = process.stop_signal(), Node(settings)
     async with (
-        setup.operating(metrics.operations(settings, node.vitals, time.time)),
+        setup.serving_ops_port(metrics.operations(settings, node.vitals, time.time)),
         node.running(),
         serving(node, sock, tls),
     ):
         await stop.wait()
 
 
-async def _supervise(setup: Process, orders: Setup, sockets: list[socket.socket]) -> None:
-    stop, supervisor = process.stop_signal(), Supervisor("trimtab_edge.routes.worker_process", orders, sockets)
-    async with setup.operating(metrics.operations(orders.settings, supervisor.vitals, time.time)), supervisor.running():
+async def _supervise(setup: ProcessSetup, worker_setup: Setup, sockets: list[socket.socket]) -> None:
+    stop, supervisor = process.stop_signal(), Supervisor("trimtab_edge.routes.worker_process", worker_setup, sockets)
+    async with (
+        setup.serving_ops_port(metrics.operations(worker_setup.settings, supervisor.vitals, time.time)),
+        supervisor.running(),
+    ):
         await stop.wait()

@@ -1,16 +1,13 @@
 """The options that the server commands share."""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import click
 
-from trimtab_core.cli.options import option, together
+from trimtab_core.cli.options import Decorator, combine_options, option
 from trimtab_edge import limits
 from trimtab_edge.serving.timeouts import Timeouts
-
-Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 PORT = click.IntRange(0, 65535)
 SECONDS = click.FloatRange(0, 10**9, min_open=True)
@@ -27,7 +24,7 @@ def max_streams_option(about: str) -> Decorator:
     return option("--max-streams", type=click.IntRange(0), metavar="N", default=10_000, help=about)
 
 
-process_options: Decorator = together(
+process_options: Decorator = combine_options(
     option("--host", default="127.0.0.1", help="The address to listen on."),
     option("--ops-port", type=PORT, metavar="PORT", help="Serve /status and /metrics on this port."),
     option("--ops-host", help="The address to listen on for --ops-port.  [default: the same as --host]"),
@@ -45,7 +42,7 @@ process_options: Decorator = together(
     _timeout("drain", "How long to wait at shutdown for requests that are in progress."),
 )
 
-public_options: Decorator = together(
+listener_options: Decorator = combine_options(
     option("--tls-cert", type=_FILE, metavar="FILE", help="Serve HTTPS with this certificate chain (a PEM file)."),
     option("--tls-key", type=_FILE, metavar="FILE", help="The certificate's private key (a PEM file)."),
     option(
@@ -57,7 +54,7 @@ public_options: Decorator = together(
     ),
 )
 
-edge_options: Decorator = together(
+edge_options: Decorator = combine_options(
     option(
         "--country-header",
         metavar="NAME",
@@ -72,7 +69,7 @@ edge_options: Decorator = together(
     ),
 )
 
-core_options: Decorator = together(
+core_options: Decorator = combine_options(
     option(
         "--address-header",
         metavar="NAME",
@@ -104,7 +101,7 @@ core_options: Decorator = together(
     ),
 )
 
-nats_options: Decorator = together(
+nats_options: Decorator = combine_options(
     option(
         "--nats",
         metavar="URL",

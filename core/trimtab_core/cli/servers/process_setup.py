@@ -26,19 +26,19 @@ def nats_settings(given: dict[str, Any]) -> NatsSettings | None:
     return settings
 
 
-def filled(model: Callable[..., T], given: dict[str, Any], **own: Any) -> T:
+def settings_from_options(model: Callable[..., T], given: dict[str, Any], **own: Any) -> T:
     """Creates a settings dataclass, and fills each field from the option with the same name."""
     return model(**{f.name: given[f.name] for f in fields(model) if f.name in given} | own)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
-class Process:
+class ProcessSetup:
     host: str
     timeouts: Timeouts
     ops_socket: socket.socket | None
 
     @classmethod
-    def set_up(cls, given: dict[str, Any]) -> "Process":
+    def set_up(cls, given: dict[str, Any]) -> "ProcessSetup":
         logs.configure(given["log_format"], given["log_level"])
         timeouts = Timeouts(**{f.name: given[f"{f.name}_timeout"] for f in fields(Timeouts)})
         ops_port = given["ops_port"]
@@ -46,5 +46,5 @@ class Process:
             given["host"], timeouts, None if ops_port is None else bind(given["ops_host"] or given["host"], ops_port)
         )
 
-    def operating(self, operations: Operations) -> AbstractAsyncContextManager[None]:
+    def serving_ops_port(self, operations: Operations) -> AbstractAsyncContextManager[None]:
         return listening(operations.handle, self.ops_socket, self.timeouts) if self.ops_socket else nullcontext()

@@ -30,7 +30,7 @@ def ready(address: str | None, url: str | None, port: int, timeout: float) -> No
     """
     address = address or url or f"http://127.0.0.1:{port}"
     try:
-        status = _ask(address, timeout)
+        status = _request_status(address, timeout)
     except (OSError, ValueError, http.client.HTTPException) as error:
         raise click.ClickException(f"{address} is not ready: {error}") from None
     if status != 200:
@@ -38,7 +38,7 @@ def ready(address: str | None, url: str | None, port: int, timeout: float) -> No
     click.echo("ready")
 
 
-def _ask(address: str, timeout: float) -> int:
+def _request_status(address: str, timeout: float) -> int:
     target = urlsplit(address if "://" in address else f"http://{address}")
     connection = http.client.HTTPConnection(target.netloc, timeout=timeout)
     if target.scheme == "https":

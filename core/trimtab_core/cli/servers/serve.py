@@ -10,7 +10,7 @@ import click
 from trimtab_core.api.app import CoreApp
 from trimtab_core.cli.servers.addresses import listen_url
 from trimtab_core.cli.servers.core import running_core, show_invitation
-from trimtab_core.cli.servers.process_setup import Process, filled
+from trimtab_core.cli.servers.process_setup import ProcessSetup, settings_from_options
 from trimtab_core.services.setup import demo, recovery
 from trimtab_core.store.data_folder import Credentials, DataFolder
 from trimtab_edge.node import metrics
@@ -24,13 +24,17 @@ from trimtab_edge.wire.transport import until_one_ends
 
 
 def run(data: Path, core_port: int, edge_port: int, **given: Any) -> None:
-    setup, folder = Process.set_up(given), DataFolder(data)
+    setup, folder = ProcessSetup.set_up(given), DataFolder(data)
     with folder.locked():
         process.run(_run(setup, folder, bind(setup.host, core_port), bind(setup.host, edge_port), given))
 
 
 async def _run(
-    setup: Process, folder: DataFolder, core_socket: socket.socket, edge_socket: socket.socket, given: dict[str, Any]
+    setup: ProcessSetup,
+    folder: DataFolder,
+    core_socket: socket.socket,
+    edge_socket: socket.socket,
+    given: dict[str, Any],
 ) -> None:
     stop, core_url = process.stop_signal(), url_of(core_socket)
     console_url, edge_url = given["core_public_url"] or core_url, given["edge_public_url"] or url_of(edge_socket)
@@ -40,7 +44,7 @@ async def _run(
         credentials = folder.read_credentials()
         token = await recovery.edge_token(app.site.core, credentials.edge_token if credentials else None)
         # For any --host, this edge's connection to the core stays on this machine.
-        settings = filled(
+        settings = settings_from_options(
             EdgeSettings,
             given,
             core=core_url,
@@ -52,13 +56,13 @@ async def _run(
         )
         settings.check()
         node = Node(settings)
-        async with setup.operating(_both(app, node)), node.running(), serving(node, edge_socket):
+        async with setup.serving_ops_port(_combined_operations(app, node)), node.running(), serving(node, edge_socket):
             await until_one_ends(node.replica.loaded.wait(), stop.wait())
-            _welcome(app, folder, credentials, console_url, edge_url)
+            _print_welcome(app, folder, credentials, console_url, edge_url)
             await stop.wait()
 
 
-def _both(app: CoreApp, node: Node) -> Operations:
+def _combined_operations(app: CoreApp, node: Node) -> Operations:
     core, edge = app.operations, metrics.operations(node.settings, node.vitals, time.time)
 
     async def status() -> dict[str, Any]:
@@ -67,7 +71,9 @@ def _both(app: CoreApp, node: Node) -> Operations:
     return Operations(edge.unready, status, lambda: [*core.metrics(), *edge.metrics()])
 
 
-def _welcome(app: CoreApp, folder: DataFolder, credentials: Credentials | None, core_url: str, edge_url: str) -> None:
+def _print_welcome(
+    app: CoreApp, folder: DataFolder, credentials: Credentials | None, core_url: str, edge_url: str
+) -> None:
     click.echo(
         "Trimtab is running. Ctrl-C stops it.\n\n"
         f"  Console and admin API  {core_url}\n"

@@ -1,1 +1,1 @@
-"""What the commands print, and the questions that they ask in a terminal."""
+"""Prints the commands' output, and asks their questions in a terminal."""

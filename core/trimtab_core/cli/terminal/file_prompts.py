@@ -14,7 +14,7 @@ from trimtab_core.cli.terminal.prompts import has_terminal
 T = TypeVar("T")
 
 
-def read_asking(file: TextFile, read: Callable[..., T], *, may_ask: bool = True) -> T:
+def read_with_prompts(file: TextFile, read: Callable[..., T], *, may_ask: bool = True) -> T:
     """Calls `read` until it finds no ambiguity, and passes the answers so far as keyword arguments."""
     answers: dict[str, Any] = {}
     while True:

@@ -9,7 +9,6 @@ from typing import Any
 import click
 
 from trimtab_core.cli.escaping import as_json, printable
-from trimtab_edge.errors import SetupError
 
 # Maps each column's title to a field name, or to a function that computes the cell from the row.
 Columns = Mapping[str, str | Callable[[Any], object]]
@@ -74,26 +73,21 @@ def note(text: str) -> None:
     click.echo(printable(text), err=True)
 
 
-def brief(value: Any) -> str:
+def warn(text: str) -> None:
+    note(f"Warning: {text}")
+
+
+def short_json(value: Any) -> str:
     text = as_json(value)
     return text if len(text) <= _BRIEF_CHARS else text[: _BRIEF_CHARS - 1] + "…"
 
 
-def moment(iso: str | None) -> str | None:
+def format_time(iso: str | None) -> str | None:
     return iso and f"{iso[:19]}Z"
 
 
-def counted(count: int, noun: str) -> str:
+def count_of(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def confirm(question: str, *, yes: bool) -> None:
-    if yes:
-        return
-    if not sys.stdin.isatty():
-        raise SetupError(f"{question} There is no terminal to ask in, so nothing was changed. Give --yes to confirm.")
-    if not click.confirm(printable(question), err=True):
-        raise click.ClickException("Nothing was changed.")
 
 
 @contextmanager

@@ -51,7 +51,7 @@ def test_an_export_by_a_narrowed_token_says_that_it_is_a_part(cli):
 @settings(max_examples=50)
 def test_any_value_survives_being_written_and_read(value):
     tree = parse_yaml(as_yaml({"v": value}), "f")
-    assert (json.dumps(tree.value["v"]), tree.doubtful) == (json.dumps(value), set())
+    assert (json.dumps(tree.value["v"]), tree.ambiguous_numbers) == (json.dumps(value), set())
     assert parse_json(json.dumps(value, indent=1), "f").value == value
 
 

@@ -10,7 +10,7 @@ from tests.core.cli.conftest import invoke
 from tests.support.certificates import self_signed
 from tests.support.processes import TRIMTAB, free_port
 from tests.support.waiting import wait_for
-from trimtab_core.cli.api_client.credentials import find_access
+from trimtab_core.cli.api_client.credentials import find_credentials
 from trimtab_edge.errors import SetupError
 
 
@@ -21,20 +21,20 @@ def test_the_data_folder_gives_the_address_and_the_token(core):
 @pytest.mark.parametrize("address", ["https://core.example.com", "http://127.0.0.1.example.com:8700"])
 def test_the_folders_token_is_not_given_to_another_core(core, address):
     with pytest.raises(SetupError, match="Give a token"):
-        find_access(address, None, core.data, None, allow_plain_http=True)
+        find_credentials(address, None, core.data, None, allow_plain_http=True)
 
 
 def test_the_folders_token_goes_to_the_address_that_its_core_wrote(core, tmp_path):
     (tmp_path / "credentials.json").write_text(json.dumps(core.credentials))
     (tmp_path / "core.url").write_text("http://core.example.com:8700\n")
-    access = find_access(None, None, tmp_path, None, allow_plain_http=False)
+    access = find_credentials(None, None, tmp_path, None, allow_plain_http=False)
     assert (access.url.netloc, access.token) == ("core.example.com:8700", core.admin_token)
 
 
 def test_plain_http_to_another_machine_must_be_allowed(tmp_path):
     with pytest.raises(SetupError, match="--allow-plain-http"):
-        find_access("http://core.example.com", "tt_adm_1", tmp_path, None, allow_plain_http=False)
-    assert find_access("http://core.example.com", "tt_adm_1", tmp_path, None, allow_plain_http=True).tls is None
+        find_credentials("http://core.example.com", "tt_adm_1", tmp_path, None, allow_plain_http=False)
+    assert find_credentials("http://core.example.com", "tt_adm_1", tmp_path, None, allow_plain_http=True).tls is None
 
 
 @pytest.mark.parametrize("token", ["", "tt_edge_1", "tt_adm_1\nX: y"])

@@ -3,7 +3,7 @@
 import re
 
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.literals import guessed
+from trimtab_core.cli.files.literals import infer_value
 from trimtab_core.cli.files.parsers.tree import Tree
 
 _SPACE = r"[^\S\n]"
@@ -30,16 +30,16 @@ def parse_dotenv(text: str, name: str) -> Tree:
         if entry is None:
             raise BadFile(name, line, "this is not KEY=value, or the value is not between straight quotes.")
         if key := entry["key"]:
-            tree.note((key,), line)
+            tree.record_line((key,), line)
             if entry["bare"] is not None:
                 tree.bare[key,] = entry["bare"].strip()
-                tree.value[key] = guessed(tree.bare[key,])
+                tree.value[key] = infer_value(tree.bare[key,])
             else:
                 tree.value[key] = entry["single"] if entry["double"] is None else _unescaped(entry["double"])
         position, line = entry.end(), line + entry[0].count("\n")
     if not tree.bare:  # Some tools quote every value, so quotes do not mean text in such a file.
         tree.bare = {(key,): value for key, value in tree.value.items()}
-        tree.value = {key: guessed(value) for key, value in tree.value.items()}
+        tree.value = {key: infer_value(value) for key, value in tree.value.items()}
     return tree
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.parsers.tree import DEEPEST, Place, Tree
+from trimtab_core.cli.files.parsers.tree import MAX_DEPTH, Tree, ValuePath
 
 _COMMENT = r"//.*|/\*[\s\S]*?\*/"
 _QUOTED = "|".join(rf"{quote}(?:[^{quote}\\]++|\\[\s\S])*+{quote}" for quote in "\"'")
@@ -22,7 +22,7 @@ def opening_bracket(text: str) -> str | None:
     return start[1] if start else None
 
 
-def parse_json(text: str, name: str, first_line: int = 1, *, strict: bool = False, line_depth: int = DEEPEST) -> Tree:
+def parse_json(text: str, name: str, first_line: int = 1, *, strict: bool = False, line_depth: int = MAX_DEPTH) -> Tree:
     """`strict` accepts only standard JSON. To save memory, line numbers are stored only down to `line_depth`."""
     text = text.removeprefix("\ufeff")
     try:
@@ -32,13 +32,13 @@ def parse_json(text: str, name: str, first_line: int = 1, *, strict: bool = Fals
             raise _malformed(error, name, first_line) from None
         tree = Tree(name, _parse_json5(error, name, first_line))
     except (RecursionError, ValueError):
-        raise BadFile(name, first_line, f"this nests deeper than {DEEPEST} levels, or has a huge number.") from None
+        raise BadFile(name, first_line, f"this nests deeper than {MAX_DEPTH} levels, or has a huge number.") from None
     deeper = Tree(name)
-    for place, line in _parts(text, name, first_line):
-        if len(place) > line_depth:
-            deeper.note(place, line)
+    for path, line in _parts(text, name, first_line):
+        if len(path) > line_depth:
+            deeper.record_line(path, line)
         else:
-            tree.note(place, line)
+            tree.record_line(path, line)
             deeper.lines.clear()
     return tree
 
@@ -48,7 +48,7 @@ def _parse_json5(strict_error: json.JSONDecodeError, name: str, first_line: int)
 
     text = strict_error.doc
     try:
-        value = pyjson5.decode(text, maxdepth=DEEPEST)
+        value = pyjson5.decode(text, maxdepth=MAX_DEPTH)
     except pyjson5.Json5Exception as error:
         message = str(error.message)
         near = re.search(r"near (\d+)", message)
@@ -72,9 +72,9 @@ def _malformed(error: json.JSONDecodeError, name: str, first_line: int) -> BadFi
     return BadFile(name, first_line + min(error.lineno - 1, error.doc.rstrip().count("\n")), problem)
 
 
-def _parts(text: str, name: str, line: int) -> Iterator[tuple[Place, int]]:
+def _parts(text: str, name: str, line: int) -> Iterator[tuple[ValuePath, int]]:
     """Yields the path and line of each value in valid JSON, because the parsers do not record them."""
-    place: list[str | int] = []
+    path: list[str | int] = []
     previous = ""
     for match in _TOKEN.finditer(text):
         token = match[0]
@@ -83,20 +83,20 @@ def _parts(text: str, name: str, line: int) -> Iterator[tuple[Place, int]]:
             continue
         if token[0] in "\"'" and "\\" in token:
             _check_escapes(token, name, line)
-        in_list = bool(place) and isinstance(place[-1], int)
+        in_list = bool(path) and isinstance(path[-1], int)
         if token in "]}":
-            place.pop()
+            path.pop()
         elif token == ",":
-            if isinstance(place[-1], int):
-                place[-1] += 1
+            if isinstance(path[-1], int):
+                path[-1] += 1
         elif not in_list and previous in ("{", ","):
-            place[-1] = _key(token)
-            yield tuple(place), line
+            path[-1] = _key(token)
+            yield tuple(path), line
         else:
-            if in_list or not place:
-                yield tuple(place), line
+            if in_list or not path:
+                yield tuple(path), line
             if token in "[{":
-                place.append(0 if token == "[" else "")
+                path.append(0 if token == "[" else "")
             elif token[0] not in "\"'tfn" and not (_NUMBER.fullmatch(token) and math.isfinite(float(token))):
                 raise BadFile(name, line, f"numbers must be finite and in plain digits, and {token[:40]} is not.")
         previous = token

@@ -7,7 +7,7 @@ import tomllib
 from typing import Any
 
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.parsers.tree import DEEPEST, Place, Tree, refuse_false_spaces
+from trimtab_core.cli.files.parsers.tree import MAX_DEPTH, Tree, ValuePath, reject_no_break_spaces
 
 _NAME = r"""[\w-]+|"[^"]*"|'[^']*'"""
 _DOTTED = rf"(?:{_NAME})(?:\s*\.\s*(?:{_NAME}))*"
@@ -22,7 +22,7 @@ _ERROR = re.compile(r"(.*?)(?: \(at line (\d+), column \d+\))?", re.DOTALL)
 
 
 def parse_toml(text: str, name: str) -> Tree:
-    refuse_false_spaces(text, name)
+    reject_no_break_spaces(text, name)
     _refuse_deep_keys(text, name)
     tree = Tree(name, lines=_likely_lines(text))
     try:
@@ -33,7 +33,7 @@ def parse_toml(text: str, name: str) -> Tree:
         line = int(parts[2] or text.rstrip().count("\n") + 1)
         raise BadFile(name, line, f"this is not TOML: {parts[1]}.") from None
     except RecursionError:
-        raise BadFile(name, None, f"this nests deeper than {DEEPEST} levels.") from None
+        raise BadFile(name, None, f"this nests deeper than {MAX_DEPTH} levels.") from None
     return tree
 
 
@@ -41,30 +41,30 @@ def _refuse_deep_keys(text: str, name: str) -> None:
     """The parser's time and memory grow with the square of the number of a key's parts."""
     syntax = _TEXT.sub(lambda found: "\n" * found[0].count("\n"), text)
     for dots in _DOTS.finditer(syntax):
-        if dots[0].count(".") >= DEEPEST:
-            raise BadFile(name, syntax.count("\n", 0, dots.start()) + 1, f"this nests deeper than {DEEPEST} levels.")
+        if dots[0].count(".") >= MAX_DEPTH:
+            raise BadFile(name, syntax.count("\n", 0, dots.start()) + 1, f"this nests deeper than {MAX_DEPTH} levels.")
 
 
-def _as_json(tree: Tree, value: Any, place: Place) -> Any:
+def _as_json(tree: Tree, value: Any, path: ValuePath) -> Any:
     if isinstance(value, dict):
-        return {key: _as_json(tree, inner, (*place, key)) for key, inner in value.items()}
+        return {key: _as_json(tree, inner, (*path, key)) for key, inner in value.items()}
     if isinstance(value, list):
-        return [_as_json(tree, inner, place) for inner in value]
+        return [_as_json(tree, inner, path) for inner in value]
     if isinstance(value, float) and not math.isfinite(value):
-        raise tree.fault(place, "numbers must be finite.")
+        raise tree.error_at(path, "numbers must be finite.")
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat().replace("+00:00", "Z")
     return value
 
 
-def _likely_lines(text: str) -> dict[Place, int]:
+def _likely_lines(text: str) -> dict[ValuePath, int]:
     """The parser records no positions, so an error names the first line that appears to define the key."""
-    lines: dict[Place, int] = {}
-    table: Place = ()
+    lines: dict[ValuePath, int] = {}
+    table: ValuePath = ()
     for number, line in enumerate(text.split("\n"), 1):
         if start := _STARTS.match(line):
-            names = tuple(name.strip("\"'") for name in re.findall(_NAME, start["table"] or start["key"])[:DEEPEST])
-            table, place = (names, names) if start["table"] else (table, table + names)
-            for length in range(1, len(place) + 1):
-                lines.setdefault(place[:length], number)
+            names = tuple(name.strip("\"'") for name in re.findall(_NAME, start["table"] or start["key"])[:MAX_DEPTH])
+            table, path = (names, names) if start["table"] else (table, table + names)
+            for length in range(1, len(path) + 1):
+                lines.setdefault(path[:length], number)
     return lines

@@ -17,7 +17,7 @@ from ruamel.yaml.representer import SafeRepresenter
 
 from trimtab_core.cli.escaping import printable_lines
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.parsers.tree import Place, Tree, refuse_false_spaces
+from trimtab_core.cli.files.parsers.tree import Tree, ValuePath, reject_no_break_spaces
 
 _WORDS = {
     spell(word): value
@@ -28,17 +28,17 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,299})|0o[0-7]{1,299}|0x[0-9a-fA-F]{
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|(0|[1-9][0-9]*)(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 # These numbers could also be a phone number, a hash or a version.
-_DOUBTFUL = re.compile(r"\+.*|0[ox].*|[0-9]+[eE][0-9]+|[0-9]*\.[0-9]+0")
+_AMBIGUOUS_NUMBER = re.compile(r"\+.*|0[ox].*|[0-9]+[eE][0-9]+|[0-9]*\.[0-9]+0")
 _TAG = "tag:yaml.org,2002:"
 # Aliases of aliases multiply, so a small file could fill the memory.
-_MOST_COPIES = 200_000
+_MAX_COPIES = 200_000
 
 # Every YAML 1.1 or 1.2 parser reads these as text.
 _NEEDS_NO_QUOTES = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)\Z)[A-Za-z$][\w$./-]*( [\w$./-]+)*")
 
 
 def parse_yaml(text: str, name: str) -> Tree:
-    refuse_false_spaces(text, name)
+    reject_no_break_spaces(text, name)
     try:
         return _Builder(name, map(_with_whole_characters, YAML(typ="safe", pure=True).parse(text))).build()
     except MarkedYAMLError as error:
@@ -65,40 +65,40 @@ def _with_whole_characters(event: Any) -> Any:
 class _Builder:
     def __init__(self, name: str, stream: Iterator[Any]) -> None:
         self._tree, self._stream = Tree(name), stream
-        self._anchors: dict[str, tuple[Place, Any]] = {}
+        self._anchors: dict[str, tuple[ValuePath, Any]] = {}
         self._copies = 0
 
     def build(self) -> Tree:
         for event in self._stream:
             if isinstance(event, events.NodeEvent):
                 if not self._tree.lines:
-                    self._tree.note((), _line(event))
+                    self._tree.record_line((), _line(event))
                     self._tree.value = self._node(event, ())
                 elif getattr(event, "value", None) != "":
                     raise self._fault(event, "a second document starts here. A file may have only one.")
         return self._tree
 
-    def _node(self, event: Any, place: Place) -> Any:
+    def _node(self, event: Any, path: ValuePath) -> Any:
         if isinstance(event, events.AliasEvent):
-            return self._copy(*self._anchored(event), place)
+            return self._copy(*self._anchored(event), path)
         if event.tag not in (None, "!", f"{_TAG}str", f"{_TAG}seq", f"{_TAG}map"):
             raise self._fault(event, f"the tag {event.tag} is not supported. Quote text that starts with !.")
         if isinstance(event, events.ScalarEvent):
-            value = event.value if event.style or event.tag else self._bare(event, place)
+            value = event.value if event.style or event.tag else self._bare(event, path)
         elif isinstance(event, events.SequenceStartEvent):
             value = []
             for index, inner in enumerate(self._until(events.SequenceEndEvent)):
-                self._tree.note((*place, index), _line(inner))
-                value.append(self._node(inner, (*place, index)))
+                self._tree.record_line((*path, index), _line(inner))
+                value.append(self._node(inner, (*path, index)))
         else:
-            value = self._mapping(place)
+            value = self._mapping(path)
         if event.anchor:
-            self._anchors[event.anchor] = place, value
+            self._anchors[event.anchor] = path, value
         return value
 
-    def _mapping(self, place: Place) -> dict[str, Any]:
+    def _mapping(self, path: ValuePath) -> dict[str, Any]:
         own: dict[str, Any] = {}
-        merged: dict[Place, Any] = {}
+        merged: dict[ValuePath, Any] = {}
         for key in self._until(events.MappingEndEvent):
             if not isinstance(key, events.ScalarEvent):
                 raise self._fault(key, "a key must be text. Quote a value that starts with {.")
@@ -110,47 +110,47 @@ class _Builder:
                         raise self._fault(key, "<< merges only mappings.")
                     merged.setdefault(origin, other)
             else:
-                self._tree.note((*place, key.value), _line(key))
-                own[key.value] = self._node(inner, (*place, key.value))
+                self._tree.record_line((*path, key.value), _line(key))
+                own[key.value] = self._node(inner, (*path, key.value))
         for origin, other in merged.items():
-            own |= self._copy(origin, {k: v for k, v in other.items() if k not in own}, place)
+            own |= self._copy(origin, {k: v for k, v in other.items() if k not in own}, path)
         return own
 
-    def _bare(self, event: Any, place: Place) -> Any:
-        text = self._tree.bare[place] = event.value
+    def _bare(self, event: Any, path: ValuePath) -> Any:
+        text = self._tree.bare[path] = event.value
         if text in _WORDS:
             return _WORDS[text]
         if not (_INTEGER.fullmatch(text) or _FLOAT.fullmatch(text) or _NOT_FINITE.fullmatch(text)):
             return text
-        if _DOUBTFUL.fullmatch(text):
-            self._tree.doubtful.add(place)
+        if _AMBIGUOUS_NUMBER.fullmatch(text):
+            self._tree.ambiguous_numbers.add(path)
         if _INTEGER.fullmatch(text):
             return int(text, 0)
         if _NOT_FINITE.fullmatch(text) or not math.isfinite(float(text)):
             raise self._fault(event, f"numbers must be finite. If {text} is text, quote it.")
         return float(text)
 
-    def _anchored(self, event: Any) -> tuple[Place, Any]:
+    def _anchored(self, event: Any) -> tuple[ValuePath, Any]:
         if not isinstance(event, events.AliasEvent) or event.anchor not in self._anchors:
             raise self._fault(
                 event, "this needs an alias of an anchor that is fully defined above it. Quote text that starts with *."
             )
         return self._anchors[event.anchor]
 
-    def _copy(self, origin: Place, value: Any, place: Place) -> Any:
+    def _copy(self, origin: ValuePath, value: Any, path: ValuePath) -> Any:
         """Copies an anchor's value for an alias, with the anchor's line numbers and original text."""
         tree = self._tree
         self._copies += 1
-        if self._copies > _MOST_COPIES:
-            raise tree.fault(place, f"aliases expand to more than {_MOST_COPIES:,} values.")
+        if self._copies > _MAX_COPIES:
+            raise tree.error_at(path, f"aliases expand to more than {_MAX_COPIES:,} values.")
         if origin in tree.bare:
-            tree.bare[place] = tree.bare[origin]
-        if origin in tree.doubtful:
-            tree.doubtful.add(place)
+            tree.bare[path] = tree.bare[origin]
+        if origin in tree.ambiguous_numbers:
+            tree.ambiguous_numbers.add(path)
 
         def inner(step: str | int) -> Any:
-            tree.note((*place, step), tree.lines[*origin, step])
-            return self._copy((*origin, step), value[step], (*place, step))
+            tree.record_line((*path, step), tree.lines[*origin, step])
+            return self._copy((*origin, step), value[step], (*path, step))
 
         if isinstance(value, dict):
             return {key: inner(key) for key in value}

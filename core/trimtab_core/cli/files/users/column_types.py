@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from trimtab_core.cli.files.errors import Ambiguous, BadFile
-from trimtab_core.cli.files.users.dates import ORDERS, Order, WrittenDate
-from trimtab_core.cli.files.users.numbers import MARKS, Mark, Number, as_json_number
+from trimtab_core.cli.files.users.dates import DATE_ORDERS, DateOrder, WrittenDate
+from trimtab_core.cli.files.users.numbers import DECIMAL_MARKS, DecimalMark, Number, as_json_number
 from trimtab_edge.rules.coercion import as_boolean, as_number, as_written_time
 
 C = TypeVar("C", bound=str)
 
 # Placeholders for a missing value. In a text column they stay text, because NA is also the code of Namibia.
-_NOTHING = re.compile(r"|#?n/?a|nan|null|none|undefined|[-\u2013\u2014]|\\n|#[a-z/0]+[!?]", re.IGNORECASE)
+_MISSING_VALUE = re.compile(r"|#?n/?a|nan|null|none|undefined|[-\u2013\u2014]|\\n|#[a-z/0]+[!?]", re.IGNORECASE)
 _NAMES_TEXT = re.compile(r"(?i:version|zip|postal|postcode|phone|mobile)|(?:_id|[a-z]Id)$")
 _NAMES_DATE = re.compile(
     r"(?i:(?:^|_)date|birthday|(?:_at|_on|joined|created|sign(?:ed)?_?up|seen)$)|[a-z](?:Date|At$)"
@@ -38,7 +38,7 @@ class Cell(NamedTuple):
 
 
 @dataclass
-class Readings(Generic[C]):
+class Conventions(Generic[C]):
     """The conventions under which every cell so far can be read, such as day first and month first."""
 
     open: tuple[C, ...]
@@ -46,7 +46,7 @@ class Readings(Generic[C]):
     disputed: Cell | None = None
     broken: Cell | None = None
 
-    def see(self, cell: Cell, results: dict[C, str | None]) -> None:
+    def add(self, cell: Cell, results: dict[C, str | None]) -> None:
         self.open = tuple(convention for convention in self.open if results[convention] is not None)
         if not self.open:
             self.broken = self.broken or cell
@@ -55,10 +55,10 @@ class Readings(Generic[C]):
 
 
 class Column:
-    def __init__(self, name: str, *, as_text: bool, mark: Mark | None, order: Order | None) -> None:
+    def __init__(self, name: str, *, as_text: bool, mark: DecimalMark | None, order: DateOrder | None) -> None:
         self.name = name
-        self.marks: Readings[Mark] = Readings((mark,) if mark else MARKS)
-        self.orders: Readings[Order] = Readings((order,) if order else ORDERS)
+        self.marks: Conventions[DecimalMark] = Conventions((mark,) if mark else DECIMAL_MARKS)
+        self.orders: Conventions[DateOrder] = Conventions((order,) if order else DATE_ORDERS)
         self._as_text = as_text or bool(_NAMES_TEXT.search(name))
         self._seen: set[str] = set()
         self._kinds: Counter[str] = Counter()
@@ -69,8 +69,8 @@ class Column:
         self._short_year: Cell | None = None
         self._only_day_numbers = bool(_NAMES_DATE.search(name))
 
-    def see(self, cell: Cell) -> None:
-        if self._as_text or cell.text in self._seen or _NOTHING.fullmatch(cell.text):
+    def add(self, cell: Cell) -> None:
+        if self._as_text or cell.text in self._seen or _MISSING_VALUE.fullmatch(cell.text):
             return
         if len(self._seen) < _REMEMBERED_CELLS:
             self._seen.add(cell.text)
@@ -83,15 +83,15 @@ class Column:
         text = cell.text
         if as_boolean(text) is not None:
             return "boolean"
-        if any((numbers := {mark: as_json_number(text, mark) for mark in MARKS}).values()):
-            self.marks.see(cell, numbers)
+        if any((numbers := {mark: as_json_number(text, mark) for mark in DECIMAL_MARKS}).values()):
+            self.marks.add(cell, numbers)
             self._respelled |= as_number(text) is None
             self._only_day_numbers &= bool(_DAY_NUMBER.fullmatch(text))
             if type(text) is not Number:
                 self._fractions.update(re.findall(r"\.([0-9][0-9]?)$", text))
             return "number"
         if date := WrittenDate.parse(text):
-            self.orders.see(cell, {order: date.iso(order) for order in ORDERS})
+            self.orders.add(cell, {order: date.iso(order) for order in DATE_ORDERS})
             self._respelled |= as_written_time(text) is None
             self._short_year = self._short_year or (cell if date.lacks_century else None)
             return "date"
@@ -107,7 +107,7 @@ class Column:
         uneven = any(len(f) == 1 for f in self._fractions) and any(f[1:] == "0" for f in self._fractions)
         return commonest if self._respelled or not (uneven or len(self._kinds) > 1) else "text"
 
-    def fault(self) -> tuple[Cell, str] | None:
+    def invalid_cell(self) -> tuple[Cell, str] | None:
         """Returns a cell that cannot be read as the column's type, and the reason."""
         kind = self.kind
         if kind == "text":
@@ -127,24 +127,24 @@ def converters(file: str, columns: Sequence[Column], delimiter: str) -> list[Cal
     marks = [column.marks for column in columns if column.kind == "number"]
     # If commas separate the cells, a point is a decimal point.
     pointed = delimiter == "," and not any("," in each.disputed.text for each in marks if each.disputed)
-    mark = _settled(marks) or ("point" if pointed else None)
-    order = _settled([column.orders for column in columns if column.kind == "date"])
+    mark = _common_convention(marks) or ("point" if pointed else None)
+    order = _common_convention([column.orders for column in columns if column.kind == "date"])
     return [_converter(file, column, mark, order) for column in columns]
 
 
-def _settled(readings: list[Readings[C]]) -> C | None:
+def _common_convention(readings: list[Conventions[C]]) -> C | None:
     """A file normally uses one convention, so an unambiguous column decides for the ambiguous columns."""
     certain = {each.open[0] for each in readings if len(each.open) == 1}
     return certain.pop() if len(certain) == 1 else None
 
 
-def _converter(file: str, column: Column, mark: Mark | None, order: Order | None) -> Callable[[str], Any]:
+def _converter(file: str, column: Column, mark: DecimalMark | None, order: DateOrder | None) -> Callable[[str], Any]:
     def about(cell: Cell, problem: str) -> str:
         return f"{cell.text!r} in the column {column.name} {problem}"
 
     as_text = f"To keep the column as it is written, give --text {column.name}."
 
-    def choose(readings: Readings[C], usual: C | None, hint: str, doubt: str) -> C:
+    def choose(readings: Conventions[C], usual: C | None, hint: str, doubt: str) -> C:
         if len(readings.open) == 1 or readings.disputed is None:
             return readings.open[0]
         if usual is None:
@@ -154,7 +154,7 @@ def _converter(file: str, column: Column, mark: Mark | None, order: Order | None
             raise Ambiguous(file, readings.disputed.line, problem, question, choices)
         return usual
 
-    if fault := column.fault():
+    if fault := column.invalid_cell():
         raise BadFile(file, fault[0].line, f"{about(*fault)} {as_text}")
     match column.kind:
         case "boolean":

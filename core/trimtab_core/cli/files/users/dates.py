@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, get_args
 
-from trimtab_core.cli.files.users.numbers import narrowed
+from trimtab_core.cli.files.users.numbers import to_ascii_digits
 
-Order = Literal["day-first", "month-first"]
-ORDERS: tuple[Order, ...] = get_args(Order)
+DateOrder = Literal["day-first", "month-first"]
+DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:end]: n for n, name in enumerate(_MONTHS.split(), 1) for end in (3, 4, None)}
@@ -19,7 +19,7 @@ _TIME = (
 )
 _YEAR, _WEEKDAY = r"(?P<year>\d{4}|\d\d)", r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s)?"
 _DAY, _NAME = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", rf"(?P<name>{'|'.join(_MONTH_NUMBERS)})\.?"
-_SPELLINGS = [
+_FORMATS = [
     re.compile(date + _TIME, re.IGNORECASE)
     for date in (
         r"(?P<year>\d{4})(?P<mark>[-/]|\.(?=\d\d\.\d\d))(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
@@ -39,14 +39,14 @@ class WrittenDate:
 
     @classmethod
     def parse(cls, text: str) -> "WrittenDate | None":
-        matches = (spelling.fullmatch(narrowed(text)) for spelling in _SPELLINGS)
+        matches = (date_format.fullmatch(to_ascii_digits(text)) for date_format in _FORMATS)
         return next((cls(match.groupdict("")) for match in matches if match), None)
 
     @property
     def lacks_century(self) -> bool:
         return len(self.parts["year"]) == 2
 
-    def iso(self, order: Order) -> str | None:
+    def iso(self, order: DateOrder) -> str | None:
         """Returns None if the date or the time does not exist."""
         parts = self.parts
         if "one" in parts:

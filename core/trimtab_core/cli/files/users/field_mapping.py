@@ -7,8 +7,8 @@ from typing import Any
 
 from trimtab_core.cli.files.errors import Ambiguous, BadFile
 from trimtab_core.cli.files.parsers.json_parser import parse_json
-from trimtab_core.cli.files.users.model import Hints, Notes
-from trimtab_core.cli.files.users.product_exports import anonymity, letters_of, product_of
+from trimtab_core.cli.files.users.model import Notes, ReadOptions
+from trimtab_core.cli.files.users.product_exports import anonymity, normalise_name, product_of
 
 # The first of these names that a file has is its id column.
 _ID_NAMES = ("id", "userid", "distinctid", "$userid", "localid", "uid", "useruid", "externalid", "externaluserid")
@@ -18,16 +18,16 @@ _LISTED_NAMES = 30
 _GROUP_CHARS = 100
 
 
-class Layout:
+class FieldMapping:
     """Columns and fields are identified by their position in `names`."""
 
-    def __init__(self, names: Sequence[str], hints: Hints) -> None:
+    def __init__(self, names: Sequence[str], hints: ReadOptions) -> None:
         self._written, self._hints = names, hints
-        self._letters = [letters_of(name) for name in names]
+        self._letters = [normalise_name(name) for name in names]
         self.product = product_of(names)
         self._group = re.compile(_PROPERTIES if hints.keep_headers else f"{_PROPERTIES}|{self.product.group}")
         # The other columns that could hold the id.
-        self.rivals: list[str] = []
+        self.other_ids: list[str] = []
         self.ids = self._find_ids()
         # With --id-column, the user may want the product's own id as a property.
         self.left_out = [
@@ -44,20 +44,24 @@ class Layout:
     def _find_ids(self) -> list[int]:
         if wanted := self._hints.id_column:
             exact = [index for index, name in enumerate(self._written) if name == wanted]
-            inner = [i for i, name in enumerate(self._written) if letters_of(self._bare(name)) == letters_of(wanted)]
-            return exact[:1] or self._matching(re.escape(letters_of(wanted)))[-1:] or inner[:1]
+            inner = [
+                i for i, name in enumerate(self._written) if normalise_name(self._bare(name)) == normalise_name(wanted)
+            ]
+            return exact[:1] or self._matching(re.escape(normalise_name(wanted)))[-1:] or inner[:1]
         if own := self._matching(self.product.ids):
             return own
         usual = [i for name in _ID_NAMES if name in self._letters for i in reversed(self._matching(re.escape(name)))]
         if preferred := [index for index in usual if self._written[index] == self._hints.preferred_id]:
             return preferred[:1]
-        self.rivals = [self._written[index] for index in usual[1:] if self._written[index] != self._written[usual[0]]]
+        self.other_ids = [
+            self._written[index] for index in usual[1:] if self._written[index] != self._written[usual[0]]
+        ]
         return usual[:1]
 
     def _bare(self, name: str) -> str:
         """Removes a group's prefix, so that `properties.plan` becomes `plan`."""
         for mark in re.finditer(r"[.:](?=.)", name[:_GROUP_CHARS]):
-            if self._group.fullmatch(letters_of(name[: mark.start()])):
+            if self._group.fullmatch(normalise_name(name[: mark.start()])):
                 return name[mark.end() :]
         return name
 
@@ -74,16 +78,16 @@ class Layout:
     def explain(self, file: str, line: int, notes: Notes) -> None:
         """Adds a note for each choice that was made automatically, or raises a question for the user."""
         taken = self._written[self.ids[0]]
-        if rivals := self.rivals:
+        if other_ids := self.other_ids:
             if self._hints.ask_for_id and not self._hints.preferred_id:
                 question = "more than one column could be the id. Which one does your app send as the user's id?"
-                choices = {name: {"preferred_id": name} for name in [taken, *rivals]}
+                choices = {name: {"preferred_id": name} for name in [taken, *other_ids]}
                 raise Ambiguous(file, line, question, question, choices, default=taken)
             notes.add(
-                f"The ids are taken from {taken!r}, but {_listed(rivals)} could also be the id. "
+                f"The ids are taken from {taken!r}, but {_listed(other_ids)} could also be the id. "
                 "To choose, give --id-column."
             )
-        elif not self._hints.id_column and re.fullmatch(self.product.ids, letters_of(taken)):
+        elif not self._hints.id_column and re.fullmatch(self.product.ids, normalise_name(taken)):
             source = _listed(self._written[index] for index in self.ids)
             notes.add(f"This looks like an export of {self.product.name}, so the ids are taken from {source}.")
         if self.left_out:
@@ -118,7 +122,7 @@ class Layout:
         return found
 
 
-def no_id(file: str, line: int, noun: str, names: Sequence[str], hints: Hints) -> BadFile:
+def missing_id_error(file: str, line: int, noun: str, names: Sequence[str], hints: ReadOptions) -> BadFile:
     """Returns the error for a missing id column. It lists the names, and in a terminal the user can choose one."""
     names = [name for name in names if name]
     wanted = repr(hints.id_column) if hints.id_column else "id, user_id or distinct_id"

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from trimtab_core.cli.files.users.numbers import MARKS, as_json_number
+from trimtab_core.cli.files.users.numbers import DECIMAL_MARKS, as_json_number
 
 _LABEL_END = r"(?:\s*[:(].*|\s+(?:\d.*|g[eé]n[eé]ral|geral|complessivo|users|rows|all|total)\W*|[\s.*=]+)?"
 _TOTAL = re.compile(
@@ -37,7 +37,7 @@ def has_only_figures(cells: Sequence[str]) -> bool:
     return sum(1 for cell in cells if cell and not _FIGURE.fullmatch(cell)) <= 1
 
 
-def is_doubtful_total(user_id: str) -> bool:
+def is_ambiguous_total(user_id: str) -> bool:
     return user_id.lower() in ("total", "totals", "subtotal", "grand total", "total:") and user_id != "total"
 
 
@@ -72,7 +72,7 @@ def adds_up(cells: Sequence[str], above: Iterable[Sequence[str]]) -> bool:
     wanted = {
         (index, mark): float(number)
         for index, cell in enumerate(cells)
-        for mark in MARKS
+        for mark in DECIMAL_MARKS
         if (number := as_json_number(cell, mark))
     }
     sums, counts = dict.fromkeys(wanted, 0.0), dict.fromkeys(wanted, 0)
@@ -85,7 +85,7 @@ def adds_up(cells: Sequence[str], above: Iterable[Sequence[str]]) -> bool:
 
 
 def _label(cells: Sequence[str], id_index: int) -> str | None:
-    """The only text in a row of figures, if it stands in the id's place or beside an empty id."""
+    """Returns the only text in a row of numbers, if it is in the id column or beside an empty id."""
     user_id = cells[id_index] if id_index < len(cells) else ""
     if (user_id and not _TOTAL.fullmatch(user_id) and not _SUMMARY.fullmatch(user_id)) or not has_only_figures(cells):
         return None

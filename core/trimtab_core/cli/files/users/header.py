@@ -3,10 +3,10 @@
 import re
 
 from trimtab_core.cli.files.errors import Ambiguous, BadFile
-from trimtab_core.cli.files.users.field_mapping import Layout, no_id
-from trimtab_core.cli.files.users.model import Hints, Notes
-from trimtab_core.cli.files.users.product_exports import firebase_header, letters_of
-from trimtab_core.cli.files.users.rows import Grid, Row
+from trimtab_core.cli.files.users.field_mapping import FieldMapping, missing_id_error
+from trimtab_core.cli.files.users.model import Notes, ReadOptions
+from trimtab_core.cli.files.users.product_exports import firebase_header, normalise_name
+from trimtab_core.cli.files.users.rows import Row, RowSource
 
 _DATA = re.compile(r"\S[^\s@]*+@\S+|[-\d.,:/ ]+|[A-Za-z]{1,9}[-_]\d+")
 _LIST_HEADER = re.compile(
@@ -17,7 +17,7 @@ _PROVIDER_ID = re.compile(r"[a-z][\w-]*(\|[\w-]+)?\|[^\s|\d]*+\d[^\s|]*")
 _NOT_AN_ID = re.compile(r"\s|=[^=]|^<")
 
 
-def find_header(grid: Grid, hints: Hints, notes: Notes) -> Row:
+def find_header(grid: RowSource, hints: ReadOptions, notes: Notes) -> Row:
     """Skips any titles above the header. For a file without a header, it creates one just above the first row."""
     top = grid.top()
     if not top:
@@ -35,17 +35,17 @@ def find_header(grid: Grid, hints: Hints, notes: Notes) -> Row:
     if any(map(_DATA.fullmatch, likeliest.cells[:1])):
         problem = "the table has no header. Add a first line that names the columns, with id for the ids."
         raise BadFile(grid.name, likeliest.line, problem)
-    raise no_id(grid.name, likeliest.line, "column", likeliest.cells, hints)
+    raise missing_id_error(grid.name, likeliest.line, "column", likeliest.cells, hints)
 
 
-def named_header(top: list[list[Row]], hints: Hints) -> Row | None:
+def named_header(top: list[list[Row]], hints: ReadOptions) -> Row | None:
     """Returns the first line that has the name of an id column."""
     for row in top[0] if top else ():
         if names := firebase_header(row.cells):
             return Row(row.line - 1, names, row.delimiter)
     widths_above: set[int] = set()
     for splits in top:
-        if naming := [row for row in splits if Layout(row.cells, hints).ids]:
+        if naming := [row for row in splits if FieldMapping(row.cells, hints).ids]:
             header = max(naming, key=lambda row: len(row.cells))
             # If the header has no id column, ID may appear as a value in a row. It is the code of Indonesia.
             if not (len(header.cells) in widths_above and any(map(_DATA.fullmatch, header.cells))):
@@ -54,14 +54,14 @@ def named_header(top: list[list[Row]], hints: Hints) -> Row | None:
     return None
 
 
-def _list_header(name: str, rows: list[Row], hints: Hints, notes: Notes) -> Row:
+def _list_header(name: str, rows: list[Row], hints: ReadOptions, notes: Notes) -> Row:
     """The file has one column, and the first line may be a header or an id."""
     first, *rest = ["".join(row.cells) for row in rows]
     line, delimiter = rows[0].line, max(rows, key=lambda row: len(row.cells)).delimiter
     names = ["id" if cell else "" for cell in rows[0].cells]
     if hints.no_header:
         return Row(line - 1, names, delimiter)
-    if _LIST_HEADER.fullmatch(letters_of(first)):
+    if _LIST_HEADER.fullmatch(normalise_name(first)):
         notes.add(f"The ids are taken from the only column, {first!r}.")
         return Row(line, names, delimiter)
     if odd := [row for row in rows[bool(rest) :] if _NOT_AN_ID.search("".join(row.cells))]:

@@ -8,10 +8,10 @@ from typing import Any
 
 from trimtab_core.cli.files.errors import BadFile
 from trimtab_core.cli.files.parsers.json_parser import parse_json
-from trimtab_core.cli.files.parsers.tree import Place, Tree
+from trimtab_core.cli.files.parsers.tree import Tree, ValuePath
 from trimtab_core.cli.files.text_file import TextFile
-from trimtab_core.cli.files.users.field_mapping import Layout, no_id
-from trimtab_core.cli.files.users.model import Hints, Notes, User
+from trimtab_core.cli.files.users.field_mapping import FieldMapping, missing_id_error
+from trimtab_core.cli.files.users.model import Notes, ReadOptions, User
 
 _LIST_NAMES = ("users", "results", "data", "contacts", "people", "persons", "profiles", "matches", "batch")
 # `trimtab users list --json` and `users get --json` put these beside the properties.
@@ -20,11 +20,11 @@ _OWN_FIELDS = ("createdAt", "firstSeenAt", "lastSeenAt", "segments", "eventTotal
 _BETWEEN_OBJECTS = re.compile(r"^\}(?=\s*\{)", re.MULTILINE)
 
 
-class JsonUsers:
-    def __init__(self, file: TextFile, hints: Hints, notes: Notes) -> None:
+class JsonReader:
+    def __init__(self, file: TextFile, hints: ReadOptions, notes: Notes) -> None:
         self._file, self._hints, self._notes = file, hints, notes
         self.kinds: dict[str, str] = {}
-        self._layout = lru_cache(maxsize=1000)(lambda names: Layout(names, hints))
+        self._mapping = lru_cache(maxsize=1000)(lambda names: FieldMapping(names, hints))
         self._explained: set[tuple[str, ...]] = set()
         self._whole = None if self._has_a_value_on_each_line() else self._read_whole()
 
@@ -49,13 +49,13 @@ class JsonUsers:
         text, joints = _BETWEEN_OBJECTS.subn("},", self._file.whole())
         return parse_json(f"[{text}\n]" if joints else text, self._file.name, line_depth=2)
 
-    def _records(self, tree: Tree, place: Place) -> Iterator[tuple[int, Any]]:
-        value = tree.at(place)
+    def _records(self, tree: Tree, path: ValuePath) -> Iterator[tuple[int, Any]]:
+        value = tree.at(path)
         if isinstance(value, list):
             for index, record in enumerate(value):
-                yield tree.lines[*place, index], record
-        elif not isinstance(value, dict) or self._layout(tuple(value)).ids:
-            yield tree.lines[place], value
+                yield tree.lines[*path, index], record
+        elif not isinstance(value, dict) or self._mapping(tuple(value)).ids:
+            yield tree.lines[path], value
         elif (name := _list_in(value)) is not None:
             yield from self._records(tree, (name,))
         elif value and all(isinstance(inner, dict) and re.search(r"[\d@]", key) for key, inner in value.items()):
@@ -63,33 +63,33 @@ class JsonUsers:
             for key, inner in value.items():
                 yield tree.lines[key,], {self._hints.id_column or "id": key, "properties": inner}
         else:
-            yield tree.lines[place], value
+            yield tree.lines[path], value
 
     def _user(self, line: int, record: Any) -> User | None:
         if not isinstance(record, dict):
             return User(line, self._as_id(line, record), {})
         if isinstance(record.get("properties"), dict):
             record = {name: value for name, value in record.items() if name not in _OWN_FIELDS}
-        layout, values = self._layout(names := tuple(record)), list(record.values())
-        properties = layout.properties({index: values[index] for index in layout.names})
-        if layout.ids:
-            self._explain(layout, names, line)
-            user_id = layout.id_among(values)
+        mapping, values = self._mapping(names := tuple(record)), list(record.values())
+        properties = mapping.properties({index: values[index] for index in mapping.names})
+        if mapping.ids:
+            self._explain(mapping, names, line)
+            user_id = mapping.id_among(values)
         elif self._hints.id_column in properties:
             user_id = properties.pop(self._hints.id_column)
-        elif layout.product.lists_visitors and not self._hints.id_column:
+        elif mapping.product.lists_visitors and not self._hints.id_column:
             user_id = None
         else:
-            raise no_id(self._file.name, line, "field", list(properties), self._hints)
-        if user_id is None and layout.product.lists_visitors:
+            raise missing_id_error(self._file.name, line, "field", list(properties), self._hints)
+        if user_id is None and mapping.product.lists_visitors:
             self._notes.skip(line, "a visitor who has no user id")
             return None
         return User(line, self._as_id(line, user_id), properties)
 
-    def _explain(self, layout: Layout, names: tuple[str, ...], line: int) -> None:
-        not_properties = tuple(name for index, name in enumerate(names) if index not in layout.names)
-        if (choice := (*not_properties, *layout.rivals)) not in self._explained:
-            layout.explain(self._file.name, line, self._notes)
+    def _explain(self, mapping: FieldMapping, names: tuple[str, ...], line: int) -> None:
+        not_properties = tuple(name for index, name in enumerate(names) if index not in mapping.names)
+        if (choice := (*not_properties, *mapping.other_ids)) not in self._explained:
+            mapping.explain(self._file.name, line, self._notes)
             self._explained.add(choice)
 
     def _as_id(self, line: int, value: Any) -> str:

@@ -5,20 +5,20 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from trimtab_core.cli.files.errors import BadFile
-from trimtab_core.cli.files.users.dates import Order
-from trimtab_core.cli.files.users.numbers import Mark
+from trimtab_core.cli.files.users.dates import DateOrder
+from trimtab_core.cli.files.users.numbers import DecimalMark
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.values import check_json
 
 
 @dataclass(frozen=True)
-class Hints:
+class ReadOptions:
     """Options and answers that say how to read the file."""
 
     id_column: str | None = None
-    decimal: Mark | None = None
-    dates: Order | None = None
+    decimal: DecimalMark | None = None
+    dates: DateOrder | None = None
     text: tuple[str, ...] = ()
     keep_headers: bool = False
     no_header: bool = False

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-Mark = Literal["point", "comma"]
+DecimalMark = Literal["point", "comma"]
 
 # Longer numbers are usually ids, which a float would round.
 _LONGEST_WHOLE = 15
@@ -17,7 +17,7 @@ class Number(str):
     """A workbook's cell that holds a number, in JSON format. Its decimal mark is never ambiguous."""
 
 
-def narrowed(text: str) -> str:
+def to_ascii_digits(text: str) -> str:
     """Converts the full-width digits and signs of East Asian keyboards to ASCII."""
     return text if text.isascii() else text.translate(_FULL_WIDTH)
 
@@ -29,15 +29,15 @@ def _pattern(decimal: str, grouper: str) -> re.Pattern[str]:
     )
 
 
-_PATTERNS: dict[Mark, re.Pattern[str]] = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
-MARKS = tuple(_PATTERNS)
+_PATTERNS: dict[DecimalMark, re.Pattern[str]] = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
+DECIMAL_MARKS = tuple(_PATTERNS)
 
 
-def as_json_number(text: str, mark: Mark) -> str | None:
+def as_json_number(text: str, mark: DecimalMark) -> str | None:
     """Returns the number in JSON format, or None if the text is not a number with that mark. 007 and +49 are text."""
     if type(text) is Number:
         return str(text)
-    match = _PATTERNS[mark].fullmatch(narrowed(text))
+    match = _PATTERNS[mark].fullmatch(to_ascii_digits(text))
     if match is None or _IP_ADDRESS.fullmatch(text):
         return None
     sign, whole, fraction, exponent = match.groups("")

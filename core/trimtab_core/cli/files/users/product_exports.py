@@ -77,12 +77,12 @@ _UUID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-([0-9a-f])[0-9a-f]{3}-[0-9a-f]{4}-[
 _DEVICE_ID = re.compile(r"\$device:.*|[0-9a-f]{12,}(-[0-9a-f]{4,}){4}", re.IGNORECASE)
 
 
-def letters_of(name: str) -> str:
+def normalise_name(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).casefold()
 
 
 def product_of(names: Sequence[str]) -> Product:
-    letters = [letters_of(name) for name in names]
+    letters = [normalise_name(name) for name in names]
     for product in _PRODUCTS:
         if all(any(map(re.compile(sign).fullmatch, letters)) for sign in product.signs):
             return product

@@ -25,7 +25,7 @@ class Row(NamedTuple):
     delimiter: str = ","
 
 
-class Grid(Protocol):
+class RowSource(Protocol):
     name: str
 
     def top(self) -> list[list[Row]]:
@@ -35,7 +35,7 @@ class Grid(Protocol):
         """Yields the rows below the header."""
 
 
-class CsvGrid:
+class CsvRows:
     def __init__(self, file: TextFile) -> None:
         self._file, self.name = file, file.name
 

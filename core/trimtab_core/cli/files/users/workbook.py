@@ -16,12 +16,12 @@ from typing import IO, Any
 from trimtab_core.cli.files.errors import Ambiguous, BadFile
 from trimtab_core.cli.files.text_file import TextFile, check_expansion
 from trimtab_core.cli.files.users.header import named_header
-from trimtab_core.cli.files.users.model import Hints, Notes
+from trimtab_core.cli.files.users.model import Notes, ReadOptions
 from trimtab_core.cli.files.users.numbers import Number
 from trimtab_core.cli.files.users.rows import LINES_ABOVE_HEADER, PADDING, Row, Uncalculated
 
 # A sheet can declare rows and columns that it does not store, so the file's size does not limit their number.
-_MOST_ROWS, _MOST_CELLS = 2**20, 50_000_000
+_MAX_ROWS, _MAX_CELLS = 2**20, 50_000_000
 _PRECISE_DIGITS = 15
 
 
@@ -48,7 +48,7 @@ class Workbook:
 
         return openpyxl.load_workbook(self.file.source, read_only=True, data_only=data_only, keep_links=False)
 
-    def sheet_of_users(self, hints: Hints, notes: Notes) -> "Sheet":
+    def sheet_of_users(self, hints: ReadOptions, notes: Notes) -> "Sheet":
         name, titles = self.file.name, ", ".join(repr(sheet.title) for sheet in self._sheets)
         if hints.sheet is not None:
             if named := [sheet for sheet in self._sheets if sheet.title.casefold() == hints.sheet.casefold()]:
@@ -99,8 +99,8 @@ class Sheet:
         results: Iterator[tuple[int, Any]] | None = None
         count = 0
         for line, cells in self._numbered(self._workbook.formulas):
-            if line > _MOST_ROWS or (count := count + len(cells)) > _MOST_CELLS:
-                raise BadFile(self.name, None, f"it has more than {_MOST_ROWS:,} rows or {_MOST_CELLS:,} cells.")
+            if line > _MAX_ROWS or (count := count + len(cells)) > _MAX_CELLS:
+                raise BadFile(self.name, None, f"it has more than {_MAX_ROWS:,} rows or {_MAX_CELLS:,} cells.")
             if any(cell.data_type == "f" for cell in cells):
                 results = results or self._numbered(self._workbook.results)
                 saved = next(row for number, row in results if number == line)
@@ -118,7 +118,7 @@ class Sheet:
         return enumerate(sheet.iter_rows(), 1)
 
     def _result(self, cell: Any, result: Any) -> str:
-        # Libraries save no result, or a 0 in its place.
+        # Libraries that write workbooks save no result, or save 0 instead.
         is_missing = result.value is None or (result.value == 0 and self._workbook.awaits_calculation)
         if cell.data_type == "f" and result.data_type == "n" and is_missing:
             return Uncalculated(getattr(cell.value, "text", cell.value))
