@@ -1,6 +1,6 @@
-"""Whether a setting looks like a secret, by its name or by its value.
+"""Guesses from its name or value whether a setting is a secret.
 
-Client keys are public, so a secret must be `serverOnly`. This is a guess, used for defaults and warnings.
+Client keys are public, so a secret must be `serverOnly`. The guess is used for defaults and warnings.
 """
 
 import json

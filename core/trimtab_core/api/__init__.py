@@ -1,1 +1,1 @@
-"""HTTP: the conventions, built once, and a file for each resource."""
+"""The core's HTTP server: the conventions that all routes share, and the routes themselves."""

@@ -1,4 +1,4 @@
-"""Everything on the core's port, and how the core is doing."""
+"""Dispatches every request on the core's port, and serves its health checks and metrics."""
 
 from collections.abc import Iterator
 from time import perf_counter
@@ -81,7 +81,7 @@ class CoreApp:
             if path in self._console:
                 return "console", self._console.respond(request)
         name, response = await self._admin.handle(request)
-        # The first release's commands know a proposal by how Location starts, and no command follows it.
+        # The first release's commands recognise a proposal by the start of Location. They never request that URL.
         if "Location" in response.headers and not request.headers.get("User-Agent", "").startswith("trimtab/"):
             response.headers["Location"] = forwarded_prefix(request) + response.headers["Location"]
         return name, response

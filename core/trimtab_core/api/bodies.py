@@ -1,4 +1,4 @@
-"""Decoding a request's body within bounds on memory, and on how long one call may hold the GIL."""
+"""Decodes request bodies, with limits on memory and on how long one call holds the GIL."""
 
 import gc
 from bisect import bisect_right
@@ -70,7 +70,7 @@ def _decoded(route: Route, data: bytes, model: type, path: str = "") -> Any:
 
 
 def _entry_type(annotation: Any) -> type | None:
-    """For a list, also one that is optional or constrained."""
+    """Returns the entry type of a list, including an optional or constrained list."""
     if get_origin(annotation) is list:
         entry: type = get_args(annotation)[0]
         return entry
@@ -79,7 +79,7 @@ def _entry_type(annotation: Any) -> type | None:
 
 @contextmanager
 def _without_collections() -> Iterator[None]:
-    """The collector would go through a million new lists again and again, and they hold no cycle."""
+    """Pauses the garbage collector, which would repeatedly scan a million new lists that contain no cycle."""
     gc.disable()
     try:
         yield

@@ -1,4 +1,4 @@
-"""Cutting a bulk body's lists into chunks without decoding their entries. It runs in a child process."""
+"""Splits a bulk body's lists into chunks without decoding their entries. This runs in a child process."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Chunk(NamedTuple):
 
 
 def split(body: bytes, names: list[str]) -> tuple[bytes, dict[str, list[Chunk]]]:
-    """Gives the body with those lists emptied, and each list's chunks."""
+    """Returns the body with those lists emptied, and each list's chunks."""
     fields, lists = decode(body, dict[str, Raw]), {}
     for name in names:
         if name in fields and memoryview(fields[name])[0] == ord("["):
@@ -35,6 +35,6 @@ def split(body: bytes, names: list[str]) -> tuple[bytes, dict[str, list[Chunk]]]
 
 
 def _check_values(entry: bytes, path: str) -> None:
-    """Each value but the outermost follows a comma or a bracket. Those inside text count too, which is quicker."""
+    """Estimates the number of JSON values by counting commas and brackets. For speed, those in strings count too."""
     if sum(map(entry.count, (b",", b"[", b"{"))) > limits.VALUES_PER_ENTRY:
         raise TooLarge(f"{path}: holds more than the limit of {limits.VALUES_PER_ENTRY:,} JSON values", path=path)

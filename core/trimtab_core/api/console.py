@@ -1,4 +1,4 @@
-"""The web console's static files, under a policy that lets nothing come from another origin."""
+"""Serves the web console's static files, with a content security policy that allows no other origin."""
 
 from collections.abc import Iterator
 from importlib import resources
@@ -22,7 +22,7 @@ _HEADERS = {
 
 
 class Console:
-    """Files are read once and looked up by their exact path, so no request can name another."""
+    """Reads the files once and looks them up by exact path, so a request cannot reach any other file."""
 
     def __init__(self) -> None:
         self._files = dict(_files_in(resources.files("trimtab_core") / "console", "/console"))

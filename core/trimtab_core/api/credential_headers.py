@@ -1,4 +1,4 @@
-"""Credentials in HTTP: the bearer token, the login cookie, and the cookie's guard against other sites."""
+"""Reads the bearer token or login cookie from a request, and protects the cookie against cross-site requests."""
 
 import re
 
@@ -54,7 +54,7 @@ def require_same_origin(request: web.BaseRequest) -> None:
 
 
 def login_cookie(request: web.BaseRequest, secret: str | None) -> str:
-    """The Set-Cookie value that starts a login, or with None ends it."""
+    """Returns the Set-Cookie value that starts a login, or that ends it if the secret is None."""
     origin, path = _console_address(request)
     https = request.secure or request.headers.get("X-Forwarded-Proto") == "https" or origin.startswith("https:")
     seconds = authentication.LOGIN_SECONDS if secret else 0
@@ -62,6 +62,9 @@ def login_cookie(request: web.BaseRequest, secret: str | None) -> str:
 
 
 def _console_address(request: web.BaseRequest) -> tuple[str, str]:
-    """The origin and the path of the console that sent a request. Other callers get no origin, and the root."""
+    """Returns the origin and path of the console that sent a request.
+
+    For other callers: no origin, and the root path.
+    """
     found = _CONSOLE_ADDRESS.fullmatch(request.headers.get(_CONSOLE_HEADER, ""))
     return (found["origin"], found["path"]) if found else ("", "/")

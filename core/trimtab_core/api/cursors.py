@@ -1,4 +1,4 @@
-"""Cursors: where a page ended, tied to its list so that a foreign or damaged one is noticed."""
+"""Paging cursors. A cursor has a checksum that detects if it is damaged or belongs to another list."""
 
 import base64
 from hashlib import sha256

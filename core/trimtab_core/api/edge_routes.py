@@ -1,4 +1,4 @@
-"""What edges call: the stream, and the writes that they forward."""
+"""The routes that edges call: the stream, and the app writes that they forward."""
 
 import asyncio
 import logging
@@ -60,7 +60,7 @@ class EdgeRoutes:
         except (LinkDown, ConnectionError) as fault:
             log.info("An edge with the token %r has left: %s.", token.name, fault)
         finally:
-            # An edge that has stopped reading would never take a polite goodbye.
+            # An edge that has stopped reading would never complete the closing handshake.
             with suppress(TimeoutError, ConnectionError):
                 await asyncio.wait_for(socket.close(), _CLOSE_SECONDS)
             if request.transport is not None:

@@ -17,10 +17,10 @@ _WINDOW_SECONDS = 0.5
 
 
 class _Window:
-    """Keeps no more under way than the edge has lately read in half a second.
+    """Flow control: allows only as much data in flight as the edge has recently read in half a second.
 
-    The buffers of sockets and proxies hold megabytes, and a halt cannot overtake what is in them. So the core sends
-    a ping after every chunk's worth of data, and the pong tells it how far the edge has read.
+    The buffers of sockets and proxies hold megabytes, and a halt cannot overtake the data in them. So the core sends a
+    ping after each chunk of data, and the pong shows how far the edge has read.
     """
 
     def __init__(self) -> None:
@@ -35,7 +35,7 @@ class _Window:
             await self._moved.wait()
 
     def add(self, size: int) -> bytes | None:
-        """Gives the content of a ping, if one is due."""
+        """Returns the payload of a ping, if one is due."""
         self._sent += size
         if self._sent - self._pinged < chunks.CHUNK_BYTES:
             return None
@@ -43,7 +43,7 @@ class _Window:
         return self._sent.to_bytes(8)
 
     def take_pong(self, content: bytes) -> bool:
-        """Says whether it answers a ping."""
+        """Returns whether the pong matches a ping."""
         if not self._read < (position := int.from_bytes(content)) <= self._pinged:
             return False
         self._recent.append((time.monotonic(), self._read))
@@ -58,7 +58,7 @@ class _Window:
 
 
 class EdgeSocket:
-    """The socket must be made with `autoping=False`, so that pongs arrive here."""
+    """The socket must be created with `autoping=False`, so that this class receives the pongs."""
 
     def __init__(self, socket: web.WebSocketResponse, dead: float) -> None:
         self._socket = socket

@@ -1,4 +1,4 @@
-"""What a handler is given."""
+"""The objects that a route handler receives: the server's shared parts, and the current request."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ class Paging(Struct):
 
 @dataclass(frozen=True)
 class Site:
-    """What lasts as long as the server."""
+    """The objects and settings that all requests share."""
 
     core: Core
     hub: Hub
@@ -49,7 +49,10 @@ class Site:
     pending_writes: PendingWrites = field(default_factory=PendingWrites)
 
     def address_of(self, request: web.BaseRequest) -> str | None:
-        """In a list such as X-Forwarded-For only the last entry is the proxy's own: a caller can write the rest."""
+        """Returns the client's IP address.
+
+        Only the last entry of X-Forwarded-For counts: a caller can forge the rest.
+        """
         listed = request.headers.getall(self.address_header, ()) if self.address_header else ()
         return listed[-1].rpartition(",")[2].strip() if listed else request.remote
 
@@ -63,7 +66,7 @@ class Call:
     paging: Paging
     # Names the list that a cursor belongs to.
     listing: str
-    # For the answer, beside those of the conventions.
+    # Extra headers for the response.
     headers: dict[str, str] = field(default_factory=dict)
     password_hash: str | None = None
     # Only a route that needs no credentials has none.
@@ -80,7 +83,7 @@ class Call:
         return await lookup.environment(self.work, self.path["envId"])
 
     async def require_reach(self) -> None:
-        """Refuses a caller who does not reach the project or the environment that the path names."""
+        """Rejects a caller who cannot access the project or the environment in the path."""
         if "projectId" in self.path:
             await self.project()
         if "envId" in self.path:

@@ -1,4 +1,4 @@
-"""Running a handler in its transaction, off the event loop, with If-Match and Idempotency-Key decided inside it."""
+"""Runs a handler in a transaction, off the event loop, and checks If-Match and Idempotency-Key inside it."""
 
 import re
 from dataclasses import dataclass
@@ -26,15 +26,18 @@ from trimtab_edge.wire.decoding import too_deep
 
 # Apache and Caddy add the coding to the ETag of an answer that they compress. nginx only makes the tag weak.
 _CODING_SUFFIX = re.compile(r"-(gzip|deflate|br|zstd)$")
-# A larger body is decoded only once the caller is known to reach what the path names.
+# A larger body is decoded only after checking the caller's access to the project or environment in the path.
 _SMALL_BODY_BYTES = 64 * limits.KIB
-# After this many, a write runs to its end, so that halts cannot keep it from ever committing.
+# After this many interruptions a write runs to its end, so that halts cannot starve it.
 _MOST_INTERRUPTIONS = 10
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """A body waits for its turn as bytes, since decoded it may be 25 times as large."""
+    """A request's query and body.
+
+    The body stays encoded while it waits, because decoded it can be 25 times as large.
+    """
 
     query: Any = None
     body: bytes | None = None
@@ -56,7 +59,7 @@ def check_gate(caller: Caller, route: Route, query: Any) -> None:
 
 
 async def perform(call: Call, route: Route, caller: Caller | None, inputs: Inputs, halt: StateId | None) -> Answer:
-    """`halt` is the flag that the request halts, if it is an urgent one."""
+    """Runs the handler. If the request halts a live flag, `halt` names that flag and the write has priority."""
     if caller is None:
         return await _run(call, route, inputs.arguments(route))
     if not route.writes(inputs.query):
@@ -95,7 +98,7 @@ async def _read(call: Call, route: Route, caller: Caller, inputs: Inputs) -> Ans
 
 
 async def _write(call: Call, route: Route, caller: Caller, inputs: Inputs, halt: StateId | None) -> Answer:
-    """A write that a halt interrupts is undone, and starts again from the new state."""
+    """If a halt interrupts the write, it is rolled back and runs again on the new data."""
     site = call.site
     overtaken, interruptions = site.pending_writes.so_far() if halt else [], 0
     with site.pending_writes.one_more() as later_halts:

@@ -1,4 +1,4 @@
-"""The core's OpenAPI document, read off the route table."""
+"""Generates the core's OpenAPI document from the route table."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Settings of the core's process that let its threads share the interpreter and the heap."""
+"""Tunes the GIL and the memory allocator for a process with many threads."""
 
 import ctypes
 import sys

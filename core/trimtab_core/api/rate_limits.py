@@ -1,4 +1,4 @@
-"""Counting requests in fixed windows, which the monotonic clock times."""
+"""Rate limits, counted in fixed windows on the monotonic clock."""
 
 import math
 from collections.abc import Callable, Hashable

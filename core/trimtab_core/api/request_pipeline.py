@@ -1,4 +1,4 @@
-"""What holds on every admin route, in the order that a request meets it."""
+"""The steps that every admin request passes: authentication, rate limit, permission, handler and error response."""
 
 import logging
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ class Waiting(Struct):
 
 @dataclass
 class _Exchange:
-    """What is known of a request so far, for its error to be answered in style."""
+    """What is known about a request so far, which decides the format and headers of an error response."""
 
     request: web.BaseRequest
     path: str
@@ -62,7 +62,7 @@ class AdminApi:
         self._routes = routes
 
     async def handle(self, request: web.BaseRequest) -> tuple[str, web.Response]:
-        """Gives the route's name too, for metrics."""
+        """Returns the route's name, for metrics, and the response."""
         path, _, query = request.raw_path.encode(errors="replace").decode().partition("?")
         path = path.removeprefix("/v1") if path.startswith("/v1/admin/") else path
         strangers = self._site.by_minute.allowance(self._site.address_of(request), _FAILURES_A_MINUTE)
@@ -111,9 +111,10 @@ class AdminApi:
         return answer
 
     async def _admit(self, exchange: _Exchange, route: Route, path: dict[str, str]) -> tuple[Caller, StateId | None]:
-        """Gives the caller, and the flag if the request will halt one. No rate limit refuses such a request.
+        """Authenticates and rate-limits a request. Returns the caller, and the flag if the request will halt one.
 
-        Only failures count against an address, so nobody behind it can lock a valid token out.
+        A halt is never rate-limited. Only failed attempts count against an IP address, so another client at that
+        address cannot lock out a valid token.
         """
         site = self._site
         caller = await credential_headers.caller_of(

@@ -1,4 +1,4 @@
-"""What a handler gives back, and how that looks on the wire."""
+"""The types that handlers return, and their encoding as JSON."""
 
 from dataclasses import dataclass, field
 from io import BytesIO
@@ -30,7 +30,7 @@ class One(Generic[T]):
     data: T
     revision: str | None = None
     location: str | None = None
-    # Where it is not the route's usual one.
+    # Set only if it differs from the route's usual status.
     status: int | None = None
 
 
@@ -47,7 +47,10 @@ class RowView(Struct, kw_only=True, rename="camel"):
 
     @classmethod
     def of(cls, row: Struct, **own: Any) -> Self:
-        """Takes each field that is not given from the row. Fields that end in `_at` are times."""
+        """Builds a view.
+
+        Fields that are not passed come from the row, and those that end in `_at` are formatted as times.
+        """
         for name in cls.__struct_fields__:
             if name not in own:
                 value = getattr(row, name)
@@ -56,13 +59,16 @@ class RowView(Struct, kw_only=True, rename="camel"):
 
 
 class View(RowView, kw_only=True):
-    """Of a resource, which can change."""
+    """The fields of a resource that can be updated."""
 
     updated_at: str
 
 
 def as_json(reply: Struct) -> bytes:
-    """Lists whose entries are encoded already are copied an entry at a time, so that no one call holds the GIL long."""
+    """Encodes a reply.
+
+    Already encoded list entries are copied one by one, so that no single call holds the GIL long.
+    """
     lists: list[list[Raw]] = []
     first, *rest = msgspec.json.encode(_hollowed(reply, lists)).split(_GAP)
     written = BytesIO()
@@ -90,7 +96,7 @@ def iso_or_none(seconds: float | None) -> str | None:
 
 @dataclass
 class Answer:
-    """A reply as it is sent, and as it is kept for a retry."""
+    """An encoded response, as it is sent and as it is stored for an Idempotency-Key."""
 
     status: int
     body: bytes = b""

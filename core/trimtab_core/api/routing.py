@@ -1,4 +1,4 @@
-"""The route table. A handler's annotations say what it takes and gives, for validation and OpenAPI alike."""
+"""The route table. A handler's type annotations define its input and output, for both validation and OpenAPI."""
 
 import re
 from collections.abc import Awaitable, Callable, Iterable, Sequence
@@ -13,11 +13,11 @@ from trimtab_edge.errors import Invalid, MethodNotAllowed, NotFound
 from trimtab_edge.rules.model import Kind
 
 Handler = Callable[..., Awaitable[Any]]
-# Given why a body could not be decoded, and the body, gives the error to answer with.
+# Takes the decoding error and the body, and returns the error for the response.
 BodyError = Callable[[Invalid, bytes], Invalid]
 H = TypeVar("H", bound=Handler)
 
-# In place of a scope: for any caller who is known, and for anybody at all.
+# Used in place of a scope: any authenticated caller, and anybody at all.
 ANY_CALLER = "any"
 PUBLIC = "public"
 
@@ -40,7 +40,7 @@ class Route:
     handler: Handler
     kind: Kind = "config"
     status: int = 200
-    # Whether a POST changes nothing, or how its query tells.
+    # Whether a POST changes nothing, or a function that decides this from the query.
     reads_only: bool | Callable[[Any], bool] = False
     # Whether a token that requires approval may call it, to make a proposal.
     proposable: bool = False

@@ -1,4 +1,4 @@
-"""Giving the documented codes for a segment's rules to bodies that fail before the rules are checked."""
+"""Assigns the documented segment error codes to bodies that fail to decode, before their rules are checked."""
 
 import re
 
@@ -37,7 +37,7 @@ def _recoded_if_at(place: re.Pattern[str], error: Invalid) -> Invalid:
 
 
 def _lacks_rules(body: bytes) -> bool:
-    """False for a body that is not JSON, where nobody can tell."""
+    """Returns False for a body that is not JSON, because its fields are unknown."""
     try:
         return "rules" not in msgspec.json.decode(body.strip() or b"{}", type=dict[str, Raw])
     except msgspec.ValidationError:

@@ -1,4 +1,4 @@
-"""Running a core on a socket, from start to a clean stop."""
+"""Starts the core's server on a socket, and shuts it down cleanly."""
 
 import socket
 import ssl
@@ -46,7 +46,7 @@ class CoreSettings:
 async def serving(
     core: Core, sock: socket.socket, settings: CoreSettings, tls: ssl.SSLContext | None = None
 ) -> AsyncIterator[CoreApp]:
-    """When the block ends, readiness falls, streams end, and requests under way finish."""
+    """When the block ends, the core reports that it is not ready, closes streams, and finishes running requests."""
     tune_for_threads()
     await proposal_outcomes.cancel_orphans(core)
     hub = Hub(core.database, core.vault.signing_key, core.steady, settings.heartbeat)

@@ -1,4 +1,4 @@
-"""The short form's conditions, to and from rules. Reading one and writing it back loses nothing."""
+"""Converts between the short form's conditions and rules, without loss in either direction."""
 
 from typing import Any
 

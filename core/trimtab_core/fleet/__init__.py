@@ -1,1 +1,1 @@
-"""Builds, signs and sends frames, and takes the edges' reports."""
+"""The core's side of its edges: builds, signs and sends frames, and handles the edges' reports."""

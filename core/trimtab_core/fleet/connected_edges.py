@@ -1,4 +1,4 @@
-"""Which edges are there and what each holds, for `/edges` and `?wait=fleet`."""
+"""Tracks the connected edges and the revisions that each one serves, for `/edges` and `?wait=fleet`."""
 
 import asyncio
 import time
@@ -22,7 +22,7 @@ _REMEMBERED_STEPS = 10_000
 
 @dataclass(eq=False)
 class Peer:
-    """One link: a whole edge, or one of its workers."""
+    """One connection to the core, from a whole edge or from one of its workers."""
 
     token: Token
     report: Report
@@ -30,13 +30,13 @@ class Peer:
     # The ids of the environments that its token covers.
     covered: Collection[str]
     requests_per_second: float = 0
-    # Set when the same worker has made a newer link, because it gave this one up first.
+    # Set when the same worker has reconnected before the core noticed that this connection ended.
     replaced: asyncio.Event = field(default_factory=asyncio.Event)
     # Set when it has reported, or an environment that it cannot load has changed.
     news: asyncio.Event = field(default_factory=asyncio.Event)
     # For an environment that it cannot load: the stamp of the state whose halts and keys it serves.
     safe_at: dict[str, int] = field(default_factory=dict)
-    # The monotonic time and the worker's total when the rate was last worked out.
+    # The monotonic time and the worker's total when the rate was last computed.
     _counted: tuple[float, int] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -66,14 +66,14 @@ class ConnectedEdges:
         self.needs: dict[str, list[str]] = {}
         # The environments of which not even a reduced snapshot fits FRAME_BYTES.
         self.unsendable: set[str] = set()
-        # The scope of each recent step, by environment and stamp.
+        # The scope of each recent update, by environment and stamp.
         self.scopes: FIFOCache[tuple[str, int], Scope] = FIFOCache(_REMEMBERED_STEPS)
         self._newest: dict[tuple[str, str, str], Peer] = {}
         self._waiters: set[asyncio.Event] = set()
 
     @property
     def peers(self) -> Collection[Peer]:
-        """A copy, since a write may ask from another thread."""
+        """Returns a copy, because a write may call this from another thread."""
         return list(self._newest.values())
 
     def reports_covering(self, org_id: str, env_id: str) -> list[Report]:
@@ -98,16 +98,16 @@ class ConnectedEdges:
             waiter.set()
 
     def missing(self, peer: Peer, env_id: str) -> list[str]:
-        """The features for lack of which an edge cannot load an environment's latest rules."""
+        """Returns the features that an environment's latest rules need and the edge lacks."""
         needs = self.needs.get(env_id, [])
         return features.missing([*needs, LARGE_FRAMES] if env_id in self.unsendable else needs, peer.report.features)
 
     def may_outdate(self, peer: Peer, env_id: str) -> bool:
-        """A quick test that rules out most environments."""
+        """A quick check of whether the edge could be outdated for an environment. It rules out most environments."""
         return env_id in self.needs or env_id in self.unsendable or peer.lacks_members(env_id)
 
     def outdated(self, peer: Peer, env_id: str) -> list[str]:
-        """As `missing`, but an edge that has the rules without their members counts too."""
+        """Like `missing`, but also counts an edge that has the rules without the segment members."""
         without_members = peer.lacks_members(env_id) and LARGE_FRAMES not in peer.report.features
         return self.missing(peer, env_id) or ([LARGE_FRAMES] if without_members else [])
 
@@ -118,14 +118,14 @@ class ConnectedEdges:
         return len(self.nodes(is_outdated))
 
     def nodes(self, wanted: Callable[[Peer], bool]) -> list[list[Peer]]:
-        """Each node's links."""
+        """Returns the connections, grouped by edge."""
         by_node: dict[tuple[str, str], list[Peer]] = {}
         for peer in filter(wanted, self.peers):
             by_node.setdefault((peer.token.id, peer.report.node), []).append(peer)
         return list(by_node.values())
 
     async def wait_for(self, org_id: str, marks: Marks, seconds: float) -> tuple[int, int]:
-        """How many nodes serve the change, of those that should, once all that can do so or the time is up."""
+        """Waits until every edge that can serve the change does, or for `seconds`. Returns (serving, connected)."""
 
         def concerned(peer: Peer) -> bool:
             return peer.token.org_id == org_id and (not marks or any(map(peer.token.covers, marks)))

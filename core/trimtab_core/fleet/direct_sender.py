@@ -1,4 +1,4 @@
-"""Sending updates and catalogs to one edge on the direct stream."""
+"""Sends updates and catalogs to one edge over the direct stream."""
 
 import time
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _LONGEST_PAUSE_SECONDS = 60
 
 @dataclass
 class _Resend:
-    """Spaces out the snapshots that an edge asks for, since one that cannot load them would ask for ever."""
+    """Backoff for the snapshots that an edge requests. An edge that cannot load them would request them for ever."""
 
     not_before: float = 0
     pause: float = _FIRST_PAUSE_SECONDS
@@ -34,7 +34,7 @@ class DirectSender:
         self._sent: dict[str, State] = dict(report_handler.peer.report.held)
         # The environments of the last catalog sent. An edge takes updates for these only.
         self._listed: frozenset[str] = frozenset()
-        # The environments that the edge wants whole, and those of them whose turn has come.
+        # The environments for which the edge has requested a snapshot, and those of them whose backoff has ended.
         self._wanted: set[str] = set()
         self._granted: set[str] = set()
         self._resends: dict[str, _Resend] = {}

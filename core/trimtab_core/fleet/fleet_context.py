@@ -1,4 +1,4 @@
-"""What every part of the core's side of the fleet uses."""
+"""The objects that the senders and report handlers of all edges share."""
 
 import secrets
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The hub hands every committed step to every edge that follows, and never waits for one."""
+"""The hub queues every committed update for every connected edge, and never waits for an edge."""
 
 import asyncio
 from collections.abc import AsyncIterator, Coroutine, Iterable
@@ -26,7 +26,7 @@ from trimtab_edge.wire.transport import ToEdge, until_one_ends
 
 
 class Outlet(Protocol):
-    """Where frames go: one edge's stream, or the broker."""
+    """Sends frames to one destination: an edge's stream, or the broker."""
 
     send_queue: SendQueue
 
@@ -57,7 +57,7 @@ class Hub:
 
     @property
     def dropped(self) -> int:
-        """How often a backlog of deltas was dropped for a snapshot."""
+        """How often a backlog of deltas was replaced by a snapshot."""
         return self.shared.overflows
 
     @asynccontextmanager
@@ -88,20 +88,23 @@ class Hub:
             self._coverage_changed.set()
 
     async def serve(self, token: Token, channel: ToEdge) -> None:
-        """One edge on the direct stream, until it leaves or loses its token."""
+        """Serves one edge on the direct stream, until it disconnects or its token stops being valid."""
         await until_one_ends(self._serve(token, channel), self._closed.wait())
 
     async def supply(self, outlet: Outlet, *beside: Coroutine[Any, Any, object]) -> None:
-        """Keeps an outlet sending until it fails, or what runs beside it ends."""
+        """Runs a sender until it fails, or until one of the `beside` coroutines ends."""
         self._outlets.add(outlet)
-        self._coverage_changed.set()  # It may have, since the outlet's grants were read.
+        self._coverage_changed.set()  # Coverage may have changed since the sender's grants were read.
         try:
             await until_one_ends(outlet.run_sender(), *beside)
         finally:
             self._outlets.discard(outlet)
 
     def _note_rules(self, env_id: str, needs: list[str]) -> bool:
-        """Takes note of new rules, for the edges that cannot load them. Says whether their needs have changed."""
+        """Records new rules, for the edges that cannot load them.
+
+        Returns whether the required features have changed.
+        """
         before = self.connected_edges.needs.pop(env_id, [])
         if needs:
             self.connected_edges.needs[env_id] = needs
@@ -129,7 +132,7 @@ class Hub:
             return await read_grants(tx, self.shared.clock())
 
     def _seal(self, step: Publication) -> SealedUpdate | None:
-        """None where a snapshot must take the delta's place."""
+        """Returns the signed delta, or None if edges need a snapshot instead."""
         if not step.is_delta:
             return None
         rules, members = (
@@ -139,14 +142,14 @@ class Hub:
         return frame if frame.size <= limits.FRAME_BYTES else None
 
     async def _run_heartbeats(self) -> None:
-        """Looks again at what each token covers, and has every catalog sent at least once a heartbeat."""
+        """Rereads which environments each token covers, and queues every catalog at least once per heartbeat."""
         loop = asyncio.get_running_loop()
         beat_at = loop.time() + self._heartbeat
         while True:
             await woken(self._coverage_changed, beat_at - loop.time())
             if beating := loop.time() >= beat_at:
                 beat_at = loop.time() + self._heartbeat
-            # Taken first: an outlet that comes during the read may have a token that the read lacks.
+            # Copied first: a sender that is added during the read may have a token that the read does not see.
             outlets = list(self._outlets)
             grants = await self._grants()
             for outlet in outlets:

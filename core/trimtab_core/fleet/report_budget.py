@@ -1,4 +1,4 @@
-"""A steady rate of reports for each link, so that no edge keeps the core busy."""
+"""Rate-limits each connection's reports, so that no edge can overload the core."""
 
 import time
 
@@ -9,7 +9,7 @@ _REPORT_OVERHEAD_BYTES = 2 * limits.KIB
 
 
 class ReportBudget:
-    """A token bucket for one link. The work that a report causes grows with its size, so that is what it counts."""
+    """A token bucket for one connection. It counts bytes, because a report's cost grows with its size."""
 
     def __init__(self) -> None:
         self._bytes = float(limits.REPORT_BYTES)

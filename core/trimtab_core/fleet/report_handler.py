@@ -1,4 +1,4 @@
-"""Hearing one edge, by either transport: what it holds, and its usage, which gets a receipt."""
+"""Handles one edge's reports, on either transport: records its revisions, stores its usage, and sends receipts."""
 
 import asyncio
 import logging
@@ -24,7 +24,7 @@ class ReportHandler:
         self.peer = Peer(grant.token, hello, shared.clock(), grant.covered)
         self._shared = shared
         self._channel = channel
-        # A report that finds this full is dropped: the next one holds the same totals.
+        # If this queue is full, a report is dropped. The next one contains the same totals.
         self._usage: asyncio.Queue[Usage] = asyncio.Queue(16)
         self._logged_as_outdated: dict[str, list[str]] = {}
 
@@ -41,7 +41,7 @@ class ReportHandler:
             await self._send_receipt(self.peer.report.usage)
 
     async def attend(self, heard: Callable[[Report], None]) -> None:
-        """Returns when a newer link of the same worker takes this one's place."""
+        """Handles reports until a newer connection from the same worker replaces this one."""
         with self._shared.connected_edges.holding(self.peer):
             await until_one_ends(
                 self._receive_reports(heard),
@@ -60,7 +60,7 @@ class ReportHandler:
                 self._usage.put_nowait(report.usage)
 
     async def _store_usage_reports(self) -> None:
-        """Apart from listening, so that a wait for the disk delays no acknowledgement."""
+        """Runs separately from receiving, so that a slow disk does not delay the edge's acknowledgements."""
         while True:
             await self._send_receipt(await self._usage.get())
 

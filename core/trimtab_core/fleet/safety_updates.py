@@ -1,7 +1,7 @@
 """Safety updates: the halts, archives and API keys of an environment, for an edge that cannot load the rest of it.
 
-A safety update is a delta on whatever state that edge holds, so the first release loads it like any other. The state
-that it leads to has a name of its own, which makes the edge take a whole snapshot once it can load one again.
+A safety update is a delta on whatever revision that edge holds, so the first release loads it like any other. The
+result has its own revision id, so the edge gets a full snapshot once it can load one again.
 """
 
 import asyncio
@@ -69,7 +69,7 @@ class SafetyCache:
 
 @dataclass
 class _Sent:
-    """What one edge has been sent of one environment, and the state that it holds once it has loaded all of that."""
+    """What one edge has been sent of one environment, and the revision that it will hold after loading all of that."""
 
     state: State
     base: State | None = None
@@ -81,7 +81,7 @@ class _Sent:
 
 
 class SafetyUpdates:
-    """For one edge. Each update waits until the edge has reported the one before."""
+    """Builds the safety updates for one edge. Each update waits until the edge has confirmed the previous one."""
 
     def __init__(self, key: Ed25519PrivateKey, peer: Peer) -> None:
         self._key = key

@@ -1,4 +1,4 @@
-"""What is waiting to go to one edge, or to the broker. It is bounded, so that a slow one costs the core little."""
+"""The queue of frames for one edge, or for the broker. It is bounded, so a slow receiver costs the core little."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ _CATALOGS = ""
 
 @dataclass(frozen=True, slots=True)
 class Delta:
-    """A step that is signed once for all edges. Without a frame, each edge takes a snapshot instead."""
+    """An update that is signed once for all edges. If it has no frame, each edge gets a snapshot instead."""
 
     base: State
     state: State
@@ -22,15 +22,15 @@ class Delta:
 
 
 class CatchUp:
-    """Time to send the environment's latest state."""
+    """A request to send the environment's latest data."""
 
 
 class Compact:
-    """Time to replace the broker's deltas with the snapshot that was prepared meanwhile."""
+    """A request to replace the broker's deltas with the snapshot that has been prepared."""
 
 
 class Beat:
-    """Time for a catalog. It is made when its turn comes, so that it tells of all that went before it."""
+    """A request to send a catalog. The catalog is built at send time, so that it covers all earlier frames."""
 
 
 Entry = Delta | CatchUp | Compact | Beat
@@ -55,7 +55,7 @@ class SendQueue:
         return env_id in self._queues.busy
 
     def put(self, env_id: str, delta: Delta) -> None:
-        """When the outbox is full, the environment with the longest backlog gets a snapshot in its place."""
+        """If the queue is full, the environment with the longest backlog gets a snapshot instead of its deltas."""
         if self._queues.full:
             self.catch_up(self._queues.drop_longest())
             self._on_overflow()

@@ -1,4 +1,4 @@
-"""Snapshots. Each part of each state is built once, however many edges ask for it."""
+"""Builds and caches snapshots. Each revision of the rules or members is built once, however many edges need it."""
 
 import asyncio
 from collections import defaultdict
@@ -17,7 +17,7 @@ from trimtab_edge.wire.frames import Payload, SealedUpdate, seal_update
 from trimtab_edge.wire.messages import NO_MEMBERS, State
 from trimtab_edge.wire.segment_members import MembersPacker
 
-# A build that reads less than this is over in a moment.
+# A build that reads less than this counts as small.
 _SMALL_RULES_BYTES = limits.MIB
 _FEW_PROFILES = 10_000
 _MEMBER_BYTES = 12
@@ -31,7 +31,7 @@ _BUILDERS: dict[str, Callable[[Transaction, Environment, Head], Awaitable[Struct
 
 @dataclass(frozen=True)
 class _Oversize:
-    """A snapshot that passed FRAME_BYTES. It saves building the next one only to find that it does so too."""
+    """Records a snapshot that exceeded FRAME_BYTES, to avoid building another that would also be too large."""
 
     size: int
     segment_ids: frozenset[str]
@@ -41,7 +41,7 @@ class _Oversize:
 
 class Snapshots:
     def __init__(self, database: Database, key: Ed25519PrivateKey, unsendable: set[str]) -> None:
-        """It keeps in `unsendable` the environments whose rules pass FRAME_BYTES even without their members."""
+        """Updates `unsendable`: the environments whose rules exceed FRAME_BYTES even without segment members."""
         self.built = 0
         self._database = database
         self._key = key
@@ -56,7 +56,10 @@ class Snapshots:
         self._org_builders: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def catch_up(self, env_id: str, held: State | None) -> SealedUpdate | None:
-        """A frame of the parts that `held` lacks. None if it is the latest state, or the environment is gone."""
+        """Returns a frame with the parts that `held` lacks.
+
+        None if `held` is the latest, or the environment is deleted.
+        """
 
         def lacking(head: Head) -> list[str]:
             return [part for part in ("rules", "members") if held is None or getattr(held, part) != getattr(head, part)]
@@ -76,7 +79,10 @@ class Snapshots:
         return frame
 
     async def within_frame_limit(self, env_id: str, held: State | None) -> SealedUpdate | None:
-        """As `catch_up`, for an edge that lacks LARGE_FRAMES. In place of a larger frame, it gets a reduced one."""
+        """Like `catch_up`, for an edge that lacks LARGE_FRAMES.
+
+        If the frame is too large, it omits the segment members.
+        """
         if env_id in self._unsendable:
             held = None
         if not await self._is_still_oversize(env_id, held):
@@ -117,7 +123,7 @@ class Snapshots:
         return last.size - max(last.estimate - await self._estimate(head), 0) > limits.FRAME_BYTES
 
     async def _estimate(self, head: Head) -> int:
-        """A size that rises and falls with the snapshot's, and is cheap to read."""
+        """Returns a cheap estimate that grows and shrinks with the snapshot's size."""
         async with self._database.read() as tx:
             env = await environments.find(tx, id=head.env_id)
             counts = await profiles.slot_counts(tx, env.short_id) if env else {}
@@ -144,7 +150,10 @@ class Snapshots:
 
     @asynccontextmanager
     async def _builder(self, org_id: str, *, is_large: bool) -> AsyncIterator[None]:
-        """An organisation gets one of the two builders for large parts, and small parts wait for neither."""
+        """Limits concurrent builds.
+
+        Two large builds can run, one per organisation. Small builds do not wait for them.
+        """
         if is_large:
             async with self._org_builders[org_id], self._large_builders:
                 yield

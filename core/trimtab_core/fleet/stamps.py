@@ -1,4 +1,4 @@
-"""Stamps, by which edges tell a new frame from a replayed one. They follow the clock and never go back."""
+"""Stamps: timestamps that never decrease, by which an edge tells a new frame from a replayed one."""
 
 import sqlite3
 from collections.abc import Callable
@@ -23,7 +23,7 @@ class Stamps:
         return self._last
 
     async def renew_all(self) -> None:
-        """At every start, since the database may be a restored one: older than what edges hold, yet the truth."""
+        """Restamps every environment at each start. A restored database is older than the edges' data, but must win."""
         try:
             async with self._database.write() as tx:
                 await projects.restamp(tx, self.next())
@@ -31,14 +31,17 @@ class Stamps:
             raise SetupError(f"Cannot write to the database: {error}. Is its disk full?") from None
 
     def overtake(self, held: int) -> bool:
-        """For an edge that last heard from a core whose clock was ahead of this one's. False if it is ignored."""
+        """Advances past a stamp that an edge got from a core whose clock was ahead.
+
+        False if the stamp is implausible.
+        """
         credible = held < projects.stamp_at(self._clock()) + _FURTHEST_AHEAD
         if credible:
             self._last = max(self._last, held)
         return credible
 
     async def outdate(self, env_id: str, held: State) -> bool:
-        """Makes the environment count as newer than a state that such an edge holds. Says whether it had to."""
+        """Restamps the environment if an edge holds a foreign revision with a later stamp. Returns whether it did."""
         async with self._database.read() as tx:
             head = await projects.heads.find(tx, env_id=env_id)
         if head is None or not is_foreign(held, head.state) or not self.overtake(held.stamp):
@@ -49,5 +52,5 @@ class Stamps:
 
 
 def is_foreign(held: State, latest: State) -> bool:
-    """Whether an edge would refuse the latest state, for holding one that this database never had."""
+    """Whether an edge would reject the latest revision, because it holds a later one that this database never had."""
     return held != latest and held.stamp >= latest.stamp

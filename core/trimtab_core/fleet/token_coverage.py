@@ -1,4 +1,4 @@
-"""What each edge token covers."""
+"""Reads which environments each edge token covers."""
 
 from dataclasses import dataclass
 

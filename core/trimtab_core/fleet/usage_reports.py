@@ -1,4 +1,4 @@
-"""Taking edges' usage counts, telling each what the others have served, and the quota's webhooks."""
+"""Stores the edges' usage counts, tells each edge what the others have served, and queues quota webhooks."""
 
 import asyncio
 import logging
@@ -51,7 +51,7 @@ class UsageReports:
         self._long_reports: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def enter(self, entry: Entry) -> tuple[bool, Handshakes]:
-        """Whether the counts are stored, and the handshakes of all other nodes."""
+        """Stores a report. Returns whether that succeeded, and the handshakes of all other edges."""
         counts = entry.usage.counts
         if len(counts) <= _SLICE_COUNTS:
             return await self._groups.submit(entry, 1 + len(counts) // _COUNTS_IN_USUAL_REPORT)
@@ -91,7 +91,7 @@ def _others(totals: stored.Totals, own: stored.Totals, project_ids: Set[str]) ->
 
 
 async def _alert(tx: Transaction, project_ids: Set[str], since_month: str, now: float) -> None:
-    """Each level is announced once a month, and again if the quota is changed."""
+    """Queues a quota webhook for each level once a month, and again if the quota changes."""
     limited = [p for p in await projects.all(tx, among("id", project_ids)) if p.handshake_quota is not None]
     totals = await stored.handshakes(tx, since_month) if limited else {}
     month = iso(now)[:7]

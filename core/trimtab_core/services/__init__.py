@@ -1,1 +1,1 @@
-"""What a change means: validation, permission, approval, history, audit. No HTTP, no SQL."""
+"""The core's business logic (validation, permissions, approvals, history and audit), without HTTP or SQL."""

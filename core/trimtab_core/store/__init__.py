@@ -1,1 +1,1 @@
-"""All SQL, the numbered migrations, and the data folder."""
+"""The core's storage: all SQL, the numbered migrations, and the data folder."""

@@ -1,4 +1,4 @@
-"""Organisations, and who may call the core: tokens, members and their logins."""
+"""The tables of organisations, tokens, team members and logins."""
 
 from typing import Literal
 
@@ -12,7 +12,7 @@ TokenKind = Literal["admin", "edge"]
 
 
 class Actor(Struct, frozen=True):
-    """Who did something, as they were called then."""
+    """Who made a change, with the name that they had at the time."""
 
     type: Literal["token", "member", "key", "system"]
     id: str
@@ -73,7 +73,7 @@ async def live_edge_token_ids(tx: Transaction, now: float) -> set[str]:
 
 
 def tokens_within(reach: Reach) -> list[Clause]:
-    """Tokens that reach no further than `reach` does."""
+    """Selects the tokens whose environments and key prefixes lie within `reach`."""
     clauses = []
     if reach.env_ids is not None:
         sql = "SELECT value FROM json_each(env_ids) EXCEPT SELECT value FROM json_each(?)"

@@ -1,4 +1,4 @@
-"""Aliases: ids that were merged into a user, and that stand for that user from then on."""
+"""The table of aliases: ids that were merged into a user, and now refer to that user."""
 
 from collections.abc import Collection, Iterable
 
@@ -54,7 +54,7 @@ async def masks_affected_by(tx: Transaction, env: int, hashes: Collection[int], 
 
 
 async def move(tx: Transaction, env: int, source: int, target: int, target_id: str) -> list[int]:
-    """Gives one user's aliases to another, and returns their hashes."""
+    """Moves one user's aliases to another user, and returns their hashes."""
     sql = "UPDATE aliases SET user_hash = ?, user_id = ? WHERE env = ? AND user_hash = ? RETURNING hash"
     return [alias for (alias,) in await tx.run(sql, target, target_id, env, source)]
 

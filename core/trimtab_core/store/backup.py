@@ -12,7 +12,7 @@ from trimtab_core.store import migrate, open_files
 from trimtab_core.store.data_folder import DataFolder, replacing
 from trimtab_edge.errors import SetupError
 
-# The member that numbers the archive's layout, and its content. The database has a number of its own.
+# The zip entry that holds the archive's format version, and its content. The database has its own version.
 _FORMAT_NAME, _FORMAT = "format", b"1\n"
 
 # zipfile has no one error for a damaged archive: it depends on the field that was hit.
@@ -20,7 +20,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, Val
 
 
 def back_up(folder: DataFolder, target: Path) -> None:
-    """Safe while the core runs: the copy is of one moment. It passes the checks that a restore makes."""
+    """Takes a consistent copy, even while the core runs. The copy passes the same checks as in a restore."""
     folder.require_database()
     migrate.version_of(folder.database)
     if folder.owns(target):
@@ -55,7 +55,7 @@ def restore(folder: DataFolder, source: Path, *, overwrite: bool) -> None:
             raise SetupError(error.message.replace(str(staged.path), str(source))) from None
         _refuse_if_open(folder)  # Unpacking may have taken minutes.
         # Litestream's state stays. It finds that the log is gone, and sends the whole database again.
-        # The old log must never meet the new database, and a stop half-way leaves a folder that refuses to start.
+        # The old log must never be applied to the new database. After a crash here, the core refuses to start.
         for path in (folder.signing_key, folder.credentials, *folder.database_logs):
             path.unlink(missing_ok=True)
         for new, path in zip(_files(staged), _files(folder), strict=True):
@@ -67,7 +67,7 @@ def restore(folder: DataFolder, source: Path, *, overwrite: bool) -> None:
 
 
 def _refuse_if_open(folder: DataFolder) -> None:
-    """Such a process would go on reading the old file. Litestream would then mix two databases in its replica."""
+    """Another process would keep reading the old file. Litestream would then mix two databases in its replica."""
     if users := open_files.other_users(folder.database):
         raise SetupError(
             f"{folder.database} is open in {', '.join(users)}, so nothing was restored. "

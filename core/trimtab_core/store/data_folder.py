@@ -68,7 +68,10 @@ class DataFolder:
             yield
 
     def give_to_owner(self, path: Path) -> None:
-        """So that the core's user can open a file that root made in its folder. Nobody else may give files away."""
+        """Changes a file's owner to the folder's, so that the core can open a file that root created.
+
+        Only root can do so.
+        """
         folder = self.path.stat()
         if os.geteuid() == 0 and folder.st_uid != 0:
             with suppress(PermissionError):
@@ -133,7 +136,7 @@ class DataFolder:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Gives an empty file that only its owner can read. If the block ends well, it durably becomes `path`."""
+    """Yields an empty file that only its owner can read. If the block succeeds, the file durably replaces `path`."""
     try:
         with atomic_files.replacing(path) as partial:
             yield partial

@@ -52,9 +52,10 @@ class Database:
     async def write(
         self, party: Party = CORE_ITSELF, *, patient: bool = False, urgent: bool = False, interruptible: bool = False
     ) -> AsyncIterator[Transaction]:
-        """Patient writers queue among themselves first, so an admin's write waits for one of them at most.
+        """Opens a write transaction.
 
-        An urgent writer goes first, and makes `off_loop` raise Interrupted in a running write that is interruptible.
+        `patient` writers first queue among themselves, so an admin's write waits for at most one of them. An `urgent`
+        writer goes first, and makes `off_loop` raise Interrupted in a running write that is `interruptible`.
         """
         if urgent and self._interruptible:
             asyncio.get_running_loop().call_later(_GRACE_SECONDS, self._interruptible.interrupt)
@@ -73,7 +74,7 @@ class Database:
 
     @asynccontextmanager
     async def read(self, party: Party = CORE_ITSELF, lane: Lane = "internal") -> AsyncIterator[Transaction]:
-        """Every statement in the block sees the same state. In the small lane, much work raises OverAllowance."""
+        """Every statement in the block sees the same data. In the small lane, too much work raises OverAllowance."""
         async with self.readers[lane].turn(party):
             reader = self._idle_readers.pop()
             transaction = Transaction(reader, _SMALL_READ_BYTES if lane == "small" else float("inf"))

@@ -1,4 +1,4 @@
-"""Users' events, which are kept for a while, and their totals, which are kept for good."""
+"""The tables of users' events, which expire, and of event totals, which do not."""
 
 from collections.abc import Collection, Iterable, Sequence
 
@@ -89,7 +89,7 @@ async def latest(tx: Transaction, env: int, user: int, limit: int) -> list[Event
 
 
 async def move(tx: Transaction, env: int, source: int, target: int, budget: WorkBudget) -> bool:
-    """Gives one user's events to another, and then the totals. False if the budget ran out before that."""
+    """Moves one user's events to another user, and then the totals. False if the budget ran out before that."""
     if not await _change_some(tx, Clause("UPDATE events SET hash = ?", [target]), _of_user(env, source), budget):
         return False
     copied = "SELECT env, ?, name, total, first_at, last_at FROM event_totals WHERE env = ? AND hash = ?"
@@ -137,7 +137,7 @@ async def _delete_totals(tx: Transaction, chosen: Clause, budget: WorkBudget) ->
 
 
 async def _change_some(tx: Transaction, change: Clause, chosen: Clause, budget: WorkBudget) -> bool:
-    """The change must take rows out of those chosen. Tells whether none is left."""
+    """The change must remove rows from the selection. Returns whether none is left."""
     some = f"SELECT rowid FROM events WHERE {chosen.sql} LIMIT {_ROWS_AT_ONCE}"
     sql = f"{change.sql} WHERE rowid IN ({some}) RETURNING length(CAST(properties AS BLOB))"
     while True:

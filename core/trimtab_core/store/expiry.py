@@ -1,4 +1,4 @@
-"""Removing the rows whose time is up."""
+"""Deletes expired rows."""
 
 from trimtab_core.store import events, rejections
 from trimtab_core.store.database import Transaction
@@ -17,7 +17,7 @@ _EVENT_UNITS_AT_ONCE = 10_000
 
 
 async def remove_some(tx: Transaction, now: float, event_retention_days: float) -> bool:
-    """Removes a bounded number of rows, and says whether more may be left."""
+    """Removes a bounded number of rows, and returns whether more may be left."""
     no_events_left = await events.forget_older(tx, now - event_retention_days * _DAY, WorkBudget(_EVENT_UNITS_AT_ONCE))
     removed = 0
     for table, row, expired, limit in (

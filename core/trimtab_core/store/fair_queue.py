@@ -1,4 +1,4 @@
-"""Sharing something scarce, such as the write lock, so that a caller who floods it delays only itself."""
+"""Shares a scarce resource, such as the write lock, so that a caller who floods it delays only itself."""
 
 import asyncio
 from collections import Counter, deque
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 
 class Party(NamedTuple):
-    """Who waits. Groups take turns, and so do the callers within a group."""
+    """Identifies a waiter. Groups take turns, and so do the callers within a group."""
 
     # An organisation, or an address while the organisation is not known yet.
     group: str = ""

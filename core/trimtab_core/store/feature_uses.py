@@ -10,7 +10,7 @@ SEGMENTS = "segments"
 
 
 async def put(tx: Transaction, env_id: str, uses: Mapping[str, Set[str]]) -> list[str]:
-    """Replaces the features of some items, given by id. Gives all the features that the environment now uses."""
+    """Replaces the features of some items, given by id. Returns all the features that the environment now uses."""
     chosen = among("used_by", uses)
     await tx.run(f"DELETE FROM feature_uses WHERE env_id = ? AND {chosen.sql}", env_id, *chosen.values)
     rows = [(env_id, feature, used_by) for used_by, features in uses.items() for feature in features]

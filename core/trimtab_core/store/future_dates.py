@@ -12,7 +12,7 @@ _PROFILE_DATES = ("created_at", "first_seen_at", "last_seen_at")
 
 
 async def correct_some(tx: Transaction, now: float, lifetimes: Mapping[str, float]) -> bool:
-    """Corrects a bounded number of rows, and says whether more may be left.
+    """Corrects a bounded number of rows, and returns whether more may be left.
 
     `lifetimes` names the tables that have an `expires_at`, each with the longest life of its rows.
     """
@@ -31,7 +31,7 @@ async def correct_some(tx: Transaction, now: float, lifetimes: Mapping[str, floa
 
 
 async def make_retries_due(tx: Transaction, now: float, longest_wait: float) -> None:
-    """A webhook's retry that is further away than its backoff allows was planned by a clock that was ahead."""
+    """Makes a webhook retry due if it is further away than its backoff allows, because the clock was ahead."""
     sql = "UPDATE deliveries SET next_attempt_at = ? WHERE next_attempt_at > ? + min(1 << min(attempts, 30), ?)"
     await tx.run(sql, now, now, longest_wait)
 

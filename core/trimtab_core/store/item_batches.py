@@ -47,7 +47,7 @@ async def page(tx: Transaction, env: Environment, kind: Kind, window: Window, *c
 async def of_environment(
     tx: Transaction, env: Environment, *clauses: Clause, kinds: Iterable[Kind] = ("config", "flag", "module")
 ) -> AsyncIterator[list[Entry]]:
-    """Kind after kind, and each in the order of its keys."""
+    """Yields the entries one kind at a time, ordered by key."""
     size = state_size(env.id)
     for kind in kinds:
         async for some in items.items.batches(

@@ -1,4 +1,4 @@
-"""Items, their state in each environment, and the history of that state."""
+"""The tables of items, their state in each environment, and the history of that state."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ class Item(Resource, kw_only=True, frozen=True):
 
 
 class Held(Struct, frozen=True):
-    """What edges go on serving while the saved rules wait for a segment's members."""
+    """The earlier state that edges serve while the saved rules wait for a segment to be computed."""
 
     default_value: Any
     rules: list[Rule]
@@ -70,7 +70,7 @@ class Entry(NamedTuple):
 
     @property
     def for_edges(self) -> model.Item | None:
-        """Edges never hear of an item that their environment leaves out."""
+        """None if the environment does not serve the item, because edges never receive such an item."""
         return self.for_evaluator if self.state.served else None
 
 
@@ -139,7 +139,7 @@ async def held_ids(tx: Transaction, env_id: str) -> list[str]:
 
 
 async def stopped_entries(tx: Transaction, env_id: str) -> list[Entry]:
-    """Those that are served, and halted or archived."""
+    """Returns the entries that are served, and are halted or archived."""
     stopped = Clause(
         "id IN (SELECT item_id FROM states WHERE env_id = ? AND served AND (halted OR archived))", [env_id]
     )

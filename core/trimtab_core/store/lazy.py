@@ -43,7 +43,7 @@ def encoded(value: T) -> T:
 
 
 def batches(entries: Iterable[T], size_of: Callable[[T], int], most_bytes: int = BATCH_BYTES) -> Iterator[list[T]]:
-    """Runs of entries that are short in both count and bytes. A large entry ends its run."""
+    """Yields batches that are limited in both count and bytes. A large entry ends its batch."""
     batch: list[T] = []
     size = 0
     for entry in entries:

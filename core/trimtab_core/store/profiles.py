@@ -1,4 +1,4 @@
-"""Users' profiles. Each has a mask with one bit for every plan of its environment's cohorts."""
+"""The table of users' profiles. Each profile has a mask, with one bit for each version of each profile segment."""
 
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -26,9 +26,9 @@ class Profile(Struct, kw_only=True):
     hash: int
     user_id: str
     mask: bytes = b""
-    # Whether some cohort's next plan disagrees with its live one about this user.
+    # Whether some segment's next version disagrees with its live version about this user.
     moving: bool = False
-    # Whether the profile has changed since its mask was worked out. The sweeper then works it out again.
+    # Whether the profile has changed since its mask was computed. A background job then recomputes it.
     stale: bool = False
     # Whether the id is known to be an account's, so that no client key may merge it into another user.
     identified: bool = False
@@ -51,7 +51,7 @@ class Membership(Struct):
 
 
 class Extent(NamedTuple):
-    """Some profiles in the order of their hashes, and the hash of the one that follows them."""
+    """A range of profiles ordered by hash, and the hash of the next profile."""
 
     profiles: list[Profile]
     following: int | None
@@ -86,13 +86,16 @@ async def with_hashes(tx: Transaction, env: int, hashes: Iterable[int]) -> list[
 
 
 async def masks_of(tx: Transaction, env: int, hashes: Iterable[int]) -> dict[int, bytes]:
-    """Of profiles and aliases."""
+    """Returns the masks of both profiles and aliases."""
     chosen = among("hash", hashes)
     return dict(await tx.run(f"SELECT * FROM ({_MASKS}) WHERE {chosen.sql}", env, env, *chosen.values))
 
 
 async def extent(tx: Transaction, env: int, least: int, rows: int, size: int, *, only_stale: bool = False) -> Extent:
-    """From a hash on: at most `rows` profiles, up to the one that takes their properties past `size` bytes."""
+    """Reads up to `rows` profiles from a hash on.
+
+    It stops after the one whose properties bring the total above `size`.
+    """
     which = "INDEXED BY profiles_stale WHERE stale AND" if only_stale else "WHERE"
     sql = f"SELECT hash, {_SIZE} FROM profiles {which} env = ? AND hash >= ? ORDER BY hash LIMIT ?"
     chosen = [user for user, _ in await tx.run_while(_up_to(size), sql, env, least, rows)]
@@ -103,7 +106,7 @@ async def extent(tx: Transaction, env: int, least: int, rows: int, size: int, *,
 
 
 async def sizes(tx: Transaction, env: int, hashes: Iterable[int], size: int) -> dict[int, int]:
-    """The bytes of each profile's properties, or 0 without one. It stops at the one that takes them past `size`."""
+    """Returns the size of each profile's properties (0 if there is no profile), until the total exceeds `size`."""
     own_size = f"SELECT {_SIZE} FROM profiles WHERE env = ? AND hash = asked.value"
     sql = f"SELECT value, coalesce(({own_size}), 0) FROM json_each(?) AS asked"
     return dict(await tx.run_while(_up_to(size), sql, env, as_json(list(hashes))))
@@ -131,7 +134,7 @@ async def masks_where(tx: Transaction, env: int, clause: Clause, limit: int) -> 
 
 
 async def all_masks(tx: Transaction, env: int) -> AsyncIterator[list[tuple[int, bytes]]]:
-    """Of profiles and aliases, in ascending order of hash, some at a time."""
+    """Yields the masks of profiles and aliases in batches, in ascending order of hash."""
     sql = f"SELECT * FROM ({_MASKS}) WHERE hash {{}} ? ORDER BY hash LIMIT ?"
     rows = await tx.run(sql.format(">="), env, env, FIRST_HASH, _MASKS_AT_ONCE)
     while rows:
@@ -145,7 +148,7 @@ async def put_masks(tx: Transaction, changed: Iterable[Profile | Membership]) ->
 
 
 async def slot_counts(tx: Transaction, env: int) -> dict[int, int]:
-    """How many masks have each bit, whether or not a plan owns it now."""
+    """Returns how many masks have each bit, whether or not a segment currently uses that bit."""
     return dict(await tx.run("SELECT slot, total FROM slot_counts WHERE env = ?", env))
 
 

@@ -1,4 +1,4 @@
-"""Projects, their environments and keys, and where each environment stands."""
+"""The tables of projects, environments, API keys, and each environment's current revisions."""
 
 from hashlib import sha256
 from typing import Literal
@@ -32,7 +32,7 @@ class Environment(Resource, kw_only=True, frozen=True):
 
 
 class Head(Struct):
-    """What changes with an environment's content."""
+    """An environment's current revisions, size and hash. They change whenever its content does."""
 
     env_id: str
     seq: int = 0
@@ -91,5 +91,5 @@ def projects_within(reach: Reach) -> list[Clause]:
 
 
 async def restamp(tx: Transaction, at_least: int, env_id: str | None = None) -> None:
-    """Makes the state of one environment, or of all, count as newer than whatever edges hold."""
+    """Sets a new stamp on one environment, or on all, so that edges treat its data as newer than theirs."""
     await tx.run("UPDATE heads SET stamp = max(stamp + 1, ?) WHERE env_id = coalesce(?, env_id)", at_least, env_id)

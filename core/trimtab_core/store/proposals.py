@@ -1,4 +1,4 @@
-"""Changes that wait for somebody's approval."""
+"""The table of proposals: changes that wait for approval."""
 
 from typing import Any, Literal
 

@@ -1,4 +1,4 @@
-"""Counts of the operations that keys' batches had rejected. The batch got 200, so its app may never notice."""
+"""Counts the operations rejected from each key's batches. The batch got 200, so the app may never notice."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""Segments, the rules that use them, and how far each environment has got in computing them."""
+"""The tables of segments, the rules that use them, and each environment's progress in computing them."""
 
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
@@ -24,7 +24,7 @@ class Segment(Resource, kw_only=True, frozen=True):
     source: Source
     rules: dict[str, Any]
     is_system: bool = False
-    # For a context segment only. A profile segment's cohorts each have their own.
+    # For a context segment only. A profile segment has one time per environment, in its `Cohort`.
     evaluated_at: float | None = None
 
     @property
@@ -42,7 +42,10 @@ class Use(Struct, frozen=True):
 
 
 class Plan(Struct, frozen=True):
-    """One version of a segment's rules, and the bit of each profile's mask that holds their verdict."""
+    """One version of a segment's rules. Table and column names call it a plan.
+
+    `slot` is the bit of each profile's mask that says whether the profile matches.
+    """
 
     slot: int
     # Names the rules' text in `plan_rules`. One id always stands for the same text.
@@ -59,13 +62,13 @@ class PlanRules(Struct, frozen=True):
 
 
 class Cohort(Struct):
-    """A profile segment in one environment. New rules fill `next`, which becomes `live` once complete."""
+    """A profile segment in one environment. A new version is `next` while it is computed, and then becomes `live`."""
 
     env_id: str
     segment_id: str
     live: Plan | None = None
     next: Plan | None = None
-    # Whether it asks for a sweep, and whether the sweep under way began after its last edit.
+    # Whether it needs a sweep, and whether the running sweep began after its last edit.
     wanted: bool = False
     covered: bool = False
     evaluated_at: float | None = None
@@ -86,7 +89,7 @@ class UsedBy(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """How one profile segment stands in one environment."""
+    """The member count and computation status of one profile segment in one environment."""
 
     segment_id: str
     env_id: str
@@ -96,7 +99,7 @@ class Progress(NamedTuple):
 
 
 class Chore(NamedTuple):
-    """Background work that an environment is due for."""
+    """A background job that is due for an environment."""
 
     org_id: str
     env_id: str
@@ -166,7 +169,7 @@ async def drop_unused_rules(tx: Transaction, segment_ids: Iterable[str]) -> None
 
 
 async def rules_of(tx: Transaction, plans: Iterable[Plan]) -> dict[str, str]:
-    """The JSON text, by the plan's id."""
+    """Returns the rules as JSON text, by version id."""
     sql = "SELECT value, (SELECT rules FROM plan_rules AS r WHERE r.id = asked.value) FROM json_each(?) AS asked"
     return dict(await tx.run(sql, as_json([plan.id for plan in plans])))
 
@@ -178,7 +181,7 @@ async def plans_revision(tx: Transaction, env_id: str) -> int | None:
 
 
 async def newest_plans(tx: Transaction, project_id: str) -> dict[str, Plan]:
-    """By segment's id. They come from one environment, since all differ only in their slots."""
+    """Returns each segment's newest version, by segment id. One environment is enough: only the slots differ."""
     env_id = await tx.value("SELECT id FROM environments WHERE project_id = ?", project_id)
     return {c.segment_id: plan for c in await cohorts.all(tx, env_id=env_id) if (plan := c.next or c.live)}
 
@@ -204,7 +207,7 @@ async def save_cursor(tx: Transaction, env_id: str, cursor: int | None) -> None:
 
 
 async def complete(tx: Transaction, env_id: str, chosen: Clause, now: float) -> None:
-    """Each chosen cohort's next plan, if it has one, becomes its live one. `chosen` is WANTED or COVERED."""
+    """Makes each chosen segment's next version live, if it has one. `chosen` is WANTED or COVERED."""
     changes = f"live = iif(next = 'null', live, next), next = 'null', {chosen.sql} = 0, covered = 0, evaluated_at = ?"
     await tx.run(f"UPDATE cohorts SET {changes} WHERE env_id = ? AND {chosen.sql}", now, env_id, *chosen.values)
 

@@ -1,4 +1,4 @@
-"""An environment as edges see it, read from the tables: whole for a snapshot, or in parts for a delta."""
+"""Reads an environment's data for edges: all of it for a snapshot, or parts of it for a delta."""
 
 from collections.abc import Iterable, Set
 from dataclasses import dataclass
@@ -12,18 +12,18 @@ from trimtab_edge.wire.messages import State
 from trimtab_edge.wire.payloads import Rules, Settings, encode_items
 from trimtab_edge.wire.segment_members import ALIAS, Members, MembersPacker, SegmentSet
 
-# How much an edge must be able to load to serve a step: only halts, archives and keys; rules; or rules and members.
+# What an edge must be able to load to serve an update: only halts, archives and keys; rules; or rules and members.
 Scope = Literal["safety", "rules", "members"]
 
 
 @dataclass(frozen=True)
 class Publication:
-    """One committed step of one environment."""
+    """One committed update of one environment."""
 
     env_id: str
     base: State
     state: State
-    # None for a part that has not changed, or that has changed so much that a snapshot is the better way.
+    # None for a part that has not changed, or that has changed so much that a snapshot is cheaper.
     rules: Rules | None
     members: Members | None
     needs: list[str]
@@ -48,7 +48,7 @@ class MaskReader(dict[bytes, SegmentSet]):
 
 
 async def mask_reader(tx: Transaction, head: Head) -> MaskReader:
-    """For the segments that edges have been sent."""
+    """Returns a reader for the segments that edges have been sent."""
     reader = MaskReader()
     if head.segment_ids:
         reader.slots = await segments.live_slots(tx, head.env_id, head.segment_ids)

@@ -1,8 +1,8 @@
-"""A second opinion on the time, so that a jump of the wall clock deletes nothing.
+"""A second clock, which prevents a jump of the wall clock from deleting data early.
 
-The steady clock counts the time that the core runs, and is saved in the database. It follows small corrections
-of the wall clock at once. It follows a large one only when that has lasted for a day of running. Time that the
-core spent stopped looks the same as a jump ahead, and is accepted after the same day.
+The steady clock counts the time that the core runs, and is saved in the database. It follows small corrections of the
+wall clock at once. It follows a large one only when that has lasted for a day of running. Time that the core spent
+stopped looks the same as a jump ahead, and is accepted after the same day.
 """
 
 import logging

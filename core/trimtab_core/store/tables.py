@@ -1,4 +1,4 @@
-"""Typed rows in and out of tables. Names come from the row's class, and every value is a bound parameter."""
+"""Reads and writes typed rows. Column names come from the row's class, and every value is a bound parameter."""
 
 import secrets
 import string
@@ -34,7 +34,7 @@ def new_id() -> str:
 
 
 def new_revision() -> str:
-    """Random and not a count, because a restored backup would use a count again for other content."""
+    """A revision is random, because after a restore a counter would reuse its values for different content."""
     return secrets.token_hex(8)
 
 
@@ -43,7 +43,7 @@ def as_json(value: Any) -> str:
 
 
 class Resource(Struct, kw_only=True, frozen=True):
-    """What every row that the API addresses has."""
+    """The columns of every row that has its own path in the API."""
 
     short_id: int = 0
     id: str = field(default_factory=new_id)
@@ -88,7 +88,7 @@ class Reach:
 
 @dataclass(frozen=True)
 class Window:
-    """The rows after one sort value. No limit means all of them."""
+    """Selects a page: the rows after one sort value. Without a limit, it selects all of them."""
 
     limit: int | None = None
     after: int | str | None = None
@@ -111,7 +111,7 @@ class Page(Generic[T]):
 
 
 class _Fit:
-    """Takes measured rows until a window is full."""
+    """Accepts rows, by their sizes, until the page is full."""
 
     def __init__(self, window: Window) -> None:
         self.size = 0
@@ -150,12 +150,12 @@ class Table(Generic[R]):
         return rows[0] if rows else None
 
     async def get(self, tx: Transaction, **equal: Any) -> R:
-        """A row that a foreign key says is there."""
+        """Returns a row that must exist, for example because a foreign key refers to it."""
         (row,) = await self.all(tx, **equal)
         return row
 
     async def named(self, tx: Transaction, reference: str, **equal: Any) -> R | None:
-        """By canonical id or by short id."""
+        """Finds a row by id or short id."""
         if reference.isascii() and reference.isdigit() and len(reference) <= 18:
             return await self.find(tx, short_id=int(reference), **equal)
         return await self.find(tx, id=reference, **equal)
@@ -206,7 +206,7 @@ class Table(Generic[R]):
     async def batches(
         self, tx: Transaction, *clauses: Clause, by: str = "short_id", more_bytes: Clause = _NOTHING, **equal: Any
     ) -> AsyncIterator[list[R]]:
-        """All the rows, in runs that are short in both count and bytes."""
+        """Yields all the rows, in batches that are limited in both count and bytes."""
         window: Window | None = Window(BATCH_ROWS, None, BATCH_BYTES)
         while window:
             page = await self.page(tx, window, *clauses, by=by, backwards=False, more_bytes=more_bytes, **equal)
@@ -219,7 +219,7 @@ class Table(Generic[R]):
         return int(await tx.value(f"SELECT count(*) FROM {self.name} {where}", *values))
 
     async def add(self, tx: Transaction, row: R) -> R:
-        """Gives the row back with its short id."""
+        """Returns the row with its short id."""
         short_id = await tx.value(f"{self._insert} RETURNING short_id", *self._values(row))
         return msgspec.structs.replace(row, short_id=short_id)
 

@@ -29,13 +29,13 @@ _thread = threading.local()
 
 
 class Interrupted(Exception):
-    """The transaction gave way to an urgent one, and has changed nothing."""
+    """The transaction was rolled back so that an urgent one could run. It has changed nothing."""
 
     def __init__(self, abandoned: "asyncio.Future[Any] | None" = None) -> None:
         self._abandoned = abandoned
 
     async def wait_for_work(self) -> None:
-        """The work that was under way goes on until its next statement."""
+        """Waits for the interrupted work to stop, which it does at its next statement."""
         if self._abandoned:
             await asyncio.wait([self._abandoned])
 
@@ -192,7 +192,7 @@ class Transaction:
 
 
 def _ignore_error(done: "asyncio.Future[Any]") -> None:
-    """Nobody asks abandoned work how it went, and asyncio would log that."""
+    """Retrieves the error of abandoned work, which asyncio would otherwise log."""
     if not done.cancelled():
         done.exception()
 

@@ -1,4 +1,4 @@
-"""Request counts as edges report them."""
+"""The tables of request counts that edges report."""
 
 from collections.abc import Iterable
 
@@ -24,7 +24,7 @@ days = Table("usage_days", DayTotal)
 
 
 async def raise_totals(tx: Transaction, reported: Iterable[tuple[Usage, Count]], today: str) -> None:
-    """A total that is no higher than the one held changes nothing, so a resend counts nothing twice."""
+    """Stores totals only where they are higher than the stored ones, so a repeated report is not counted twice."""
     sql = """
         INSERT INTO usage_runs SELECT ?, ?, ?, id, ?, project_id, ?, ? FROM environments WHERE id = ?
         ON CONFLICT DO UPDATE SET total = excluded.total, reported_on = max(reported_on, excluded.reported_on)
@@ -54,6 +54,6 @@ async def handshakes_by_node(tx: Transaction, nodes: Iterable[str], since_month:
 
 
 async def first_alert(tx: Transaction, project_id: str, month: str, quota: int, percent: int) -> bool:
-    """Notes that a level was reached, and says whether that is news."""
+    """Records that a quota level was reached, and returns whether this is the first time."""
     sql = "INSERT OR IGNORE INTO quota_alerts VALUES (?, ?, ?, ?) RETURNING 1"
     return bool(await tx.run(sql, project_id, month, quota, percent))

@@ -1,4 +1,4 @@
-"""Webhooks, and the outbox that their deliveries wait in."""
+"""The tables of webhooks and their deliveries."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
@@ -49,7 +49,10 @@ class Webhook(Resource, kw_only=True, frozen=True):
 
     @property
     def authorization_owner(self) -> str:
-        """What the header's value is sealed to. It differs from the secret's, so neither can pass for the other."""
+        """The owner that the header's value is encrypted for.
+
+        It differs from the secret's, so the two cannot be swapped.
+        """
         return f"{self.id}/authorization"
 
 
@@ -77,7 +80,7 @@ deliveries = Table("deliveries", Delivery)
 
 
 async def enqueue(tx: Transaction, org_id: str, notices: Sequence[Notice], now: float) -> bool:
-    """Puts the notices in the outbox of every webhook that wants them, and says whether any did."""
+    """Queues a delivery of each event for every webhook that subscribes to it. Returns whether it queued any."""
     listening = await webhooks.all(tx, org_id=org_id, enabled=True) if notices else []
     types = {notice.type for notice in notices}
     wanted = [

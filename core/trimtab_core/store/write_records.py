@@ -1,4 +1,4 @@
-"""What a write leaves beside its change: the audit row, and the answer kept for a retry."""
+"""The tables that record writes: the audit log, and the responses stored for an Idempotency-Key."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
@@ -76,7 +76,7 @@ async def value_of(tx: Transaction, row: AuditHeading, column: Literal["before",
 async def changes_of(
     tx: Transaction, row: AuditHeading, positions: Sequence[int | None] | None, most_bytes: int
 ) -> tuple[list[Raw], bool]:
-    """An apply's changes, or those at some positions, as far as they fit. It also says whether any did not."""
+    """Returns an apply's changes (or those at given positions) up to a size limit, and whether any were omitted."""
     size = 0
 
     def fits(change: Sequence[bytes]) -> bool:
@@ -93,7 +93,7 @@ async def changes_of(
 
 
 def by_actor(id_or_name: str) -> Clause:
-    """A member's name is their email, which is stored in lower case."""
+    """A team member's name is their email, which is stored in lower case."""
     sql = """
         ? IN (json_extract(actor, '$.id'), json_extract(actor, '$.name'))
         OR json_extract(actor, '$.type') = 'member' AND json_extract(actor, '$.name') = ?"""
@@ -101,7 +101,7 @@ def by_actor(id_or_name: str) -> Clause:
 
 
 def about(key: str | None, env_id: str | None) -> list[Clause]:
-    """These fit an audit row and a subject alike."""
+    """Returns clauses that work on both an audit row and a subject."""
     return [Clause(f"{column} = ?", [value]) for column, value in (("key", key), ("env_id", env_id)) if value]
 
 

@@ -1,4 +1,4 @@
-"""A file for each resource. A handler parses, calls a service, and presents."""
+"""The admin API's routes, in one file for each resource."""
 
 from trimtab_core.api.routes import (
     account,

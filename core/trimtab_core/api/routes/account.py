@@ -1,4 +1,4 @@
-"""The caller's own account."""
+"""Routes for the caller's own account: who am I, log in, log out, and create the first owner."""
 
 from msgspec import Struct
 
@@ -23,7 +23,7 @@ from trimtab_edge import limits
 
 routes = Routes()
 
-# Wrong passwords allowed in a window. The first is the least, so that one address cannot lock a member out.
+# Wrong passwords allowed per window. The first limit is the lowest, so one address cannot lock a team member out.
 _FOR_ONE_MEMBER_FROM_ONE_ADDRESS = 5
 _FROM_ONE_ADDRESS = 50
 _FOR_ONE_MEMBER = 50
@@ -88,7 +88,7 @@ async def describe(call: Call) -> One[Me]:
 
 @routes.add("POST", "/api/login", PUBLIC, body_bytes=limits.LOGIN_BODY_BYTES)
 async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
-    """Log in and get a cookie, changing the password if a new one is given"""
+    """Log in and get a cookie. Pass newPassword to change the password too."""
     site, email, address = call.site, normal_email(body.email), call.site.address_of(call.request)
     allowances = [
         site.login_attempts.allowance((email, address), _FOR_ONE_MEMBER_FROM_ONE_ADDRESS),
@@ -107,14 +107,14 @@ async def log_in(call: Call, body: LoginRequest) -> One[MemberView]:
 
 @routes.add("POST", "/api/logout", ANY_CALLER)
 async def log_out(call: Call) -> None:
-    """End this login"""
+    """Log out"""
     await authentication.log_out(call.work, credential_headers.login_secret(call.request))
     call.headers["Set-Cookie"] = credential_headers.login_cookie(call.request, None)
 
 
 @routes.add("POST", "/api/setup", PUBLIC, status=201, body_bytes=limits.LOGIN_BODY_BYTES)
 async def make_first_owner(call: Call, body: FirstOwner) -> One[MemberView]:
-    """Make the first owner with the link that the core printed, and log in"""
+    """Create the first owner with the link that the core printed, and log in"""
     member, secret = await bootstrap.accept(call.site.core, call.site.invitation, body)
     call.headers["Set-Cookie"] = credential_headers.login_cookie(call.request, secret)
     return One(MemberView.of(member), member.revision, f"/api/orgs/{member.org_id}/members/{member.id}")

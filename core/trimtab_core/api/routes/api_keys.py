@@ -1,4 +1,4 @@
-"""Client and server keys."""
+"""Routes for client keys and server keys."""
 
 from msgspec import Struct
 
@@ -19,7 +19,7 @@ _ONE = _ALL + "/{keyId}"
 
 
 class RejectedOperations(Struct, rename="camel"):
-    """Operations of one type that were dropped from a key's batches with one error code."""
+    """The operations of one type that were rejected from a key's batches with one error code."""
 
     type: str
     code: str
@@ -56,7 +56,7 @@ async def list_all(call: Call) -> Many[KeyView]:
 
 @routes.add("POST", _ALL, "keys:write", status=201)
 async def create(call: Call, body: NewKey) -> One[KeyWithSecret]:
-    """Make a key. Its secret is shown this once."""
+    """Create an API key. Only this response shows its secret."""
     key, secret = await api_keys.create(call.work, await call.env(), body)
     view = KeyWithSecret.of(key, key=secret, rejected_operations=[])
     return One(view, key.revision, f"/api/v1/envs/{key.env_id}/keys/{key.id}")

@@ -1,4 +1,4 @@
-"""The audit log."""
+"""The route that lists the audit log."""
 
 from typing import Any
 
@@ -31,5 +31,5 @@ def _view(row: ShownRow) -> AuditView:
 
 @routes.add("GET", "/api/orgs/{orgId}/audit-log", "audit:read")
 async def list_all(call: Call, query: AuditFilter) -> Many[AuditView]:
-    """List who did what, newest first"""
+    """List the audit log, newest first"""
     return call.many(await audit.listed(call.work, call.window(), query), _view)

@@ -1,4 +1,4 @@
-"""The project as one document."""
+"""Routes that export a project as a document, and apply a document."""
 
 from collections import Counter
 
@@ -39,7 +39,7 @@ class PlanView(Struct):
 
 @routes.add("GET", "/api/v1/projects/{projectId}/export", "configs:read")
 async def export(call: Call) -> One[Document]:
-    """The project's segments and items as one document"""
+    """Export the project's segments and items as one document"""
     return One(*await exporting.export(call.work, await call.project()))
 
 

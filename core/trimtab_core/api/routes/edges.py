@@ -1,4 +1,4 @@
-"""The edges that are connected."""
+"""The route that lists the connected edges."""
 
 from msgspec import Struct
 
@@ -64,7 +64,7 @@ def _view(connected_edges: ConnectedEdges, links: list[Peer], heads: list[tuple[
 
 
 def _lag(connected_edges: ConnectedEdges, links: list[Peer], env: Environment, head: Head) -> Lag:
-    """Of the worker that is furthest behind."""
+    """Returns the lag of the edge's worker that is furthest behind."""
     held = [link.report.held.get(env.id) for link in links]
     seq, lag = head.seq, 0
     if not all(map(head.state.same_content, held)):

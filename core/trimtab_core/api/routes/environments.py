@@ -1,4 +1,4 @@
-"""Environments."""
+"""Routes for environments."""
 
 from trimtab_core.api.handler_context import Call
 from trimtab_core.api.responses import Many, One, View
@@ -37,7 +37,7 @@ async def list_all(call: Call) -> Many[EnvironmentView]:
 
 @routes.add("POST", _ALL, "projects:write", status=201)
 async def create(call: Call, body: NewEnvironment) -> One[EnvironmentView]:
-    """Make an environment, with a copy of another's states"""
+    """Create an environment, with item states copied from another"""
     env = await environments.create(call.work, await call.project(), body)
     return One(await _view(call, env), env.revision, f"/api/v1/envs/{env.id}")
 

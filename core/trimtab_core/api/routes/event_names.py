@@ -1,4 +1,4 @@
-"""The names of the events that an environment has stored."""
+"""Routes for an environment's stored event names."""
 
 from msgspec import Struct
 
@@ -29,13 +29,13 @@ class EventNameView(Struct, rename="camel"):
 
 @routes.add("GET", _ALL, "users:read")
 async def list_all(call: Call) -> Many[EventNameView]:
-    """List the event names, which are limited in number"""
+    """List the stored event names"""
     page, used = await event_names.listed(call.work, await call.env(), call.window())
     return call.many(page, lambda row: EventNameView(row.name, iso(row.first_at), row.name in used, row.deleting))
 
 
 @routes.add("DELETE", _ALL + "/{eventName}", "users:delete")
 async def delete(call: Call, query: NameInQuery) -> None:
-    """Free an event name, and delete its events and totals"""
+    """Delete an event name, with its events and totals"""
     name = query.name if query.name and call.path["eventName"] == "-" else call.path["eventName"]
     await event_names.delete(call.work, await call.env(), name)

@@ -1,4 +1,4 @@
-"""Configs and flags, as a project has them."""
+"""Routes for configs and flags at project level: the fields that all environments share."""
 
 from msgspec import Struct
 
@@ -46,7 +46,7 @@ async def _one(call: Call, item: Item, location: str | None = None) -> One[ItemV
 
 @routes.add("POST", _ALL, "configs:write", _KINDS, status=201)
 async def create(call: Call, query: Where, body: NewItem) -> One[ItemView]:
-    """Create an item, with the same state in every environment, or with onlyHere in one"""
+    """Create an item in every environment, or with onlyHere in one"""
     project = await call.project()
     here = await lookup.implied_environment(call.work, query.env) if body.only_here else None
     item = await items.create(call.work, project.id, call.kind, body, here)
@@ -55,7 +55,7 @@ async def create(call: Call, query: Where, body: NewItem) -> One[ItemView]:
 
 @routes.add("GET", _ONE, "configs:read", _KINDS)
 async def get(call: Call) -> One[ItemView]:
-    """Get what an item's environments share"""
+    """Get the fields of an item that all environments share"""
     return await _one(call, await _item(call))
 
 

@@ -1,4 +1,4 @@
-"""Projects."""
+"""Routes for projects and their usage."""
 
 from trimtab_core.api.handler_context import Call
 from trimtab_core.api.responses import Many, One, View
@@ -29,7 +29,7 @@ async def list_all(call: Call) -> Many[ProjectView]:
 
 @routes.add("POST", _ALL, "projects:write", status=201)
 async def create(call: Call, body: NewProject) -> One[ProjectView]:
-    """Make a project, with production and development"""
+    """Create a project, with the environments production and development"""
     project = await projects.create(call.work, body)
     return One(ProjectView.of(project), project.revision, f"{call.org_path}/projects/{project.id}")
 
@@ -50,11 +50,11 @@ async def update(call: Call, body: ProjectPatch) -> One[ProjectView]:
 
 @routes.add("DELETE", _ONE, "projects:delete")
 async def delete(call: Call) -> None:
-    """Delete a project and all that it holds"""
+    """Delete a project and everything in it"""
     await projects.delete(call.work, await call.project())
 
 
 @routes.add("GET", "/api/v1/projects/{projectId}/usage", "projects:read")
 async def get_usage(call: Call, query: UsageFilter) -> One[MonthlyUsage]:
-    """A month's handshakes against the quota, and requests by day"""
+    """Get a month's handshakes and quota, and the requests by day"""
     return One(await usage.in_month(call.work, await call.project(), query.month))

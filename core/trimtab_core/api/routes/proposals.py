@@ -1,4 +1,4 @@
-"""Proposals."""
+"""Routes for proposals."""
 
 from typing import Any
 
@@ -51,7 +51,7 @@ def _view(call: Call, proposal: Proposal) -> ProposalView:
 
 
 def accepted(call: Call, proposal: Proposal) -> One[ProposalView]:
-    """The answer to a write that became a proposal."""
+    """Returns the 202 response for a write that became a proposal."""
     return One(_view(call, proposal), proposal.revision, f"{_ALL}/{proposal.id}", 202)
 
 
@@ -72,13 +72,13 @@ async def get(call: Call) -> One[ProposalView]:
 
 @routes.add("POST", _ONE + "/apply", "configs:write")
 async def apply(call: Call) -> One[ProposalView]:
-    """Approve a proposal and make its change"""
+    """Approve a proposal and apply its change"""
     proposal = await proposals.apply(call.work, await proposals.get(call.work, call.path["proposalId"]))
     return One(_view(call, proposal), proposal.revision)
 
 
 @routes.add("POST", _ONE + "/cancel", "configs:write")
 async def cancel(call: Call) -> One[ProposalView]:
-    """Turn a proposal down"""
+    """Cancel a proposal"""
     proposal = await proposals.cancel(call.work, await proposals.get(call.work, call.path["proposalId"]))
     return One(_view(call, proposal), proposal.revision)

@@ -1,4 +1,4 @@
-"""Segments."""
+"""Routes for segments."""
 
 from typing import Any
 
@@ -92,7 +92,7 @@ async def list_all(call: Call) -> Many[SegmentView]:
     "POST", _ALL, "segments:write", status=201, failure_code="create_failed", body_error=segment_errors.on_create
 )
 async def create(call: Call, body: NewSegment) -> One[SegmentView]:
-    """Make a segment"""
+    """Create a segment"""
     project = await call.project()
     segment = await segments.create(call.work, project, body)
     return await _one(call, project, segment, f"/admin/projects/{project.id}/segments/{segment.id}")
@@ -106,7 +106,7 @@ async def get(call: Call) -> One[SegmentView]:
 
 @routes.add("PATCH", _ONE, "segments:write", failure_code="update_failed", body_error=segment_errors.on_update)
 async def update(call: Call, body: SegmentPatch) -> One[SegmentView]:
-    """Change only what is passed"""
+    """Change the given fields of a segment"""
     project, segment = await _open(call)
     return await _one(call, project, await segments.update(call.work, project, segment, body))
 
@@ -120,6 +120,6 @@ async def delete(call: Call) -> One[Deleted]:
 
 @routes.add("POST", _ONE + "/evaluate", "segments:write", failure_code="evaluate_failed")
 async def evaluate(call: Call) -> One[SegmentView]:
-    """Have a segment's members worked out again, in the background"""
+    """Recompute a segment's members in the background"""
     await segments.evaluate(call.work, *await _open(call))
     return await _one(call, *await _open(call))

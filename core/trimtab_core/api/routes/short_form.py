@@ -1,4 +1,4 @@
-"""The short form: one environment's configs, in fewer words."""
+"""The short form (`/admin/config`): simpler routes for the configs of one environment."""
 
 from typing import Any
 
@@ -90,7 +90,7 @@ def _require_served(env: Environment, entry: Entry) -> None:
 
 
 async def _warn_of_reach(call: Call, env: Environment) -> None:
-    """For a call that names one environment and changes them all."""
+    """Adds a warning header to a request that names one environment but changes all of them."""
     environments = await projects.environments_of(call.work.tx, env.project_id)
     if any(other.mode == "live" and other.id != env.id for other in environments):
         call.headers["Trimtab-Warning"] = f"This changed every environment. Use only_here to change only {env.key}."
@@ -120,7 +120,7 @@ async def _patch(call: Call, query: Where, key: str, patch: RowPatch, location: 
 
 @routes.add("POST", _ALL, "configs:write", status=201, proposable=True, failure_code="set_failed")
 async def upsert(call: Call, query: Where, body: Upsert) -> One[Row] | One[ProposalView]:
-    """Make a config, or overwrite its value, description and conditions"""
+    """Create a config, or overwrite its value, description and conditions"""
     env = await lookup.implied_environment(call.work, query.env)
     location = f"{_ALL}/{body.key}?env={env.id}"
     if await items.find(call.work, env.project_id, "config", body.key):
@@ -157,7 +157,7 @@ async def get(call: Call, query: Where) -> One[Row]:
 
 @routes.add("PATCH", _ONE, "configs:write", proposable=True, failure_code="update_failed")
 async def update(call: Call, query: Where, body: RowPatch) -> One[Row] | One[ProposalView]:
-    """Change only what is passed"""
+    """Change the given fields of a config"""
     return await _patch(call, query, call.path["key"], body)
 
 

@@ -1,4 +1,4 @@
-"""Configs, flags and modules in one environment."""
+"""Routes for configs, flags and modules in one environment."""
 
 from typing import Any
 
@@ -97,7 +97,7 @@ async def get(call: Call) -> One[EntryView]:
 
 @routes.add("PATCH", _ONE, "configs:write", ("config", "flag"), proposable=True)
 async def update(call: Call, body: EntryPatch) -> One[EntryView] | One[ProposalView]:
-    """Change only what is passed, in one write"""
+    """Change the given fields of an item, in one write"""
     env, entry = await _open(call)
     changes = body.given()
     shared = {name: changes.pop(name) for name in ("description", "server_only") if name in changes}
@@ -132,7 +132,7 @@ _add_switch("withdraw", "Leave the item out of this environment, until it is giv
 
 @routes.add("GET", _ONE + "/history", "configs:read", _KINDS)
 async def history(call: Call) -> Many[HistoryView]:
-    """List every state that the item has had here, newest first"""
+    """List every state that the item has had in this environment, newest first"""
     _, entry = await _open(call)
     return call.many(await states.history(call.work, entry, call.window()), HistoryView.of)
 
@@ -146,11 +146,11 @@ async def roll_back(call: Call, body: Rollback) -> One[EntryView] | One[Proposal
 
 @routes.add("POST", _ONE + "/preview", "configs:read", _KINDS, reads_only=True)
 async def preview_state(call: Call, body: Draft) -> One[Preview]:
-    """Count who would get another value. Saves nothing."""
+    """Count the users who would get a different value, without saving anything"""
     return One(await preview.preview(call.work, *await _open(call), body))
 
 
 @routes.add("POST", "/api/v1/envs/{envId}/evaluate", "configs:read", reads_only=True)
 async def evaluate(call: Call, body: Question) -> One[dict[str, Verdict]]:
-    """What an edge gives one user, and why each rule did or did not match"""
+    """Get one user's values, and why each rule did or did not match"""
     return One(await evaluation.evaluate(call.work, await call.env(), body))

@@ -1,4 +1,4 @@
-"""Members."""
+"""Routes for team members."""
 
 from trimtab_core.api.handler_context import Call
 from trimtab_core.api.responses import Many, One, View
@@ -22,13 +22,13 @@ class MemberView(View, kw_only=True):
 
 @routes.add("GET", _ALL, "members:read")
 async def list_all(call: Call) -> Many[MemberView]:
-    """List members"""
+    """List team members"""
     return call.many(await team_members.listed(call.work, call.window()), MemberView.of)
 
 
 @routes.add("POST", _ALL, "members:write", status=201)
 async def create(call: Call, body: NewMember) -> One[MemberView]:
-    """Add a member"""
+    """Add a team member"""
     assert call.password_hash is not None
     member = await team_members.create(call.work, body, call.password_hash)
     return One(MemberView.of(member), member.revision, f"{call.org_path}/members/{member.id}")
@@ -36,14 +36,14 @@ async def create(call: Call, body: NewMember) -> One[MemberView]:
 
 @routes.add("GET", _ONE, "members:read")
 async def get(call: Call) -> One[MemberView]:
-    """Get a member"""
+    """Get a team member"""
     member = await team_members.get(call.work, call.path["memberId"])
     return One(MemberView.of(member), member.revision)
 
 
 @routes.add("PATCH", _ONE, "members:write")
 async def update(call: Call, body: MemberPatch) -> One[MemberView]:
-    """Change a member's name, role or password. A new password ends their logins."""
+    """Change a team member's name, role or password. A new password logs them out."""
     member = await team_members.get(call.work, call.path["memberId"])
     member = await team_members.update(call.work, member, body, call.password_hash)
     return One(MemberView.of(member), member.revision)
@@ -51,5 +51,5 @@ async def update(call: Call, body: MemberPatch) -> One[MemberView]:
 
 @routes.add("DELETE", _ONE, "members:delete")
 async def delete(call: Call) -> None:
-    """Remove a member"""
+    """Remove a team member"""
     await team_members.delete(call.work, await team_members.get(call.work, call.path["memberId"]))

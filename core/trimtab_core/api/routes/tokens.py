@@ -1,4 +1,4 @@
-"""Admin tokens and edge tokens."""
+"""Routes for admin tokens and edge tokens."""
 
 from trimtab_core.api.handler_context import Call
 from trimtab_core.api.responses import Many, One, View
@@ -42,7 +42,7 @@ async def list_all(call: Call) -> Many[TokenView]:
 
 @routes.add("POST", _ADMIN, "tokens:write", status=201)
 async def create(call: Call, body: NewToken) -> One[TokenWithSecret]:
-    """Make an admin token. Its secret is shown this once."""
+    """Create an admin token. Only this response shows its secret."""
     token, secret = await tokens.create(call.work, body)
     return One(TokenWithSecret.of(token, token=secret), token.revision, f"{call.org_path}/tokens/{token.id}")
 
@@ -68,7 +68,7 @@ async def list_for_edges(call: Call) -> Many[EdgeTokenView]:
 
 @routes.add("POST", _EDGE, "tokens:write", status=201)
 async def create_for_edges(call: Call, body: NewEdgeToken) -> One[EdgeTokenWithSecret]:
-    """Make an edge token. Its secret is shown this once."""
+    """Create an edge token. Only this response shows its secret."""
     token, secret = await tokens.create(call.work, body)
     return One(EdgeTokenWithSecret.of(token, token=secret), token.revision, f"{call.org_path}/edge-tokens/{token.id}")
 

@@ -1,4 +1,4 @@
-"""Users' profiles."""
+"""Routes for users' profiles, event totals and aliases."""
 
 from typing import Any, cast
 
@@ -85,7 +85,7 @@ def _own(profile: Profile) -> tuple[str, dict[str, Any], str, str | None, str | 
 
 
 def _undecoded(properties: Raw) -> dict[str, Any]:
-    """The answer is the same, and decoding 50 large events would take long."""
+    """Leaves the properties encoded. The response is the same, and decoding 50 large events would be slow."""
     return cast(dict[str, Any], properties)
 
 
@@ -115,7 +115,7 @@ async def search(call: Call, query: Search) -> Many[UserView]:
 
 @routes.add("POST", _ALL + "/import", "users:write", body_bytes=limits.BULK_BODY_BYTES)
 async def import_many(call: Call, body: UserImport) -> One[Imported]:
-    """Merge many users' properties, all or none"""
+    """Merge properties into many profiles. If one row is invalid, nothing is imported."""
     return One(await users.import_many(call.work, await call.env(), body))
 
 
@@ -127,7 +127,7 @@ async def get(call: Call, query: UserInQuery) -> One[UserDetail]:
 
 @routes.add("GET", _ONE + "/event-totals", "users:read")
 async def event_totals(call: Call, query: UserInQuery) -> Many[EventTotal]:
-    """List how often a user had each event, by the event's name"""
+    """List a user's event totals by event name"""
     return call.many(await users.event_totals(call.work, await call.env(), query.id_for(call), call.window()), _total)
 
 
@@ -139,11 +139,11 @@ async def put(call: Call, query: UserInQuery, body: Properties) -> One[UserDetai
 
 @routes.add("DELETE", _ONE, "users:delete")
 async def delete(call: Call, query: UserInQuery) -> None:
-    """Delete a user's profile, events, aliases and membership"""
+    """Delete a user's profile, events, aliases and segment memberships"""
     await users.delete(call.work, await call.env(), query.id_for(call))
 
 
 @routes.add("DELETE", _ONE + "/aliases/{aliasId}", "users:delete")
 async def remove_alias(call: Call, query: AliasInQuery) -> None:
-    """Stop an id from standing for a user"""
+    """Remove an alias from a user"""
     await users.remove_alias(call.work, await call.env(), query.id_for(call), query.alias_for(call))

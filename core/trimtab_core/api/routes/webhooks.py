@@ -1,4 +1,4 @@
-"""Webhooks."""
+"""Routes for webhooks and their deliveries."""
 
 from trimtab_core.api.handler_context import Call
 from trimtab_core.api.responses import Many, One, RowView, View
@@ -51,7 +51,7 @@ async def list_all(call: Call) -> Many[WebhookView]:
 
 @routes.add("POST", _ALL, "webhooks:write", status=201)
 async def create(call: Call, body: NewWebhook) -> One[WebhookWithSecret]:
-    """Add a webhook. Its signing secret is shown this once."""
+    """Create a webhook. Only this response shows its signing secret."""
     webhook, secret = await webhooks.create(call.work, body)
     return One(WebhookWithSecret.of(webhook, secret=secret), webhook.revision, f"{call.org_path}/webhooks/{webhook.id}")
 
@@ -72,7 +72,7 @@ async def update(call: Call, body: WebhookPatch) -> One[WebhookView]:
 
 @routes.add("DELETE", _ONE, "webhooks:delete")
 async def delete(call: Call) -> None:
-    """Delete a webhook, and what it has not been sent yet"""
+    """Delete a webhook and its pending deliveries"""
     await webhooks.delete(call.work, await _webhook(call))
 
 

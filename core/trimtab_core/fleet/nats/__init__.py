@@ -1,1 +1,1 @@
-"""Distribution over NATS JetStream. Imported only with `--nats`, because the client is an extra."""
+"""Distributes frames over NATS JetStream, which needs the optional NATS client and `--nats`."""

@@ -1,4 +1,4 @@
-"""The core's link to the broker, made again for ever. No write waits for it."""
+"""The core's connection to the broker. It reconnects for ever, and no write waits for it."""
 
 import asyncio
 import logging
@@ -65,7 +65,7 @@ class BrokerLink:
             self._publisher.on_report(report, covered)
 
     async def _publish(self, subject: str, frame: bytes) -> None:
-        """A receipt that is lost does no harm: the edge reports the same totals again."""
+        """Ignores failures. If a receipt is lost, the edge reports the same totals again."""
         if self._connection is not None:
             with suppress(*FAULTS):
                 await self._connection.client.publish(subject, frame)

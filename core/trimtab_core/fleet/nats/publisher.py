@@ -1,4 +1,4 @@
-"""Publishing each frame once, for all edges, and keeping the broker's copy short and whole."""
+"""Publishes each frame once for all edges, and keeps the broker's copy compact and complete."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -56,13 +56,13 @@ def _message(delta: SealedUpdate) -> bytes:
 
 
 class Publisher:
-    """It lasts for one connection, and begins by taking nothing in the broker on trust."""
+    """Lasts for one connection. It starts by publishing everything again, and does not trust what the broker holds."""
 
     def __init__(self, shared: Shared, storage: Storage, on_beat: Callable[[Grants, set[int], bool], None]) -> None:
         self.send_queue = SendQueue(shared.count_overflow)
         self._shared = shared
         self._storage = storage
-        # Told of each round of catalogs before it goes out: their stamps, and whether every environment is published.
+        # Called before each round of catalogs with their stamps, and whether every environment is published.
         self._on_beat = on_beat
         self._names = Names(shared.key.public_key())
         self._grants: Grants | None = None
@@ -155,7 +155,7 @@ class Publisher:
         self._unpublished[env_id] -= chain.objects
         subject = self._names.extended_env(env_id) if delta.needs else chain.subject
         await self._storage.append(subject, _message(delta.frame))
-        # An edge can follow a chain only if it can load all of it, so other needs begin a new one.
+        # An edge can follow a chain only if it can load all of it, so different features start a new chain.
         if delta.needs != chain.needs or chain.deltas >= 2 * MOST_DELTAS - 2:
             await self._snapshot(env_id)
             return
@@ -166,7 +166,7 @@ class Publisher:
             await self._publish_reduced(env_id, chain)
 
     async def _prepare_successor(self, env_id: str, chain: _Chain) -> None:
-        """Builds and uploads the next snapshot beside the environment's queue, so that its deltas go on."""
+        """Builds and uploads the next snapshot outside the environment's queue, so that deltas are not delayed."""
         if snapshot := await self._shared.snapshots.catch_up(env_id, None):
             await self._upload(snapshot)
             if self._chains.get(env_id) is chain:

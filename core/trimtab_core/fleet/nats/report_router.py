@@ -1,7 +1,7 @@
-"""Sorting the reports that come through the broker into one link for each edge worker.
+"""Routes the reports that arrive through the broker to one channel for each edge worker.
 
-Anybody on the broker may send to that subject, and may send again what an edge has sent. So a letter counts
-only if it is signed with the edge token, echoes a recent catalog, and has a higher number than the last.
+Anybody on the broker can publish to that subject, or replay what an edge has sent. So a message is accepted only if it
+is signed with the edge token, echoes a recent catalog, and has a higher number than the previous one.
 """
 
 import asyncio
@@ -40,7 +40,7 @@ class _Line:
         self._letters: asyncio.Queue[Letter] = asyncio.Queue(_MOST_WAITING)
 
     def deliver(self, letter: Letter, size: int) -> None:
-        """A letter past the link's budget is dropped. The next one says all that it did."""
+        """Drops a message that exceeds the connection's rate limit. The next report contains the same information."""
         if self._budget.delay() and not letter.leaving:
             return
         self._budget.spend(size)
@@ -62,7 +62,7 @@ class _Line:
 
 
 class ReportRouter:
-    """It outlasts the core's connections to the broker, so that edges stay listed while it makes a new one."""
+    """Outlives the core's connections to the broker, so that edges stay listed while the core reconnects."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class ReportRouter:
         self._grants: Grants = {}
         # For each recent round of catalogs, when it went out and their stamps.
         self._beats: deque[tuple[float, set[int]]] = deque()
-        # Kept until the letters that they guard against have become too old anyway.
+        # Each worker's last message number, kept until a replay would be rejected as too old anyway.
         self._numbers: TTLCache[_Caller, int] = TTLCache(4 * most_lines + 1, 4 * dead)
         self._lines: dict[_Caller, tuple[_Line, ReportHandler, asyncio.Task[None]]] = {}
 
@@ -103,7 +103,7 @@ class ReportRouter:
             self.refused += 1
             return
         caller = audience, letter.report.link
-        # Whatever its age: an edge that is ahead of this core's clock would refuse every catalog.
+        # Even for an old message: an edge that is ahead of this core's clock would reject every catalog.
         self._shared.stamps.overtake(letter.report.catalog)
         if not self._is_recent(letter.heard) or letter.number <= self._numbers.get(caller, 0):
             self.refused += 1
@@ -113,7 +113,7 @@ class ReportRouter:
         elif not letter.leaving and self._admit(caller, grant):
             self._connect(caller, grant, letter.report)
         elif caller not in self._numbers:
-            return  # Remembering links that were never let in could push out the numbers of those that were.
+            return  # Storing numbers for rejected workers could evict those of accepted ones.
         self._numbers[caller] = letter.number
 
     async def close(self) -> None:
@@ -128,7 +128,10 @@ class ReportRouter:
         return any(heard in stamps for _, stamps in self._beats)
 
     def _admit(self, caller: _Caller, grant: Grant) -> bool:
-        """At the limit, a new link replaces one of an organisation or token that has more. Otherwise it is refused."""
+        """At the limit, a new channel replaces one of an organisation or token that has more.
+
+        Otherwise it is rejected.
+        """
         tenant = grant.token.org_id, grant.token.id
         self._places.put(caller, tenant)
         if self._places.overfull:

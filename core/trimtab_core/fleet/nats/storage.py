@@ -23,12 +23,12 @@ _Counts = dict[str, int]
 
 
 class Storage:
-    """Several environments write at once, and `keep_only` runs beside them."""
+    """Several environments can write concurrently, also while `keep_only` runs."""
 
     def __init__(self, connection: Connection, names: Names) -> None:
         self._streams = connection.streams
         self._names = names
-        # One message is under way at a time, so that a thin link delays each by little and none times out.
+        # One message is under way at a time, so that none times out on a slow connection.
         self._turn = asyncio.Lock()
         self._uploader = Uploader(connection.streams, names.bucket, self._turn)
         self._uploads: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
@@ -41,7 +41,10 @@ class Storage:
 
     @classmethod
     async def open(cls, connection: Connection, names: Names, replicas: int | None) -> "Storage":
-        """Makes what is missing. What exists keeps its settings, which an operator may have tuned."""
+        """Creates the stream and object store if missing.
+
+        Existing ones keep their settings, which an operator may tune.
+        """
         try:
             await _make(connection, names, replicas or _CLUSTER_REPLICAS)
         except APIError as error:
@@ -56,7 +59,7 @@ class Storage:
             self._messages[subject] = self._messages.get(subject, 0) + 1
 
     async def replace(self, subject: str, *messages: bytes) -> None:
-        """The old ones go only once all the new ones are there, so a reader always finds enough."""
+        """Deletes a subject's old messages only after storing all the new ones, so a reader always finds a full set."""
         with self._changing(subject):
             if len(messages) == 1:
                 await self._publish(subject, messages[0], {api.Header.ROLLUP.value: "sub"})
@@ -66,7 +69,7 @@ class Storage:
             self._messages[subject] = len(messages)
 
     async def put(self, name: str, payload: Payload) -> None:
-        """An object's name stands for its content, so one that is there already is not sent again."""
+        """Uploads an object, unless it is already stored. An object's name identifies its content."""
         self._spared[name] = _SPARED_ROUNDS
         async with self._uploads[name]:
             if name not in self._objects:
@@ -78,7 +81,7 @@ class Storage:
         self._spared |= dict.fromkeys(self._spared.keys() & names, _SPARED_ROUNDS)
 
     async def keep_only(self, subjects: Iterable[str], objects: Set[str], *, remove_others: bool) -> bool:
-        """Removes all else, whoever left it. Says whether the rest is still as it was written."""
+        """Deletes all other subjects and objects, whoever wrote them. Returns whether the rest is still as written."""
         self._written = set(self._writing)
         kept = {*subjects, *self._writing}
         self._messages = {subject: count for subject, count in self._messages.items() if subject in kept}

@@ -1,6 +1,6 @@
-"""Uploading an object to JetStream's object store, one chunk at a time, and going on after a break.
+"""Uploads an object to JetStream's object store in chunks, and resumes after a lost connection.
 
-The NATS client's own `put` starts again from nothing each time, so on a link that breaks it may never finish.
+The NATS client's own `put` restarts from the beginning, so on an unreliable connection it may never finish.
 """
 
 import asyncio
@@ -37,14 +37,14 @@ class Uploader:
         self._turn = turn
 
     def subjects(self, name: str, upload_id: str | None = None) -> tuple[str, str]:
-        """Of an object's description, and of its chunks."""
+        """Returns the subjects of an object's metadata and of its chunks."""
         return (
             OBJ_META_PRE_TEMPLATE.format(bucket=self._bucket, obj=_base64(name.encode())),
             OBJ_CHUNKS_PRE_TEMPLATE.format(bucket=self._bucket, obj=upload_id or _upload_id(name)),
         )
 
     async def upload(self, name: str, payload: Payload) -> dict[str, int]:
-        """Sends what the broker lacks of the object. Gives the number of messages on each of its subjects."""
+        """Sends what the broker lacks of the object. Returns the number of messages on each of its subjects."""
         digest = OBJ_DIGEST_TEMPLATE.format(digest=_base64(payload.section.sha256))
         with suppress(NotFoundError):
             info = await ObjectStore(self._bucket, self.stream, self._streams).get_info(name)
@@ -72,7 +72,10 @@ class Uploader:
         return done
 
     async def _stored_chunks(self, subject: str) -> tuple[int, int]:
-        """How many chunks an earlier attempt left, and the last one's sequence number. A run with a gap is removed."""
+        """Returns how many chunks an earlier attempt stored, and the last one's sequence number.
+
+        A gap discards them all.
+        """
         if count := await self._count(subject):
             async with self._turn:
                 last = await self._streams.get_last_msg(self.stream, subject)

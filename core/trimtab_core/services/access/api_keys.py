@@ -1,4 +1,4 @@
-"""The client and server keys that apps send to edges."""
+"""Creates, lists and revokes API keys: the client keys and server keys that apps send to edges."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -30,7 +30,7 @@ async def get(work: Work, env: Environment, reference: str) -> Key:
 
 
 async def rejections_of(work: Work, some: Iterable[Key]) -> defaultdict[str, list[Rejections]]:
-    """What each key's batches have had rejected lately, by the key's id, the latest first."""
+    """Returns each key's recently rejected batch operations, by key id, newest first."""
     by_key = defaultdict(list)
     for row in await rejections.all(work.tx, among("key_id", [key.id for key in some]), order="last_at DESC, type"):
         by_key[row.key_id].append(row)
@@ -38,7 +38,7 @@ async def rejections_of(work: Work, some: Iterable[Key]) -> defaultdict[str, lis
 
 
 async def create(work: Work, env: Environment, new: NewKey) -> tuple[Key, str]:
-    """Gives the secret too, this once."""
+    """Returns the key and its secret. The secret cannot be read again."""
     work.caller.require_every_key()
     secret = new_secret("tt_srv_" if new.kind == "server" else f"sk_{env.mode}_")
     fields: dict[str, Any] = new.given() | {"name": new.name or f"{new.kind.title()} key"}

@@ -1,4 +1,7 @@
-"""An app's call, as an edge forwards it. The core trusts no edge, so it checks the app's own key again."""
+"""Checks the API key and session of an app request that an edge forwards, and starts and refreshes sessions.
+
+The core does not trust edges, so it checks the app's own key again.
+"""
 
 import secrets
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Reading the audit log."""
+"""Lists and filters the audit log."""
 
 import re
 from typing import Any, NamedTuple
@@ -42,7 +42,7 @@ class ShownRow(NamedTuple):
 
 
 async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[ShownRow]:
-    """A narrowed token sees only the rows, and the parts of an apply, about one of its own environments or keys."""
+    """A narrow token sees only the rows, and the parts of an apply, that concern its own environments or keys."""
     reach = work.caller.reach
     about = reach.clauses("env_id", "key") + write_records.about(
         wanted.key, await _full_id(work, projects.environments, wanted.env_id)
@@ -73,7 +73,7 @@ async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[ShownR
 
 
 async def _with_values(work: Work, row: AuditHeading, about: list[Clause]) -> ShownRow:
-    """An apply has only the changes that were asked for. No value is decoded."""
+    """Adds the values to a row, without decoding them. An apply gets only the changes that match the filter."""
     tx, most = work.tx, limits.SHOWN_VALUES_BYTES
     size = await write_records.size_of_values(tx, row)
     if row.action == _APPLY and (about or size > most):
@@ -97,7 +97,7 @@ def _only(values: set[str | None]) -> str | None:
 
 
 async def _full_id(work: Work, table: Table[Any], reference: str | None) -> str | None:
-    """Takes a short id too. The id of something deleted stays as it is, because its rows remain."""
+    """Resolves a short id. The id of a deleted resource is returned unchanged, because its audit rows remain."""
     row = await table.named(work.tx, reference, org_id=work.caller.org_id) if reference else None
     return str(row.id) if row else reference
 
@@ -110,7 +110,7 @@ def _moment(text: str | None, name: str) -> float | None:
 
 
 def _end_of(until: str | None) -> float | None:
-    """The first moment that `until` leaves out. A date covers its whole day, in UTC."""
+    """Returns the first moment that `until` excludes. A date covers its whole day, in UTC."""
     moment = _moment(until, "until")
     if until is None or moment is None:
         return None

@@ -1,4 +1,4 @@
-"""Proving who is calling: by a token, by a password, or by the login that a password earned."""
+"""Authenticates a caller by admin token, edge token, password or login cookie."""
 
 from trimtab_core.services.access import passwords
 from trimtab_core.services.access.passwords import Password
@@ -21,7 +21,7 @@ _WRONG = "The email or the password is wrong."
 class LoginRequest(Input):
     email: Name
     password: str
-    # How a member changes their own password. Their other logins end.
+    # Lets a team member change their own password. Their other logins end.
     new_password: Password | None = None
 
 
@@ -45,7 +45,7 @@ async def by_login(core: Core, secret: str, address: str = "") -> Caller | None:
 
 
 async def log_in(core: Core, request: LoginRequest, party: Party) -> tuple[Member, str]:
-    """Gives the member, and the secret for their cookie."""
+    """Returns the team member, and the secret for their cookie."""
     async with core.database.read(party) as tx:
         member = await access.members.find(tx, email=normal_email(request.email))
     if not await passwords.matches(request.password, member.password_hash if member else None, party) or member is None:

@@ -1,4 +1,4 @@
-"""Argon2id, off the event loop and outside any transaction. Callers take turns at it."""
+"""Hashes and checks passwords with Argon2id, off the event loop and outside any transaction, in a fair queue."""
 
 import asyncio
 import os
@@ -16,18 +16,18 @@ T = TypeVar("T")
 
 Password = Annotated[str, Meta(min_length=8, max_length=1024)]
 
-# Few at once, because each hash takes 19 MiB and a core.
+# Few at once, because each hash takes 19 MiB and a CPU core.
 _hashers = FairQueue(2, per_group=1)
 
 
 async def hashed(password: str, party: Party = CORE_ITSELF) -> str:
-    # OWASP's least for Argon2id. A stored hash names its own costs, so these can rise later.
+    # OWASP's minimum for Argon2id. A stored hash names its own costs, so these can rise later.
     argon2 = Argon2id(salt=os.urandom(16), length=32, iterations=2, lanes=1, memory_cost=19 * 1024)
     return await _in_turn(party, lambda: argon2.derive_phc_encoded(_bytes(password)))
 
 
 async def matches(password: str, stored: str | None, party: Party) -> bool:
-    """With nothing stored it takes as long, so that timing does not tell who is a member."""
+    """Takes equally long if no hash is stored, so that timing does not reveal who is a team member."""
     if stored is None:
         await hashed(password, party)
         return False

@@ -1,4 +1,4 @@
-"""Members and their roles. Passwords come in already hashed, because that is too slow for a transaction."""
+"""Manages team members and their roles. Passwords arrive hashed, because hashing is too slow for a transaction."""
 
 import re
 from typing import Any
@@ -89,7 +89,7 @@ async def delete(work: Work, member: Member) -> None:
 
 
 def _require_role(work: Work, role: Role) -> None:
-    """A member is a credential too: whoever sets its password can do all that its role can, for ever."""
+    """Requires every scope of the role. Whoever sets a team member's password gains that role, with no expiry."""
     work.caller.require_whole_org()
     work.caller.require(*sorted(scopes.ROLES[role]))
     if work.caller.expires_at is not None:

@@ -1,4 +1,4 @@
-"""Admin tokens and edge tokens. Nobody can mint one that may do more than they may."""
+"""Creates, lists and revokes admin tokens and edge tokens. A new token never has more access than its creator."""
 
 from typing import Annotated, Any
 
@@ -50,7 +50,7 @@ async def get(work: Work, kind: TokenKind, reference: str) -> Token:
 
 
 async def create(work: Work, new: NewEdgeToken) -> tuple[Token, str]:
-    """Gives the secret too, this once."""
+    """Returns the token and its secret. The secret cannot be read again."""
     is_admin = isinstance(new, NewToken)
     secret = new_secret("tt_adm_") if is_admin else new_edge_token(work.vault.public_key)
     token = Token(

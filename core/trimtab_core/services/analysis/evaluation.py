@@ -1,4 +1,4 @@
-"""What an edge would answer for one user, and why."""
+"""Evaluates items for one user as an edge would, and explains each result."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, cast
@@ -49,7 +49,7 @@ class Verdict(Struct, kw_only=True, omit_defaults=True):
 
 
 async def evaluate(work: Work, env: Environment, question: Question) -> dict[str, Verdict]:
-    """Without keys, every config and flag. A module answers to its name if no config or flag has it."""
+    """Without `keys`, evaluates every config and flag. A key selects a module only if no config or flag has it."""
     for key in question.keys or ():
         work.caller.require_key(key)
     check_attributes(question.context, "context")
@@ -94,7 +94,7 @@ def _verdict(item: Item, used: Segments, subject: Subject) -> Verdict:
 
 
 async def memberships_of(work: Work, env: Environment, contexts: list[dict[str, Any]]) -> list[SegmentSet]:
-    """The profile segments of the user that each context names. Each context gains the other names of its id."""
+    """Returns the profile segments of each context's user. Also adds the other names for `id` to each context."""
     if any(len(as_text(context.get("id")) or "") > limits.USER_ID_CHARS for context in contexts):
         raise Invalid.at("context.id", f"is longer than the limit of {limits.USER_ID_CHARS} characters")
     ids = [(identity.identify(context), identity.id_in(context, identity.ANON_ID)) for context in contexts]

@@ -1,4 +1,4 @@
-"""Before a state is saved: how many users would move from which value to which."""
+"""Previews an unsaved state: counts how many users would move from which value to which."""
 
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
@@ -54,20 +54,20 @@ class Preview(Struct, rename="camel"):
     missing_attributes: dict[str, int]
     # Attributes that the count took from stored profiles. Edges do not read profiles, so apps must send them.
     profile_attributes: list[str]
-    # Segments whose members are still being worked out, and count as empty here.
+    # Segments that are still being computed. They count as empty here.
     pending_segments: list[str]
 
 
 async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> Preview:
     if draft.contexts is None:
-        work.caller.require("users:read")  # Counts under chosen rules would tell what profiles hold.
+        work.caller.require("users:read")  # By choosing the rules, a caller could learn from the counts what profiles contain.
     for n, context in enumerate(draft.contexts or ()):
         check_attributes(context, f"contexts[{n}]")
     state = await states.checked(work, entry, {"default_value": draft.default_value, "rules": draft.rules})
     old, new = entry.for_evaluator, Entry(entry.item, msgspec.structs.replace(state, held=None)).for_evaluator
     used = await segments.for_edges(work.tx, conditions.segment_ids([*old.rules, *new.rules]))
     reader = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))
-    # The values that users have now were worked out from profiles too, so the old rules' attributes count.
+    # The values that users have now were computed from profiles too, so the old rules' attributes count.
     cost = Cost.of([*old.rules, *new.rules], used, per_mention=False)
     if draft.contexts is None:
         users, total = _sample(work, env, reader, cost), await profiles.profiles.count(work.tx, env=env.short_id)
@@ -96,7 +96,7 @@ async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> P
 
 
 async def _given(work: Work, env: Environment, contexts: list[Context], cost: Cost) -> AsyncIterator[_User]:
-    """Refuses them all before any is evaluated, if they would take too long."""
+    """Uses the caller's contexts. If they would take too long, it rejects the request before evaluating any."""
     meter = UsageMeter(work, "Send fewer or shorter contexts, or preview fewer conditions.")
     meter.spend(cost.parts * len(contexts))
     memberships = await memberships_of(work, env, contexts)
@@ -107,7 +107,7 @@ async def _given(work: Work, env: Environment, contexts: list[Context], cost: Co
 
 
 async def _sample(work: Work, env: Environment, reader: MaskReader, cost: Cost) -> AsyncIterator[_User]:
-    """Profiles are ordered by a keyed hash, so the first so many are a fair sample. Costly rules get a smaller one."""
+    """Profiles are ordered by a keyed hash, so the first ones are a fair sample. Costly rules get a smaller sample."""
     meter, taken = UsageMeter(work, "Preview fewer conditions."), 0
     async for some in profiles.profiles.batches(work.tx, by="hash", env=env.short_id):
         for profile in some:
@@ -121,7 +121,7 @@ async def _sample(work: Work, env: Environment, reader: MaskReader, cost: Cost) 
 
 
 def _commonest(moves: list[Move]) -> list[Move]:
-    """As many as fit a page. Every old value may be paired with every new one."""
+    """Returns as many of the most common moves as fit in a page. Every old value may be paired with every new one."""
     sizes = accumulate(len(move.before or b"") + len(move.after) for move in moves)
     return [move for move, size in zip(moves, sizes, strict=True) if size <= limits.PAGE_BYTES]
 

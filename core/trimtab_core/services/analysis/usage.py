@@ -1,4 +1,4 @@
-"""A project's usage in one month."""
+"""Reports a project's usage in one month."""
 
 from typing import Annotated
 
@@ -31,7 +31,7 @@ class MonthlyUsage(Struct):
 
 
 async def in_month(work: Work, project: Project, month: str | None) -> MonthlyUsage:
-    """Of the environments that the caller covers."""
+    """Counts only the environments that the caller can access."""
     month = month or iso(work.now)[:7]
     rows = [row for row in await usage.in_month(work.tx, project.id, month) if work.caller.covers_env(row.env_id)]
     return MonthlyUsage(

@@ -1,4 +1,4 @@
-"""Which of some ids are aliases, and of whom. A roster keeps one, and changes aliases through it."""
+"""Resolves and changes the aliases among a set of user ids, on behalf of a `ProfileBatch`."""
 
 from collections.abc import Iterable
 
@@ -48,7 +48,7 @@ class AliasMap:
         return alias.user_id if alias else given_id
 
     def hashes_for(self, given_id: str) -> list[int]:
-        """Of the id itself, and of its user if it is an alias."""
+        """Returns the hash of the id, and also that of its user if the id is an alias."""
         own = self.hashes[given_id]
         return [own, self._aliases[own].user_hash] if own in self._aliases else [own]
 
@@ -56,7 +56,10 @@ class AliasMap:
         return self.hashes[user_id] in self._users_with_aliases
 
     async def add(self, alias_id: str, user_id: str, *, identified: bool) -> None:
-        """`user_id` is no alias. It also gets the aliases that `alias_id` had, so there is never a chain."""
+        """`user_id` must not be an alias.
+
+        It also takes over the aliases of `alias_id`, so aliases never form a chain.
+        """
         source, target = self.hashes[alias_id], self.hashes[user_id]
         if self.get(alias_id):
             await self.remove(alias_id)

@@ -1,4 +1,4 @@
-"""An environment's profile segments, compiled a block at a time and kept in memory until a plan changes."""
+"""Compiles an environment's profile segments in blocks, and caches them until a segment's rules change."""
 
 import threading
 from collections import defaultdict
@@ -25,7 +25,7 @@ from trimtab_edge.rules.steps import Steps
 
 # Blocks follow slots, so an edit leaves most of them as they were.
 _BLOCK_SLOTS = 32
-# Python's compiler cannot be interrupted, so a plan that passes these by itself is parsed but not compiled.
+# Python's compiler cannot be interrupted, so a segment that exceeds these by itself is parsed but not compiled.
 _BLOCK_CONDITIONS = 200
 _BLOCK_BYTES = 64 * limits.KIB
 _UNITS_TO_COMPILE = 100
@@ -47,7 +47,7 @@ class User:
 
 
 class _Block:
-    """Each plan is an item whose value is its bit, so that the edge's own compiler evaluates them all at once."""
+    """Compiles each segment version as an item whose value is its bit, so the edge's compiler evaluates all at once."""
 
     def __init__(self, plans: Sequence[Plan], texts: dict[str, str]) -> None:
         self.fields = ProfileFields()
@@ -92,7 +92,7 @@ def _holds(condition: Condition, attributes: Attributes, now: float) -> Steps[bo
 
 
 class SegmentProgram:
-    """Call `compile` until it gives True, before anything else."""
+    """An environment's compiled profile segments. Before any other use, call `compile` until it returns True."""
 
     def __init__(self, revision: int | None, cohorts: Sequence[Cohort]) -> None:
         self.revision = revision
@@ -114,7 +114,10 @@ class SegmentProgram:
                 self._missing.append(block_plans)
 
     async def compile(self, tx: Transaction, budget: WorkBudget) -> bool:
-        """Compiles at least one more block, and tells whether all are done. `tx` must see this program's plans."""
+        """Compiles at least one more block, and returns whether all are done.
+
+        `tx` must see the same segment versions.
+        """
         for plans in [plans for plans in self._missing if plans not in self._blocks]:
             block = _shared_blocks.get(plans) or _Block(plans, await segments.rules_of(tx, plans))
             with _lock:
@@ -145,12 +148,12 @@ class SegmentProgram:
         return cost
 
     def classify(self, users: Sequence[User], now: float) -> Steps[None]:
-        """Sets the users' bits. Each block goes through all of them while it is in the processor's cache."""
+        """Sets the users' bits. Each block runs for all users in turn, while it is in the processor's cache."""
         for block in self._blocks.values():
             yield from block.add_bits(users, now)
 
     def is_moving(self, bits: int) -> bool:
-        """Whether some cohort's next plan disagrees with its live one."""
+        """Whether, for these bits, some segment's next version disagrees with its live version."""
         return any((bits >> live ^ bits >> new) & 1 for live, new in self._pairs)
 
     def _include(self, plans: tuple[Plan, ...], block: _Block) -> None:
@@ -168,7 +171,7 @@ _programs: LRUCache[str, SegmentProgram] = LRUCache(_CACHED_BYTES, lambda progra
 
 
 async def program_of(tx: Transaction, env_id: str, budget: WorkBudget) -> SegmentProgram:
-    """For the plans that the transaction sees. It may not be compiled yet."""
+    """Returns the program for the segment versions that the transaction sees. It may not be compiled yet."""
     revision = await segments.plans_revision(tx, env_id)
     with _lock:
         program = _programs.get(env_id)

@@ -1,4 +1,4 @@
-"""Event names. Totals are kept for good, so an environment may have only so many names."""
+"""Lists, limits and deletes event names. Event totals never expire, so the number of names must be limited."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _NAMES_AT_ONCE = 50
 
 @dataclass
 class Admission:
-    """Decides, within one transaction, which of some names may be stored."""
+    """Decides, within one transaction, which event names may be stored."""
 
     # Whether each known name is being deleted.
     _deleting: dict[str, bool]
@@ -55,12 +55,12 @@ class Admission:
 
 
 async def listed(work: Work, env: Environment, window: Window) -> tuple[Page[EventName], set[str]]:
-    """Gives the names that segments use too."""
+    """Also returns the names that segments use."""
     return await event_names.page(work.tx, window, by="name", env=env.short_id), await _used_by_segments(work, env)
 
 
 async def delete(work: Work, env: Environment, name: str) -> None:
-    """Frees the name's place at once. Events and totals that are too many for now are deleted in the background."""
+    """The name stops counting towards the limit at once. Large numbers of events are deleted in the background."""
     row = lookup.found(await event_names.find(work.tx, env=env.short_id, name=name), "event name", name)
     if name in await _used_by_segments(work, env):
         raise InUse(f"A segment uses the event {name!r}. Take it out of the segment's rules before you delete it.")
@@ -71,7 +71,7 @@ async def delete(work: Work, env: Environment, name: str) -> None:
 
 
 async def purge_some(env: Environment, work: Work) -> bool:
-    """Deletes some events and totals of deleted names. Tells whether there was anything to do."""
+    """Deletes some events and totals of deleted names. Returns whether there was anything to do."""
     rows = await event_names.all(work.tx, DELETING, env=env.short_id, limit=_NAMES_AT_ONCE)
     await _purge(work, rows)
     return bool(rows)

@@ -1,4 +1,4 @@
-"""Some of an environment's profiles, open for change. Saving them brings their segments up to date."""
+"""Loads a batch of profiles, changes them, and recomputes their segments when they are saved."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import inf
@@ -26,9 +26,9 @@ _UNITS_PER_ALIAS = 8
 
 
 class ProfileBatch:
-    """Each method changes all that it means to, or raises and changes nothing.
+    """Each method either makes its whole change, or raises and changes nothing.
 
-    An id that is an alias stands for its user, except where a method says otherwise.
+    An alias is resolved to its user, except where a method says otherwise.
     """
 
     def __init__(self, work: Work, env: Environment, aliases: AliasMap, stored: Iterable[Profile]) -> None:
@@ -50,9 +50,10 @@ class ProfileBatch:
     async def open_some(
         cls, work: Work, env: Environment, changes: Sequence[Sequence[str]], budget: WorkBudget, each_profile: int = 0
     ) -> tuple["ProfileBatch", int]:
-        """Takes the ids that each change names, and opens for as many changes as the budget allows, one at least.
+        """Takes the user ids of each change, and loads profiles for as many changes as the budget allows (at least
+        one).
 
-        `each_profile` is work that the caller will have with every profile. Gives the number of changes too.
+        `each_profile` is the work that the caller will do for each profile. Also returns the number of changes covered.
         """
         aliases = await AliasMap.open(work, env, (user_id for ids in changes for user_id in ids))
         needed = [dict.fromkeys(user for user_id in ids for user in aliases.hashes_for(user_id)) for ids in changes]
@@ -75,14 +76,14 @@ class ProfileBatch:
         return self._own_profile(self.aliases.resolve(user_id))
 
     def is_identified(self, user_id: str) -> bool:
-        """Whether the id is known to be an account's. For an alias: whether it was before its merge."""
+        """Whether the id is known to belong to an account. For an alias: whether it did before its merge."""
         if alias := self.aliases.get(user_id):
             return alias.identified
         profile = self._own_profile(user_id)
         return profile.identified if profile else self._is_login_id(user_id)
 
     def identify(self, user_id: str) -> bool:
-        """Marks the user's profile, if there is one, as an account's. Tells whether that changed anything."""
+        """Marks the user's profile, if there is one, as identified. Returns whether that changed anything."""
         profile = self.get(user_id)
         if profile is None or profile.identified or profile.user_id.startswith(ANONYMOUS_PREFIX):
             return False
@@ -93,7 +94,10 @@ class ProfileBatch:
     def put(
         self, user_id: str, properties: Mapping[str, Any], path: str = "properties", *, checked: bool = False
     ) -> Profile:
-        """Replaces the properties. A null is left out. Where each has been `checked`, only their size still is."""
+        """Replaces the properties, and omits nulls.
+
+        If they are already `checked`, only their total size is checked here.
+        """
         kept = {name: value for name, value in properties.items() if value is not None}
         if checked:
             encoded = json.encode(kept)
@@ -113,7 +117,7 @@ class ProfileBatch:
         return self.put(user_id, {**(profile.properties if profile else {}), **properties}, path, checked=checked)
 
     def track(self, user_id: str, name: str, properties: Raw, at: float | None, event_id: str | None = None) -> None:
-        """Takes an event that has been checked."""
+        """Records an event that has already been validated."""
         # A device's clock may be ahead, and would keep its user "active" until that day came.
         at = self._work.latest if at is None else min(at, self._work.latest)
         profile = self._touch(user_id)
@@ -148,7 +152,7 @@ class ProfileBatch:
         return True
 
     async def delete(self, user_id: str) -> bool:
-        """Erases the profile, events and aliases of a user, by the user's own id. False is as for `alias`."""
+        """Erases a user's profile, events and aliases, by the user's own id. False means the same as for `alias`."""
         if profile := self._own_profile(user_id):
             await self._save_events()
             if not await events.forget(self._work.tx, profile.env, profile.hash, self.budget):
@@ -158,7 +162,10 @@ class ProfileBatch:
         return True
 
     async def save(self, classifying: WorkBudget | None = None) -> None:
-        """The segments of profiles that do not fit in the budget are worked out in the background."""
+        """Stores the profiles.
+
+        If the budget runs out, the remaining profiles' segments are computed in the background.
+        """
         work, env = self._work, self._env
         await self._save_events()
         program = await program_of(work.tx, env.id, WorkBudget(inf))

@@ -1,4 +1,4 @@
-"""The fields that a profile segment may name, and the attributes that they stand for."""
+"""Maps the fields of a profile segment's conditions to attributes for the evaluator."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ _EVENT_FIELD = re.compile(r"events\.(.+)\.(count|first_at|last_at)", re.DOTALL)
 
 @dataclass
 class ProfileFields:
-    """Names attributes for `segment_trees.translate`, and notes which event figures they need."""
+    """Names attributes for `segment_trees.translate`, and records which event counts and times they need."""
 
     # The longest window allowed, in days. None where the rules were checked when they were saved.
     retention_days: int | None = None

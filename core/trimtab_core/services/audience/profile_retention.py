@@ -1,4 +1,4 @@
-"""Removing the profiles that only events have made, once they have been quiet for as long as the operator chose."""
+"""Deletes the profiles that only events created, once they have been inactive for the configured time."""
 
 from trimtab_core.services.audience.profile_batch import ProfileBatch
 from trimtab_core.services.base.unit_of_work import Work
@@ -13,7 +13,7 @@ _UNITS_PER_USER = 150
 
 
 def is_expired(work: Work, profile: Profile) -> bool:
-    """Says nothing about aliases. An event can carry an old timestamp, so the profile's own age counts too."""
+    """Does not check aliases. An event can carry an old timestamp, so the profile's own age counts too."""
     days = work.options.event_profile_retention_days
     if days is None or profile.properties or profile.identified or profile.last_seen_at is None:
         return False
@@ -21,7 +21,7 @@ def is_expired(work: Work, profile: Profile) -> bool:
 
 
 async def remove_some(env: Environment, user_ids: list[str], work: Work) -> list[str]:
-    """Checks each user again, since an event may have arrived. Gives those that it did not get to."""
+    """Checks each user again, because an event may have arrived. Returns the users that it has not processed yet."""
     if not await projects.environments.find(work.tx, id=env.id):
         return []
     changes = [[user_id] for user_id in user_ids]

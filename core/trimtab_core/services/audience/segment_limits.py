@@ -11,7 +11,7 @@ from trimtab_edge.errors import Invalid
 
 
 async def check_totals(work: Work, project_id: str, saved: Iterable[Segment], deleted: Iterable[Segment] = ()) -> None:
-    """A project that an older release let past a limit may keep what it has, but not add to it."""
+    """A project that exceeded a limit under an older release may keep what it has, but not add to it."""
     plans = await segments.newest_plans(work.tx, project_id)
     conditions_before, size_before = _totals(plans)
     for segment in deleted:

@@ -1,4 +1,7 @@
-"""Working out profiles' masks. A write to one user and a sweep over all of them both come through here."""
+"""Decides which profile segments a user is in, for both single writes and sweeps.
+
+The result is the profile's mask, which has one bit for each version of each segment.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -34,7 +37,7 @@ class _Count(NamedTuple):
 
 @dataclass
 class Subject:
-    """A profile, with what segments ask about it."""
+    """A profile, with the attributes that segments test."""
 
     profile: Profile
     attributes: dict[str, Any]
@@ -48,7 +51,10 @@ class Subject:
 
 
 class MembershipEvaluator:
-    """`subjects`, then `count` for each of `queries`, then `evaluate` only read. `record` writes the result."""
+    """Computes masks.
+
+    Call `subjects`, `count` for each of `queries`, and `evaluate`, which only read. Then `record`.
+    """
 
     def __init__(self, env: Environment, program: SegmentProgram, now: float) -> None:
         self._env, self.program, self._now = env, program, now
@@ -111,13 +117,13 @@ class MembershipEvaluator:
             count.into[count.attribute] = answer
 
     def evaluate(self, subjects: Sequence[Subject]) -> Steps[dict[int, int]]:
-        """Gives the bits of each user's mask, by the user's hash."""
+        """Returns the bits of each user's mask, by the user's hash."""
         users = [User(subject.attributes, subject.value_cost > _UNINTERRUPTED_UNITS) for subject in subjects]
         yield from self.program.classify(users, self._now)
         return {subject.profile.hash: user.bits for subject, user in zip(subjects, users, strict=True)}
 
     async def record(self, work: Work, results: Iterable[tuple[Profile | Membership, int]]) -> None:
-        """Gives each profile its new bits, keeps the counts, and tells edges what concerns them."""
+        """Sets each profile's new bits, updates the member counts, and records the changes that edges need."""
         moves = []
         for profile, bits in results:
             if bits != (old := bits_of(profile.mask)):

@@ -1,7 +1,7 @@
-"""Starting and finishing the computation of segments over all of an environment's profiles.
+"""Starts and finishes recomputing segments for all of an environment's profiles.
 
-New rules get a spare bit of every mask. Edges and counts go on using the old bit until a sweep has filled
-the new one, so nobody ever sees half a segment.
+A new version of a segment's rules gets an unused bit (a slot) in every profile's mask. Edges and member counts use the
+old bit until a sweep has filled in the new one, so nobody sees a partly computed segment.
 """
 
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ _UNITS_PER_PROFILE = 30
 
 
 def plan_for(segment: Segment) -> tuple[Plan, PlanRules]:
-    """The plan has no slot yet."""
+    """Returns a new version of the segment's rules. It has no slot yet."""
     text = as_json(segment.rules)
     # A quote inside a JSON string is escaped, so these find only the keys.
     conditions = text.count('"op":') + text.count('"operator":')
@@ -36,7 +36,7 @@ def plan_for(segment: Segment) -> tuple[Plan, PlanRules]:
 
 
 async def recompute(work: Work, environments: Iterable[Environment], changed: Iterable[Segment]) -> None:
-    """Asks for a sweep. Where there are only a few profiles, it is over before the write commits."""
+    """Requests a sweep. An environment with only a few profiles is swept before the write commits."""
     plans: dict[str, Plan] = {}
     for segment in changed:
         plans[segment.id], rules = plan_for(segment)
@@ -53,7 +53,7 @@ async def recompute(work: Work, environments: Iterable[Environment], changed: It
 
 
 async def complete(work: Work, env: Environment, chosen: Clause) -> None:
-    """Lets edges and counts use the chosen cohorts' new rules, which every profile has been classified by."""
+    """Switches edges and counts to the chosen segments' new rules, once those are computed for every profile."""
     sent = among("segment_id", (await work.head(env)).segment_ids)
     if await cohorts.find(work.tx, chosen, sent, segments.CHANGING, env_id=env.id):
         moving = await profiles.masks_where(work.tx, env.short_id, profiles.MOVING, MOST_MEMBERS_IN_DELTA + 1)

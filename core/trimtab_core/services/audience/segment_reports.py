@@ -1,4 +1,4 @@
-"""How segments stand: their sizes, their users among the items, and when they were last computed."""
+"""Reports each segment's member counts, the items that use it, and when it was last computed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from trimtab_edge import limits
 
 @dataclass
 class SegmentReport:
-    """Only of the environments and keys that the caller may see."""
+    """Covers only the environments and keys that the caller may see."""
 
     segment: Segment
     # One more than an answer lists, if there are that many.
@@ -30,14 +30,14 @@ class SegmentReport:
 
     @property
     def evaluated_at(self) -> float | None:
-        """When the environment that is furthest behind finished, so that it moves only once all have."""
+        """When the slowest environment finished, so the time advances only once all environments have."""
         if self.segment.source == "context":
             return self.segment.evaluated_at
         return min((cohort.evaluated_at or 0 for cohort in self.cohorts), default=0) or None
 
 
 async def listed(work: Work, project: Project, window: Window) -> Page[SegmentReport]:
-    """System segments come first, because they were made first."""
+    """System segments come first, because they were created first."""
     beside = report_bytes(len(await lookup.visible_environments(work, project)))
     page = await segments.page(work.tx, window, more_bytes=beside, project_id=project.id)
     return Page(await report(work, project, page.rows), page.last)

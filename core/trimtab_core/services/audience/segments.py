@@ -1,4 +1,4 @@
-"""Segments: making, editing and deleting them."""
+"""Creates, edits and deletes segments."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -119,7 +119,7 @@ def check_count(count: int) -> None:
 
 
 async def reached_environments(work: Work, project: Project) -> list[Environment]:
-    """A segment may steer any key in any environment, so only a caller who reaches them all may change one."""
+    """A segment can affect any key in any environment, so only a caller with access to all of them may change one."""
     work.caller.require_every_key()
     return await lookup.every_environment(work, project.id)
 
@@ -127,7 +127,7 @@ async def reached_environments(work: Work, project: Project) -> list[Environment
 async def save(
     work: Work, environments: Sequence[Environment], edits: Sequence[tuple[Segment | None, Segment]]
 ) -> None:
-    """Writes checked segments, each given with what it was before."""
+    """Writes validated segments. Each is paired with its previous version."""
     for old, new in edits:
         if old is not None and old.source != new.source:
             await require_unused(work, old, "change its source")

@@ -1,4 +1,4 @@
-"""The background jobs that time drives: sweeping segments, and removing what has expired."""
+"""Schedules the periodic background jobs: segment sweeps, and the deletion of expired data."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -24,7 +24,7 @@ class SweepScheduler:
         core.listeners.append(self._on_commit)
 
     async def run_sweeps(self) -> None:
-        """Organisations take short turns, and so do the environments of each, so a large one holds up no other."""
+        """Organisations and their environments take short turns, so that a large one does not delay the others."""
         core, turns = self._core, RoundRobin()
         running: dict[Path, AsyncIterator[None]] = {}
         look_seconds, look_at = min(_LOOK_SECONDS, core.options.segment_interval), 0.0

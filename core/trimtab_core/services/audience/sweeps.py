@@ -1,7 +1,7 @@
-"""Going through an environment's profiles in the background, to work out their segments and remove expired ones.
+"""Sweeps an environment's profiles in the background, to recompute their segments and delete expired ones.
 
-Profiles are read and classified without the write lock. A short write then stores what has changed, unless an
-app has changed the profile meanwhile. Progress is in the database, and survives a restart.
+Profiles are read and classified without the write lock. A short write then stores what has changed, unless an app has
+changed the profile meanwhile. Progress is stored in the database, and survives a restart.
 """
 
 import asyncio
@@ -61,7 +61,7 @@ class ProfileWalk:
         self._program: SegmentProgram | None = None
 
     async def sweep(self) -> AsyncIterator[None]:
-        """Begins a sweep of every profile, or goes on with the one that was under way."""
+        """Starts a sweep of every profile, or resumes the one that was running."""
         await self._write(self._begin)
         saved_at = 0
         async for batches in self._walk(only_stale=False):
@@ -72,7 +72,7 @@ class ProfileWalk:
         await self._write(self._finish, may_be_long=True)
 
     async def refresh_stale(self) -> AsyncIterator[None]:
-        """Classifies the profiles whose writes left that for later."""
+        """Computes the segments of the profiles that a write marked as stale."""
         async for _ in self._walk(only_stale=True):
             yield
 
@@ -91,7 +91,7 @@ class ProfileWalk:
                 yield batches
 
     async def _process(self, batch: _Batch) -> AsyncIterator[None]:
-        """Moves the cursor on, unless the plans have changed meanwhile."""
+        """Advances the cursor, unless the segments' rules have changed meanwhile."""
         classifier = batch.classifier
         for number, query in enumerate(classifier.queries(batch.subjects)):
             if number:
@@ -132,13 +132,13 @@ class ProfileWalk:
         )
 
     async def _store(self, classifier: MembershipEvaluator, changed: dict[int, tuple[str, int]], work: Work) -> bool:
-        """Takes the revision that was classified, and its bits. False if the plans are no longer the same."""
+        """`changed` has each profile's revision and new bits. Returns False if the segments' rules have changed."""
         if await segments.plans_revision(work.tx, self._env.id) != classifier.program.revision:
             return False
         results = []
         for row in await profiles.memberships.all(work.tx, among("hash", changed), env=self._env.short_id):
             revision, bits = changed[row.hash]
-            # A later write has classified the profile itself, or has left it stale. Then older bits beat none.
+            # A later write has classified the profile or left it stale. If stale, these bits are the best so far.
             if row.revision == revision or row.stale:
                 row.stale = row.revision != revision
                 results.append((row, bits))
@@ -186,7 +186,7 @@ async def _correct_dates(ahead: list[Profile], work: Work) -> None:
 
 
 def _take_turn(steps: Steps[T]) -> T | None:
-    """Runs the steps for one turn, and gives their result if they end."""
+    """Runs the steps for one turn, and returns their result if they end."""
     ends = perf_counter() + _TURN_SECONDS
     try:
         while next(steps) is None and perf_counter() < ends:

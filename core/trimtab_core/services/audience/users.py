@@ -1,4 +1,4 @@
-"""Profiles as admins see and change them. An admin's write does not count as the user being seen."""
+"""Reads, changes, imports and deletes profiles for admins. These writes do not set `last_seen_at`."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -116,7 +116,7 @@ async def remove_alias(work: Work, env: Environment, user_id: str, alias_id: str
 
 
 async def import_many(work: Work, env: Environment, body: UserImport) -> Imported:
-    """Merges into the profiles that exist. One bad row refuses them all."""
+    """Merges the rows into existing profiles. One invalid row rejects the whole import."""
     created, classifying = 0, WorkBudget(_UNITS_TO_CLASSIFY)
     for rows in _in_runs(body.users):
         while rows:
@@ -135,7 +135,7 @@ async def import_many(work: Work, env: Environment, body: UserImport) -> Importe
 
 
 def _in_runs(users: Iterable[ImportedUser]) -> Iterator[list[tuple[int, ImportedUser]]]:
-    """Numbers the rows, and takes so few at once that they fit in memory when they are decoded."""
+    """Numbers the rows, and yields them in batches that fit in memory when decoded."""
     rows, size = [], 0
     for n, user in enumerate(users):
         rows.append((n, user))
@@ -155,7 +155,7 @@ async def _totals(work: Work, profile: Profile, window: Window) -> Page[Total]:
 
 
 async def _open_by_own_id(work: Work, env: Environment, user_id: str) -> ProfileBatch:
-    """An alias is not found, so that a script that clears out old anonymous ids cannot erase an account."""
+    """Treats an alias as not found, so that a script that deletes old anonymous ids cannot erase an account."""
     profile_batch = await ProfileBatch.open(work, env, [user_id])
     if alias := profile_batch.aliases.get(user_id):
         raise NotFound(f"{user_id!r} is an alias of the user {alias.user_id!r}. Use that id.", aliasOf=alias.user_id)

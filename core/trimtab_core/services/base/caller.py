@@ -1,4 +1,4 @@
-"""Who is calling, and how far they may reach."""
+"""The authenticated caller, and the checks of its scopes, environments and key prefixes."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

@@ -1,8 +1,8 @@
-"""Calling a function in a child process, within limits on CPU time and memory.
+"""Calls a function in a child process, with limits on CPU time and memory.
 
-It is for library calls whose cost a user's input decides: validating against a JSON Schema, compiling a pattern,
-splitting a large body. They hold the GIL, so a thread would not keep them from stalling the core, and nothing
-can stop them halfway. A call blocks its thread, so make it from work that runs off the event loop.
+Use it for library calls whose cost depends on user input: validating against a JSON Schema, compiling a pattern, or
+splitting a large body. They hold the GIL and cannot be interrupted, so even on a thread they would stall the core. A
+call blocks its thread, so make it only from work that runs off the event loop.
 """
 
 import atexit
@@ -77,7 +77,7 @@ _idle: deque[_Child] = deque()
 def timed_call(
     function: Callable[..., T], *arguments: Any, seconds: float, memory: int = _DEFAULT_MEMORY
 ) -> tuple[T, float]:
-    """Gives the result, and the CPU time that it took. A busy machine does not use up CPU time."""
+    """Returns the result, and the CPU time that it took. CPU time does not depend on how busy the machine is."""
     child = _idle_child() or _Child()
     try:
         reply = child.ask((function, arguments, seconds, memory))
@@ -112,7 +112,7 @@ def _close_idle_children() -> None:
 
 
 def serve() -> None:
-    """The child's side. It ends when the core does, since its input then ends."""
+    """The child's main loop. It ends when the core exits, because its input then closes."""
     os.nice(5)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(EOFError):
@@ -137,7 +137,7 @@ def _answer(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: f
 
 
 def _resident_bytes() -> int:
-    """On Linux a child inherits its parent's peak, so only the current size tells."""
+    """Returns the current memory use. The peak would mislead, because on Linux a child inherits its parent's peak."""
     try:
         return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
     except OSError:

@@ -1,4 +1,4 @@
-"""Keeping track of the features that each environment uses, and refusing what a connected edge could not load."""
+"""Tracks the rule features that each environment uses, and rejects changes that a connected edge could not load."""
 
 from collections.abc import Iterable, Mapping, Sequence, Set
 
@@ -27,9 +27,9 @@ Edit = tuple[Entry | None, Entry | None]
 async def check_items(
     work: Work, env_id: str, env_key: str, edits: Iterable[Edit], unsaved: Mapping[str, Segment] | None = None
 ) -> None:
-    """Refuses rules that begin to be served, if an edge could not load them or the segments that they name.
+    """Rejects newly served rules if an edge could not load them, or the segments that they use.
 
-    Rules that stay as they were pass, so an outdated edge blocks no other work. `unsaved` segments are a dry run's.
+    Unchanged rules pass, so an outdated edge does not block other work. `unsaved` holds the segments of a dry run.
     """
     if not work.edges(env_id):
         return
@@ -52,7 +52,7 @@ async def check_items(
 async def check_segments(
     work: Work, env_id: str, env_key: str, edits: Sequence[tuple[Segment | None, Segment]]
 ) -> None:
-    """Refuses new conditions for the segments that an environment's rules name, if an edge could not load them."""
+    """Rejects new conditions for the segments that an environment's rules name, if an edge could not load them."""
     edited = [new for old, new in edits if old and not same(old.for_edges.condition, new.for_edges.condition)]
     needs = {new.id: names for new in edited if (names := features.of_segment(new.for_edges))}
     if needs:
@@ -61,7 +61,7 @@ async def check_segments(
 
 
 async def record_items(tx: Transaction, change: Change, served: Mapping[str, model.Item | None]) -> None:
-    """Takes note of items, by id, as edges are about to get them."""
+    """Records the features of items, given by id, that edges are about to receive."""
     uses = {item_id: features.of_item(item) if item else set() for item_id, item in served.items()}
     await _record(tx, change, uses)
     running = [item for item in served.values() if item is None or not (item.halted or item.archived)]
@@ -90,7 +90,10 @@ async def _record(tx: Transaction, change: Change, uses: Mapping[str, Set[str]])
 
 
 def _as_written(entry: Entry | None) -> model.Item | None:
-    """With its saved rules, even while those wait for a segment. Nobody could be refused when that wait ends."""
+    """Returns the item with its saved rules, even while they wait for a segment.
+
+    It is too late to reject them later.
+    """
     if entry is not None and entry.state.held is not None:
         entry = Entry(entry.item, replace(entry.state, held=None))
     return entry.for_edges if entry else None

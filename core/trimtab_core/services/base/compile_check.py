@@ -1,4 +1,4 @@
-"""Proving that edges can load items, by compiling them as an edge would. A failure here undoes the write."""
+"""Checks that edges can load items, by compiling them as an edge would. A failure rolls the write back."""
 
 from collections.abc import Iterator, Sequence
 
@@ -24,7 +24,7 @@ _SECONDS, _MEMORY = 20, 384 * limits.MIB
 
 
 class CompileCheck:
-    """For one write. Its environments mostly get the same items, and each is compiled once."""
+    """Checks the items of one write. Environments often get identical items, and each is compiled only once."""
 
     def __init__(self, work: Work) -> None:
         self._work = work

@@ -26,7 +26,7 @@ class Core:
     clock: Callable[[], float]
     monotonic: Callable[[], float]
     steady: SteadyClock
-    # Each is told of every commit, in the order of the commits.
+    # Each is called after every commit, in the order of the commits.
     listeners: list[Callable[[Effects], None]] = field(default_factory=list)
     connected_edges: ConnectedEdges | None = None
 
@@ -59,7 +59,7 @@ class Core:
     async def write(
         self, caller: Caller, *, patient: bool = False, urgent: bool = False, interruptible: bool = False
     ) -> AsyncIterator[Work]:
-        """The change, its history, audit and outbox rows commit together or not at all."""
+        """The change, its history, its audit row and its webhook deliveries commit together or not at all."""
         async with self.database.write(caller.party, patient=patient, urgent=urgent, interruptible=interruptible) as tx:
             work = Work(tx, caller, *self.steady.read(), self.vault, self.options, connected_edges=self.connected_edges)
             yield work

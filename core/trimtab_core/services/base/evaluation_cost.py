@@ -1,6 +1,7 @@
-"""How much work it is to evaluate rules for a user, counted before doing it.
+"""Estimates the work of evaluating rules for a user, before evaluating them.
 
-A step is about one test of one short value. The count is an upper bound, since it ignores short-circuiting.
+The unit is a step: about one test of one short value. The estimate is an upper bound, because it ignores
+short-circuiting.
 """
 
 from collections import Counter
@@ -27,7 +28,7 @@ _BYTES_PER_STEP = 8
 
 @dataclass
 class Cost:
-    """Of some rules, whoever the user is."""
+    """The part of some rules' cost that does not depend on the user."""
 
     parts: int = 0
     # For each attribute: how often it is read, and the total size of the patterns that test it.
@@ -36,7 +37,7 @@ class Cost:
 
     @classmethod
     def of(cls, rules: Iterable[Rule], used: Segments, *, per_mention: bool) -> "Cost":
-        """Compiled rules test a segment once. Explained rules test it `per_mention`."""
+        """Compiled rules test each segment once. Explanations test it at every mention, which `per_mention` selects."""
         cost, mentions = cls(), Counter[str]()
         for rule in rules:
             cost.parts += 1
@@ -61,7 +62,7 @@ class Cost:
         return steps
 
     def _add(self, condition: dict[str, Any] | None, times: int) -> Counter[str]:
-        """Gives how often the condition names each segment."""
+        """Returns how often the condition names each segment."""
         mentions, pending = Counter[str](), [condition] if condition else []
         while pending:
             raw = pending.pop()

@@ -1,4 +1,4 @@
-"""Idempotency-Key: the first answer is kept, encrypted, in the same transaction as its effect."""
+"""Implements Idempotency-Key: the first response is stored, encrypted, in the same transaction as its change."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Finding what a path names. Another organisation's resource is simply not found."""
+"""Looks up the project or environment that a request names. Another organisation's resource is not found."""
 
 from typing import TypeVar
 
@@ -31,7 +31,7 @@ async def environment(work: Work, reference: str) -> Environment:
 
 
 async def implied_environment(work: Work, reference: str | None) -> Environment:
-    """The one named, else the token's default, else the only one that it covers."""
+    """Returns the named environment, or else the token's default, or else the only one that the token can access."""
     if reference := reference or work.caller.default_env_id:
         return await environment(work, reference)
     within = work.caller.reach.clauses("id", None)
@@ -46,7 +46,7 @@ async def visible_environments(work: Work, of: Project) -> list[Environment]:
 
 
 async def every_environment(work: Work, project_id: str) -> list[Environment]:
-    """For a change that reaches them all, which only a caller who covers them all may make."""
+    """Returns all of a project's environments, for a change to all of them. The caller must have access to each."""
     environments = await projects.environments_of(work.tx, project_id)
     work.caller.require_every_env(environments)
     return environments

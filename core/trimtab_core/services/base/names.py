@@ -1,4 +1,4 @@
-"""Telling when two names look the same, so that a list never shows two rows that nobody can tell apart.
+"""Detects names that look the same, so that a list never shows two rows that nobody can tell apart.
 
 Letter case is a visible difference, so `Beta` and `beta` are two names. A name is stored as it was given.
 """

@@ -1,4 +1,4 @@
-"""The last step of every write: what it changed becomes one step for each environment's edges."""
+"""The last stage of every write: turns its changes into one update for each environment's edges."""
 
 from trimtab_core.services.base import compatibility, pattern_limits
 from trimtab_core.services.base.compile_check import CompileCheck
@@ -13,14 +13,14 @@ from trimtab_edge.errors import TooLarge
 from trimtab_edge.wire.payloads import Rules
 from trimtab_edge.wire.segment_members import Members, MembersPacker
 
-# Deltas are sealed on the event loop. What one write changes past this goes to edges as snapshots, built off it.
+# Deltas are signed on the event loop. If a write changes more than this, edges get snapshots, which a thread builds.
 _MOST_BYTES_IN_DELTAS = 4 * limits.MIB
 # Leaves stamps free between two states, for the states of edges that can load only part of them.
 _STAMP_STEP = 100
 
 
 async def publish(work: Work) -> None:
-    """Runs inside the transaction. Edges hear of it only after the commit."""
+    """Runs inside the transaction. The updates are sent to edges only after the commit."""
     changes, work.changes = work.changes, {}
     prover, room = CompileCheck(work), _MOST_BYTES_IN_DELTAS
     for change in changes.values():
@@ -39,7 +39,7 @@ async def publish(work: Work) -> None:
 
 
 def check_size(env_key: str, before: int, after: int) -> None:
-    """An environment that is past the limit already takes any write that does not make it larger."""
+    """An environment that already exceeds the limit accepts any write that does not make it larger."""
     if after > max(limits.ENVIRONMENT_BYTES, before):
         raise TooLarge(
             f"The rules and values of {env_key} would pass the limit of "
@@ -75,7 +75,7 @@ async def _rules(tx: Transaction, change: Change) -> Rules:
 
 
 async def _members(tx: Transaction, change: Change) -> Members | None:
-    """A segment that rules have begun to use brings its members with it, in the same step."""
+    """If rules have started to use a segment, the same update includes that segment's members."""
     head = change.head
     sent_before = set(head.segment_ids)
     if change.segments:

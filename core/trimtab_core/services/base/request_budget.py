@@ -1,4 +1,4 @@
-"""What one request has used so far, of the limits that hold for a request as a whole."""
+"""Tracks how much of the per-request limits one request has used."""
 
 from dataclasses import dataclass, field
 

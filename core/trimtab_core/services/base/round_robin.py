@@ -1,4 +1,4 @@
-"""Taking turns at every level: organisations, then the environments of each, then the keys of each."""
+"""Round-robin scheduling on three levels: organisations, their environments, and those environments' keys."""
 
 Path = tuple[str, ...]
 

@@ -1,4 +1,4 @@
-"""Scopes, and the roles that stand for sets of them."""
+"""The scopes, and the set of scopes that each role has."""
 
 from collections.abc import Iterable
 from itertools import product

@@ -24,7 +24,7 @@ from trimtab_edge.wire.messages import Report
 MOST_MEMBERS_IN_DELTA = 100_000
 
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
-# Takes the ids of an organisation and an environment. Gives the last report of each connected edge that covers it.
+# Takes the ids of an organisation and an environment. Returns the last report of each connected edge that covers it.
 ConnectedEdges = Callable[[str, str], list[Report]]
 # An environment's id and an item's.
 StateId = tuple[str, str]
@@ -33,7 +33,7 @@ StateId = tuple[str, str]
 @dataclass(frozen=True)
 class Options:
     event_retention_days: int = 90
-    # None keeps them for good.
+    # None means that they never expire.
     event_profile_retention_days: int | None = None
     segment_interval: float = 900
     allow_private_webhooks: bool = False
@@ -48,7 +48,7 @@ class Input(Struct, rename="camel", forbid_unknown_fields=True):
 
 @dataclass
 class Change:
-    """What edges have yet to be told about one environment."""
+    """The changes to one environment that have not been published to edges yet."""
 
     env: Environment
     head: Head
@@ -71,7 +71,7 @@ class Change:
 
 @dataclass
 class Effects:
-    """What the rest of the core must hear of once the work has committed."""
+    """What the rest of the core must be notified of after the commit."""
 
     publications: list[Publication] = field(default_factory=list)
     # Environments that were deleted.
@@ -108,7 +108,7 @@ class Work:
         return self.connected_edges(self.caller.org_id, env_id) if self.connected_edges else []
 
     def was_halted_meanwhile(self, state: State) -> bool:
-        """If so the halt stays, as it would have if this write had come first."""
+        """Whether a halt overtook this write. If so the halt stays, as it would if this write had run first."""
         return (state.env_id, state.item_id) in self.later_halts
 
     def expect(self, *revisions: str | None) -> None:
@@ -127,7 +127,7 @@ class Work:
         return self.changes[env.id]
 
     async def send_notices(self) -> None:
-        """Moves the notices to the webhooks' outbox. A long write does so as it goes, to let go of their values."""
+        """Queues the webhook events for delivery. A long write calls this as it goes, to free their memory."""
         notices, self.notices = self.notices, []
         self.effects.deliveries |= await enqueue(self.tx, self.caller.org_id, notices, self.latest)
 
@@ -162,5 +162,5 @@ class Work:
 
 
 def picked(row: Struct, *names: str) -> dict[str, Any]:
-    """Some fields of a row under their camelCase names, for an audit row or a webhook. Never a secret's."""
+    """Returns some fields of a row under camelCase names, for an audit row or a webhook. Never pass a secret field."""
     return {name[0] + name.title().replace("_", "")[1:]: getattr(row, name) for name in names}

@@ -1,4 +1,4 @@
-"""The core's one secret, its signing key, and the keys derived from it for data at rest."""
+"""Encrypts stored secrets, with keys derived from the core's signing key."""
 
 import hmac
 import os
@@ -19,7 +19,7 @@ class Vault:
         self._cipher, self._fingerprint_key = AESGCM(derived[:32]), derived[32:]
 
     def seal(self, plain: bytes, owner: str) -> bytes:
-        """Bound to its owner, so that it cannot be copied to another's row."""
+        """Encrypts a value and binds it to its owner, so that it cannot be copied to another row."""
         nonce = os.urandom(_NONCE_BYTES)
         return nonce + self._cipher.encrypt(nonce, plain, owner.encode())
 

@@ -1,1 +1,1 @@
-"""Noticing jumps of the wall clock, and correcting the dates that they affected."""
+"""Detects jumps of the wall clock, and corrects the dates that they affected."""

@@ -1,1 +1,1 @@
-"""A project as one document: exporting it, planning the way to it, and applying that plan."""
+"""Config as code: exports a project as one document, plans the changes that a document needs, and applies them."""

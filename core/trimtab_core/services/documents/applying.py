@@ -1,4 +1,4 @@
-"""Carrying out a plan: one transaction, one audit row, and one step for each environment's edges."""
+"""Applies a plan, with one transaction, one audit row, and one update for each environment's edges."""
 
 from collections.abc import Iterator
 
@@ -29,7 +29,7 @@ async def apply(work: Work, project: Project, plan: Plan) -> None:
     await items.count_items(work, project.id, sum(item.before is None for item in plan.items))
     for some in batches(plan.items, lambda item: len(item.before or b"") + len(item.after)):
         await _describe(work, [(item.old, item.new) for item in some])
-    # An environment beyond the caller's reach gets only the states of new items, which it leaves out.
+    # An environment that the caller cannot access gets only the states of new items, and does not serve them.
     every = await environments_of(work.tx, project.id)
     for env in every:
         await _apply_states(work, env, plan)

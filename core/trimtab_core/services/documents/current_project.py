@@ -1,4 +1,4 @@
-"""What a project holds now, as far as the caller may see it. Items and their states are read one at a time."""
+"""Reads the parts of a project that the caller may see, for planning. Items and states are read one at a time."""
 
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class CurrentProject:
         return await items.items.get(self.tx, id=name.id)
 
     async def states_of(self, item: Item) -> AsyncIterator[tuple[str, State]]:
-        """Each with its environment's key, in the order of the environments."""
+        """Returns an item's states, each with its environment's key, in the order of the environments."""
         for run in self.runs:
             ids = sorted(env.id for env in run)
             states = await items.states.lazily(self.tx, among("env_id", ids), item_id=item.id, order="env_id")

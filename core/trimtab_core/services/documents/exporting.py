@@ -1,4 +1,4 @@
-"""A project as a document that, applied, changes nothing."""
+"""Exports a project as a document. Applying that document to the project changes nothing."""
 
 from hashlib import sha256
 from typing import Any, NamedTuple, TypeVar, cast
@@ -30,7 +30,7 @@ class Export(NamedTuple):
 
 
 class _Encoder:
-    """Encodes an export's parts as they are read, and holds them to the limit."""
+    """Encodes an export's parts as they are read, and enforces the size limit."""
 
     def __init__(self) -> None:
         self.digest = sha256()
@@ -84,9 +84,9 @@ def _state(state: State, names: dict[str, str]) -> StateDocument:
 async def _item(
     item: Item, held: CurrentProject, names: dict[str, str], encoder: _Encoder, *, is_partly_served: bool
 ) -> ItemDocument:
-    """An item that some environment leaves out names each environment that serves it.
+    """If some environment does not serve the item, the document lists each environment that does.
 
-    So no other environment gets it from the document, wherever the document is applied.
+    That way no other environment gets the item, wherever the document is applied.
     """
     usual = StateDocument(served=False) if is_partly_served else None
     differing: dict[str, Any] = {}

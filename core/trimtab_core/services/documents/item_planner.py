@@ -1,4 +1,4 @@
-"""A document's items against a project's."""
+"""Compares a document's items with a project's, and adds the differences to the plan."""
 
 from collections.abc import AsyncIterator, Iterable, Mapping
 from functools import partial
@@ -33,7 +33,7 @@ _SPELLED = {name: name for name in RESTORED} | {"default_value": "defaultValue"}
 
 
 def place_of(item: ItemName | ItemDocument) -> tuple[bool, str]:
-    """Configs and flags share their keys, and modules are named apart."""
+    """Returns the item's unique name. Configs and flags share one namespace, and modules have their own."""
     return item.kind == "module", item.key
 
 
@@ -83,7 +83,7 @@ class ItemPlanner:
                 self._plan.states[env_key][item.id] = shared.setdefault(packed, packed)
 
     async def review_absent(self, *, deleted: bool) -> None:
-        """Tells the warnings about the items that the document lacks."""
+        """Passes the items that the document lacks to the warnings."""
         for name in self._unmentioned.values() if deleted or self.warnings.may_find_renames else ():
             item = await self._held.item(name)
             splitter = Splitter(item)
@@ -95,7 +95,10 @@ class ItemPlanner:
             self.warnings.absent(splitter)
 
     async def prune(self) -> None:
-        """A module cannot go, so it returns to its default."""
+        """Plans to delete the items that the document lacks.
+
+        A module cannot be deleted, so it returns to its default.
+        """
         for name in list(self._unmentioned.values()):
             if name.kind == "module":
                 await self.want(untouched_module(name.key), "")
@@ -109,7 +112,10 @@ class ItemPlanner:
             self._plan.add_step(item.kind, item.key, item_summary(item) | {"environments": last.shown}, None)
 
     async def _require_reach(self, old: Item | None, wanted: ItemDocument) -> None:
-        """For an item that is new or newly described. It comes before the checks, which may be costly."""
+        """Checks access to an item that is new or whose shared fields change.
+
+        This runs before the costly validation.
+        """
         if self._work.caller.reach.env_ids is None:
             return
         if old is not None:
@@ -118,7 +124,7 @@ class ItemPlanner:
             await lookup.every_environment(self._work, self._project.id)
 
     async def _states_of(self, item: Item) -> AsyncIterator[tuple[str, State]]:
-        """As they will be once the new environments have been copied."""
+        """Returns the item's states as they will be after new environments have been copied."""
         async for env_key, state in self._held.states_of(item):
             yield env_key, state
         if new := [env.key for env in self._plan.environments]:
@@ -136,7 +142,7 @@ class ItemPlanner:
         }
 
     def _described(self, old: Item | None, wanted: ItemDocument, path: str) -> Item:
-        """The item as it will be, but for its states."""
+        """Returns the item as it will be, without its states."""
         now, shared = self._work.now, _fields_of(wanted, ("description", "json_schema", "server_only"))
         shared["description"] = wanted.description or ""
         if wanted.kind == "module":
@@ -201,7 +207,7 @@ class ItemPlanner:
         self.warnings.created(item, served)
 
     def _plan_state(self, old: Entry, item: Item, env_key: str, wanted: Fields) -> Fields:
-        """Gives the fields to change."""
+        """Returns the fields to change."""
         state = old.state
         # A first value counts as a change even when it is null, which is what the state held without one.
         first = {"default_value"} if wanted["served"] and not state.served else set()
@@ -227,7 +233,7 @@ class ItemPlanner:
         return self._shown({name: value for name, value in fields.items() if name not in hidden})
 
     def _shown(self, fields: Fields) -> dict[str, Any]:
-        """As a document spells them."""
+        """Returns the fields in the document's format."""
         named = {"rules": self._segments.by_name(fields["rules"])} if "rules" in fields else {}
         return {_SPELLED[name]: value for name, value in (fields | named).items()}
 

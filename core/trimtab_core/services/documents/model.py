@@ -1,4 +1,4 @@
-"""The project document, format 1."""
+"""The types of the project document, format 1."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal
@@ -51,7 +51,7 @@ class Document(Input, kw_only=True):
 
 
 def respelled(rules: Sequence[Rule], spell: Callable[[str], str]) -> list[Rule]:
-    """Valid rules, with each segment's id turned into its name, or the other way."""
+    """Converts the segment references in valid rules from ids to names, or from names to ids."""
 
     def condition(raw: dict[str, Any]) -> dict[str, Any]:
         if "field" in raw:

@@ -1,4 +1,4 @@
-"""A plan: what applying a document would do, both for people to read and for `applying` to carry out."""
+"""A plan: the changes that applying a document would make. People read it, and `applying` executes it."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ class Step(Struct, omit_defaults=True):
 
 
 class PlannedItem(NamedTuple):
-    """An item as it was and as it will be, both kept as JSON. A new item was None."""
+    """An item before and after the apply, both as JSON. `before` is None for a new item."""
 
     id: str
     before: bytes | None
@@ -70,7 +70,7 @@ def unpacked_fields(packed: bytes) -> Fields:
 
 @dataclass
 class Plan:
-    """It keeps values as JSON, since decoded they could take 25 times the memory."""
+    """Holds values as JSON, because decoded they could take 25 times the memory."""
 
     # Without their values. `shown` has each step as it is shown.
     steps: list[Step] = field(default_factory=list)
@@ -90,7 +90,7 @@ class Plan:
     _shown_bytes: Counter[bool] = field(default_factory=Counter)
 
     def add_step(self, kind: Subject, key: str, before: Shown, after: Shown, environment: str | None = None) -> bool:
-        """An update keeps only the fields that differ. If none does, it adds nothing and gives False."""
+        """An update keeps only the fields that differ. If none does, it adds nothing and returns False."""
         action: Action = "create" if before is None else "delete" if after is None else "update"
         if before is not None and after is not None:
             names = [name for name in after if not same(before[name], after[name])]
@@ -113,7 +113,7 @@ class Plan:
 
     @property
     def fingerprint(self) -> str:
-        """Equal for equal plans, so that a caller can apply exactly the one that they read."""
+        """A hash of the plan, with which a caller can apply exactly the plan that they reviewed."""
         digest = self._digest.copy()
         digest.update(b"]" if self.steps else b"[]")
         return str(digest.hexdigest()[:32])

@@ -1,4 +1,4 @@
-"""For a dry run: whether applying a plan would be refused, because a connected edge could not load the result."""
+"""Checks in a dry run whether the apply would be rejected because a connected edge could not load the result."""
 
 from collections.abc import AsyncIterator
 

@@ -1,4 +1,4 @@
-"""The limits that applying a plan would meet. They are checked while it is made, so a refusal comes early."""
+"""Checks the limits on an apply while its plan is built, so that an oversized one is rejected early."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ class PlanLimits:
         self._growth: Counter[str] = Counter()
 
     def expect(self, states: int) -> None:
-        """Refuses a plan that is sure to write this many more states."""
+        """Rejects a plan that is sure to write this many more states."""
         if self._states + states > limits.STATES_PER_WRITE:
             raise Invalid(
                 f"This apply would pass the limit of {limits.STATES_PER_WRITE:,} item states for one write. "

@@ -32,7 +32,7 @@ class PlanWarning(Struct, omit_defaults=True):
 
 
 class Splitter:
-    """What tells whether an item that has a rollout or variants was renamed. It keeps no value or condition."""
+    """The data that detects whether an item with a rollout or variants was renamed. It holds no value or condition."""
 
     def __init__(self, item: Item) -> None:
         self.key = item.key

@@ -1,4 +1,4 @@
-"""Comparing a document with a project. It checks everything and writes nothing."""
+"""Builds a plan by comparing a document with a project. It validates everything and writes nothing."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 
 async def plan(work: Work, project: Project, document: Document, *, prune: bool, keep_halt: bool = False) -> Plan:
-    """It refuses all that applying the plan would, and what it can tell from counts alone it refuses first."""
+    """Rejects everything that applying the plan would reject. Checks that need only counts run first."""
     items.check_item_count(len(document.items) - len(MODULES))
     segments.check_count(len(document.segments))
     made, held = Plan(), await CurrentProject.read(work, project)
@@ -29,7 +29,7 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
     sources = _plan_environments(work, made, held, document)
     for new in made.environments:
         plan_limits.count(states=len(held.items), size=held.sizes[sources[new.key].key])
-    # Environments beyond the caller's reach get a state for each new item too.
+    # Environments that the caller cannot access get a state for each new item too.
     unreached = len(await environments_of(work.tx, project.id)) - len(held.environments)
     plan_limits.expect(max(len(document.items) - len(held.items), 0) * (len(sources) + unreached))
 
@@ -62,7 +62,7 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
 
 
 def _plan_environments(work: Work, made: Plan, held: CurrentProject, document: Document) -> dict[str, Environment]:
-    """Gives, for each key, the environment whose states it starts from: itself, or the one that it copies."""
+    """Returns, for each key, the environment whose states it starts from: itself, or the one that it copies."""
     sources = {env.key: env for env in held.environments}
     for path, new in _each_once(document.environments or [], "environments", lambda env: env.key):
         if new.key not in sources:

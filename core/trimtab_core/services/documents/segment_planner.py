@@ -1,4 +1,4 @@
-"""A document's segments against a project's, and the way between their names and their ids."""
+"""Compares a document's segments with a project's, and converts between segment names and ids."""
 
 from collections.abc import Sequence
 
@@ -48,7 +48,10 @@ class SegmentPlanner:
             self._new[path] = wanted
 
     def prune(self) -> None:
-        """A segment that a rule of the document uses stays, and so do all if the caller could not delete them."""
+        """Keeps the segments that the document's rules use.
+
+        If the caller may not delete segments, it keeps them all.
+        """
         if "segments:delete" not in self._work.caller.scopes or self._work.caller.reach != Reach():
             return
         for segment in map(self._held.segments.__getitem__, self._unmentioned.values()):
@@ -57,7 +60,7 @@ class SegmentPlanner:
                 self._plan.add_step("segment", segment.name, summary(segment), None)
 
     async def check_uses(self) -> None:
-        """Refuses to change the source of a segment in use, or to delete one that a proposal still needs."""
+        """Rejects to change the source of a segment in use, or to delete one that a proposal still needs."""
         work, plan = self._work, self._plan
         for old, new in plan.segments:
             if old is not None and old.source != new.source:
@@ -69,10 +72,10 @@ class SegmentPlanner:
                     await segments.require_unused(work, segment, "delete it")
 
     def check_new_names(self) -> None:
-        """Refuses a new name that looks like another which the project will have.
+        """Rejects a new name that looks like another which the project will have.
 
-        An export may hold look-alikes from before they were refused, and must still apply to an empty project.
-        It writes `description` for every segment, so two new segments that both have that field are let through.
+        An export may hold look-alikes from before they were refused, and must still apply to an empty project. It
+        writes `description` for every segment, so two new segments that both have that field are let through.
         """
         gone = {segment.name for segment in self._plan.doomed_segments} | {new.name for new in self._new.values()}
         taken = {names.appearance(name): name for name in self.ids if name not in gone}
@@ -85,7 +88,7 @@ class SegmentPlanner:
                 raise names.collision(f"{path}name: the project would also have a segment", new.name, other)
 
     def by_id(self, rules: Sequence[Rule]) -> list[Rule]:
-        """A document's checked rules as they are stored. Their segments now count as used."""
+        """Converts a document's validated rules to their stored form, and marks their segments as used."""
         stored = respelled(rules, self.ids.__getitem__)
         self._used |= segment_ids(stored)
         return stored

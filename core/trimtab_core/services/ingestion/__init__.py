@@ -1,1 +1,1 @@
-"""Storing the events and profile writes that apps send through an edge."""
+"""Stores the events and profile writes that apps send through an edge."""

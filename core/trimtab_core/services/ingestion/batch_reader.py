@@ -1,4 +1,4 @@
-"""Decoding and checking the profile writes and events that an app sends."""
+"""Decodes and validates the profile writes and events that an app sends."""
 
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ class NewProperties(NamedTuple):
 
 
 class Login(NamedTuple):
-    """A session has shown that this id is an account's."""
+    """Marks a user as identified, because a session has shown that the id belongs to an account."""
 
     distinct_id: str
 
@@ -46,7 +46,7 @@ def ids_in(write: Write) -> list[str]:
 
 
 def check_length(raw: bytes | Raw) -> None:
-    """Refuses, without decoding it, an operation that would take long to decode and could never be stored."""
+    """Rejects, without decoding it, an operation that would take long to decode and could never be stored."""
     if len(raw) > limits.CLIENT_BODY_BYTES:
         raise Invalid(f"The operation is larger than the limit of {limits.in_words(limits.CLIENT_BODY_BYTES)}.")
     if len(raw) > _MOST_VALUES and len(raw) - len(bytes(raw).translate(None, b"[{,")) > _MOST_VALUES:

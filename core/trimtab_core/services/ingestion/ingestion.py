@@ -1,4 +1,4 @@
-"""Apps' profile writes and events, committed in short groups that give way to admins' writes."""
+"""Commits apps' profile writes and events in short group transactions. Admin writes have priority."""
 
 import asyncio
 from collections import Counter
@@ -30,7 +30,7 @@ class Ingestion:
             raise error
 
     async def store_batch(self, client: Client, body: bytes) -> tuple[int, dict[int, TrimtabError]]:
-        """Gives the number of operations, and the error of each one that was rejected, by its place in the batch."""
+        """Returns the number of operations, and the error of each one that was rejected, by its place in the batch."""
         job = await self._store(Job(client, self._session(client), body))
         for row in job.rejections(self._core.clock()):
             self.rejected_operations[client.env.id, row.key_id, row.type, row.code] += row.total
@@ -69,7 +69,7 @@ class Ingestion:
             return None
 
     async def _split(self) -> None:
-        """Finding the operations of a large batch is a turn of its own, and needs no write lock."""
+        """Splits a large batch into operations. This takes a turn of its own, and needs no write lock."""
         group = self._queue.take()
         try:
             await asyncio.to_thread(group[0].split)

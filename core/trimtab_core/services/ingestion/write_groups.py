@@ -1,4 +1,4 @@
-"""Storing a group of apps' writes in one transaction, as far as a budget of work allows."""
+"""Stores a group of apps' writes in one transaction, until the work budget runs out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ class GroupStore:
         self._classifying = WorkBudget(_UNITS_PER_STAGE + 2 * MOST_UNITS_IN_A_WRITE)
 
     async def store(self, jobs: Sequence[Job]) -> list[Job]:
-        """Gives the jobs that had some of the commit's work. The first one always does."""
+        """Returns the jobs that this commit worked on, which always include the first."""
         by_env: dict[str, list[Job]] = {}
         for job in jobs:
             by_env.setdefault(job.client.env.id, []).append(job)
@@ -110,7 +110,7 @@ class _Applier:
     counted: set[str]
 
     async def apply(self, client: Client, write: Write) -> bool:
-        """False if the write has to go on in the next commit."""
+        """Returns False if the write must continue in the next commit."""
         profile_batch = self.profile_batch
         match write:
             case NewProperties():
@@ -148,7 +148,10 @@ class _Applier:
         return True
 
     def _may_delete_an_account(self, client: Client, alias_id: str, user_id: str) -> bool:
-        """For a client key, only if the merge discards a property's value, such as an email."""
+        """Whether a merge could destroy an account.
+
+        For a client key: only if it discards a property, such as an email.
+        """
         source, target = self.profile_batch.get(alias_id), self.profile_batch.get(user_id)
         if source is None or source.user_id != alias_id or alias_id.startswith(ANONYMOUS_PREFIX):
             return False

@@ -1,4 +1,4 @@
-"""One forwarded request's writes, on their way through as many commits as they need."""
+"""A job: the writes of one forwarded request, which may need several commits."""
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ _UNITS_PER_OPERATION = 70
 _UNITS_PER_ALIAS = 250
 _SPLIT_BYTES_PER_UNIT = 200
 _MESSAGE_CHARS = 300
-# Where a job's Login stands. The app did not send it, so it is never reported as rejected.
+# The position of a job's Login. The app did not send it, so it is never reported as rejected.
 NO_PLACE = -1
 
 
@@ -40,7 +40,7 @@ class Job:
     operations: int = 0
     # Whether a commit has stored some of it. From then on it must not be refused.
     begun: bool = False
-    # These go by the operation's place in the batch.
+    # These are keyed by the operation's position in the batch.
     ready: deque[tuple[int, Write]] = field(default_factory=deque)
     rejected: dict[int, TrimtabError] = field(default_factory=dict)
     _unread: deque[tuple[int, Raw]] = field(default_factory=deque)
@@ -78,7 +78,7 @@ class Job:
         self.operations = len(self._unread)
 
     def read_some(self, budget: WorkBudget) -> None:
-        """Makes writes ready until the budget is spent. Those that were ready before count against it too."""
+        """Decodes writes until the budget is spent. Writes that were decoded earlier count against it too."""
         if self.body is not None:
             budget.spend(len(self.body) / _SPLIT_BYTES_PER_UNIT)
             self.split()
@@ -103,7 +103,7 @@ class Job:
         self.ready.clear()
 
     def rejections(self, now: float) -> list[Rejections]:
-        """For admins to see, since a batch gets 200 even if some of its operations are rejected."""
+        """Returns the rejections to show to admins, because a batch gets 200 even if some operations are rejected."""
         if self.only:
             return []
         errors = [(self._types.get(place, "unknown"), error) for place, error in self.rejected.items()]

@@ -25,7 +25,7 @@ class _Waiter:
 
 
 class WriteQueue:
-    """A job is refused only while none of it has been stored."""
+    """Rejects a job only while none of it has been stored."""
 
     def __init__(self) -> None:
         self._pool: FairPool[Job] = FairPool(limits.QUEUED_OPERATIONS)
@@ -48,7 +48,7 @@ class WriteQueue:
         await waiter.done
 
     async def next_job(self) -> Job:
-        """Waits for work, and gives the job whose turn it is. The job stays in the queue."""
+        """Waits for work, and returns the job whose turn it is. The job stays in the queue."""
         while not self._turns:
             self._arrived.clear()
             await self._arrived.wait()
@@ -78,7 +78,7 @@ class WriteQueue:
         return group
 
     def settle(self, group: list[Job], served: list[Job], failure: Exception | None = None) -> None:
-        """Answers the jobs that have ended. The keys that were served go behind those that arrived meanwhile."""
+        """Completes the jobs that have ended. The keys that were served move behind those that arrived meanwhile."""
         self._taken.clear()
         for job in served:
             self._turns.move_to_end(self._waiters[job].tenant)
@@ -89,7 +89,7 @@ class WriteQueue:
                 self._expire(job)
 
     def _make_room(self, asking: Tenant) -> None:
-        """Refuses the newest jobs of the tenant that has most."""
+        """Rejects the newest jobs of the tenant that has the most queued."""
         while self._pool.overfull:
             newest = next(reversed(self._pool.largest(asking)))
             if newest.begun or newest in self._taken or len(self._lines[self._waiters[newest].tenant]) == 1:

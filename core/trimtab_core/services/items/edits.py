@@ -1,4 +1,4 @@
-"""An edit of one item in one environment. It is saved, or for a gated token it becomes a proposal."""
+"""Saves an edit of one item in one environment, or creates a proposal if the token requires approval."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,7 @@ from trimtab_edge.errors import ApprovalNotSupported
 async def submit(
     work: Work, env: Environment, entry: Entry, state: State, action: str, shared: Mapping[str, Any] | None = None
 ) -> Entry | Proposal:
-    """`state` has been checked. Those of the `shared` fields that differ change with it, for all environments."""
+    """`state` must be validated already. The `shared` fields that differ are changed too, for all environments."""
     item = entry.item
     shared = {name: value for name, value in (shared or {}).items() if value != getattr(item, name)}
     if work.caller.requires_approval:

@@ -1,4 +1,4 @@
-"""Items as a project has them: creating, describing and deleting, which concern all of its environments."""
+"""Creates items, changes their shared fields, and deletes them. These changes concern all environments."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -47,7 +47,10 @@ def item_summary(item: Item) -> dict[str, Any]:
 
 
 class LastStates:
-    """A deleted item's state in each environment, for the audit log. Past a limit, only the environment is named."""
+    """A deleted item's state in each environment, for the audit log.
+
+    Above a size limit, it names only the environment.
+    """
 
     def __init__(self) -> None:
         self.shown: dict[str, Any] = {}
@@ -82,9 +85,9 @@ async def find(work: Work, project_id: str, kind: Kind, key: str) -> Item | None
 
 
 async def get(work: Work, project_id: str, kind: Kind, reference: str) -> Item:
-    """By key, or by id or short id where no item has that key.
+    """Finds an item by key, or else by id or short id.
 
-    An id outside the caller's keyPrefixes is answered as an id that does not exist is.
+    An id outside the caller's keyPrefixes gets the same error as an id that does not exist.
     """
     keyed = await items.items.all(work.tx, project_id=project_id, key=reference)
     item = next((item for item in keyed if item.kind == kind), None)
@@ -97,7 +100,7 @@ async def get(work: Work, project_id: str, kind: Kind, reference: str) -> Item:
 
 
 async def environments_to_change(work: Work, project_id: str, item_ids: Sequence[str]) -> list[Environment]:
-    """All of the project's, for a change to what they share. The caller must cover those that have served the items."""
+    """Returns all of the project's environments. The caller needs access to those that have ever served the items."""
     environments = await projects.environments_of(work.tx, project_id)
     if work.caller.reach.env_ids is not None:
         affected = await items.environments_that_served(work.tx, item_ids)

@@ -1,4 +1,4 @@
-"""A halt goes ahead of the writes that came before it. Those must then not end it."""
+"""Tracks the writes that a halt has overtaken, so that they do not end that halt."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Recording what becomes of proposals, and cancelling those that wait on something that is deleted."""
+"""Records the outcome of proposals, and cancels those whose item, segment or environment is deleted."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -40,7 +40,7 @@ async def pending(work: Work, *clauses: Clause, **equal: Any) -> list[ProposalHe
 
 
 async def cancel_all(work: Work, doomed: Iterable[ProposalHeading], reason: str) -> None:
-    """For a deletion, whose own audit row must follow."""
+    """Cancels proposals for a deletion. The deletion must write its own audit row afterwards."""
     for heading in doomed:
         proposal = await proposals.get(work.tx, id=heading.id)
         _notify(work, await decide(work, proposal, "cancelled"), "proposal.cancelled", reason=reason)
@@ -49,7 +49,7 @@ async def cancel_all(work: Work, doomed: Iterable[ProposalHeading], reason: str)
 
 
 async def cancel_orphans(core: Core) -> None:
-    """The first release left a proposal pending when its item was deleted."""
+    """Cancels proposals whose item no longer exists. The first release left those pending."""
     async with core.database.read() as tx:
         orphans = await proposals.all(tx, with_status("pending", core.steady.earliest()), ITEM_IS_GONE)
     for org_id in {orphan.org_id for orphan in orphans}:

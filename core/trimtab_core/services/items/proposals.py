@@ -1,4 +1,4 @@
-"""Approvals: a gated token proposes, and somebody else applies or cancels."""
+"""Proposals: a token that requires approval proposes a change, and somebody else applies or cancels it."""
 
 from typing import Any
 

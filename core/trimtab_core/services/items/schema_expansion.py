@@ -22,7 +22,7 @@ _MAPS = ("dependentSchemas", "dependencies")
 
 
 def expanded_size(schema: Any) -> int:
-    """The most for any value or part of one. It stops counting just past the limit."""
+    """Returns the most subschemas that apply to any value or part of one. It stops counting just above the limit."""
     nodes = list(_objects(schema))
     named = {f"#{node[word]}": node for node in nodes for word in _ANCHORS if type(node.get(word)) is str}
     named |= {node["$id"]: node for node in nodes if type(node.get("$id")) is str}

@@ -1,4 +1,4 @@
-"""The calls into the JSON Schema library. Each takes JSON, and gives the path and the text of a problem, or None."""
+"""The calls into the JSON Schema library. Each takes JSON, and returns the path and the text of a problem, or None."""
 
 from functools import lru_cache
 

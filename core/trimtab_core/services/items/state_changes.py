@@ -1,4 +1,4 @@
-"""Saving entries. Every change to an item's state, by any route, comes through `save`."""
+"""Saves item states. Every change to an item's state, from any route, goes through `save`."""
 
 from collections.abc import Mapping, Sequence
 from hashlib import sha256
@@ -27,14 +27,14 @@ NOT_SERVED: Mapping[str, Any] = {"served": False, "default_value": None, "rules"
 
 
 class Transition(NamedTuple):
-    """None before for a new item, and None after for a deleted one."""
+    """An entry before and after a change. `before` is None for a new item, and `after` for a deleted one."""
 
     before: Entry | None
     after: Entry | None
 
 
 def revised(state: State, now: float, **changes: Any) -> State:
-    """A write that passes a default value moves the version, so it is 0 only until the item is first served."""
+    """A write that passes a default value increments the version, so it is 0 only until the item is first served."""
     version = state.version + ("default_value" in changes and changes.get("served", state.served))
     return replace(state, version=version, updated_at=now, revision=new_revision(), **changes)
 
@@ -45,13 +45,13 @@ def state_summary(state: State) -> dict[str, Any]:
 
 
 def size_of(entry: Entry) -> int:
-    """What it counts towards the limit on its environment's size."""
+    """Returns how much the entry counts towards its environment's size limit."""
     item, state = entry
     return len(encode([item.key, state.default_value, state.rules])) if state.served else 0
 
 
 async def save(work: Work, env: Environment, action: str, transitions: Sequence[Transition]) -> list[Entry]:
-    """Writes the states, which have been checked, with their history, and notes what edges must hear."""
+    """Writes validated states and their history, and records the changes that edges need."""
     await compatibility.check_items(work, env.id, env.key, transitions)
     change = await work.change(env)
     settled = await _holding_back(work, env, transitions)
@@ -87,7 +87,7 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
 
 
 async def release_held(work: Work, env: Environment) -> None:
-    """Lets edges have the rules whose segments are now complete."""
+    """Publishes the rules that were waiting for segments, if those segments are now computed."""
     for ids in batches(await items.held_ids(work.tx, env.id), len):
         async for some, states in item_batches.with_ids(work.tx, env.id, ids):
             held = [Entry(item, states[item.id]) for item in some]
@@ -131,7 +131,7 @@ def _uses(entry: Entry) -> list[Use]:
 
 
 def _account(change: Change, entry: Entry | None, sign: int) -> None:
-    """Adds an entry to its environment's size and version hash, or takes it out."""
+    """Adds an entry to its environment's size and version hash, or subtracts it."""
     if entry is None or not entry.state.served:
         return
     item, state = entry

@@ -70,7 +70,7 @@ async def history(work: Work, entry: Entry, window: Window) -> Page[HistoryRow]:
 async def checked(
     work: Work, entry: Entry, changes: dict[str, Any], paths: Paths = PLAIN, *, restoring: bool = False
 ) -> State:
-    """The state that the changes would make, if it may be saved. A default makes the environment serve the item."""
+    """Validates the changes and returns the resulting state. Setting a default makes the environment serve the item."""
     if "default_value" not in changes and not entry.state.served:
         raise Invalid.at(paths.default, f"{entry.item.key} is not served in this environment yet, so it needs a value")
     state = state_changes.revised(entry.state, work.now, **changes, served=True)

@@ -1,4 +1,4 @@
-"""What must be true of an item and its state before either is saved."""
+"""Validates an item and its state before they are saved."""
 
 import re
 from collections.abc import Container, Sequence
@@ -17,7 +17,7 @@ _KEY = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}")
 
 
 class Paths(NamedTuple):
-    """What the request called the default and the rules, for errors to name."""
+    """The request's field names for the default and the rules, for use in error messages."""
 
     default: str = "defaultValue"
     rules: str = "rules"

@@ -1,4 +1,4 @@
-"""Environments."""
+"""Creates, copies, updates and deletes environments."""
 
 import re
 import secrets
@@ -44,7 +44,7 @@ async def listed(work: Work, project: Project, window: Window) -> Page[Environme
 
 
 async def heads_in_reach(work: Work) -> list[tuple[Environment, Head]]:
-    """Where each environment that the caller may see stands. The core itself sees every organisation's."""
+    """Returns the head of each environment that the caller may see. The system caller sees every organisation's."""
     own = {"org_id": work.caller.org_id} if work.caller.org_id else {}
     rows = await environments.all(work.tx, *work.caller.reach.clauses("id", None), order="short_id", limit=None, **own)
     return [(env, await work.head(env)) for env in rows]
@@ -58,7 +58,7 @@ async def create(work: Work, project: Project, new: NewEnvironment) -> Environme
 
 
 def check_new(new: NewEnvironment, siblings: list[Environment], prefix: str = "") -> Environment:
-    """Gives the environment to copy from."""
+    """Returns the environment to copy from."""
     if not _KEY.fullmatch(new.key):
         raise Invalid.at(f"{prefix}key", "a key has 1 to 64 letters, digits, dots, dashes and underscores")
     if any(env.key == new.key for env in siblings):

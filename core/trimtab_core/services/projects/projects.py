@@ -1,4 +1,4 @@
-"""Projects."""
+"""Creates, updates and deletes projects."""
 
 from typing import Any
 

@@ -1,1 +1,1 @@
-"""Setting up a new organisation, the demo project, and recovery on the core's machine."""
+"""Sets up a new organisation or the demo project, and recovers access from the core's machine."""

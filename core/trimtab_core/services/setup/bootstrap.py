@@ -1,4 +1,4 @@
-"""A new organisation with its first project and credentials, and the link that makes its first owner."""
+"""Creates an organisation with its first project and credentials, and the link that creates its first owner."""
 
 import hmac
 from dataclasses import dataclass, field
@@ -56,7 +56,7 @@ async def bootstrap_if_empty(core: Core, folder: DataFolder) -> bool:
 
 @dataclass(frozen=True)
 class Invitation:
-    """Lives in the core's memory only, for an hour, and works only while the organisation has no member."""
+    """The link for the first owner. It is held in memory for an hour, and works only while there is no team member."""
 
     org_id: str
     # On the monotonic clock.
@@ -72,7 +72,7 @@ async def invite_first_owner(core: Core) -> Invitation | None:
 
 
 async def accept(core: Core, invitation: Invitation | None, owner: FirstOwner) -> tuple[Member, str]:
-    """Gives the new owner, and the secret for their cookie."""
+    """Returns the new owner, and the secret for their cookie."""
     refusal = Unauthorized(
         "This link is used, expired or wrong. Log in, restart the core for a new link, or run `trimtab local member`."
     )

@@ -1,4 +1,4 @@
-"""`--demo`: a small project to look around in."""
+"""Loads the small example project for `--demo`."""
 
 from importlib import resources
 
@@ -21,7 +21,7 @@ _COUNTRIES = ("US", "DE", "GH", "BR", "IN", "JP", "GB")
 
 
 async def load(core: Core) -> bool:
-    """Fills the first project, unless it has ever held an item. Says whether it did."""
+    """Fills the first project, unless it has ever held an item. Returns whether it did."""
     async with core.write(Caller.system()) as work:
         for project in await projects.all(work.tx, order="short_id", limit=1):
             if project.item_count or await audit_log.find(work.tx, project_id=project.id, action="project.apply"):

@@ -1,4 +1,4 @@
-"""What an operator on the core's machine may do without a credential. None of it concerns the edges."""
+"""Recovers access for an operator on the core's machine, without a credential. Edges need no update for this."""
 
 from msgspec.structs import replace
 

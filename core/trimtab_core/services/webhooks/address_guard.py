@@ -1,4 +1,4 @@
-"""Which addresses a webhook may reach, so that it cannot be turned against the core's own network."""
+"""Blocks private addresses for webhooks, so that a webhook cannot be used to attack the core's own network."""
 
 import socket
 import string
@@ -29,7 +29,7 @@ def is_public(text: str) -> bool:
 
 
 def check_url(text: str, *, allow_private: bool) -> None:
-    """Refuses early what is plainly private. A name is judged at each delivery, by what it then resolves to."""
+    """Rejects a URL that is obviously private. A host name is checked at each delivery, when it is resolved."""
     try:
         url = URL(text)
         host = (url.raw_host or "").rstrip(".")
@@ -48,7 +48,7 @@ def check_url(text: str, *, allow_private: bool) -> None:
 
 
 def as_written(text: str) -> URL:
-    """The address to call. yarl would respell its path and query, which breaks an address that is signed."""
+    """Returns the URL to call, unchanged. yarl would normalise its path and query, which breaks a signed URL."""
     parts = urlsplit(text)
     target = f"{parts.path or '/'}?{parts.query}" if parts.query else parts.path
     return URL(f"{URL(text).origin()}{quote(target, safe=string.punctuation)}", encoded=True)

@@ -1,4 +1,4 @@
-"""Sending the outbox: at least once, signed as Standard Webhooks describes, with backoff."""
+"""Sends queued webhook deliveries: at least once, signed as Standard Webhooks describes, with backoff."""
 
 import asyncio
 import base64
@@ -104,7 +104,7 @@ class Dispatcher:
         return headers
 
     def _guarded_socket(self, resolved: aiohttp.AddrInfoType) -> socket.socket:
-        """Judges the very address that is about to be dialled, so no second answer from DNS can slip past."""
+        """Checks the exact address that is about to be connected to, so that DNS rebinding cannot bypass the check."""
         family, kind, protocol, _, (host, *_) = resolved
         if not self._core.options.allow_private_webhooks and not address_guard.is_public(host):
             raise OSError(errno.EACCES, f"The name leads to a private or loopback address. {address_guard.ADVICE}.")

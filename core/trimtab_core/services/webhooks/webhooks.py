@@ -1,4 +1,4 @@
-"""Webhooks. One hears of the whole organisation, so only a caller who reaches all of it may touch them."""
+"""Manages webhooks. A webhook gets the whole organisation's events, so the caller needs access to all of it."""
 
 import base64
 import secrets
@@ -52,7 +52,7 @@ async def get(work: Work, reference: str) -> Webhook:
 
 
 async def create(work: Work, new: NewWebhook) -> tuple[Webhook, str]:
-    """Gives the signing secret too, this once."""
+    """Returns the webhook and its signing secret. The secret cannot be read again."""
     work.caller.require_whole_org()
     if await webhooks.count(work.tx, org_id=work.caller.org_id) >= limits.WEBHOOKS_PER_ORG:
         raise Invalid(f"The organisation would pass the limit of {limits.WEBHOOKS_PER_ORG} webhooks.")

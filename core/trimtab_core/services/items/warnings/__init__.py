@@ -1,1 +1,1 @@
-"""Effects of a change that its author may not expect. No I/O, so that plans, commands and MCP all share it."""
+"""Warns about unexpected effects of a change, without I/O, so that plans, commands and MCP can all use it."""

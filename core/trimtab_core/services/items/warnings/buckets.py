@@ -71,7 +71,7 @@ def renamed(old: Item, new: Item, *, old_stays: bool) -> Iterator[Finding]:
 
 
 class Likeness:
-    """The features by which one item is taken for another under a new key."""
+    """The features that are compared to detect an item that was recreated under a new key."""
 
     def __init__(self, key: str, value_type: str, description: str, rules: Iterable[Rule]) -> None:
         self.key, self._type, self._description = key, value_type, description

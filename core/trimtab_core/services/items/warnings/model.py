@@ -1,4 +1,4 @@
-"""What a check finds."""
+"""The type that every warning check returns."""
 
 from typing import Literal, NamedTuple
 
