@@ -156,6 +156,6 @@ def test_explain_says_that_client_config_needs_a_session_for_a_profile_segment(p
     options = ["--core", served.url, "--token", served.admin_token, "--project", project.path.rpartition("/")[2]]
     member, other = (run("explain", "--user", user, "--env", "production", *options).stdout for user in ("u1", "u2"))
     assert "limit = 100" in member
-    assert "GET /client/config needs a session to give this value. Without one it gives 20" in member
+    assert "GET /client/config needs a session to return this value. Without one it returns 20" in member
     assert "session" not in other
     assert "an app with a client key does not get it" in other

@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from trimtab_core.api import openapi
 from trimtab_core.api.console import Console
 from trimtab_core.api.edge_routes import EdgeRoutes
-from trimtab_core.api.handler_context import Site
+from trimtab_core.api.handler_context import ServerContext
 from trimtab_core.api.request_pipeline import AdminApi
 from trimtab_core.api.routes import ROUTES
 from trimtab_core.services.base.caller import Caller
@@ -34,12 +34,12 @@ if TYPE_CHECKING:
 
 
 class CoreApp:
-    def __init__(self, site: Site, gate: EdgeRoutes, broker: "BrokerLink | None") -> None:
+    def __init__(self, site: ServerContext, edge_routes: EdgeRoutes, broker: "BrokerLink | None") -> None:
         self.site = site
         self.broker = broker
         self.draining = False
         self.operations = Operations(self._unready, self._status, self._metrics)
-        self._gate = gate
+        self._edge_routes = edge_routes
         self._admin = AdminApi(site, ROUTES)
         self._console = Console()
         self.traffic = RequestMetrics()
@@ -56,7 +56,7 @@ class CoreApp:
             await connection.share_loop()
             connection.identify(UNKNOWN)  # Until its credentials are checked. A proxy's connection has many callers.
             if request.path == STREAM_PATH:
-                stream = await self._gate.stream(request)
+                stream = await self._edge_routes.stream(request)
                 self.traffic.record(name, stream.status, 0)
                 return stream
             name, response = await self._route(request)
@@ -72,7 +72,7 @@ class CoreApp:
     async def _route(self, request: web.BaseRequest) -> tuple[str, web.Response]:
         path = request.path
         if path.startswith(FORWARD_PATH):
-            return "edge", await self._gate.forwarded(request)
+            return "edge", await self._edge_routes.forwarded(request)
         if request.method in ("GET", "HEAD"):
             if path in PROBES:
                 return "probe", self.operations.probe(path)
@@ -91,7 +91,7 @@ class CoreApp:
 
     async def _status(self) -> dict[str, Any]:
         async with self.site.core.read(Caller.system()) as work:
-            heads = await environments.heads_in_reach(work)
+            heads = await environments.visible_heads(work)
         health = self.broker.health if self.broker else None
         now = self.site.core.monotonic()
         return {
@@ -133,7 +133,7 @@ class CoreApp:
             "Operations that were dropped from batches",
             labels=["env", "key_id", "type", "code"],
         )
-        for labels, total in self._gate.ingestion.rejected_operations.items():
+        for labels, total in self._edge_routes.ingestion.rejected_operations.items():
             rejected.add_metric(labels, total)
         yield rejected
         if self.broker:

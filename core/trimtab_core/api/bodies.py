@@ -36,7 +36,7 @@ def decoded(route: Route, data: bytes) -> Any:
     try:
         rest, lists = child_processes.call(split, data, list(entry_types), seconds=_SPLIT_SECONDS, memory=_SPLIT_MEMORY)
     except child_processes.TooCostly:
-        raise TooLarge("The body's lists have too many entries to read. Send it in parts.") from None
+        raise TooLarge("The body's lists have too many entries. Split them over several requests.") from None
     body = _decoded(route, rest, model)
     for name, chunks in lists.items():
         entries = _Entries(route, name, entry_types[name], chunks)

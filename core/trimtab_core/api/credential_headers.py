@@ -50,7 +50,7 @@ def require_same_origin(request: web.BaseRequest) -> None:
     else:
         same = origin is None or origin.partition("://")[2] == request.host or origin == _console_address(request)[0]
     if not same:
-        raise Forbidden("A login works only from the core's own pages. From elsewhere, use a token.")
+        raise Forbidden("A login cookie works only from the core's own pages. From other sites, use an admin token.")
 
 
 def login_cookie(request: web.BaseRequest, secret: str | None) -> str:

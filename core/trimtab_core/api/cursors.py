@@ -33,7 +33,9 @@ def decode(listing: str, text: str) -> int | str:
             return position
     except (ValueError, msgspec.DecodeError):
         pass
-    raise CursorInvalid("This cursor is damaged, or belongs to another list. Start again without one.")
+    raise CursorInvalid(
+        "This cursor is damaged, or belongs to another list. Request the first page again, without a cursor."
+    )
 
 
 def _check(listing: str, row_id: str, value: str) -> str:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from aiohttp import web
 
 from trimtab_core.api.edge_socket import EdgeSocket
-from trimtab_core.api.handler_context import Site
+from trimtab_core.api.handler_context import ServerContext
 from trimtab_core.services.access import app_sessions, authentication
 from trimtab_core.services.access.app_sessions import Client
 from trimtab_core.services.ingestion.ingestion import Ingestion
@@ -36,7 +36,7 @@ _CLOSE_SECONDS = 1
 
 
 class EdgeRoutes:
-    def __init__(self, site: Site, ingestion: Ingestion, max_streams: int, dead: float) -> None:
+    def __init__(self, site: ServerContext, ingestion: Ingestion, max_streams: int, dead: float) -> None:
         self._site = site
         self.ingestion = ingestion
         self._dead = dead
@@ -48,7 +48,7 @@ class EdgeRoutes:
             timeout=_CLOSE_SECONDS, max_msg_size=limits.REPORT_BYTES, compress=False, autoping=False
         )
         if not socket.can_prepare(request):
-            raise Invalid("This is the edges' stream, and speaks WebSocket only.")
+            raise Invalid("This route is the stream for edges, and accepts only WebSocket connections.")
         with self._streams.taken(connection_of(request)):
             await socket.prepare(request)
             await self._serve(request, socket, token)
@@ -58,7 +58,7 @@ class EdgeRoutes:
         try:
             await self._site.hub.serve(token, EdgeSocket(socket, self._dead))
         except (LinkDown, ConnectionError) as fault:
-            log.info("An edge with the token %r has left: %s.", token.name, fault)
+            log.info("An edge with the token %r has disconnected: %s.", token.name, fault)
         finally:
             # An edge that has stopped reading would never complete the closing handshake.
             with suppress(TimeoutError, ConnectionError):
@@ -69,7 +69,7 @@ class EdgeRoutes:
     async def forwarded(self, request: web.BaseRequest) -> web.Response:
         token, route = await self._edge_token(request), _FORWARDED.get(request.path)
         if route is None or request.method != "POST":
-            raise NotFound("The core takes no such write from an edge.")
+            raise NotFound("The core does not accept this kind of write from an edge.")
         headers = request.headers
         try:
             client = await app_sessions.identify(

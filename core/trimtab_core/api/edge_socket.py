@@ -84,7 +84,7 @@ class EdgeSocket:
                 async with self._one_large_frame:
                     await self._send_unbroken(parts)
         except ConnectionError:
-            raise LinkDown("the link was closed") from None
+            raise LinkDown("the connection was closed") from None
 
     async def receive(self) -> Report:
         try:
@@ -100,7 +100,7 @@ class EdgeSocket:
             await asyncio.sleep(self._budget.delay())
             message = await self._socket.receive()
             if message.type not in (WSMsgType.BINARY, WSMsgType.PING, WSMsgType.PONG):
-                raise LinkDown("the link was closed")
+                raise LinkDown("the connection was closed")
             data: bytes = message.data
             if message.type is WSMsgType.PONG and self._window.take_pong(data):
                 continue

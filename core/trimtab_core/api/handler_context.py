@@ -35,7 +35,7 @@ class Paging(Struct):
 
 
 @dataclass(frozen=True)
-class Site:
+class ServerContext:
     """The objects and settings that all requests share."""
 
     core: Core
@@ -59,7 +59,7 @@ class Site:
 
 @dataclass
 class Call:
-    site: Site
+    site: ServerContext
     request: web.BaseRequest
     path: dict[str, str]
     kind: Kind
@@ -82,7 +82,7 @@ class Call:
     async def env(self) -> Environment:
         return await lookup.environment(self.work, self.path["envId"])
 
-    async def require_reach(self) -> None:
+    async def require_access(self) -> None:
         """Rejects a caller who cannot access the project or the environment in the path."""
         if "projectId" in self.path:
             await self.project()

@@ -51,7 +51,7 @@ class Inputs:
         return query if self.body is None else query | {"body": bodies.decoded(route, self.body)}
 
 
-def check_gate(caller: Caller, route: Route, query: Any) -> None:
+def check_approval(caller: Caller, route: Route, query: Any) -> None:
     if caller.requires_approval and route.writes(query) and not route.proposable:
         raise ApprovalNotSupported(
             "This token requires approval, so it can only propose a new default or new rules for one item."
@@ -137,7 +137,7 @@ async def _prepare(call: Call, route: Route, work: Work, inputs: Inputs) -> tupl
     call.work = work
     call.headers.clear()
     if inputs.is_large:
-        await call.require_reach()
+        await call.require_access()
     arguments = inputs.arguments(route)
     is_bulk = inputs.body is not None and bodies.is_bulk(inputs.body)
     identifying = arguments | {"body": sha256(inputs.body or b"").hexdigest()} if is_bulk else arguments

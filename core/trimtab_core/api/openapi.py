@@ -9,7 +9,7 @@ import msgspec
 
 from trimtab_core.api.credential_headers import COOKIE
 from trimtab_core.api.handler_context import Paging
-from trimtab_core.api.request_pipeline import VERSION_HEADER, VERSIONS, Waiting
+from trimtab_core.api.request_pipeline import VERSION_HEADER, VERSIONS, WaitQuery
 from trimtab_core.api.responses import Data, One
 from trimtab_core.api.routes import ROUTES
 from trimtab_core.api.routing import PUBLIC, Route
@@ -59,7 +59,7 @@ def _answers(route: Route) -> dict[int, Any]:
 def _parameters(route: Route) -> Iterator[Parameter]:
     yield from (Parameter(name, "path") for name in re.findall(r"\{(\w+)\}", route.path))
     writes = route.method != "GET" and route.scope != PUBLIC
-    for model in (route.models.get("query"), route.is_list and Paging, writes and Waiting):
+    for model in (route.models.get("query"), route.is_list and Paging, writes and WaitQuery):
         for field in msgspec.structs.fields(model) if model else ():
             # A parameter is absent, never null.
             given = next(iter(get_args(field.type))) if type(None) in get_args(field.type) else field.type

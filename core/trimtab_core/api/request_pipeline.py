@@ -10,7 +10,7 @@ from aiohttp import web
 from msgspec import Struct
 
 from trimtab_core.api import credential_headers, handler_runner
-from trimtab_core.api.handler_context import Call, Paging, Site
+from trimtab_core.api.handler_context import Call, Paging, ServerContext
 from trimtab_core.api.rate_limits import Allowance
 from trimtab_core.api.responses import Answer
 from trimtab_core.api.routing import ANY_CALLER, PUBLIC, Route, resolve
@@ -40,7 +40,7 @@ _FAILURES_A_MINUTE = 60
 _ALWAYS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
 
-class Waiting(Struct):
+class WaitQuery(Struct):
     wait: Literal["fleet"] | None = None
 
 
@@ -57,7 +57,7 @@ class _Exchange:
 
 
 class AdminApi:
-    def __init__(self, site: Site, routes: Sequence[Route]) -> None:
+    def __init__(self, site: ServerContext, routes: Sequence[Route]) -> None:
         self._site = site
         self._routes = routes
 
@@ -65,8 +65,8 @@ class AdminApi:
         """Returns the route's name, for metrics, and the response."""
         path, _, query = request.raw_path.encode(errors="replace").decode().partition("?")
         path = path.removeprefix("/v1") if path.startswith("/v1/admin/") else path
-        strangers = self._site.by_minute.allowance(self._site.address_of(request), _FAILURES_A_MINUTE)
-        exchange = _Exchange(request, path, dict(parse_qsl(query, keep_blank_values=True)), strangers)
+        failures = self._site.by_minute.allowance(self._site.address_of(request), _FAILURES_A_MINUTE)
+        exchange = _Exchange(request, path, dict(parse_qsl(query, keep_blank_values=True)), failures)
         try:
             answer = await self._answer(exchange)
             response = web.Response(status=answer.status, body=answer.body or None, headers=answer.headers)
@@ -93,11 +93,11 @@ class AdminApi:
         if caller is not None:
             _authorise(caller, route, path)
 
-        waiting = route.method != "GET" and convert(exchange.query, Waiting).wait
+        waiting = route.method != "GET" and convert(exchange.query, WaitQuery).wait
         exchange.query.pop("wait", None)
         query = convert(exchange.query, model, from_text=True) if (model := route.models.get("query")) else None
         if caller is not None:
-            handler_runner.check_gate(caller, route, query)
+            handler_runner.check_approval(caller, route, query)
         body = await read_body(request, route.body_bytes, site.timeouts.body) if "body" in route.models else None
         paging = convert(exchange.query, Paging, from_text=True) if route.is_list else Paging()
         call = Call(site, request, path, route.kind, paging, f"{exchange.path}?{exchange.query.get('env', '')}")
@@ -124,13 +124,15 @@ class AdminApi:
             exchange.allowance.take("Too many requests with bad credentials have come from this address.")
             raise Unauthorized(
                 "Send a valid admin token as Authorization: Bearer tt_adm_…, or log in. "
-                "What was sent is missing, unknown, expired or revoked."
+                "The credential is missing, unknown, expired or revoked."
             )
         limit = caller.rate_limit_per_minute or DEFAULT_RATE_LIMIT
         exchange.allowance = site.by_minute.allowance((caller.actor.id, route.family), limit)
         halt = await pending_writes.live_flag(site.core, caller, path["envId"], path["key"]) if route.halts else None
         try:
-            exchange.allowance.take(f"That is past the limit of {limit} requests a minute. Wait for Retry-After.")
+            exchange.allowance.take(
+                f"You have exceeded the limit of {limit} requests a minute. Retry after the time in Retry-After."
+            )
         except RateLimited:
             if halt is None:
                 raise
@@ -140,13 +142,13 @@ class AdminApi:
 def _pin_version(exchange: _Exchange) -> None:
     version = exchange.request.headers.get(VERSION_HEADER, VERSIONS[-1])
     if version not in VERSIONS:
-        raise Invalid(f"{VERSION_HEADER} is unknown. The known ones are {', '.join(VERSIONS)}.", known=VERSIONS)
+        raise Invalid(f"{VERSION_HEADER} is unknown. The known versions are {', '.join(VERSIONS)}.", known=VERSIONS)
     exchange.headers[VERSION_HEADER] = version
 
 
 def _authorise(caller: Caller, route: Route, path: dict[str, str]) -> None:
     if path.get("orgId", caller.org_id) != caller.org_id:
-        raise NotFound("There is no such organisation. GET /api/me tells you yours.")
+        raise NotFound("There is no such organisation. GET /api/me returns your orgId.")
     if route.scope != ANY_CALLER:
         caller.require(route.scope)
 

@@ -70,7 +70,7 @@ def as_json(reply: Struct) -> bytes:
     Already encoded list entries are copied one by one, so that no single call holds the GIL long.
     """
     lists: list[list[Raw]] = []
-    first, *rest = msgspec.json.encode(_hollowed(reply, lists)).split(_GAP)
+    first, *rest = msgspec.json.encode(_with_placeholders(reply, lists)).split(_GAP)
     written = BytesIO()
     written.write(first)
     for entries, following in zip(lists, rest, strict=True):
@@ -80,13 +80,13 @@ def as_json(reply: Struct) -> bytes:
     return written.getvalue()
 
 
-def _hollowed(value: Any, lists: list[list[Raw]]) -> Any:
+def _with_placeholders(value: Any, lists: list[list[Raw]]) -> Any:
     if type(value) is list and value and type(value[0]) is Raw:
         lists.append(value)
         return Raw(_GAP)
     if not isinstance(value, Struct):
         return value
-    fields = {name: _hollowed(getattr(value, name), lists) for name in value.__struct_fields__}
+    fields = {name: _with_placeholders(getattr(value, name), lists) for name in value.__struct_fields__}
     return msgspec.structs.replace(value, **fields)
 
 

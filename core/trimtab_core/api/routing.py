@@ -22,7 +22,7 @@ ANY_CALLER = "any"
 PUBLIC = "public"
 
 
-class Traits(TypedDict, total=False):
+class RouteOptions(TypedDict, total=False):
     status: int
     reads_only: bool | Callable[[Any], bool]
     proposable: bool
@@ -73,13 +73,13 @@ class Route:
 
 class Routes(list[Route]):
     def add(
-        self, method: str, path: str, scope: str, kinds: Iterable[Kind] = ("config",), **traits: Unpack[Traits]
+        self, method: str, path: str, scope: str, kinds: Iterable[Kind] = ("config",), **options: Unpack[RouteOptions]
     ) -> Callable[[H], H]:
         """`{kinds}` in a path stands for `configs`, `flags` or `modules`: one route for each of `kinds`."""
 
         def register(handler: H) -> H:
             for kind in kinds:
-                self.append(Route(method, path.replace("{kinds}", f"{kind}s"), scope, handler, kind, **traits))
+                self.append(Route(method, path.replace("{kinds}", f"{kind}s"), scope, handler, kind, **options))
             return handler
 
         return register
@@ -93,5 +93,5 @@ def resolve(routes: Sequence[Route], method: str, raw_path: str) -> tuple[Route,
                 return route, {name: unquote(value) for name, value in match.groupdict().items()}
             allowed.append(route.method)
     if allowed:
-        raise MethodNotAllowed(f"This route takes {', '.join(allowed)}.", allowed=allowed)
-    raise NotFound("The core has no such route. /openapi.json lists them; apps call an edge, not the core.")
+        raise MethodNotAllowed(f"This route accepts only {', '.join(allowed)}.", allowed=allowed)
+    raise NotFound("The core has no such route. See /openapi.json. Apps must call an edge, not the core.")

@@ -10,7 +10,7 @@ from aiohttp.abc import AbstractResolver
 
 from trimtab_core.api.app import CoreApp
 from trimtab_core.api.edge_routes import EdgeRoutes
-from trimtab_core.api.handler_context import Site
+from trimtab_core.api.handler_context import ServerContext
 from trimtab_core.api.process_tuning import tune_for_threads
 from trimtab_core.api.rate_limits import Throttle
 from trimtab_core.fleet.hub import Hub
@@ -52,7 +52,7 @@ async def serving(
     hub = Hub(core.database, core.vault.signing_key, core.steady, settings.heartbeat)
     core.listeners.append(lambda done: hub.announce(done.publications, done.gone, coverage_changed=done.coverage))
     core.connected_edges = hub.connected_edges.reports_covering
-    site = Site(
+    site = ServerContext(
         core=core,
         hub=hub,
         timeouts=settings.timeouts,

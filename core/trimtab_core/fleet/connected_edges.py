@@ -33,7 +33,7 @@ class Peer:
     # Set when the same worker has reconnected before the core noticed that this connection ended.
     replaced: asyncio.Event = field(default_factory=asyncio.Event)
     # Set when it has reported, or an environment that it cannot load has changed.
-    news: asyncio.Event = field(default_factory=asyncio.Event)
+    needs_check: asyncio.Event = field(default_factory=asyncio.Event)
     # For an environment that it cannot load: the stamp of the state whose halts and keys it serves.
     safe_at: dict[str, int] = field(default_factory=dict)
     # The monotonic time and the worker's total when the rate was last computed.
@@ -53,7 +53,7 @@ class Peer:
         """Keeps a moving average of the request rate."""
         now, (then, total) = time.monotonic(), self._counted
         self.report = report
-        self.news.set()
+        self.needs_check.set()
         if now > then:
             rate, weight = (max(report.requests - total, 0) / (now - then), min((now - then) / _RATE_SECONDS, 1))
             self.requests_per_second += weight * (rate - self.requests_per_second)
@@ -80,7 +80,7 @@ class ConnectedEdges:
         return [peer.report for peer in self.peers if peer.token.org_id == org_id and peer.token.covers(env_id)]
 
     @contextmanager
-    def holding(self, peer: Peer) -> Iterator[None]:
+    def registered(self, peer: Peer) -> Iterator[None]:
         name = peer.name
         if older := self._newest.get(name):
             older.replaced.set()

@@ -3,9 +3,9 @@
 import time
 from dataclasses import dataclass
 
-from trimtab_core.fleet.fleet_context import Shared
+from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.report_handler import ReportHandler
-from trimtab_core.fleet.send_queue import Beat, CatchUp, Delta, Entry, SendQueue
+from trimtab_core.fleet.send_queue import CatchUp, Delta, QueueEntry, SendCatalog, SendQueue
 from trimtab_core.fleet.token_coverage import Grants
 from trimtab_edge.wire.frames import SealedUpdate, seal
 from trimtab_edge.wire.messages import LARGE_FRAMES, Report, State
@@ -24,7 +24,7 @@ class _Resend:
 
 
 class DirectSender:
-    def __init__(self, shared: Shared, report_handler: ReportHandler, channel: ToEdge) -> None:
+    def __init__(self, shared: FleetContext, report_handler: ReportHandler, channel: ToEdge) -> None:
         self.send_queue = SendQueue(shared.count_overflow)
         self._shared = shared
         self._report_handler = report_handler
@@ -44,11 +44,11 @@ class DirectSender:
     def covers(self, env_id: str) -> bool:
         return env_id in self._listed and env_id in self._report_handler.grant.covered
 
-    def regrant(self, grants: Grants, *, beating: bool) -> None:
+    def update_grants(self, grants: Grants, *, is_heartbeat: bool) -> None:
         before = self._report_handler.grant
         self._report_handler.grant = grant = grants.get(before.audience, before)
         self._revoked = before.audience not in grants
-        if beating or self._revoked or grant.covered != before.covered:
+        if is_heartbeat or self._revoked or grant.covered != before.covered:
             self.send_queue.beat()
 
     def on_report(self, report: Report) -> None:
@@ -61,11 +61,11 @@ class DirectSender:
     async def run_sender(self) -> None:
         await self.send_queue.run(self._send)
 
-    async def _send(self, env_id: str, entry: Entry) -> None:
+    async def _send(self, env_id: str, entry: QueueEntry) -> None:
         if self._revoked:
             raise LinkDown("its token has expired or was revoked")
         match entry:
-            case Beat():
+            case SendCatalog():
                 await self._send_catalog()
             case CatchUp():
                 await self._catch_up(env_id)
@@ -103,7 +103,7 @@ class DirectSender:
         if held and reported and reported.stamp > held.stamp:  # After a safety update.
             held = reported
         if held:
-            await self._shared.stamps.outdate(env_id, held)
+            await self._shared.stamps.restamp_if_foreign(env_id, held)
         if LARGE_FRAMES in self._peer.report.features:
             return await self._shared.snapshots.catch_up(env_id, None if whole else held)
         frame = await self._shared.snapshots.within_frame_limit(env_id, None if whole else held)

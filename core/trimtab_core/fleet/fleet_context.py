@@ -16,7 +16,7 @@ from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_edge.wire.messages import Catalog, State
 
 
-class Shared:
+class FleetContext:
     def __init__(self, database: Database, key: Ed25519PrivateKey, clock: SteadyClock) -> None:
         self.run = secrets.token_hex(8)
         self.key = key

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from trimtab_core.fleet.direct_sender import DirectSender
-from trimtab_core.fleet.fleet_context import Shared
+from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.report_handler import ReportHandler
 from trimtab_core.fleet.send_queue import Delta, SendQueue
 from trimtab_core.fleet.token_coverage import Grants, read_grants
@@ -25,14 +25,14 @@ from trimtab_edge.wire.secrets import audience_of
 from trimtab_edge.wire.transport import ToEdge, until_one_ends
 
 
-class Outlet(Protocol):
+class Sender(Protocol):
     """Sends frames to one destination: an edge's stream, or the broker."""
 
     send_queue: SendQueue
 
     def covers(self, env_id: str) -> bool: ...
 
-    def regrant(self, grants: Grants, *, beating: bool) -> None:
+    def update_grants(self, grants: Grants, *, is_heartbeat: bool) -> None:
         """Called at every heartbeat, and in between when the grants may have changed."""
 
     async def run_sender(self) -> None: ...
@@ -46,12 +46,12 @@ class Hub:
         clock: SteadyClock,
         heartbeat: float = HEARTBEAT_SECONDS,
     ) -> None:
-        self.shared = Shared(database, key, clock)
+        self.shared = FleetContext(database, key, clock)
         self.connected_edges = self.shared.connected_edges
         self.snapshots = self.shared.snapshots
         self._database = database
         self._heartbeat = heartbeat
-        self._outlets: set[Outlet] = set()
+        self._senders: set[Sender] = set()
         self._coverage_changed = asyncio.Event()
         self._closed = asyncio.Event()
 
@@ -72,15 +72,15 @@ class Hub:
         self._closed.set()
 
     def announce(self, publications: Iterable[Publication], gone: Iterable[str], *, coverage_changed: bool) -> None:
-        for step in publications:
-            self.connected_edges.scopes[step.env_id, step.state.stamp] = step.scope
-            needs_changed = step.base.rules != step.state.rules and self._note_rules(step.env_id, step.needs)
-            if outlets := [outlet for outlet in self._outlets if outlet.covers(step.env_id)]:
-                delta = Delta(step.base, step.state, step.needs, self._seal(step))
-                for outlet in outlets:
-                    outlet.send_queue.put(step.env_id, delta)
+        for update in publications:
+            self.connected_edges.scopes[update.env_id, update.state.stamp] = update.scope
+            needs_changed = update.base.rules != update.state.rules and self._note_rules(update.env_id, update.needs)
+            if senders := [sender for sender in self._senders if sender.covers(update.env_id)]:
+                delta = Delta(update.base, update.state, update.needs, self._seal(update))
+                for sender in senders:
+                    sender.send_queue.put(update.env_id, delta)
                     if needs_changed:
-                        outlet.send_queue.beat()
+                        sender.send_queue.beat()
         for env_id in gone:
             self.snapshots.forget(env_id)
             self._note_rules(env_id, [])
@@ -91,14 +91,14 @@ class Hub:
         """Serves one edge on the direct stream, until it disconnects or its token stops being valid."""
         await until_one_ends(self._serve(token, channel), self._closed.wait())
 
-    async def supply(self, outlet: Outlet, *beside: Coroutine[Any, Any, object]) -> None:
+    async def run_sender(self, sender: Sender, *beside: Coroutine[Any, Any, object]) -> None:
         """Runs a sender until it fails, or until one of the `beside` coroutines ends."""
-        self._outlets.add(outlet)
+        self._senders.add(sender)
         self._coverage_changed.set()  # Coverage may have changed since the sender's grants were read.
         try:
-            await until_one_ends(outlet.run_sender(), *beside)
+            await until_one_ends(sender.run_sender(), *beside)
         finally:
-            self._outlets.discard(outlet)
+            self._senders.discard(sender)
 
     def _note_rules(self, env_id: str, needs: list[str]) -> bool:
         """Records new rules, for the edges that cannot load them.
@@ -112,7 +112,7 @@ class Hub:
         if needs or env_id in self.connected_edges.unsendable:
             for peer in self.connected_edges.peers:
                 if env_id in peer.covered and self.connected_edges.missing(peer, env_id):
-                    peer.news.set()
+                    peer.needs_check.set()
         return needs != before
 
     async def _serve(self, token: Token, channel: ToEdge) -> None:
@@ -120,25 +120,25 @@ class Hub:
         grant = (await self._grants()).get(audience_of(token.digest))
         if grant is None:
             return
-        self.shared.stamps.overtake(hello.catalog)
+        self.shared.stamps.advance_past(hello.catalog)
         report_handler = ReportHandler(self.shared, grant, channel, hello)
         # The receipt goes first, so that a new edge knows how much of each quota is used before it serves.
-        await report_handler.greet()
-        feed = DirectSender(self.shared, report_handler, channel)
-        await self.supply(feed, report_handler.attend(feed.on_report))
+        await report_handler.send_first_receipt()
+        sender = DirectSender(self.shared, report_handler, channel)
+        await self.run_sender(sender, report_handler.handle_reports(sender.on_report))
 
     async def _grants(self) -> Grants:
         async with self._database.read() as tx:
             return await read_grants(tx, self.shared.clock())
 
-    def _seal(self, step: Publication) -> SealedUpdate | None:
+    def _seal(self, update: Publication) -> SealedUpdate | None:
         """Returns the signed delta, or None if edges need a snapshot instead."""
-        if not step.is_delta:
+        if not update.is_delta:
             return None
         rules, members = (
-            None if part is None else Payload.of(part, whole=False) for part in (step.rules, step.members)
+            None if part is None else Payload.of(part, whole=False) for part in (update.rules, update.members)
         )
-        frame = seal_update(self.shared.key, step.env_id, step.base, step.state, rules, members, step.needs)
+        frame = seal_update(self.shared.key, update.env_id, update.base, update.state, rules, members, update.needs)
         return frame if frame.size <= limits.FRAME_BYTES else None
 
     async def _run_heartbeats(self) -> None:
@@ -147,10 +147,10 @@ class Hub:
         beat_at = loop.time() + self._heartbeat
         while True:
             await woken(self._coverage_changed, beat_at - loop.time())
-            if beating := loop.time() >= beat_at:
+            if is_heartbeat := loop.time() >= beat_at:
                 beat_at = loop.time() + self._heartbeat
             # Copied first: a sender that is added during the read may have a token that the read does not see.
-            outlets = list(self._outlets)
+            senders = list(self._senders)
             grants = await self._grants()
-            for outlet in outlets:
-                outlet.regrant(grants, beating=beating)
+            for sender in senders:
+                sender.update_grants(grants, is_heartbeat=is_heartbeat)

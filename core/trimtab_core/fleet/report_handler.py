@@ -5,10 +5,10 @@ import logging
 from collections.abc import Callable
 
 from trimtab_core.fleet.connected_edges import Peer
-from trimtab_core.fleet.fleet_context import Shared
+from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.safety_updates import SafetyUpdates
 from trimtab_core.fleet.token_coverage import Grant
-from trimtab_core.fleet.usage_reports import Entry
+from trimtab_core.fleet.usage_reports import UsageEntry
 from trimtab_edge.errors import Unavailable
 from trimtab_edge.serving.process import woken
 from trimtab_edge.wire.frames import seal
@@ -19,7 +19,7 @@ log = logging.getLogger("trimtab.fleet")
 
 
 class ReportHandler:
-    def __init__(self, shared: Shared, grant: Grant, channel: ToEdge, hello: Report) -> None:
+    def __init__(self, shared: FleetContext, grant: Grant, channel: ToEdge, hello: Report) -> None:
         self._grant = grant
         self.peer = Peer(grant.token, hello, shared.clock(), grant.covered)
         self._shared = shared
@@ -36,26 +36,26 @@ class ReportHandler:
     def grant(self, grant: Grant) -> None:
         self._grant, self.peer.covered = grant, grant.covered
 
-    async def greet(self) -> None:
+    async def send_first_receipt(self) -> None:
         if self.peer.report.usage is not None:
             await self._send_receipt(self.peer.report.usage)
 
-    async def attend(self, heard: Callable[[Report], None]) -> None:
+    async def handle_reports(self, on_report: Callable[[Report], None]) -> None:
         """Handles reports until a newer connection from the same worker replaces this one."""
-        with self._shared.connected_edges.holding(self.peer):
+        with self._shared.connected_edges.registered(self.peer):
             await until_one_ends(
-                self._receive_reports(heard),
+                self._receive_reports(on_report),
                 self._store_usage_reports(),
                 self._watch_outdated(),
                 self.peer.replaced.wait(),
             )
 
-    async def _receive_reports(self, heard: Callable[[Report], None]) -> None:
+    async def _receive_reports(self, on_report: Callable[[Report], None]) -> None:
         while True:
             report = await self._channel.receive()
             self.peer.on_report(report)
             self._shared.connected_edges.changed()
-            heard(report)
+            on_report(report)
             if report.usage is not None and not self._usage.full():
                 self._usage.put_nowait(report.usage)
 
@@ -78,7 +78,7 @@ class ReportHandler:
                     if frame := updates.next_for(env_id, content):
                         await self._channel.send(*frame.parts)
                     connected_edges.changed()
-            await woken(peer.news, None)
+            await woken(peer.needs_check, None)
 
     def _log_outdated(self, outdated: dict[str, list[str]]) -> None:
         name = self.peer.report.name
@@ -93,7 +93,9 @@ class ReportHandler:
     async def _send_receipt(self, usage: Usage) -> None:
         shared = self._shared
         try:
-            stored, others = await shared.usage_reports.enter(Entry(usage, self.grant.token.org_id, self.grant.covered))
+            stored, others = await shared.usage_reports.store(
+                UsageEntry(usage, self.grant.token.org_id, self.grant.covered)
+            )
         except Unavailable:
             return
         receipt = Receipt(

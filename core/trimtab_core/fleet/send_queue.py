@@ -29,21 +29,21 @@ class Compact:
     """A request to replace the broker's deltas with the snapshot that has been prepared."""
 
 
-class Beat:
+class SendCatalog:
     """A request to send a catalog. The catalog is built at send time, so that it covers all earlier frames."""
 
 
-Entry = Delta | CatchUp | Compact | Beat
+QueueEntry = Delta | CatchUp | Compact | SendCatalog
 
 
 class SendQueue:
     def __init__(self, on_overflow: Callable[[], None]) -> None:
         self._on_overflow = on_overflow
-        self._queues: KeyedQueues[Entry] = KeyedQueues()
+        self._queues: KeyedQueues[QueueEntry] = KeyedQueues()
 
     def beat(self) -> None:
         if not self._queues.is_waiting(_CATALOGS):
-            self._queues.put(_CATALOGS, Beat())
+            self._queues.put(_CATALOGS, SendCatalog())
 
     def catch_up(self, env_id: str) -> None:
         self._queues.put(env_id, CatchUp())
@@ -61,5 +61,5 @@ class SendQueue:
             self._on_overflow()
         self._queues.put(env_id, delta, delta.frame.size if delta.frame else 0)
 
-    async def run(self, send: Callable[[str, Entry], Awaitable[None]]) -> None:
+    async def run(self, send: Callable[[str, QueueEntry], Awaitable[None]]) -> None:
         await self._queues.run(send)

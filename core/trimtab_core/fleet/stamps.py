@@ -30,7 +30,7 @@ class Stamps:
         except sqlite3.OperationalError as error:
             raise SetupError(f"Cannot write to the database: {error}. Is its disk full?") from None
 
-    def overtake(self, held: int) -> bool:
+    def advance_past(self, held: int) -> bool:
         """Advances past a stamp that an edge got from a core whose clock was ahead.
 
         False if the stamp is implausible.
@@ -40,11 +40,11 @@ class Stamps:
             self._last = max(self._last, held)
         return credible
 
-    async def outdate(self, env_id: str, held: State) -> bool:
+    async def restamp_if_foreign(self, env_id: str, held: State) -> bool:
         """Restamps the environment if an edge holds a foreign revision with a later stamp. Returns whether it did."""
         async with self._database.read() as tx:
             head = await projects.heads.find(tx, env_id=env_id)
-        if head is None or not is_foreign(held, head.state) or not self.overtake(held.stamp):
+        if head is None or not is_foreign(held, head.state) or not self.advance_past(held.stamp):
             return False
         async with self._database.write() as tx:
             await projects.restamp(tx, self.next(), env_id)

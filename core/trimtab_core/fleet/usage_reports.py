@@ -16,7 +16,7 @@ from trimtab_core.store.group_commit import GroupCommit
 from trimtab_core.store.projects import projects
 from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_core.store.tables import among
-from trimtab_core.store.webhooks import EventType, Notice
+from trimtab_core.store.webhooks import EventType, WebhookEvent
 from trimtab_edge.wire.messages import HANDSHAKE, REJECTED, Count, Handshakes, Usage
 from trimtab_edge.wire.times import iso
 
@@ -32,7 +32,7 @@ _LEVELS: dict[int, EventType] = {80: "quota.warning", 100: "quota.reached"}
 
 
 @dataclass(frozen=True)
-class Entry:
+class UsageEntry:
     usage: Usage
     org_id: str
     # The environments that the edge's token covers, by id, each with its project's id.
@@ -50,7 +50,7 @@ class UsageReports:
         self.run_commits = self._groups.run_commits
         self._long_reports: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
-    async def enter(self, entry: Entry) -> tuple[bool, Handshakes]:
+    async def store(self, entry: UsageEntry) -> tuple[bool, Handshakes]:
         """Stores a report. Returns whether that succeeded, and the handshakes of all other edges."""
         counts = entry.usage.counts
         if len(counts) <= _SLICE_COUNTS:
@@ -59,11 +59,11 @@ class UsageReports:
         for start in range(0, len(counts), _SLICE_COUNTS):
             part = structs.replace(entry.usage, counts=counts[start : start + _SLICE_COUNTS])
             async with self._long_reports[entry.org_id]:
-                is_stored, others = await self.enter(replace(entry, usage=part))
+                is_stored, others = await self.store(replace(entry, usage=part))
             all_stored &= is_stored
         return all_stored, others
 
-    async def _commit(self, entries: Sequence[Entry]) -> list[tuple[bool, Handshakes]]:
+    async def _commit(self, entries: Sequence[UsageEntry]) -> list[tuple[bool, Handshakes]]:
         (now, earliest, _), is_stored = self._clock.read(), True
         # If only this machine's clock has jumped ahead, edges still need the totals of the real month.
         last_month = iso(earliest - 32 * 86_400)[:7]
@@ -71,10 +71,12 @@ class UsageReports:
             if reported := [(entry, count) for entry in entries for count in entry.counts()]:
                 async with self._database.write(patient=True) as tx:
                     await stored.raise_totals(tx, ((entry.usage, count) for entry, count in reported), iso(now)[:10])
-                    gated = {entry.covered[c.env] for entry, c in reported if c.route in (HANDSHAKE, REJECTED)}
-                    await _alert(tx, gated, last_month, now)
+                    with_handshakes = {
+                        entry.covered[c.env] for entry, c in reported if c.route in (HANDSHAKE, REJECTED)
+                    }
+                    await _alert(tx, with_handshakes, last_month, now)
         except sqlite3.OperationalError as error:
-            log.warning("Cannot store usage counts, so edges keep them: %s", error)
+            log.warning("Cannot store usage counts, so edges keep them and will send them again: %s", error)
             is_stored = False
         async with self._database.read() as tx:
             totals = await stored.handshakes(tx, last_month)
@@ -100,4 +102,4 @@ async def _alert(tx: Transaction, project_ids: Set[str], since_month: str, now: 
         for percent, event in _LEVELS.items():
             if used * 100 >= quota * percent and await stored.first_alert(tx, project.id, month, quota, percent):
                 data = {"projectId": project.id, "month": month, "percent": percent, "handshakes": used, "quota": quota}
-                await webhooks.enqueue(tx, project.org_id, [Notice(event, data)], now)
+                await webhooks.enqueue(tx, project.org_id, [WebhookEvent(event, data)], now)

@@ -40,7 +40,7 @@ class Token(Resource, kw_only=True, frozen=True):
         return self.env_ids is None or env_id in self.env_ids
 
 
-class Member(Resource, kw_only=True, frozen=True):
+class TeamMember(Resource, kw_only=True, frozen=True):
     org_id: str
     email: str
     name: str
@@ -56,7 +56,7 @@ class Login(Struct, frozen=True):
 
 orgs = Table("orgs", Org)
 tokens = Table("tokens", Token)
-members = Table("members", Member)
+members = Table("members", TeamMember)
 logins = Table("logins", Login, key=["digest"])
 
 

@@ -81,7 +81,7 @@ def _files(folder: DataFolder) -> tuple[Path, ...]:
 
 def _unpack(source: Path, staged: DataFolder) -> None:
     places = {path.name: path for path in _files(staged)}
-    broken = SetupError(f"{source} is not a whole backup made by `trimtab backup`.")
+    broken = SetupError(f"{source} is not a complete backup made by `trimtab backup`.")
     try:
         with zipfile.ZipFile(source) as archive:
             if archive.read(_FORMAT_NAME) != _FORMAT:

@@ -24,7 +24,7 @@ class GroupCommit(Generic[Job, Result]):
     async def submit(self, job: Job, weight: int = 1) -> Result:
         """Returns once the job's group has committed."""
         if self._waiting_weight > _GROUPS_WAITING * self._group_weight:
-            raise Unavailable("The core has more writes waiting than it can take. Send this again shortly.")
+            raise Unavailable("The core has too many writes waiting. Send this again shortly.")
         done: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
         self._waiting.append((job, weight, done))
         self._waiting_weight += weight

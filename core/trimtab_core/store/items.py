@@ -22,7 +22,7 @@ class Item(Resource, kw_only=True, frozen=True):
     server_only: bool = False
 
 
-class Held(Struct, frozen=True):
+class HeldBackState(Struct, frozen=True):
     """The earlier state that edges serve while the saved rules wait for a segment to be computed."""
 
     default_value: Any
@@ -40,7 +40,7 @@ class State(Struct, kw_only=True, frozen=True):
     halted: bool = False
     # False while the environment leaves the item out. The default is then None, and there are no rules.
     served: bool = True
-    held: Held | None = None
+    held: HeldBackState | None = None
     updated_at: float
     revision: str
 

@@ -41,7 +41,7 @@ class Use(Struct, frozen=True):
     served: bool
 
 
-class Plan(Struct, frozen=True):
+class SegmentVersion(Struct, frozen=True):
     """One version of a segment's rules. Table and column names call it a plan.
 
     `slot` is the bit of each profile's mask that says whether the profile matches.
@@ -55,7 +55,7 @@ class Plan(Struct, frozen=True):
     size: int
 
 
-class PlanRules(Struct, frozen=True):
+class VersionRules(Struct, frozen=True):
     id: str
     segment_id: str
     rules: str
@@ -66,8 +66,8 @@ class Cohort(Struct):
 
     env_id: str
     segment_id: str
-    live: Plan | None = None
-    next: Plan | None = None
+    live: SegmentVersion | None = None
+    next: SegmentVersion | None = None
     # Whether it needs a sweep, and whether the running sweep began after its last edit.
     wanted: bool = False
     covered: bool = False
@@ -98,7 +98,7 @@ class Progress(NamedTuple):
     evaluated_at: float | None
 
 
-class Chore(NamedTuple):
+class DueJob(NamedTuple):
     """A background job that is due for an environment."""
 
     org_id: str
@@ -155,7 +155,7 @@ def report_bytes(environments: int) -> Clause:
     )
 
 
-async def keep_rules(tx: Transaction, row: PlanRules) -> None:
+async def keep_rules(tx: Transaction, row: VersionRules) -> None:
     await tx.run("INSERT OR IGNORE INTO plan_rules VALUES (?, ?, ?)", row.id, row.segment_id, row.rules)
 
 
@@ -168,10 +168,10 @@ async def drop_unused_rules(tx: Transaction, segment_ids: Iterable[str]) -> None
     await tx.run(sql, *chosen.values)
 
 
-async def rules_of(tx: Transaction, plans: Iterable[Plan]) -> dict[str, str]:
+async def rules_of(tx: Transaction, versions: Iterable[SegmentVersion]) -> dict[str, str]:
     """Returns the rules as JSON text, by version id."""
     sql = "SELECT value, (SELECT rules FROM plan_rules AS r WHERE r.id = asked.value) FROM json_each(?) AS asked"
-    return dict(await tx.run(sql, as_json([plan.id for plan in plans])))
+    return dict(await tx.run(sql, as_json([version.id for version in versions])))
 
 
 async def plans_revision(tx: Transaction, env_id: str) -> int | None:
@@ -180,10 +180,10 @@ async def plans_revision(tx: Transaction, env_id: str) -> int | None:
     return revision
 
 
-async def newest_plans(tx: Transaction, project_id: str) -> dict[str, Plan]:
+async def newest_versions(tx: Transaction, project_id: str) -> dict[str, SegmentVersion]:
     """Returns each segment's newest version, by segment id. One environment is enough: only the slots differ."""
     env_id = await tx.value("SELECT id FROM environments WHERE project_id = ?", project_id)
-    return {c.segment_id: plan for c in await cohorts.all(tx, env_id=env_id) if (plan := c.next or c.live)}
+    return {c.segment_id: version for c in await cohorts.all(tx, env_id=env_id) if (version := c.next or c.live)}
 
 
 async def taken_slots(tx: Transaction, env_id: str) -> set[int]:
@@ -222,7 +222,7 @@ async def progress(tx: Transaction, env_id: str, segment_ids: Iterable[str]) -> 
     return [Progress(*row) for row in await tx.run(sql, env_id, *chosen.values)]
 
 
-async def due_chores(tx: Transaction, now: float, interval: float) -> list[Chore]:
+async def due_jobs(tx: Transaction, now: float, interval: float) -> list[DueJob]:
     """A sweep that finished in the future is due too: the clock was ahead then, or is behind now."""
     sql = """
         SELECT org_id, id, 'sweep' FROM environments JOIN sweeps ON env_id = id
@@ -232,4 +232,4 @@ async def due_chores(tx: Transaction, now: float, interval: float) -> list[Chore
         WHERE EXISTS (SELECT 1 FROM profiles INDEXED BY profiles_stale WHERE stale AND env = short_id)
         UNION ALL SELECT org_id, id, 'event names' FROM environments
         WHERE EXISTS (SELECT 1 FROM event_names INDEXED BY event_names_deleting WHERE deleting AND env = short_id)"""
-    return [Chore(*row) for row in await tx.run(sql, now - interval, now)]
+    return [DueJob(*row) for row in await tx.run(sql, now - interval, now)]

@@ -27,7 +27,7 @@ EventType = Literal[
 DeliveryStatus = Literal["pending", "delivered", "failed"]
 
 
-class Notice(NamedTuple):
+class WebhookEvent(NamedTuple):
     type: EventType
     data: dict[str, Any]
 
@@ -70,7 +70,7 @@ class Delivery(Struct, kw_only=True):
     created_at: float
 
     @classmethod
-    def of(cls, webhook: Webhook, notice: Notice, now: float) -> "Delivery":
+    def of(cls, webhook: Webhook, notice: WebhookEvent, now: float) -> "Delivery":
         body = msgspec.json.encode({"type": notice.type, "timestamp": iso(now), "data": notice.data})
         return cls(webhook_id=webhook.id, type=notice.type, body=body, next_attempt_at=now, created_at=now)
 
@@ -79,14 +79,16 @@ webhooks = Table("webhooks", Webhook)
 deliveries = Table("deliveries", Delivery)
 
 
-async def enqueue(tx: Transaction, org_id: str, notices: Sequence[Notice], now: float) -> bool:
+async def enqueue(tx: Transaction, org_id: str, webhook_events: Sequence[WebhookEvent], now: float) -> bool:
     """Queues a delivery of each event for every webhook that subscribes to it. Returns whether it queued any."""
-    listening = await webhooks.all(tx, org_id=org_id, enabled=True) if notices else []
-    types = {notice.type for notice in notices}
+    listening = await webhooks.all(tx, org_id=org_id, enabled=True) if webhook_events else []
+    types = {notice.type for notice in webhook_events}
     wanted = [
         (webhook, types if webhook.events is None else types.intersection(webhook.events)) for webhook in listening
     ]
-    made = (Delivery.of(webhook, notice, now) for webhook, own in wanted for notice in notices if notice.type in own)
+    made = (
+        Delivery.of(webhook, notice, now) for webhook, own in wanted for notice in webhook_events if notice.type in own
+    )
     await deliveries.add_many(tx, made)
     return any(own for _, own in wanted)
 

@@ -170,10 +170,10 @@ async def test_a_foreign_or_unsound_backup_is_refused_by_name_and_changes_nothin
     other.make_key()
     sql(other.database, "CREATE TABLE notes (text)")
     for changes, cause in [
-        ({"format": None}, "not a whole backup"),
-        ({"trimtab.db": None}, "not a whole backup"),
-        ({"signing.key": None}, "not a whole backup"),
-        ({"../stray": b"x"}, "not a whole backup"),
+        ({"format": None}, "not a complete backup"),
+        ({"trimtab.db": None}, "not a complete backup"),
+        ({"signing.key": None}, "not a complete backup"),
+        ({"../stray": b"x"}, "not a complete backup"),
         ({"format": b"2\n"}, "newer version"),
         ({"trimtab.db": database[:60] + (999).to_bytes(4) + database[64:]}, "format 999, from a newer version"),
         ({"trimtab.db": database[:8192] + bytes(8192) + database[16384:]}, "is damaged"),

@@ -78,7 +78,7 @@ def _lag(connected_edges: ConnectedEdges, links: list[Peer], env: Environment, h
 @routes.add("GET", "/api/orgs/{orgId}/edges", "edges:read")
 async def list_all(call: Call) -> Many[EdgeView]:
     """List the connected edges, with each one's lag and request rate"""
-    heads, org_id = await environments.heads_in_reach(call.work), call.work.caller.org_id
+    heads, org_id = await environments.visible_heads(call.work), call.work.caller.org_id
     connected_edges = call.site.hub.connected_edges
     views = [
         _view(connected_edges, links, heads)

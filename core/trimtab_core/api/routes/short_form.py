@@ -89,7 +89,7 @@ def _require_served(env: Environment, entry: Entry) -> None:
         raise NotFound(f"The config {entry.item.key!r} is not served in {env.key}. Give it a value there first.")
 
 
-async def _warn_of_reach(call: Call, env: Environment) -> None:
+async def _warn_of_other_environments(call: Call, env: Environment) -> None:
     """Adds a warning header to a request that names one environment but changes all of them."""
     environments = await projects.environments_of(call.work.tx, env.project_id)
     if any(other.mode == "live" and other.id != env.id for other in environments):
@@ -130,7 +130,7 @@ async def upsert(call: Call, query: Where, body: Upsert) -> One[Row] | One[Propo
     new = NewItem(body.key, value_type, body.value, rules, body.description, only_here=body.only_here)
     await items.create(call.work, env.project_id, "config", new, env, _PATHS)
     if not body.only_here:
-        await _warn_of_reach(call, env)
+        await _warn_of_other_environments(call, env)
     entry = await states.get(call.work, env, "config", body.key)
     await _show_hash(call, env)
     return One(_row(entry), item_etags.of_short_form(entry), location)
@@ -170,6 +170,6 @@ async def delete(call: Call, query: Removal) -> One[Deleted]:
         await edits.submit(call.work, env, entry, states.switched(call.work, entry, "withdraw"), "withdraw")
     else:
         await items.delete(call.work, entry.item)
-        await _warn_of_reach(call, env)
+        await _warn_of_other_environments(call, env)
     await _show_hash(call, env)
     return One(Deleted(True))

@@ -123,11 +123,13 @@ def _add_switch(switch: Switch, summary: str, kinds: tuple[Kind, ...]) -> None:
     routes.add("POST", f"{_ONE}/{switch}", "configs:write", kinds, halts=switch == "halt")(flip)
 
 
-_add_switch("archive", "Serve only the default", _KINDS)
-_add_switch("unarchive", "Serve the rules again", _KINDS)
-_add_switch("halt", "Turn a flag off for everybody", ("flag",))
+_add_switch("archive", "Archive an item, so that it serves only its default", _KINDS)
+_add_switch("unarchive", "Unarchive an item, so that its rules apply again", _KINDS)
+_add_switch("halt", "Halt a flag, which turns it off for everybody", ("flag",))
 _add_switch("resume", "End a halt", ("flag",))
-_add_switch("withdraw", "Leave the item out of this environment, until it is given a value again", ("config", "flag"))
+_add_switch(
+    "withdraw", "Stop serving the item in this environment, until it is given a value again", ("config", "flag")
+)
 
 
 @routes.add("GET", _ONE + "/history", "configs:read", _KINDS)

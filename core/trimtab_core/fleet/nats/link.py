@@ -50,7 +50,7 @@ class BrokerLink:
             await connection.client.subscribe(self._names.reports("*"), cb=self._arrive)
             storage = await Storage.open(connection, self._names, self._settings.replicas)
             self._publisher = Publisher(self._hub.shared, storage, self._beat)
-            await self._hub.supply(self._publisher, connection.watch())
+            await self._hub.run_sender(self._publisher, connection.watch())
 
     def _beat(self, grants: Grants, stamps: set[int], all_published: bool) -> None:
         if all_published:

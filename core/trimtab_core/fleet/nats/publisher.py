@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from trimtab_core.fleet.fleet_context import Shared
+from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.nats.storage import Storage
-from trimtab_core.fleet.send_queue import Beat, CatchUp, Compact, Delta, Entry, SendQueue
+from trimtab_core.fleet.send_queue import CatchUp, Compact, Delta, QueueEntry, SendCatalog, SendQueue
 from trimtab_core.fleet.stamps import is_foreign
 from trimtab_core.fleet.token_coverage import Grant, Grants
 from trimtab_edge import limits
@@ -58,7 +58,9 @@ def _message(delta: SealedUpdate) -> bytes:
 class Publisher:
     """Lasts for one connection. It starts by publishing everything again, and does not trust what the broker holds."""
 
-    def __init__(self, shared: Shared, storage: Storage, on_beat: Callable[[Grants, set[int], bool], None]) -> None:
+    def __init__(
+        self, shared: FleetContext, storage: Storage, on_beat: Callable[[Grants, set[int], bool], None]
+    ) -> None:
         self.send_queue = SendQueue(shared.count_overflow)
         self._shared = shared
         self._storage = storage
@@ -78,10 +80,10 @@ class Publisher:
     def covers(self, env_id: str) -> bool:
         return env_id in self._covered
 
-    def regrant(self, grants: Grants, *, beating: bool) -> None:
-        if beating:
+    def update_grants(self, grants: Grants, *, is_heartbeat: bool) -> None:
+        if is_heartbeat:
             self._restamped.clear()
-        if beating or grants != self._grants:
+        if is_heartbeat or grants != self._grants:
             self._grants = grants
             self._covered = frozenset(env_id for grant in grants.values() for env_id in grant.covered)
             self.send_queue.beat()
@@ -97,18 +99,18 @@ class Publisher:
     async def run_sender(self) -> None:
         await until_one_ends(self.send_queue.run(self._send), self._compactions.run(self._prepare_successor))
 
-    async def _send(self, env_id: str, entry: Entry) -> None:
+    async def _send(self, env_id: str, entry: QueueEntry) -> None:
         match entry:
-            case Beat():
+            case SendCatalog():
                 await self._beat(self._grants or {}, self._covered)
             case CatchUp():
                 if foreign := self._foreign.pop(env_id, None):
-                    await self._shared.stamps.outdate(env_id, foreign)
+                    await self._shared.stamps.restamp_if_foreign(env_id, foreign)
                 await self._snapshot(env_id)
             case Compact():
                 await self._compact(env_id)
             case Delta() as delta:
-                await self._step(env_id, delta)
+                await self._publish_delta(env_id, delta)
 
     async def _beat(self, grants: Grants, covered: frozenset[str]) -> None:
         for env_id in (self._chains.keys() | self._unpublished.keys()) - covered:
@@ -141,7 +143,7 @@ class Publisher:
                 states[env_id] = chain.reduced.state
         return replace(self._shared.catalog(grant, states), extended_stamps=extended)
 
-    async def _step(self, env_id: str, delta: Delta) -> None:
+    async def _publish_delta(self, env_id: str, delta: Delta) -> None:
         chain = self._chains.get(env_id)
         if chain is None or chain.state.stamp >= delta.state.stamp:
             return  # A snapshot has it, or the next heartbeat's will.

@@ -13,7 +13,7 @@ from contextlib import suppress
 
 from cachetools import TTLCache
 
-from trimtab_core.fleet.fleet_context import Shared
+from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.report_budget import ReportBudget
 from trimtab_core.fleet.report_handler import ReportHandler
 from trimtab_core.fleet.token_coverage import Grant, Grants
@@ -28,25 +28,25 @@ _MOST_WAITING = 64
 
 Publish = Callable[[str, bytes], Awaitable[None]]
 # A token's audience, and a worker's link.
-_Caller = tuple[str, str]
+_WorkerId = tuple[str, str]
 
 
-class _Line:
+class _Channel:
     def __init__(self, publish: Publish, subject: str, dead: float) -> None:
         self._publish = publish
         self._subject = subject
         self._dead = dead
         self._budget = ReportBudget()
-        self._letters: asyncio.Queue[Letter] = asyncio.Queue(_MOST_WAITING)
+        self._messages: asyncio.Queue[Letter] = asyncio.Queue(_MOST_WAITING)
 
-    def deliver(self, letter: Letter, size: int) -> None:
+    def deliver(self, message: Letter, size: int) -> None:
         """Drops a message that exceeds the connection's rate limit. The next report contains the same information."""
-        if self._budget.delay() and not letter.leaving:
+        if self._budget.delay() and not message.leaving:
             return
         self._budget.spend(size)
-        if self._letters.full():
-            self._letters.get_nowait()
-        self._letters.put_nowait(letter)
+        if self._messages.full():
+            self._messages.get_nowait()
+        self._messages.put_nowait(message)
 
     async def send(self, *parts: bytes) -> None:
         await self._publish(self._subject, b"".join(parts))
@@ -54,10 +54,10 @@ class _Line:
     async def receive(self) -> Report:
         with suppress(TimeoutError):
             async with asyncio.timeout(self._dead):
-                letter = await self._letters.get()
-            if letter.leaving:
+                message = await self._messages.get()
+            if message.leaving:
                 raise LinkDown("it has stopped")
-            return letter.report
+            return message.report
         raise LinkDown(f"it was silent for {self._dead:g} s")
 
 
@@ -66,31 +66,31 @@ class ReportRouter:
 
     def __init__(
         self,
-        shared: Shared,
+        shared: FleetContext,
         publish: Publish,
-        heard: Callable[[Report, dict[str, str]], None],
+        on_report: Callable[[Report, dict[str, str]], None],
         dead: float,
-        most_lines: int,
+        most_channels: int,
     ) -> None:
         self.refused = 0
         self._shared = shared
         self._publish = publish
-        self._heard = heard
+        self._on_report = on_report
         self._dead = dead
-        self._places: FairPool[_Caller] = FairPool(most_lines)
+        self._places: FairPool[_WorkerId] = FairPool(most_channels)
         self._names = Names(shared.key.public_key())
         self._grants: Grants = {}
         # For each recent round of catalogs, when it went out and their stamps.
         self._beats: deque[tuple[float, set[int]]] = deque()
         # Each worker's last message number, kept until a replay would be rejected as too old anyway.
-        self._numbers: TTLCache[_Caller, int] = TTLCache(4 * most_lines + 1, 4 * dead)
-        self._lines: dict[_Caller, tuple[_Line, ReportHandler, asyncio.Task[None]]] = {}
+        self._numbers: TTLCache[_WorkerId, int] = TTLCache(4 * most_channels + 1, 4 * dead)
+        self._channels: dict[_WorkerId, tuple[_Channel, ReportHandler, asyncio.Task[None]]] = {}
 
     def beat(self, grants: Grants, stamps: set[int]) -> None:
         self._grants = grants
         self._forget_old_beats()
         self._beats.append((time.monotonic(), stamps))
-        for (audience, _), (_, report_handler, task) in self._lines.items():
+        for (audience, _), (_, report_handler, task) in self._channels.items():
             if audience in grants:
                 report_handler.grant = grants[audience]
             else:
@@ -98,60 +98,60 @@ class ReportRouter:
 
     def take(self, audience: str, data: bytes) -> None:
         grant = self._grants.get(audience)
-        letter = open_letter(grant.token.digest, data) if grant else None
-        if grant is None or letter is None:
+        message = open_letter(grant.token.digest, data) if grant else None
+        if grant is None or message is None:
             self.refused += 1
             return
-        caller = audience, letter.report.link
+        worker = audience, message.report.link
         # Even for an old message: an edge that is ahead of this core's clock would reject every catalog.
-        self._shared.stamps.overtake(letter.report.catalog)
-        if not self._is_recent(letter.heard) or letter.number <= self._numbers.get(caller, 0):
+        self._shared.stamps.advance_past(message.report.catalog)
+        if not self._is_recent(message.heard) or message.number <= self._numbers.get(worker, 0):
             self.refused += 1
             return
-        if caller in self._lines:
-            self._lines[caller][0].deliver(letter, len(data))
-        elif not letter.leaving and self._admit(caller, grant):
-            self._connect(caller, grant, letter.report)
-        elif caller not in self._numbers:
+        if worker in self._channels:
+            self._channels[worker][0].deliver(message, len(data))
+        elif not message.leaving and self._admit(worker, grant):
+            self._connect(worker, grant, message.report)
+        elif worker not in self._numbers:
             return  # Storing numbers for rejected workers could evict those of accepted ones.
-        self._numbers[caller] = letter.number
+        self._numbers[worker] = message.number
 
     async def close(self) -> None:
-        await stop_all([task for _, _, task in self._lines.values()])
+        await stop_all([task for _, _, task in self._channels.values()])
 
     def _forget_old_beats(self) -> None:
         while self._beats and self._beats[0][0] < time.monotonic() - self._dead:
             self._beats.popleft()
 
-    def _is_recent(self, heard: int) -> bool:
+    def _is_recent(self, stamp: int) -> bool:
         self._forget_old_beats()
-        return any(heard in stamps for _, stamps in self._beats)
+        return any(stamp in stamps for _, stamps in self._beats)
 
-    def _admit(self, caller: _Caller, grant: Grant) -> bool:
+    def _admit(self, worker: _WorkerId, grant: Grant) -> bool:
         """At the limit, a new channel replaces one of an organisation or token that has more.
 
         Otherwise it is rejected.
         """
         tenant = grant.token.org_id, grant.token.id
-        self._places.put(caller, tenant)
+        self._places.put(worker, tenant)
         if self._places.overfull:
             newest = next(reversed(self._places.largest(tenant)))
             self._places.remove(newest)
-            if newest != caller:
-                self._lines[newest][2].cancel()
-        return caller in self._places
+            if newest != worker:
+                self._channels[newest][2].cancel()
+        return worker in self._places
 
-    def _connect(self, caller: _Caller, grant: Grant, hello: Report) -> None:
-        line = _Line(self._publish, self._names.receipts(*caller), self._dead)
-        report_handler = ReportHandler(self._shared, grant, line, hello)
-        task = asyncio.create_task(self._attend(report_handler))
-        self._lines[caller] = line, report_handler, task
-        task.add_done_callback(lambda _task: self._lines.pop(caller))
-        task.add_done_callback(lambda _task: self._places.remove(caller))
+    def _connect(self, worker: _WorkerId, grant: Grant, hello: Report) -> None:
+        channel = _Channel(self._publish, self._names.receipts(*worker), self._dead)
+        report_handler = ReportHandler(self._shared, grant, channel, hello)
+        task = asyncio.create_task(self._handle_reports(report_handler))
+        self._channels[worker] = channel, report_handler, task
+        task.add_done_callback(lambda _task: self._channels.pop(worker))
+        task.add_done_callback(lambda _task: self._places.remove(worker))
 
-    async def _attend(self, report_handler: ReportHandler) -> None:
+    async def _handle_reports(self, report_handler: ReportHandler) -> None:
         try:
-            await report_handler.greet()
-            await report_handler.attend(lambda report: self._heard(report, report_handler.grant.covered))
+            await report_handler.send_first_receipt()
+            await report_handler.handle_reports(lambda report: self._on_report(report, report_handler.grant.covered))
         except LinkDown as fault:
-            log.info("An edge with the token %r has left: %s.", report_handler.grant.token.name, fault)
+            log.info("An edge with the token %r has disconnected: %s.", report_handler.grant.token.name, fault)

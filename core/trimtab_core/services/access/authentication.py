@@ -7,7 +7,7 @@ from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
 from trimtab_core.services.base.unit_of_work import Input, Work
 from trimtab_core.store import access
-from trimtab_core.store.access import Login, Member, Token
+from trimtab_core.store.access import Login, TeamMember, Token
 from trimtab_core.store.fair_queue import Party
 from trimtab_edge.errors import Unauthorized
 from trimtab_edge.rules.model import Name
@@ -41,17 +41,17 @@ async def by_login(core: Core, secret: str, address: str = "") -> Caller | None:
         login = await access.logins.find(tx, digest=digest(secret))
         if login is None or login.expires_at <= core.clock():
             return None
-        return Caller.of_member(await access.members.get(tx, id=login.member_id))
+        return Caller.of_team_member(await access.members.get(tx, id=login.member_id))
 
 
-async def log_in(core: Core, request: LoginRequest, party: Party) -> tuple[Member, str]:
+async def log_in(core: Core, request: LoginRequest, party: Party) -> tuple[TeamMember, str]:
     """Returns the team member, and the secret for their cookie."""
     async with core.database.read(party) as tx:
         member = await access.members.find(tx, email=normal_email(request.email))
     if not await passwords.matches(request.password, member.password_hash if member else None, party) or member is None:
         raise Unauthorized(_WRONG)
     new_hash = request.new_password and await passwords.hashed(request.new_password, party)
-    async with core.write(Caller.of_member(member)) as work:
+    async with core.write(Caller.of_team_member(member)) as work:
         # The password may have been changed while it was being checked.
         member = await access.members.find(work.tx, id=member.id, password_hash=member.password_hash)
         if member is None:
@@ -64,7 +64,7 @@ async def log_in(core: Core, request: LoginRequest, party: Party) -> tuple[Membe
         return member, await open_login(work, member)
 
 
-async def open_login(work: Work, member: Member) -> str:
+async def open_login(work: Work, member: TeamMember) -> str:
     secret = new_secret("tt_login_")
     await access.logins.put(work.tx, Login(digest(secret), member.id, work.latest + LOGIN_SECONDS))
     return secret

@@ -8,7 +8,7 @@ from msgspec import UNSET, UnsetType
 from trimtab_core.services.access.passwords import Password
 from trimtab_core.services.base import lookup, names, scopes
 from trimtab_core.services.base.unit_of_work import Input, Work, picked
-from trimtab_core.store.access import Member, Role, logins, members
+from trimtab_core.store.access import Role, TeamMember, logins, members
 from trimtab_core.store.tables import Page, Window
 from trimtab_edge.errors import InUse, Invalid, KeyCollision, ScopeMissing
 from trimtab_edge.rules.model import Name
@@ -33,24 +33,24 @@ def normal_email(email: str) -> str:
     return email.strip().lower()
 
 
-async def listed(work: Work, window: Window) -> Page[Member]:
+async def listed(work: Work, window: Window) -> Page[TeamMember]:
     work.caller.require_whole_org()
     return await members.page(work.tx, window, org_id=work.caller.org_id)
 
 
-async def get(work: Work, reference: str) -> Member:
+async def get(work: Work, reference: str) -> TeamMember:
     work.caller.require_whole_org()
     return lookup.found(await members.named(work.tx, reference, org_id=work.caller.org_id), "member", reference)
 
 
-async def create(work: Work, new: NewMember, password_hash: str) -> Member:
+async def create(work: Work, new: NewMember, password_hash: str) -> TeamMember:
     _require_role(work, new.role)
     email = normal_email(new.email)
     if not _EMAIL.fullmatch(email):
         raise Invalid.at("email", "needs an email address")
     if names.look_alike(email, (member.email for member in await members.all(work.tx))):
         raise KeyCollision("A member with that email, or one that looks the same, already exists. Use another address.")
-    member = Member(
+    member = TeamMember(
         org_id=work.caller.org_id,
         email=email,
         name=new.name or "",
@@ -64,7 +64,7 @@ async def create(work: Work, new: NewMember, password_hash: str) -> Member:
     return member
 
 
-async def update(work: Work, member: Member, patch: MemberPatch, password_hash: str | None) -> Member:
+async def update(work: Work, member: TeamMember, patch: MemberPatch, password_hash: str | None) -> TeamMember:
     fields = {name: value for name, value in patch.given().items() if name != "password"}
     changed = member.revised(work.now, **fields, password_hash=password_hash or member.password_hash)
     _require_role(work, member.role)
@@ -80,7 +80,7 @@ async def update(work: Work, member: Member, patch: MemberPatch, password_hash: 
     return changed
 
 
-async def delete(work: Work, member: Member) -> None:
+async def delete(work: Work, member: TeamMember) -> None:
     _require_role(work, member.role)
     work.expect(member.revision)
     await _require_other_owner(work, member)
@@ -93,13 +93,13 @@ def _require_role(work: Work, role: Role) -> None:
     work.caller.require_whole_org()
     work.caller.require(*sorted(scopes.ROLES[role]))
     if work.caller.expires_at is not None:
-        raise ScopeMissing("A member would outlive this token. Manage members with one that does not expire.")
+        raise ScopeMissing("This token expires, but a team member does not. Use a token that does not expire.")
 
 
-async def _require_other_owner(work: Work, member: Member) -> None:
+async def _require_other_owner(work: Work, member: TeamMember) -> None:
     if member.role == "owner" and await members.count(work.tx, org_id=member.org_id, role="owner") == 1:
         raise InUse("This is the last owner. Make another member an owner first.")
 
 
-def _summary(member: Member) -> dict[str, Any]:
+def _summary(member: TeamMember) -> dict[str, Any]:
     return picked(member, "email", "name", "role")

@@ -45,7 +45,7 @@ async def get(work: Work, kind: TokenKind, reference: str) -> Token:
     token = lookup.found(
         await tokens.named(work.tx, reference, org_id=work.caller.org_id, kind=kind), "token", reference
     )
-    _require_reach(work.caller, token)
+    _require_access(work.caller, token)
     return token
 
 
@@ -95,15 +95,15 @@ async def _check(work: Work, token: Token) -> None:
         raise Invalid.at("defaultEnvId", "needs the id of an environment that the token covers")
 
 
-def _held_within(minter: Caller, token: Token) -> Token:
+def _held_within(creator: Caller, token: Token) -> Token:
     # An edge is sent every item of its environments.
-    minter.require(*sorted(scopes.granted_by(token.scopes) if token.kind == "admin" else ["configs:read"]))
-    _require_reach(minter, token)
-    if minter.expires_at is not None and (token.expires_at is None or token.expires_at > minter.expires_at):
+    creator.require(*sorted(scopes.granted_by(token.scopes) if token.kind == "admin" else ["configs:read"]))
+    _require_access(creator, token)
+    if creator.expires_at is not None and (token.expires_at is None or token.expires_at > creator.expires_at):
         raise ScopeMissing(
-            f"The new token may not outlive yours. Set expiresAt to {iso(minter.expires_at)} or earlier."
+            f"The new token may not expire later than yours. Set expiresAt to {iso(creator.expires_at)} or earlier."
         )
-    most = minter.rate_limit_per_minute
+    most = creator.rate_limit_per_minute
     if most is None or token.kind == "edge":
         return token
     if (token.rate_limit_per_minute or 0) > most:
@@ -111,9 +111,9 @@ def _held_within(minter: Caller, token: Token) -> Token:
     return replace(token, rate_limit_per_minute=token.rate_limit_per_minute or min(most, DEFAULT_RATE_LIMIT))
 
 
-def _require_reach(caller: Caller, token: Token) -> None:
+def _require_access(caller: Caller, token: Token) -> None:
     if token.env_ids is None and caller.reach.env_ids is not None:
-        raise ScopeMissing("That token would reach environments that yours does not. Narrow it with envIds.")
+        raise ScopeMissing("The new token would cover environments that yours does not. Limit it with envIds.")
     for env_id in token.env_ids or ():
         caller.require_env(env_id)
     for prefix in token.key_prefixes or [""]:

@@ -29,7 +29,7 @@ Context = Annotated[dict[str, Any], Meta(max_length=limits.ATTRIBUTES_PER_REQUES
 
 # Explaining a condition takes about this many times as long as testing it.
 _STEPS_TO_EXPLAIN = 10
-_ADVICE = "Ask for fewer keys, or send shorter attributes."
+_ADVICE = "Request fewer keys, or send shorter attributes."
 
 
 class Question(Input):
@@ -72,7 +72,7 @@ async def evaluate(work: Work, env: Environment, question: Question) -> dict[str
             verdicts[item.key] = cast(Verdict, Raw(answer))
             if (size := size + len(answer)) > limits.WHOLE_ANSWER_BYTES:
                 most = limits.in_words(limits.WHOLE_ANSWER_BYTES)
-                raise Invalid(f"The answer would be larger than the limit of {most}. {_ADVICE}")
+                raise Invalid(f"The response would be larger than the limit of {most}. {_ADVICE}")
     for key in question.keys or ():
         if key in left_out and key not in verdicts:
             raise NotFound(f"{key!r} is not served in {env.key}, so apps there use the default in their own code.")
@@ -112,7 +112,7 @@ def _notes(item: Item, outcome: Outcome, used: Segments, subject: Subject) -> It
         without_session, _ = explain(item, used, Subject(subject.attributes, NO_SEGMENTS, subject.now))
         if not same(without_session.value, outcome.value):
             yield (
-                f"GET /client/config needs a session to give this value. Without one it gives "
+                f"GET /client/config needs a session to return this value. Without one it returns "
                 f"{shown(without_session.value)}, because no profile segment matches there. "
                 "The handshake, OFREP and the SDK need no session."
             )

@@ -60,7 +60,8 @@ class Preview(Struct, rename="camel"):
 
 async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> Preview:
     if draft.contexts is None:
-        work.caller.require("users:read")  # By choosing the rules, a caller could learn from the counts what profiles contain.
+        # By choosing the rules, a caller could learn from the counts what profiles contain.
+        work.caller.require("users:read")
     for n, context in enumerate(draft.contexts or ()):
         check_attributes(context, f"contexts[{n}]")
     state = await states.checked(work, entry, {"default_value": draft.default_value, "rules": draft.rules})
@@ -92,7 +93,7 @@ async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> P
     )
     new_fields = Cost.of(new.rules, used, per_mention=False).reads
     missing_now = {field: count for field, count in missing.items() if field in new_fields}
-    return Preview(total, evaluated, evaluated < total, changed, _commonest(moves), missing_now, stored, pending)
+    return Preview(total, evaluated, evaluated < total, changed, _most_common(moves), missing_now, stored, pending)
 
 
 async def _given(work: Work, env: Environment, contexts: list[Context], cost: Cost) -> AsyncIterator[_User]:
@@ -120,7 +121,7 @@ async def _sample(work: Work, env: Environment, reader: MaskReader, cost: Cost) 
             yield attributes, reader[profile.mask]
 
 
-def _commonest(moves: list[Move]) -> list[Move]:
+def _most_common(moves: list[Move]) -> list[Move]:
     """Returns as many of the most common moves as fit in a page. Every old value may be paired with every new one."""
     sizes = accumulate(len(move.before or b"") + len(move.after) for move in moves)
     return [move for move, size in zip(moves, sizes, strict=True) if size <= limits.PAGE_BYTES]

@@ -13,7 +13,7 @@ from msgspec import json
 from trimtab_core.services.audience.profile_fields import ProfileFields
 from trimtab_core.store import segments
 from trimtab_core.store.database import Transaction
-from trimtab_core.store.segments import Cohort, Plan
+from trimtab_core.store.segments import Cohort, SegmentVersion
 from trimtab_core.store.work_budget import JSON_BYTES_PER_UNIT, WorkBudget
 from trimtab_edge import limits
 from trimtab_edge.rules import conditions, segment_trees
@@ -49,12 +49,12 @@ class User:
 class _Block:
     """Compiles each segment version as an item whose value is its bit, so the edge's compiler evaluates all at once."""
 
-    def __init__(self, plans: Sequence[Plan], texts: dict[str, str]) -> None:
+    def __init__(self, versions: Sequence[SegmentVersion], texts: dict[str, str]) -> None:
         self.fields = ProfileFields()
-        self._texts = [(1 << plan.slot, texts[plan.id]) for plan in plans]
+        self._texts = [(1 << version.slot, texts[version.id]) for version in versions]
         whens = [(bit, segment_trees.translate(json.decode(text), self.fields)) for bit, text in self._texts]
         self._trees: list[tuple[int, Condition]] = []
-        if plans[0].conditions > _BLOCK_CONDITIONS or plans[0].size > _BLOCK_BYTES:
+        if versions[0].conditions > _BLOCK_CONDITIONS or versions[0].size > _BLOCK_BYTES:
             self._trees = [(bit, conditions.parse(when)) for bit, when in whens]
         else:
             program = compile_items([Item("", "config", "int", 0, [Rule(when, value=bit)]) for bit, when in whens], {})
@@ -101,32 +101,34 @@ class SegmentProgram:
         # For each event that a segment counts in windows: each such attribute, and its window in seconds.
         self.windows: dict[str, dict[str, int]] = defaultdict(dict)
         self._pairs = [(c.live.slot, c.next.slot) for c in cohorts if c.live and c.next]
-        plans = [plan for cohort in cohorts for plan in (cohort.live, cohort.next) if plan]
-        self._conditions = sum(plan.conditions for plan in plans)
-        self.memory = self._conditions * _BYTES_PER_CONDITION + sum(plan.size for plan in plans) * _BYTES_PER_JSON_BYTE
+        versions = [version for cohort in cohorts for version in (cohort.live, cohort.next) if version]
+        self._conditions = sum(version.conditions for version in versions)
+        self.memory = (
+            self._conditions * _BYTES_PER_CONDITION + sum(version.size for version in versions) * _BYTES_PER_JSON_BYTE
+        )
         # A block that is compiled already is taken now, while the program that this one replaces still holds it.
-        self._blocks: dict[tuple[Plan, ...], _Block] = {}
-        self._missing: list[tuple[Plan, ...]] = []
-        for block_plans in _in_blocks(plans):
-            if block := _shared_blocks.get(block_plans):
-                self._include(block_plans, block)
+        self._blocks: dict[tuple[SegmentVersion, ...], _Block] = {}
+        self._missing: list[tuple[SegmentVersion, ...]] = []
+        for block_versions in _in_blocks(versions):
+            if block := _shared_blocks.get(block_versions):
+                self._include(block_versions, block)
             else:
-                self._missing.append(block_plans)
+                self._missing.append(block_versions)
 
     async def compile(self, tx: Transaction, budget: WorkBudget) -> bool:
         """Compiles at least one more block, and returns whether all are done.
 
         `tx` must see the same segment versions.
         """
-        for plans in [plans for plans in self._missing if plans not in self._blocks]:
-            block = _shared_blocks.get(plans) or _Block(plans, await segments.rules_of(tx, plans))
+        for versions in [versions for versions in self._missing if versions not in self._blocks]:
+            block = _shared_blocks.get(versions) or _Block(versions, await segments.rules_of(tx, versions))
             with _lock:
-                _shared_blocks[plans] = block
-                self._include(plans, block)
-            budget.spend(sum(plan.conditions * _UNITS_TO_COMPILE + plan.size for plan in plans))
+                _shared_blocks[versions] = block
+                self._include(versions, block)
+            budget.spend(sum(version.conditions * _UNITS_TO_COMPILE + version.size for version in versions))
             if budget.is_spent:
                 break
-        if all(plans in self._blocks for plans in self._missing):
+        if all(versions in self._blocks for versions in self._missing):
             self._missing = []
         return not self._missing
 
@@ -156,17 +158,17 @@ class SegmentProgram:
         """Whether, for these bits, some segment's next version disagrees with its live version."""
         return any((bits >> live ^ bits >> new) & 1 for live, new in self._pairs)
 
-    def _include(self, plans: tuple[Plan, ...], block: _Block) -> None:
-        if plans not in self._blocks:
+    def _include(self, versions: tuple[SegmentVersion, ...], block: _Block) -> None:
+        if versions not in self._blocks:
             self.fields.include(block.fields)
             for attribute, (name, seconds) in block.fields.windows.items():
                 self.windows[name][attribute] = seconds
-            self._blocks[plans] = block
+            self._blocks[versions] = block
 
 
 # Transactions run on several threads.
 _lock = threading.Lock()
-_shared_blocks: WeakValueDictionary[tuple[Plan, ...], _Block] = WeakValueDictionary()
+_shared_blocks: WeakValueDictionary[tuple[SegmentVersion, ...], _Block] = WeakValueDictionary()
 _programs: LRUCache[str, SegmentProgram] = LRUCache(_CACHED_BYTES, lambda program: min(program.memory, _CACHED_BYTES))
 
 
@@ -184,16 +186,16 @@ async def program_of(tx: Transaction, env_id: str, budget: WorkBudget) -> Segmen
     return program
 
 
-def _in_blocks(plans: Sequence[Plan]) -> Iterator[tuple[Plan, ...]]:
-    block: list[Plan] = []
+def _in_blocks(versions: Sequence[SegmentVersion]) -> Iterator[tuple[SegmentVersion, ...]]:
+    block: list[SegmentVersion] = []
     count = size = 0
-    for plan in sorted(plans, key=lambda plan: plan.slot):
-        count, size = count + plan.conditions, size + plan.size
+    for version in sorted(versions, key=lambda version: version.slot):
+        count, size = count + version.conditions, size + version.size
         is_full = count > _BLOCK_CONDITIONS or size > _BLOCK_BYTES
-        if block and (is_full or plan.slot // _BLOCK_SLOTS != block[0].slot // _BLOCK_SLOTS):
+        if block and (is_full or version.slot // _BLOCK_SLOTS != block[0].slot // _BLOCK_SLOTS):
             yield tuple(block)
-            block, count, size = [], plan.conditions, plan.size
-        block.append(plan)
+            block, count, size = [], version.conditions, version.size
+        block.append(version)
     if block:
         yield tuple(block)
 

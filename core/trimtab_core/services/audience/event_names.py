@@ -22,7 +22,7 @@ _NAMES_AT_ONCE = 50
 
 
 @dataclass
-class Admission:
+class EventNameLimiter:
     """Decides, within one transaction, which event names may be stored."""
 
     # Whether each known name is being deleted.
@@ -33,7 +33,7 @@ class Admission:
     @classmethod
     async def open(
         cls, work: Work, env: Environment, names: set[str], used_by_segments: Collection[str]
-    ) -> "Admission":
+    ) -> "EventNameLimiter":
         rows = await event_names.all(work.tx, one_of("name", names), env=env.short_id) if names else []
         room = 0
         if len(rows) < len(names):
@@ -48,7 +48,8 @@ class Admission:
                 raise Invalid.at(
                     "event_name",
                     f"is new, and the environment is at its limit of {limits.EVENT_NAMES_PER_ENVIRONMENT:,} event "
-                    "names. Put what varies into properties. An admin can free a name with `trimtab events delete`",
+                    "names. Put details that vary into the event's properties. "
+                    "An admin can free a name with `trimtab events delete`",
                 )
             self._deleting[name] = False
             self._room -= 1

@@ -170,12 +170,12 @@ class ProfileBatch:
         await self._save_events()
         program = await program_of(work.tx, env.id, WorkBudget(inf))
         await program.compile(work.tx, WorkBudget(inf))
-        classifier = MembershipEvaluator(env, program, work.now)
+        evaluator = MembershipEvaluator(env, program, work.now)
         if self._gone:
-            await classifier.record(work, [(profile, 0) for profile in self._gone])
+            await evaluator.record(work, [(profile, 0) for profile in self._gone])
             await profiles.profiles.delete(work.tx, among("hash", [gone.hash for gone in self._gone]), env=env.short_id)
         touched = [self._profiles[user] for user in sorted(self._touched)]
-        await classifier.classify(work, touched, classifying or WorkBudget(len(touched) * MOST_UNITS_IN_A_WRITE))
+        await evaluator.classify(work, touched, classifying or WorkBudget(len(touched) * MOST_UNITS_IN_A_WRITE))
         await profiles.profiles.put(work.tx, *touched)
         await self.aliases.save(self._created)
 

@@ -36,7 +36,7 @@ class _Count(NamedTuple):
 
 
 @dataclass
-class Subject:
+class ProfileFacts:
     """A profile, with the attributes that segments test."""
 
     profile: Profile
@@ -62,8 +62,8 @@ class MembershipEvaluator:
     async def classify(self, work: Work, batch: Sequence[Profile], budget: WorkBudget) -> None:
         """Sets each profile's mask, or marks it as stale if that takes too much work. The caller saves them."""
         base_cost, affordable = self.program.base_cost, []
-        within_reach = batch[: int(max(budget.left, 0) // max(base_cost, 1))]
-        for subject in await self.subjects(work.tx, within_reach if base_cost <= MOST_UNITS_IN_A_WRITE else []):
+        within_budget = batch[: int(max(budget.left, 0) // max(base_cost, 1))]
+        for subject in await self.subjects(work.tx, within_budget if base_cost <= MOST_UNITS_IN_A_WRITE else []):
             cost = base_cost + subject.extra_cost
             if cost <= MOST_UNITS_IN_A_WRITE and budget.spend_if_left(cost):
                 affordable.append(subject)
@@ -72,7 +72,7 @@ class MembershipEvaluator:
         await self.classify_now(work, affordable)
         work.effects.sweeps |= len(affordable) < len(batch)
 
-    async def classify_now(self, work: Work, subjects: Sequence[Subject]) -> None:
+    async def classify_now(self, work: Work, subjects: Sequence[ProfileFacts]) -> None:
         for query in self.queries(subjects):
             await self.count(work, query)
         found = finish(self.evaluate(subjects))
@@ -80,11 +80,13 @@ class MembershipEvaluator:
             subject.profile.stale = False
         await self.record(work, [(subject.profile, found[subject.profile.hash]) for subject in subjects])
 
-    async def subjects(self, tx: Transaction, batch: Sequence[Profile]) -> list[Subject]:
+    async def subjects(self, tx: Transaction, batch: Sequence[Profile]) -> list[ProfileFacts]:
         program, fields = self.program, self.program.fields
         never = dict.fromkeys([*fields.windows, *(f"events.{name}.count" for name in fields.totals)], 0)
         found = {
-            profile.hash: Subject(profile, _own_attributes(profile) | never, program.extra_cost(profile.properties))
+            profile.hash: ProfileFacts(
+                profile, _own_attributes(profile) | never, program.extra_cost(profile.properties)
+            )
             for profile in batch
         }
         names = list(program.event_names) if found else []
@@ -100,7 +102,7 @@ class MembershipEvaluator:
             ]
         return list(found.values())
 
-    def queries(self, subjects: Iterable[Subject]) -> Iterator[list[_Count]]:
+    def queries(self, subjects: Iterable[ProfileFacts]) -> Iterator[list[_Count]]:
         query, cost = [], 0
         for count in (count for subject in subjects for count in subject.counts):
             query.append(count)
@@ -116,7 +118,7 @@ class MembershipEvaluator:
         for count, answer in zip(query, answers, strict=True):
             count.into[count.attribute] = answer
 
-    def evaluate(self, subjects: Sequence[Subject]) -> Steps[dict[int, int]]:
+    def evaluate(self, subjects: Sequence[ProfileFacts]) -> Steps[dict[int, int]]:
         """Returns the bits of each user's mask, by the user's hash."""
         users = [User(subject.attributes, subject.value_cost > _UNINTERRUPTED_UNITS) for subject in subjects]
         yield from self.program.classify(users, self._now)

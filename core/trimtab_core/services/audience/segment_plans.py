@@ -16,7 +16,7 @@ from trimtab_core.services.base.unit_of_work import MOST_MEMBERS_IN_DELTA, Work
 from trimtab_core.services.items import state_changes
 from trimtab_core.store import profiles, segments
 from trimtab_core.store.projects import Environment
-from trimtab_core.store.segments import Cohort, Plan, PlanRules, Segment, Sweep, cohorts, sweeps
+from trimtab_core.store.segments import Cohort, Segment, SegmentVersion, Sweep, VersionRules, cohorts, sweeps
 from trimtab_core.store.tables import Clause, among, as_json
 from trimtab_core.store.work_budget import JSON_BYTES_PER_UNIT, WorkBudget
 
@@ -26,29 +26,29 @@ _UNITS_IN_A_WRITE = 200_000
 _UNITS_PER_PROFILE = 30
 
 
-def plan_for(segment: Segment) -> tuple[Plan, PlanRules]:
+def new_version(segment: Segment) -> tuple[SegmentVersion, VersionRules]:
     """Returns a new version of the segment's rules. It has no slot yet."""
     text = as_json(segment.rules)
     # A quote inside a JSON string is escaped, so these find only the keys.
     conditions = text.count('"op":') + text.count('"operator":')
-    plan = Plan(0, sha256(text.encode()).hexdigest()[:32], conditions, len(text.encode()))
-    return plan, PlanRules(plan.id, segment.id, text)
+    version = SegmentVersion(0, sha256(text.encode()).hexdigest()[:32], conditions, len(text.encode()))
+    return version, VersionRules(version.id, segment.id, text)
 
 
 async def recompute(work: Work, environments: Iterable[Environment], changed: Iterable[Segment]) -> None:
     """Requests a sweep. An environment with only a few profiles is swept before the write commits."""
-    plans: dict[str, Plan] = {}
+    versions: dict[str, SegmentVersion] = {}
     for segment in changed:
-        plans[segment.id], rules = plan_for(segment)
+        versions[segment.id], rules = new_version(segment)
         await segments.keep_rules(work.tx, rules)
     budget = WorkBudget(_UNITS_IN_A_WRITE)
     for env in environments:
-        await _ask(work, env, plans)
+        await _request_sweep(work, env, versions)
         if not await sweeps.find(work.tx, env_id=env.id):
             await sweeps.put(work.tx, Sweep(env.id, None, work.now))
         if await _sweep_at_once(work, env, budget):
             await complete(work, env, segments.WANTED)
-    await segments.drop_unused_rules(work.tx, plans)
+    await segments.drop_unused_rules(work.tx, versions)
     work.effects.sweeps = True
 
 
@@ -62,15 +62,15 @@ async def complete(work: Work, env: Environment, chosen: Clause) -> None:
     await state_changes.release_held(work, env)
 
 
-async def _ask(work: Work, env: Environment, plans: dict[str, Plan]) -> None:
-    held = {c.segment_id: c for c in await cohorts.all(work.tx, among("segment_id", plans), env_id=env.id)}
+async def _request_sweep(work: Work, env: Environment, versions: dict[str, SegmentVersion]) -> None:
+    held = {c.segment_id: c for c in await cohorts.all(work.tx, among("segment_id", versions), env_id=env.id)}
     taken = await segments.taken_slots(work.tx, env.id)
     spare = (slot for slot in count() if slot not in taken)
     asking = []
-    for segment_id, plan in plans.items():
+    for segment_id, version in versions.items():
         cohort = held.get(segment_id) or Cohort(env.id, segment_id)
-        if (newest := cohort.next or cohort.live) is None or newest.id != plan.id:
-            cohort.next, cohort.covered = replace(plan, slot=cohort.next.slot if cohort.next else next(spare)), False
+        if (newest := cohort.next or cohort.live) is None or newest.id != version.id:
+            cohort.next, cohort.covered = replace(version, slot=cohort.next.slot if cohort.next else next(spare)), False
         cohort.wanted = True
         asking.append(cohort)
     await cohorts.put(work.tx, *asking)
@@ -90,10 +90,10 @@ async def _sweep_at_once(work: Work, env: Environment, budget: WorkBudget) -> bo
         return False
     if not budget.spend_if_left(len(batch) * program.base_cost):
         return False
-    classifier = MembershipEvaluator(env, program, work.now)
-    subjects = await classifier.subjects(work.tx, batch)
+    evaluator = MembershipEvaluator(env, program, work.now)
+    subjects = await evaluator.subjects(work.tx, batch)
     if not budget.spend_if_left(sum(subject.extra_cost for subject in subjects)):
         return False
-    await classifier.classify_now(work, subjects)
+    await evaluator.classify_now(work, subjects)
     await profiles.put_masks(work.tx, batch)
     return True

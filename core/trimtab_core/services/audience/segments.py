@@ -15,7 +15,7 @@ from trimtab_core.store import proposals
 from trimtab_core.store.projects import Environment, Project
 from trimtab_core.store.segments import Segment, Source, cohorts, names_beside, segments, used_by
 from trimtab_core.store.tables import Reach
-from trimtab_core.store.webhooks import EventType, Notice
+from trimtab_core.store.webhooks import EventType, WebhookEvent
 from trimtab_edge import limits
 from trimtab_edge.errors import InUse, Invalid, SystemSegment
 from trimtab_edge.rules import segment_trees
@@ -65,7 +65,7 @@ async def get(work: Work, project: Project, reference: str) -> Segment:
 
 
 async def create(work: Work, project: Project, new: NewSegment) -> Segment:
-    environments = await reached_environments(work, project)
+    environments = await accessible_environments(work, project)
     segment = new.as_row(work, project.id)
     check_rules(work, segment)
     await _check_name(work, segment)
@@ -114,11 +114,11 @@ def check_rules(work: Work, segment: Segment, path: str = "rules") -> None:
 def check_count(count: int) -> None:
     if count > limits.SEGMENTS_PER_PROJECT:
         raise Invalid(
-            f"The project would pass the limit of {limits.SEGMENTS_PER_PROJECT:,} segments. Delete some first."
+            f"The project would exceed the limit of {limits.SEGMENTS_PER_PROJECT:,} segments. Delete some first."
         )
 
 
-async def reached_environments(work: Work, project: Project) -> list[Environment]:
+async def accessible_environments(work: Work, project: Project) -> list[Environment]:
     """A segment can affect any key in any environment, so only a caller with access to all of them may change one."""
     work.caller.require_every_key()
     return await lookup.every_environment(work, project.id)
@@ -139,10 +139,10 @@ async def save(
         for old, new in edits
         if new.source == "profile" and (old is None or not same([old.source, old.rules], [new.source, new.rules]))
     ]
-    respelled = {new.id for old, new in edits if old and not same(old.for_edges, new.for_edges)}
+    changed_for_edges = {new.id for old, new in edits if old and not same(old.for_edges, new.for_edges)}
     for env in environments:
         await compatibility.check_segments(work, env.id, env.key, edits)
-        if respelled.intersection((await work.head(env)).segment_ids):
+        if changed_for_edges.intersection((await work.head(env)).segment_ids):
             (await work.change(env)).segments = True
     if to_compute:
         await segment_plans.recompute(work, environments, to_compute)
@@ -173,8 +173,8 @@ async def require_unused(work: Work, segment: Segment, purpose: str) -> None:
 
 async def _open_for_change(work: Work, project: Project, segment: Segment) -> list[Environment]:
     if segment.is_system:
-        raise SystemSegment(f"{segment.name} is a system segment, which is read-only. Make one of your own.")
-    environments = await reached_environments(work, project)
+        raise SystemSegment(f"{segment.name} is a system segment, which is read-only. Create your own segment instead.")
+    environments = await accessible_environments(work, project)
     work.expect(segment.revision)
     return environments
 
@@ -185,4 +185,4 @@ async def _check_name(work: Work, segment: Segment) -> None:
 
 def notify(work: Work, event: EventType, segment: Segment) -> None:
     data = picked(segment, "id", "project_id") | summary(segment) | {"actor": work.caller.actor}
-    work.notices.append(Notice(event, data))
+    work.webhook_events.append(WebhookEvent(event, data))

@@ -10,7 +10,7 @@ from trimtab_core.services.base.core import Core
 from trimtab_core.services.base.round_robin import Path, RoundRobin
 from trimtab_core.services.base.unit_of_work import Effects
 from trimtab_core.store import expiry, projects, segments
-from trimtab_core.store.segments import Chore
+from trimtab_core.store.segments import DueJob
 from trimtab_edge.serving.process import woken
 
 _LOOK_SECONDS = 1.0
@@ -32,11 +32,11 @@ class SweepScheduler:
             if not running or self._wake.is_set() or core.monotonic() >= look_at:
                 self._wake.clear()
                 async with core.database.read() as tx:
-                    due = await segments.due_chores(tx, core.clock(), core.options.segment_interval)
-                for chore in due:
-                    if chore not in running:
-                        running[chore] = self._steps(chore)
-                        turns.add(chore)
+                    due = await segments.due_jobs(tx, core.clock(), core.options.segment_interval)
+                for job in due:
+                    if job not in running:
+                        running[job] = self._steps(job)
+                        turns.add(job)
                 look_at = core.monotonic() + look_seconds
             if not running:
                 await woken(self._wake, look_seconds)
@@ -54,17 +54,17 @@ class SweepScheduler:
                 more = await expiry.remove_some(tx, core.steady.earliest(), core.options.event_retention_days)
             await asyncio.sleep(0 if more else min(_EXPIRY_SECONDS, core.options.segment_interval))
 
-    async def _steps(self, chore: Chore) -> AsyncIterator[None]:
+    async def _steps(self, job: DueJob) -> AsyncIterator[None]:
         async with self._core.database.read() as tx:
-            env = await projects.environments.find(tx, id=chore.env_id)
+            env = await projects.environments.find(tx, id=job.env_id)
         if env is None:
             return
-        if chore.kind == "event names":
+        if job.kind == "event names":
             while await background_write(self._core, partial(event_names.purge_some, env)):
                 yield
         else:
             walk = ProfileWalk(self._core, env)
-            async for _ in walk.sweep() if chore.kind == "sweep" else walk.refresh_stale():
+            async for _ in walk.sweep() if job.kind == "sweep" else walk.refresh_stale():
                 yield
 
     def _on_commit(self, effects: Effects) -> None:

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from trimtab_core.services.audience import profile_retention, segment_plans
 from trimtab_core.services.audience.compiled_segments import SegmentProgram, program_of
-from trimtab_core.services.audience.segment_membership import MembershipEvaluator, Subject
+from trimtab_core.services.audience.segment_membership import MembershipEvaluator, ProfileFacts
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
 from trimtab_core.services.base.unit_of_work import Work
@@ -43,8 +43,8 @@ _MOST_INTERRUPTIONS = 10
 
 @dataclass
 class _Batch:
-    classifier: MembershipEvaluator
-    subjects: list[Subject]
+    evaluator: MembershipEvaluator
+    subjects: list[ProfileFacts]
     following: int | None
     # The ids of users who look expired, and the profiles with dates in the future.
     expired: list[str]
@@ -92,20 +92,20 @@ class ProfileWalk:
 
     async def _process(self, batch: _Batch) -> AsyncIterator[None]:
         """Advances the cursor, unless the segments' rules have changed meanwhile."""
-        classifier = batch.classifier
-        for number, query in enumerate(classifier.queries(batch.subjects)):
+        evaluator = batch.evaluator
+        for number, query in enumerate(evaluator.queries(batch.subjects)):
             if number:
                 yield
-            await self._read(partial(classifier.count, query=query))
-        steps = classifier.evaluate(batch.subjects)
+            await self._read(partial(evaluator.count, query=query))
+        steps = evaluator.evaluate(batch.subjects)
         while (found := await asyncio.to_thread(_take_turn, steps)) is None:
             yield
         changed = {
             profile.hash: (profile.revision, bits)
             for profile, bits in ((subject.profile, found[subject.profile.hash]) for subject in batch.subjects)
-            if profile.stale or (profile.mask, profile.moving) != (mask_of(bits), classifier.program.is_moving(bits))
+            if profile.stale or (profile.mask, profile.moving) != (mask_of(bits), evaluator.program.is_moving(bits))
         }
-        if changed and not await self._write(partial(self._store, classifier, changed)):
+        if changed and not await self._write(partial(self._store, evaluator, changed)):
             return
         expired = batch.expired
         while expired := expired and await self._write(partial(profile_retention.remove_some, self._env, expired)):
@@ -122,18 +122,18 @@ class ProfileWalk:
         found, following = await profiles.extent(
             work.tx, self._env.short_id, cursor, rows, _BATCH_BYTES, only_stale=only_stale
         )
-        classifier = MembershipEvaluator(self._env, program, work.now)
+        evaluator = MembershipEvaluator(self._env, program, work.now)
         return _Batch(
-            classifier,
-            await classifier.subjects(work.tx, found),
+            evaluator,
+            await evaluator.subjects(work.tx, found),
             following,
             [profile.user_id for profile in found if profile_retention.is_expired(work, profile)],
             [profile for profile in found if future_dates.is_ahead(profile, work.latest)],
         )
 
-    async def _store(self, classifier: MembershipEvaluator, changed: dict[int, tuple[str, int]], work: Work) -> bool:
+    async def _store(self, evaluator: MembershipEvaluator, changed: dict[int, tuple[str, int]], work: Work) -> bool:
         """`changed` has each profile's revision and new bits. Returns False if the segments' rules have changed."""
-        if await segments.plans_revision(work.tx, self._env.id) != classifier.program.revision:
+        if await segments.plans_revision(work.tx, self._env.id) != evaluator.program.revision:
             return False
         results = []
         for row in await profiles.memberships.all(work.tx, among("hash", changed), env=self._env.short_id):
@@ -142,7 +142,7 @@ class ProfileWalk:
             if row.revision == revision or row.stale:
                 row.stale = row.revision != revision
                 results.append((row, bits))
-        await classifier.record(work, results)
+        await evaluator.record(work, results)
         await profiles.put_masks(work.tx, (row for row, _ in results))
         return True
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from trimtab_core.services.base import scopes
-from trimtab_core.store.access import Actor, Member, Role, Token
+from trimtab_core.store.access import Actor, Role, TeamMember, Token
 from trimtab_core.store.fair_queue import Party
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import Reach
@@ -37,7 +37,7 @@ class Caller:
         )
 
     @classmethod
-    def of_member(cls, member: Member) -> "Caller":
+    def of_team_member(cls, member: TeamMember) -> "Caller":
         return cls(member.org_id, Actor("member", member.id, member.email), scopes.ROLES[member.role], role=member.role)
 
     @classmethod
@@ -67,18 +67,18 @@ class Caller:
 
     def require_key(self, key: str) -> None:
         if not self.covers_key(key):
-            raise ScopeMissing(f"This token reaches only keys that start with {self.reach.key_prefixes}.")
+            raise ScopeMissing(f"This token can access only keys that start with {self.reach.key_prefixes}.")
 
     def require_every_env(self, environments: Iterable[Environment]) -> None:
         if not all(self.covers_env(env.id) for env in environments):
-            raise ScopeMissing("This change reaches every environment, so it needs a token that covers them all.")
+            raise ScopeMissing("This change affects every environment, so it needs a token that covers them all.")
 
     def require_every_key(self) -> None:
         if self.reach.key_prefixes is not None:
-            raise ScopeMissing("This reaches every key, so it needs a token without keyPrefixes.")
+            raise ScopeMissing("This request affects every key, so it needs a token without keyPrefixes.")
 
     def require_whole_org(self) -> None:
         if self.reach != Reach():
             raise ScopeMissing(
-                "This reaches the whole organisation, so it needs a token without envIds or keyPrefixes."
+                "This request concerns the whole organisation, so it needs a token without envIds or keyPrefixes."
             )

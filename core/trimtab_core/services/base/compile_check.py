@@ -31,8 +31,8 @@ class CompileCheck:
         self._proven: set[bytes] = set()
         self._used: dict[str, Segment] = {}
 
-    async def prove(self, encoded: Sequence[Raw]) -> None:
-        for some in batches(self._unproven(encoded), len):
+    async def check(self, encoded: Sequence[Raw]) -> None:
+        for some in batches(self._unchecked(encoded), len):
             items = [decode_item(raw) for raw in some]
             named = segment_ids(rule for item in items for rule in item.rules)
             self._used |= await segments.for_edges(self._work.tx, named - self._used.keys())
@@ -43,15 +43,15 @@ class CompileCheck:
             for item, conditions in sized:
                 if conditions > _CONDITIONS_AT_ONCE:
                     self._work.tx.charge(0)
-                    self._prove_in_child(item)
+                    self._check_in_child(item)
 
-    def _unproven(self, encoded: Sequence[Raw]) -> Iterator[Raw]:
+    def _unchecked(self, encoded: Sequence[Raw]) -> Iterator[Raw]:
         for raw in encoded:
             if (digest := xxh3_128_digest(memoryview(raw))) not in self._proven:
                 self._proven.add(digest)
                 yield raw
 
-    def _prove_in_child(self, item: Item) -> None:
+    def _check_in_child(self, item: Item) -> None:
         used = [self._used[segment_id] for segment_id in segment_ids(item.rules)]
         try:
             child_processes.call(_compile, encode(item), [encode(s) for s in used], seconds=_SECONDS, memory=_MEMORY)

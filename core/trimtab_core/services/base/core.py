@@ -63,7 +63,7 @@ class Core:
         async with self.database.write(caller.party, patient=patient, urgent=urgent, interruptible=interruptible) as tx:
             work = Work(tx, caller, *self.steady.read(), self.vault, self.options, connected_edges=self.connected_edges)
             yield work
-            if work.changes or work.notices:
+            if work.changes or work.webhook_events:
                 await tx.off_loop(publish(work))
             if caller.requires_approval and (work.effects.publications or work.effects.coverage):
                 raise ApprovalNotSupported("A token that requires approval cannot change what edges serve.")

@@ -93,6 +93,6 @@ class UsageMeter:
     def spend(self, steps: int) -> None:
         if not self.allows(steps):
             most = limits.EVALUATION_STEPS
-            raise Invalid(f"Evaluating this is past the limit of {most:,} steps for one request. {self._advice}")
+            raise Invalid(f"This evaluation would exceed the limit of {most:,} steps for one request. {self._advice}")
         self._left -= steps
         self._work.tx.charge(steps * _BYTES_PER_STEP)

@@ -23,7 +23,7 @@ async def recall(work: Work, attempt: Attempt) -> bytes | None:
     if replay is None or replay.expires_at <= work.earliest:
         return None
     if replay.fingerprint != work.vault.fingerprint(attempt.request):
-        raise IdempotencyConflict("This Idempotency-Key was used for another request. Give each request its own.")
+        raise IdempotencyConflict("This Idempotency-Key was used for another request. Use a new key for each request.")
     return work.vault.unseal(replay.sealed, actor_id)
 
 

@@ -13,7 +13,7 @@ from xxhash import xxh3_128_digest
 
 from trimtab_core.services.base import child_processes
 from trimtab_core.services.base.pattern_sizes import MOST_SECONDS, measured_size
-from trimtab_core.services.base.request_budget import Budget
+from trimtab_core.services.base.request_budget import RequestBudget
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.items import states
 from trimtab_core.store.tables import Clause
@@ -41,7 +41,7 @@ def in_rules(rules: Iterable[Rule]) -> dict[str, int]:
     return found
 
 
-def check_item(budget: Budget, rules: Sequence[Rule], stored: Container[str], path: str) -> None:
+def check_item(budget: RequestBudget, rules: Sequence[Rule], stored: Container[str], path: str) -> None:
     """`stored` are the patterns that the item has now."""
     wanted, total = in_rules(rules), 0
     if all(pattern in stored for pattern in wanted):
@@ -81,4 +81,4 @@ def size_of(pattern: str) -> int:
 
 
 def _past(subject: str, limit: int, holder: str) -> str:
-    return f"{subject} past the limit of {limit:,} on the compiled size for one {holder}. {_ADVICE}"
+    return f"{subject} over the limit of {limit:,} on the compiled size for one {holder}. {_ADVICE}"

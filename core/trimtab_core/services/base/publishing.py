@@ -22,7 +22,7 @@ _STAMP_STEP = 100
 async def publish(work: Work) -> None:
     """Runs inside the transaction. The updates are sent to edges only after the commit."""
     changes, work.changes = work.changes, {}
-    prover, room = CompileCheck(work), _MOST_BYTES_IN_DELTAS
+    compile_check, room = CompileCheck(work), _MOST_BYTES_IN_DELTAS
     for change in changes.values():
         check_size(change.env.key, change.size_before, change.head.size)
         if change.adds_patterns:
@@ -30,24 +30,24 @@ async def publish(work: Work) -> None:
                 change.env.key, (await pattern_limits.stored_in(work.tx, change.env.id)).values()
             )
         put = [item for item in change.items.values() if item is not None]
-        await prover.prove(put)
+        await compile_check.check(put)
         room -= sum(map(len, put))
-        if publication := await _step(work.tx, change, work.now, as_delta=room >= 0 or not put):
+        if publication := await _publication(work.tx, change, work.now, as_delta=room >= 0 or not put):
             work.effects.publications.append(publication)
         await heads.put(work.tx, change.head)
-    await work.send_notices()
+    await work.queue_webhook_events()
 
 
 def check_size(env_key: str, before: int, after: int) -> None:
     """An environment that already exceeds the limit accepts any write that does not make it larger."""
     if after > max(limits.ENVIRONMENT_BYTES, before):
         raise TooLarge(
-            f"The rules and values of {env_key} would pass the limit of "
+            f"The rules and values of {env_key} would exceed the limit of "
             f"{limits.in_words(limits.ENVIRONMENT_BYTES)} for one environment."
         )
 
 
-async def _step(tx: Transaction, change: Change, now: float, *, as_delta: bool) -> Publication | None:
+async def _publication(tx: Transaction, change: Change, now: float, *, as_delta: bool) -> Publication | None:
     head, base = change.head, change.head.state
     members = await _members(tx, change)
     rules_changed = bool(change.items or change.settings or change.segments)

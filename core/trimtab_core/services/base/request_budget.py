@@ -6,7 +6,7 @@ from trimtab_edge import limits
 
 
 @dataclass
-class Budget:
+class RequestBudget:
     # The CPU time that is left for JSON Schemas.
     schema_seconds: float = limits.SCHEMA_CPU_SECONDS
     # The new patterns that have been admitted, and their total size.

@@ -8,13 +8,13 @@ import msgspec
 from msgspec import UNSET, Meta, Raw, Struct
 
 from trimtab_core.services.base.caller import Caller
-from trimtab_core.services.base.request_budget import Budget
+from trimtab_core.services.base.request_budget import RequestBudget
 from trimtab_core.services.base.vault import Vault
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.items import State
 from trimtab_core.store.projects import Environment, Head, heads
 from trimtab_core.store.snapshot_queries import Publication, Scope
-from trimtab_core.store.webhooks import Notice, enqueue
+from trimtab_core.store.webhooks import WebhookEvent, enqueue
 from trimtab_core.store.write_records import AuditRow, AuditSubject, Subject, audit_log, audit_subjects
 from trimtab_edge.errors import PreconditionFailed
 from trimtab_edge.rules import model
@@ -95,14 +95,14 @@ class Work:
     # The revisions named by If-Match, or None to write whatever is there.
     expected: list[str] | None = None
     changes: dict[str, Change] = field(default_factory=dict)
-    notices: list[Notice] = field(default_factory=list)
+    webhook_events: list[WebhookEvent] = field(default_factory=list)
     effects: Effects = field(default_factory=Effects)
     connected_edges: ConnectedEdges | None = None
     # The ids of proposals that a deletion has cancelled. A write has one audit row, and that row lists them.
     cancelled_proposals: list[str] = field(default_factory=list)
     # The flags that were halted, ahead of this write, after it had arrived.
     later_halts: Container[StateId] = ()
-    budget: Budget = field(default_factory=Budget)
+    budget: RequestBudget = field(default_factory=RequestBudget)
 
     def edges(self, env_id: str) -> list[Report]:
         return self.connected_edges(self.caller.org_id, env_id) if self.connected_edges else []
@@ -114,7 +114,9 @@ class Work:
     def expect(self, *revisions: str | None) -> None:
         """Requires If-Match to name one of the revisions. None stands for something that does not exist."""
         if self.expected is not None and (None in revisions or not {*revisions, "*"} & set(self.expected)):
-            raise PreconditionFailed("It has changed since you read it. Read it again, and retry with its new ETag.")
+            raise PreconditionFailed(
+                "The resource has changed since you read it. Read it again, and retry with its new ETag."
+            )
 
     async def head(self, env: Environment) -> Head:
         change = self.changes.get(env.id)
@@ -126,10 +128,10 @@ class Work:
             self.changes[env.id] = Change(env, head, head.size)
         return self.changes[env.id]
 
-    async def send_notices(self) -> None:
+    async def queue_webhook_events(self) -> None:
         """Queues the webhook events for delivery. A long write calls this as it goes, to free their memory."""
-        notices, self.notices = self.notices, []
-        self.effects.deliveries |= await enqueue(self.tx, self.caller.org_id, notices, self.latest)
+        webhook_events, self.webhook_events = self.webhook_events, []
+        self.effects.deliveries |= await enqueue(self.tx, self.caller.org_id, webhook_events, self.latest)
 
     async def audit(
         self,

@@ -24,8 +24,8 @@ async def apply(work: Work, project: Project, plan: Plan) -> None:
         await environments.copy(work, project, new)
     reached = await lookup.visible_environments(work, project)
     await segments.save(work, reached, plan.segments)
-    if plan.doomed_items:
-        await items.remove(work, project.id, plan.doomed_items)
+    if plan.deleted_items:
+        await items.remove(work, project.id, plan.deleted_items)
     await items.count_items(work, project.id, sum(item.before is None for item in plan.items))
     for some in batches(plan.items, lambda item: len(item.before or b"") + len(item.after)):
         await _describe(work, [(item.old, item.new) for item in some])
@@ -33,7 +33,7 @@ async def apply(work: Work, project: Project, plan: Plan) -> None:
     every = await environments_of(work.tx, project.id)
     for env in every:
         await _apply_states(work, env, plan)
-    for segment in plan.doomed_segments:
+    for segment in plan.deleted_segments:
         await segments.remove(work, segment)
     changes, subjects = {"changes": plan.shown}, _subjects(plan, {env.key: env.id for env in every})
     await work.audit("project.apply", project.id, None, changes, project_id=project.id, subjects=subjects)
@@ -55,7 +55,7 @@ async def _describe(work: Work, edits: list[tuple[Item | None, Item]]) -> None:
             items.notify(work, "item.created", item, after=after)
         else:
             items.notify(work, "item.updated", item, action="describe", before=items.item_summary(old), after=after)
-    await work.send_notices()
+    await work.queue_webhook_events()
 
 
 async def _apply_states(work: Work, env: Environment, plan: Plan) -> None:
@@ -77,4 +77,4 @@ async def _apply_states(work: Work, env: Environment, plan: Plan) -> None:
                     states.notify(work, env, before, state, "apply")
                 steps.append(Transition(before, Entry(item, state)))
             await state_changes.save(work, env, "apply", steps)
-            await work.send_notices()
+            await work.queue_webhook_events()

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from trimtab_core.services.audience.segments import NewSegment
 from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.services.documents.current_project import CurrentProject
-from trimtab_core.services.documents.model import Document, ItemDocument, StateDocument, respelled
+from trimtab_core.services.documents.model import Document, ItemDocument, StateDocument, convert_segment_refs
 from trimtab_core.services.items.modules import MODULES
 from trimtab_core.services.projects.environments import FIRST_ENVIRONMENTS, NewEnvironment
 from trimtab_core.store.items import Item, State, left_out_somewhere
@@ -78,7 +78,9 @@ def _state(state: State, names: dict[str, str]) -> StateDocument:
     switches = StateDocument(archived=state.archived or UNSET, halted=state.halted or UNSET)
     if not state.served:
         return replace(switches, served=False)
-    return replace(switches, default_value=state.default_value, rules=respelled(state.rules, names.__getitem__))
+    return replace(
+        switches, default_value=state.default_value, rules=convert_segment_refs(state.rules, names.__getitem__)
+    )
 
 
 async def _item(

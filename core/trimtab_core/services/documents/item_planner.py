@@ -14,7 +14,7 @@ from trimtab_core.services.documents.exporting import untouched_module
 from trimtab_core.services.documents.model import ItemDocument, StateDocument
 from trimtab_core.services.documents.plan import Fields, Plan, PlannedItem, packed_fields
 from trimtab_core.services.documents.plan_limits import PlanLimits
-from trimtab_core.services.documents.plan_warnings import PlanWarnings, Splitter
+from trimtab_core.services.documents.plan_warnings import PlanWarnings, RenameCandidate
 from trimtab_core.services.documents.segment_planner import SegmentPlanner
 from trimtab_core.services.items import validation
 from trimtab_core.services.items.items import LastStates, environments_to_change, item_summary, unserved_state
@@ -63,10 +63,10 @@ class ItemPlanner:
         old = await self._held.item(name) if name else None
         item = self._described(old, wanted, path)
         if unknown := sorted(wanted.environments.keys() - self._sources.keys()):
-            problem = f"no such environment within reach; there are {', '.join(self._sources)}"
+            problem = f"no such environment that you can access; choose from {', '.join(self._sources)}"
             raise Invalid.at(f"{path}environments.{unknown[0]}", problem)
         if item is not old:
-            await self._require_reach(old, wanted)
+            await self._require_access(old, wanted)
             validation.check_item(self._work.budget, item, old, path)
         check = partial(self._checked, item, wanted, await self._stored_patterns(old, wanted))
         usual = check(StateDocument(**_fields_of(wanted, _SPELLED)), path)
@@ -86,13 +86,13 @@ class ItemPlanner:
         """Passes the items that the document lacks to the warnings."""
         for name in self._unmentioned.values() if deleted or self.warnings.may_find_renames else ():
             item = await self._held.item(name)
-            splitter = Splitter(item)
+            candidate = RenameCandidate(item)
             async for env_key, state in self._states_of(item):
                 if served := Entry(item, state).for_edges:
-                    splitter.add(env_key, served)
+                    candidate.add(env_key, served)
                     if deleted:
                         self.warnings.updated(env_key, served, None)
-            self.warnings.absent(splitter)
+            self.warnings.absent(candidate)
 
     async def prune(self) -> None:
         """Plans to delete the items that the document lacks.
@@ -108,10 +108,10 @@ class ItemPlanner:
             async for env_key, state in self._states_of(item):
                 last.add(env_key, self._whole(_fields_of(state, _SPELLED)))
                 self._limits.resize(env_key, size_of(Entry(item, state)), 0)
-            self._plan.doomed_items.append(replace(item, json_schema=None))
+            self._plan.deleted_items.append(replace(item, json_schema=None))
             self._plan.add_step(item.kind, item.key, item_summary(item) | {"environments": last.shown}, None)
 
-    async def _require_reach(self, old: Item | None, wanted: ItemDocument) -> None:
+    async def _require_access(self, old: Item | None, wanted: ItemDocument) -> None:
         """Checks access to an item that is new or whose shared fields change.
 
         This runs before the costly validation.

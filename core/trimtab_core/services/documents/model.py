@@ -50,7 +50,7 @@ class Document(Input, kw_only=True):
     items: list[ItemDocument] = []
 
 
-def respelled(rules: Sequence[Rule], spell: Callable[[str], str]) -> list[Rule]:
+def convert_segment_refs(rules: Sequence[Rule], spell: Callable[[str], str]) -> list[Rule]:
     """Converts the segment references in valid rules from ids to names, or from names to ids."""
 
     def condition(raw: dict[str, Any]) -> dict[str, Any]:

@@ -83,8 +83,8 @@ class Plan:
     # The packed fields of states to set: by environment's key, then by item's id.
     states: defaultdict[str, dict[str, bytes]] = field(default_factory=lambda: defaultdict(dict))
     # Without their schemas.
-    doomed_items: list[Item] = field(default_factory=list)
-    doomed_segments: list[Segment] = field(default_factory=list)
+    deleted_items: list[Item] = field(default_factory=list)
+    deleted_segments: list[Segment] = field(default_factory=list)
     _digest: Any = field(default_factory=sha256)
     # Deletions have room of their own, since the audit log is the only place that keeps what they delete.
     _shown_bytes: Counter[bool] = field(default_factory=Counter)

@@ -25,7 +25,7 @@ class PlanLimits:
         """Rejects a plan that is sure to write this many more states."""
         if self._states + states > limits.STATES_PER_WRITE:
             raise Invalid(
-                f"This apply would pass the limit of {limits.STATES_PER_WRITE:,} item states for one write. "
+                f"This apply would exceed the limit of {limits.STATES_PER_WRITE:,} item states for one write. "
                 f"An item has a state in each environment. {_ADVICE}"
             )
 
@@ -56,7 +56,7 @@ class PlanLimits:
             stored = await pattern_limits.stored_in(work.tx, source.id)
             replaced = {item_id: found for item_id, found in planned.items() if found is not None}
             if (is_new and stored) or any(found - stored.get(item_id, set()) for item_id, found in replaced.items()):
-                final = stored | replaced | {item.id: set[str]() for item in plan.doomed_items}
+                final = stored | replaced | {item.id: set[str]() for item in plan.deleted_items}
                 pattern_limits.check_environment(env_key, final.values())
 
 

@@ -31,7 +31,7 @@ class PlanWarning(Struct, omit_defaults=True):
     salt: str | None = None
 
 
-class Splitter:
+class RenameCandidate:
     """The data that detects whether an item with a rollout or variants was renamed. It holds no value or condition."""
 
     def __init__(self, item: Item) -> None:
@@ -51,8 +51,8 @@ class Splitter:
 class PlanWarnings:
     def __init__(self) -> None:
         self._environments: dict[tuple[str, Finding], list[str]] = {}
-        self._new: list[Splitter] = []
-        self._absent: list[Splitter] = []
+        self._new: list[RenameCandidate] = []
+        self._absent: list[RenameCandidate] = []
         self._halts = 0
 
     @property
@@ -65,19 +65,19 @@ class PlanWarnings:
 
     def created(self, item: Item, served: Served) -> None:
         checked: dict[int, list[Finding]] = {}  # Most environments share one state.
-        splitter = Splitter(item)
+        candidate = RenameCandidate(item)
         for env_key, state in served.items():
             if id(state) not in checked:
                 checked[id(state)] = list(values.exposed_secret(None, state))
             self._add(item.key, env_key, checked[id(state)])
-            splitter.add(env_key, state)
-        if splitter.outlines:
-            self._new.append(splitter)
+            candidate.add(env_key, state)
+        if candidate.outlines:
+            self._new.append(candidate)
 
-    def absent(self, splitter: Splitter) -> None:
+    def absent(self, candidate: RenameCandidate) -> None:
         """For an item that the project has and the document lacks."""
-        if splitter.outlines and self._new:
-            self._absent.append(splitter)
+        if candidate.outlines and self._new:
+            self._absent.append(candidate)
 
     def finished(self, *, prune: bool) -> list[PlanWarning]:
         self._find_renames(old_stays=not prune)
@@ -89,7 +89,7 @@ class PlanWarnings:
         ]
 
     def _find_renames(self, *, old_stays: bool) -> None:
-        by_term: defaultdict[bytes, list[Splitter]] = defaultdict(list)
+        by_term: defaultdict[bytes, list[RenameCandidate]] = defaultdict(list)
         for old in self._absent:
             for term in old.likeness.search_terms:
                 by_term[term].append(old)

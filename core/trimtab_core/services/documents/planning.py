@@ -37,9 +37,9 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
     for path, segment in _each_once(document.segments, "segments", lambda segment: segment.name):
         segment_planner.want(segment, path)
         if len(made.segments) == 1:
-            await segments.reached_environments(work, project)
+            await segments.accessible_environments(work, project)
     if made.segments:
-        await segment_limits.check_totals(work, project.id, (new for _, new in made.segments), made.doomed_segments)
+        await segment_limits.check_totals(work, project.id, (new for _, new in made.segments), made.deleted_segments)
     item_planner = ItemPlanner(work, made, project, held, sources, segment_planner, plan_limits, keep_halt=keep_halt)
     for path, item in _each_once(document.items, "items", place_of):
         await item_planner.want(item, path)
@@ -49,12 +49,12 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
         segment_planner.prune()
     segment_planner.check_new_names()
 
-    await items.environments_to_change(work, project.id, [item.id for item in made.doomed_items])
-    plan_limits.count(states=unreached * (len(made.items) + len(made.doomed_items)))
+    await items.environments_to_change(work, project.id, [item.id for item in made.deleted_items])
+    plan_limits.count(states=unreached * (len(made.items) + len(made.deleted_items)))
     items.check_item_count(
-        project.item_count + sum(item.before is None for item in made.items) - len(made.doomed_items)
+        project.item_count + sum(item.before is None for item in made.items) - len(made.deleted_items)
     )
-    segments.check_count(len(segment_planner.ids) - len(segments.SYSTEM) - len(made.doomed_segments))
+    segments.check_count(len(segment_planner.ids) - len(segments.SYSTEM) - len(made.deleted_segments))
     await segment_planner.check_uses()
     await plan_limits.check_environments(work, made, sources)
     made.warnings = item_planner.warnings.finished(prune=prune)

@@ -7,7 +7,7 @@ from trimtab_core.services.audience.segments import NewSegment, summary
 from trimtab_core.services.base import names
 from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.services.documents.current_project import CurrentProject
-from trimtab_core.services.documents.model import respelled
+from trimtab_core.services.documents.model import convert_segment_refs
 from trimtab_core.services.documents.plan import Plan
 from trimtab_core.services.items import proposal_outcomes
 from trimtab_core.store import proposals
@@ -56,7 +56,7 @@ class SegmentPlanner:
             return
         for segment in map(self._held.segments.__getitem__, self._unmentioned.values()):
             if not segment.is_system and segment.id not in self._used:
-                self._plan.doomed_segments.append(segment)
+                self._plan.deleted_segments.append(segment)
                 self._plan.add_step("segment", segment.name, summary(segment), None)
 
     async def check_uses(self) -> None:
@@ -65,8 +65,11 @@ class SegmentPlanner:
         for old, new in plan.segments:
             if old is not None and old.source != new.source:
                 await segments.require_unused(work, old, "change its source")
-        env_keys, doomed = {env.id: env.key for env in self._held.environments}, {item.id for item in plan.doomed_items}
-        for segment in plan.doomed_segments:
+        env_keys, doomed = (
+            {env.id: env.key for env in self._held.environments},
+            {item.id for item in plan.deleted_items},
+        )
+        for segment in plan.deleted_segments:
             for proposal in await proposal_outcomes.pending(work, proposals.naming(segment.id), proposals.CURRENT):
                 if proposal.item_id not in doomed and proposal.item_id not in plan.states[env_keys[proposal.env_id]]:
                     await segments.require_unused(work, segment, "delete it")
@@ -77,7 +80,7 @@ class SegmentPlanner:
         An export may hold look-alikes from before they were refused, and must still apply to an empty project. It
         writes `description` for every segment, so two new segments that both have that field are let through.
         """
-        gone = {segment.name for segment in self._plan.doomed_segments} | {new.name for new in self._new.values()}
+        gone = {segment.name for segment in self._plan.deleted_segments} | {new.name for new in self._new.values()}
         taken = {names.appearance(name): name for name in self.ids if name not in gone}
         exported: set[str] = set()
         for path, new in self._new.items():
@@ -89,9 +92,9 @@ class SegmentPlanner:
 
     def by_id(self, rules: Sequence[Rule]) -> list[Rule]:
         """Converts a document's validated rules to their stored form, and marks their segments as used."""
-        stored = respelled(rules, self.ids.__getitem__)
+        stored = convert_segment_refs(rules, self.ids.__getitem__)
         self._used |= segment_ids(stored)
         return stored
 
     def by_name(self, rules: Sequence[Rule]) -> list[Rule]:
-        return respelled(rules, self._names.__getitem__)
+        return convert_segment_refs(rules, self._names.__getitem__)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from trimtab_core.services.access.app_sessions import Client
 from trimtab_core.services.audience.compiled_segments import program_of
-from trimtab_core.services.audience.event_names import Admission
+from trimtab_core.services.audience.event_names import EventNameLimiter
 from trimtab_core.services.audience.profile_batch import ProfileBatch, see
 from trimtab_core.services.audience.segment_membership import MOST_UNITS_IN_A_WRITE
 from trimtab_core.services.base.caller import Caller
@@ -29,7 +29,7 @@ class GroupStore:
     def __init__(self, work: Work) -> None:
         self._work = work
         self._reading, self._loading, self._merging = (WorkBudget(_UNITS_PER_STAGE) for _ in range(3))
-        # Long values and long histories may add this much. The sweeper classifies the profiles that are left.
+        # Long values and long histories may add this much. A background job classifies the profiles that are left.
         self._classifying = WorkBudget(_UNITS_PER_STAGE + 2 * MOST_UNITS_IN_A_WRITE)
 
     async def store(self, jobs: Sequence[Job]) -> list[Job]:
@@ -66,7 +66,7 @@ class GroupStore:
         profile_batch.budget, pending = self._merging, pending[:count]
         new = [write for _, _, write in pending if isinstance(write, NewEvent)]
         counted = await events.known_ids(work.tx, env.short_id, {event.event_id for event in new if event.event_id})
-        names = await Admission.open(work, env, {event.name for event in new}, program.event_names)
+        names = await EventNameLimiter.open(work, env, {event.name for event in new}, program.event_names)
         applier, served = _Applier(work, env, profile_batch, names, counted), dict.fromkeys(jobs[:1])
         for job, place, write in pending:
             served[job], job.begun = None, True
@@ -105,7 +105,7 @@ class _Applier:
     work: Work
     env: Environment
     profile_batch: ProfileBatch
-    names: Admission
+    names: EventNameLimiter
     # The ids of the events that have been stored.
     counted: set[str]
 

@@ -18,7 +18,7 @@ from trimtab_core.store.items import Entry, Item, State
 from trimtab_core.store.lazy import batches, encoded
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import among, new_revision
-from trimtab_core.store.webhooks import EventType, Notice
+from trimtab_core.store.webhooks import EventType, WebhookEvent
 from trimtab_edge import limits
 from trimtab_edge.errors import ApprovalNotSupported, Invalid, KeyCollision
 from trimtab_edge.rules.model import Description, Kind, Rule, ValueType
@@ -65,7 +65,7 @@ class LastStates:
 
 def notify(work: Work, event: EventType, item: Item | ItemName, **details: Any) -> None:
     data = picked(item, "id", "project_id", "kind", "key") | {"actor": work.caller.actor} | details
-    work.notices.append(Notice(event, data))
+    work.webhook_events.append(WebhookEvent(event, data))
 
 
 def first_state(work: Work, env_id: str, item: Item, default: Any, rules: list[Rule]) -> State:
@@ -113,7 +113,7 @@ async def create(
 ) -> Item:
     """`here` is the environment that `new.only_here` refers to."""
     if work.caller.requires_approval:
-        raise ApprovalNotSupported("A token that requires approval cannot make an item. Ask somebody to make it.")
+        raise ApprovalNotSupported("A token that requires approval cannot create an item. Ask an admin to create it.")
     work.caller.require_key(new.key)
     environments = await projects.environments_of(work.tx, project_id)
     serving = [env for env in environments if not new.only_here or (here and env.id == here.id)]
@@ -210,4 +210,4 @@ async def count_items(work: Work, project_id: str, more: int) -> None:
 
 def check_item_count(count: int) -> None:
     if count > limits.ITEMS_PER_PROJECT:
-        raise Invalid(f"The project would pass the limit of {limits.ITEMS_PER_PROJECT:,} items. Delete some first.")
+        raise Invalid(f"The project would exceed the limit of {limits.ITEMS_PER_PROJECT:,} items. Delete some first.")

@@ -18,7 +18,7 @@ from trimtab_core.store.proposals import (
     with_status,
 )
 from trimtab_core.store.tables import Clause
-from trimtab_core.store.webhooks import EventType, Notice
+from trimtab_core.store.webhooks import EventType, WebhookEvent
 
 
 async def decide(work: Work, proposal: Proposal, status: Status) -> Proposal:
@@ -45,7 +45,7 @@ async def cancel_all(work: Work, doomed: Iterable[ProposalHeading], reason: str)
         proposal = await proposals.get(work.tx, id=heading.id)
         _notify(work, await decide(work, proposal, "cancelled"), "proposal.cancelled", reason=reason)
         work.cancelled_proposals.append(proposal.id)
-        await work.send_notices()
+        await work.queue_webhook_events()
 
 
 async def cancel_orphans(core: Core) -> None:
@@ -70,4 +70,6 @@ def _change(proposal: Proposal) -> tuple[dict[str, Any], dict[str, Any]]:
 def _notify(work: Work, proposal: Proposal, event: EventType, **more: str) -> None:
     before, after = _change(proposal)
     data = picked(proposal, "id", "project_id", "env_id", "kind", "key", "status", "proposer")
-    work.notices.append(Notice(event, data | {"actor": work.caller.actor, "before": before, "after": after} | more))
+    work.webhook_events.append(
+        WebhookEvent(event, data | {"actor": work.caller.actor, "before": before, "after": after} | more)
+    )

@@ -90,6 +90,6 @@ async def cancel(work: Work, proposal: Proposal) -> Proposal:
 
 async def _open_for_decision(work: Work, proposal: Proposal) -> Environment:
     if (status := proposal.status_at(work.now)) != "pending":
-        raise ProposalGone(f"This proposal is {status}. Make a new one.", status=status)
+        raise ProposalGone(f"This proposal is {status}. Create a new proposal.", status=status)
     work.expect(proposal.revision)
     return await projects.environments.get(work.tx, id=proposal.env_id)

@@ -22,7 +22,7 @@ def schema_problem(schema: bytes, path: bytes) -> tuple[str, str] | None:
     except (ValueError, jsonschema_rs.ReferencingError) as error:
         return decode(path), (
             f"not a usable JSON Schema: {_first_line(error)}. "
-            "It may refer only to itself, and its patterns may not look around or refer back"
+            "It may refer only to itself, and its patterns may not use lookaround or backreferences"
         )
     return None
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from trimtab_core.services.base import compatibility, pattern_limits
 from trimtab_core.services.base.unit_of_work import Change, Work, picked
 from trimtab_core.store import item_batches, items, segments
-from trimtab_core.store.items import Entry, Held, HistoryRow, State
+from trimtab_core.store.items import Entry, HeldBackState, HistoryRow, State
 from trimtab_core.store.lazy import batches
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.segments import Use
@@ -105,9 +105,9 @@ async def _holding_back(work: Work, env: Environment, transitions: Sequence[Tran
             held = None
             if unready and unready & segment_ids(after.state.rules):
                 if earlier := before.for_edges if before else None:
-                    held = Held(earlier.default, earlier.rules, earlier.version)
+                    held = HeldBackState(earlier.default, earlier.rules, earlier.version)
                 else:
-                    held = Held(after.state.default_value, [], after.state.version)
+                    held = HeldBackState(after.state.default_value, [], after.state.version)
             after = Entry(after.item, replace(after.state, held=held))
         settled.append(Transition(before, after))
     return settled

@@ -5,7 +5,7 @@ from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 from trimtab_core.services.base import names, pattern_limits
-from trimtab_core.services.base.request_budget import Budget
+from trimtab_core.services.base.request_budget import RequestBudget
 from trimtab_core.services.items import schemas
 from trimtab_core.store.items import Item
 from trimtab_edge.errors import Invalid
@@ -30,14 +30,14 @@ class Paths(NamedTuple):
 PLAIN = Paths()
 
 
-def check_item(budget: Budget, item: Item, earlier: Item | None, prefix: str = "") -> None:
+def check_item(budget: RequestBudget, item: Item, earlier: Item | None, prefix: str = "") -> None:
     if not _KEY.fullmatch(item.key):
         raise Invalid.at(
             f"{prefix}key",
             "a key has 1 to 128 letters, digits, dots, dashes and underscores, and starts with a letter or digit",
         )
     if item.kind == "flag" and item.type not in ("boolean", "string"):
-        raise Invalid.at(f"{prefix}type", "a flag is boolean or string; make a config for other types")
+        raise Invalid.at(f"{prefix}type", "a flag is boolean or string; create a config for other types")
     if item.json_schema is not None:
         if item.type != "json":
             raise Invalid.at(f"{prefix}jsonSchema", "only an item of type json can have a schema")
@@ -46,7 +46,7 @@ def check_item(budget: Budget, item: Item, earlier: Item | None, prefix: str = "
 
 
 def check_state(
-    budget: Budget,
+    budget: RequestBudget,
     item: Item,
     default: Any,
     rules: Sequence[Rule],
@@ -70,7 +70,7 @@ def check_variant_names(rules: Sequence[Rule], earlier: Sequence[Rule], paths: P
                 raise Invalid.at(f"{paths.rules}[{n}].variants", f"{variant.name!a} looks the same as {other!a}")
 
 
-def check_values(budget: Budget, item: Item, default: Any, rules: Sequence[Rule], paths: Paths) -> None:
+def check_values(budget: RequestBudget, item: Item, default: Any, rules: Sequence[Rule], paths: Paths) -> None:
     values = [(paths.default, default), *values_of(rules, paths.rules)]
     for path, value in values:
         check_value(value, item.type, path)

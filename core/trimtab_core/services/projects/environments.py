@@ -43,7 +43,7 @@ async def listed(work: Work, project: Project, window: Window) -> Page[Environme
     return await environments.page(work.tx, window, *work.caller.reach.clauses("id", None), project_id=project.id)
 
 
-async def heads_in_reach(work: Work) -> list[tuple[Environment, Head]]:
+async def visible_heads(work: Work) -> list[tuple[Environment, Head]]:
     """Returns the head of each environment that the caller may see. The system caller sees every organisation's."""
     own = {"org_id": work.caller.org_id} if work.caller.org_id else {}
     rows = await environments.all(work.tx, *work.caller.reach.clauses("id", None), order="short_id", limit=None, **own)
@@ -64,7 +64,7 @@ def check_new(new: NewEnvironment, siblings: list[Environment], prefix: str = ""
     if any(env.key == new.key for env in siblings):
         raise KeyCollision(f"This project already has an environment {new.key!r}. Choose another key.")
     if len(siblings) >= limits.ENVIRONMENTS_PER_PROJECT:
-        raise Invalid(f"The project would pass the limit of {limits.ENVIRONMENTS_PER_PROJECT} environments.")
+        raise Invalid(f"The project would exceed the limit of {limits.ENVIRONMENTS_PER_PROJECT} environments.")
     for env in siblings:
         if new.copy_from in (None, env.id, env.key):
             return env
@@ -118,7 +118,7 @@ async def delete(work: Work, env: Environment) -> None:
     work.caller.require_every_key()
     work.expect(env.revision)
     if await environments.count(work.tx, project_id=env.project_id) == 1:
-        raise InUse("This is the project's last environment. Make another first, or delete the project.")
+        raise InUse("This is the project's last environment. Create another first, or delete the project.")
     waiting = await proposal_outcomes.pending(work, env_id=env.id)
     await proposal_outcomes.cancel_all(work, waiting, "environment_deleted")
     await environments.delete(work.tx, id=env.id)

@@ -96,7 +96,7 @@ async def delete(work: Work, project: Project) -> None:
         items.notify(work, "item.deleted", item)
     for segment in await stored_segments.lazily(work.tx, project_id=project.id, is_system=False):
         segments.notify(work, "segment.deleted", segment)
-        await work.send_notices()
+        await work.queue_webhook_events()
     await projects.delete(work.tx, id=project.id)
     subjects = [Subject(item.key) for item in doomed]
     await work.audit("project.delete", project.id, _summary(project), None, project_id=project.id, subjects=subjects)

@@ -11,7 +11,7 @@ from trimtab_core.services.base.core import Core
 from trimtab_core.services.base.unit_of_work import Input, Work
 from trimtab_core.services.projects import projects
 from trimtab_core.store import access
-from trimtab_core.store.access import Member, Org
+from trimtab_core.store.access import Org, TeamMember
 from trimtab_core.store.data_folder import Credentials, DataFolder, EnvironmentCredentials
 from trimtab_core.store.projects import environments_of
 from trimtab_edge.errors import Unauthorized
@@ -71,7 +71,7 @@ async def invite_first_owner(core: Core) -> Invitation | None:
     return None if has_members else Invitation(org.id, core.monotonic() + _INVITATION_SECONDS)
 
 
-async def accept(core: Core, invitation: Invitation | None, owner: FirstOwner) -> tuple[Member, str]:
+async def accept(core: Core, invitation: Invitation | None, owner: FirstOwner) -> tuple[TeamMember, str]:
     """Returns the new owner, and the secret for their cookie."""
     refusal = Unauthorized(
         "This link is used, expired or wrong. Log in, restart the core for a new link, or run `trimtab local member`."

@@ -8,7 +8,7 @@ from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
 from trimtab_core.services.base.unit_of_work import Work
 from trimtab_core.store import access, projects
-from trimtab_core.store.access import Member
+from trimtab_core.store.access import TeamMember
 from trimtab_edge.errors import SetupError
 
 _SERVE_TOKEN = "trimtab serve"
@@ -22,7 +22,7 @@ async def admin_token(work: Work, org: str | None, new: tokens.NewToken) -> str:
     return secret
 
 
-async def member(work: Work, org: str | None, new: NewMember, password_hash: str, *, keep_role: bool) -> Member:
+async def member(work: Work, org: str | None, new: NewMember, password_hash: str, *, keep_role: bool) -> TeamMember:
     known = await access.members.find(work.tx, email=team_members.normal_email(new.email))
     await _enter(work, org or (known.org_id if known else None))
     if known is None or known.org_id != work.caller.org_id:

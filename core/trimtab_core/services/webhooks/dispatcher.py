@@ -73,9 +73,9 @@ class Dispatcher:
             async with session.post(url, data=delivery.body, headers=headers, allow_redirects=False) as answer:
                 delivery.last_status = answer.status
                 if not 200 <= answer.status < 300:
-                    delivery.last_error = f"The receiver answered {answer.status}."
+                    delivery.last_error = f"The receiver returned status {answer.status}."
         except TimeoutError:
-            delivery.last_error = f"The receiver did not answer within {_ATTEMPT_SECONDS} seconds."
+            delivery.last_error = f"The receiver did not respond within {_ATTEMPT_SECONDS} seconds."
         except (aiohttp.ClientError, OSError, ValueError) as error:
             delivery.last_error = getattr(error, "strerror", None) or type(error).__name__
 
@@ -107,7 +107,9 @@ class Dispatcher:
         """Checks the exact address that is about to be connected to, so that DNS rebinding cannot bypass the check."""
         family, kind, protocol, _, (host, *_) = resolved
         if not self._core.options.allow_private_webhooks and not address_guard.is_public(host):
-            raise OSError(errno.EACCES, f"The name leads to a private or loopback address. {address_guard.ADVICE}.")
+            raise OSError(
+                errno.EACCES, f"The host name resolves to a private or loopback address. {address_guard.ADVICE}."
+            )
         return socket.socket(family, kind, protocol)
 
     def _on_commit(self, effects: Effects) -> None:

@@ -12,7 +12,7 @@ from trimtab_core.services.base import lookup
 from trimtab_core.services.base.unit_of_work import Input, Work, picked
 from trimtab_core.services.webhooks import address_guard
 from trimtab_core.store.tables import Page, Window, new_id
-from trimtab_core.store.webhooks import Delivery, EventType, Notice, Webhook, deliveries, webhooks
+from trimtab_core.store.webhooks import Delivery, EventType, Webhook, WebhookEvent, deliveries, webhooks
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import Description
@@ -55,7 +55,7 @@ async def create(work: Work, new: NewWebhook) -> tuple[Webhook, str]:
     """Returns the webhook and its signing secret. The secret cannot be read again."""
     work.caller.require_whole_org()
     if await webhooks.count(work.tx, org_id=work.caller.org_id) >= limits.WEBHOOKS_PER_ORG:
-        raise Invalid(f"The organisation would pass the limit of {limits.WEBHOOKS_PER_ORG} webhooks.")
+        raise Invalid(f"The organisation would exceed the limit of {limits.WEBHOOKS_PER_ORG} webhooks.")
     webhook_id, secret = new_id(), secrets.token_bytes(32)
     webhook = Webhook(
         **_plain_fields(new),
@@ -80,7 +80,7 @@ async def update(work: Work, webhook: Webhook, patch: WebhookPatch) -> Webhook:
         changed = _with_authorization(work, changed, patch.authorization)
     elif webhook.has_authorization and _receiver(changed) != _receiver(webhook):
         # Otherwise anybody who may edit the webhook could read the header, by having it sent to their own server.
-        raise Invalid.at("authorization", "the address has a new host, so give this again, or null to remove it")
+        raise Invalid.at("authorization", "the address has a new host, so send this field again, or null to remove it")
     await webhooks.put(work.tx, changed)
     touched = {} if patch.authorization is UNSET else {"authorizationChanged": True}
     await work.audit("webhook.update", webhook.id, _summary(webhook), _summary(changed) | touched)
@@ -97,7 +97,7 @@ async def ping(work: Work, webhook: Webhook) -> Delivery:
     if not webhook.enabled:
         raise Invalid("This webhook is disabled. Enable it, and ping it again.")
     delivery = await deliveries.add(
-        work.tx, Delivery.of(webhook, Notice("ping", {"webhookId": webhook.id}), work.latest)
+        work.tx, Delivery.of(webhook, WebhookEvent("ping", {"webhookId": webhook.id}), work.latest)
     )
     work.effects.deliveries = True
     await work.audit("webhook.ping", webhook.id)

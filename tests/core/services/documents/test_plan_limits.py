@@ -53,7 +53,7 @@ async def test_an_environment_that_would_pass_its_size_is_refused_by_both_and_on
     assert (await stack.admin.post(apply, replacing, prune="true", dryRun="true")).status == 200
 
     monkeypatch.setattr(limits, "ENVIRONMENT_BYTES", limits.KIB)
-    assert "of qa would pass" in await refusal(stack, environments=[{"key": "qa"}])
+    assert "of qa would exceed" in await refusal(stack, environments=[{"key": "qa"}])
     assert (await stack.admin.post(apply, {"version": 1, "items": items(1, "shorter")})).status == 200
 
 

@@ -93,7 +93,7 @@ async def test_an_organisation_gains_no_turns_by_using_many_keys(stack):
     async with stack.core.database.write():
         flood = [as_edge(stack, stack, key, [track("flood")] * 1000) for key in keys]
         quiet = as_edge(stack, tenant, tenant.client_key, [track("quiet")] * 1000)
-        await eventually(lambda: len(stack.app._gate.ingestion._queue._waiters) == 9)
+        await eventually(lambda: len(stack.app._edge_routes.ingestion._queue._waiters) == 9)
     await asyncio.gather(quiet, *flood)
     last = "SELECT max(e.rowid) FROM events AS e JOIN profiles USING (env, hash) WHERE user_id = 'quiet'"
     assert (await stack.sql(last))[0][0] < 2500
