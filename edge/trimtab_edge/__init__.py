@@ -1,3 +1,3 @@
-"""Trimtab's edge: the rule engine, the node that answers apps, and the Python SDK."""
+"""Trimtab's edge package: the rule engine, the server that apps read from, and the Python SDK."""
 
 __version__ = "0.2.0"

@@ -1,4 +1,4 @@
-"""Atomic file writes: a reader finds the old content or the new, whatever fails in between.
+"""Atomic file writes. Even if a write fails, a reader finds either the old content or the new.
 
 The SDK uses this module, so it imports only the standard library.
 """
@@ -17,7 +17,7 @@ _ABANDONED_SECONDS = 24 * 3600
 
 @contextmanager
 def replacing(path: Path, *, mode: int = 0o600, durable: bool = True) -> Iterator[Path]:
-    """Gives a new, empty file beside `path`, which replaces `path` if the block ends without an error.
+    """Returns a new, empty file beside `path`, which replaces `path` if the block ends without an error.
 
     The umask applies to `mode`. A durable write also survives a power cut. Failures raise OSError.
     """

@@ -1,4 +1,4 @@
-"""The one error tree. Each class fixes a status and a code; the message says what to do."""
+"""All of Trimtab's errors. Each class has an HTTP status and an error code, and the message says what to do."""
 
 from typing import Any, ClassVar
 
@@ -14,7 +14,7 @@ class TrimtabError(Exception):
 
 
 class SetupError(TrimtabError):
-    """A server or a command cannot start as it was set up. It is shown as one line."""
+    """A server or a command cannot start with its settings. The message is shown as one line."""
 
 
 class Invalid(TrimtabError):
@@ -45,7 +45,7 @@ class Unauthorized(TrimtabError):
 
 
 class UnknownKey(Unauthorized):
-    """The edge and the core both check an app's key, and refuse it alike."""
+    """The edge and the core both check an app's key, and return this same error."""
 
     def __init__(self) -> None:
         super().__init__("Send a valid client or server key in X-Api-Key. This one is missing, unknown or revoked.")
@@ -124,7 +124,7 @@ class TooLarge(TrimtabError):
 
 
 class TryLater(TrimtabError):
-    """An error that is answered with `Retry-After`."""
+    """An error whose response has a `Retry-After` header."""
 
     def __init__(self, message: str, retry_after: int = 1) -> None:
         super().__init__(message)

@@ -74,7 +74,7 @@ REPORT_BYTES_PER_SECOND: Final = 2 * MIB
 
 
 def in_words(size: int) -> str:
-    """A size in bytes as an error message names it."""
+    """Formats a size in bytes for an error message, such as "8 KiB"."""
     for unit, name in ((MIB, "MiB"), (KIB, "KiB")):
         if size % unit == 0:
             return f"{size // unit} {name}"

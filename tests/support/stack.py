@@ -102,7 +102,7 @@ class Stack(Tenant):
         await self.stop_core()
 
     async def start_edge(self, *, ready=True, **settings):
-        settings = EdgeSettings(**{"core": self.url, "token": self.edge_token, "pace": QUICK} | settings)
+        settings = EdgeSettings(**{"core": self.url, "token": self.edge_token, "timings": QUICK} | settings)
         node = Node(settings, None, self.clock, self.clock.monotonic)
         sock, running = bind("127.0.0.1", 0), AsyncExitStack()
         api = Api(url_of(sock))

@@ -13,7 +13,7 @@ _SECONDS_AFTER_A_FAULT = 5.0
 
 
 def start_thread(name: str, run: Callable[[], object]) -> threading.Thread | None:
-    """Gives None if this process can have no new thread."""
+    """Returns None if this process cannot start a thread."""
     if not threads_can_run():
         return None
     thread = threading.Thread(target=run, name=name, daemon=True)
@@ -26,7 +26,7 @@ def start_thread(name: str, run: Callable[[], object]) -> threading.Thread | Non
 
 class BackgroundThread(PerProcess):
     def __init__(self, name: str, step: Callable[[], float]) -> None:
-        """`step` does some work, and gives the seconds until it should run again."""
+        """`step` does some work, and returns the seconds until it should run again."""
         self._name, self._step = name, step
         self.stopped = False
         super().__init__()
@@ -38,14 +38,14 @@ class BackgroundThread(PerProcess):
         self._woken = threading.Event()
 
     def start(self) -> bool:
-        """Starts the thread if need be, and tells whether it was started. If not, the caller must do the work."""
+        """Starts the thread if necessary. If it returns False, there is no thread and the caller must do the work."""
         if not (self._started or self.stopped):
             with self._starting:
                 self._started = self._started or start_thread(self._name, self._run) is not None
         return self._started
 
     def wake(self) -> None:
-        """Has the next step run now."""
+        """Runs the next step now, without waiting for its time."""
         self._woken.set()
         self.start()
 
@@ -63,6 +63,6 @@ class BackgroundThread(PerProcess):
             try:
                 seconds = self._step()
             except Exception:
-                log.exception("The thread %s failed, and goes on", self._name)
+                log.exception("The thread %s raised an exception, and will retry", self._name)
                 seconds = _SECONDS_AFTER_A_FAULT
             woken.wait(min(seconds, threading.TIMEOUT_MAX))

@@ -1,6 +1,6 @@
-"""The last answer on disk, one file for each key and user, so that an app can start offline.
+"""The SDK's cache on disk: the last response for each key and user, so that an app can start offline.
 
-Format 1 is four parts with line feeds between: `trimtab-cache 1`, a checksum, the ETag, the answer's body.
+Format 1 is four parts with line feeds between: `trimtab-cache 1`, a checksum, the ETag, the response's body.
 One more file for each key, in the same format, holds the halted flags while there are any.
 """
 
@@ -12,14 +12,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from trimtab_edge.atomic_files import write_atomically
-from trimtab_edge.client.cached_responses import NO_ANSWER, Answer, Entry, HaltedFlags, encode_flags, parse
+from trimtab_edge.client.cached_responses import NO_RESPONSE, CachedResponse, Entry, HaltedFlags, encode_flags, parse
 from trimtab_edge.client.users import User
 
 log = logging.getLogger("trimtab.client")
 
 _HEADING = b"trimtab-cache 1\n"
 _FILES_PER_KEY = 32
-# No user has this identity.
+# The identity of the file of halted flags. No user can have it.
 _HALTS = "halted flags"
 
 
@@ -31,11 +31,11 @@ class CacheFiles:
         # Outside the prefix, so that newer files do not push it out.
         self._halts_path = self._folder / f"trimtab-halts-{self._digest(_HALTS.encode())[:12]}"
 
-    def read(self, user: User) -> Answer:
-        answer = self._read(self._path(user.identity), user.identity)
-        if answer is NO_ANSWER and user.query_identity != user.identity:
+    def read(self, user: User) -> CachedResponse:
+        response = self._read(self._path(user.identity), user.identity)
+        if response is NO_RESPONSE and user.query_identity != user.identity:
             return self._read(self._path(user.query_identity), user.query_identity)
-        return answer
+        return response
 
     def write(self, user: User, etag: str | None, body: bytes) -> None:
         self._write(self._path(user.identity), user.identity, etag, body)
@@ -56,29 +56,29 @@ class CacheFiles:
             with suppress(OSError):
                 self._halts_path.unlink()
 
-    def _read(self, path: Path, identity: str) -> Answer:
+    def _read(self, path: Path, identity: str) -> CachedResponse:
         try:
             data = path.read_bytes()
             _, _, content = data.split(b"\n", 2)
-            if data != self._sealed(identity, content):
+            if data != self._with_checksum(identity, content):
                 raise ValueError("it is damaged, in another format, or for another key or user")
             etag, _, body = content.partition(b"\n")
             return parse(body, etag.decode() or None, "cache")
         except FileNotFoundError:
-            return NO_ANSWER
+            return NO_RESPONSE
         except (OSError, ValueError) as error:
             log.warning("The cache file %s is not used: %s", path, error)
-            return NO_ANSWER
+            return NO_RESPONSE
 
     def _write(self, path: Path, identity: str, etag: str | None, body: bytes) -> None:
         try:
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_atomically(path, self._sealed(identity, b"%b\n%b" % ((etag or "").encode(), body)))
+            write_atomically(path, self._with_checksum(identity, b"%b\n%b" % ((etag or "").encode(), body)))
         except OSError as error:
             log.warning("Cannot write a cache file in %s: %s", self._folder, error)
 
-    def _sealed(self, identity: str, content: bytes) -> bytes:
-        """Damage must not pass unseen: the edge would go on confirming the ETag that lies beside it."""
+    def _with_checksum(self, identity: str, content: bytes) -> bytes:
+        """Adds a checksum. Without one, the edge would confirm a damaged file's ETag with 304 indefinitely."""
         checksum = self._digest(b"%b\n%b" % (identity.encode(), content))
         return b"%b%b\n%b" % (_HEADING, checksum.encode(), content)
 

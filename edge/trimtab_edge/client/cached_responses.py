@@ -1,4 +1,4 @@
-"""A handshake's answer as the client keeps it: never changed, so any thread may read it without a lock."""
+"""A handshake response as the client stores it. It is immutable, so any thread may read it without a lock."""
 
 import json
 import sys
@@ -42,13 +42,13 @@ class HaltedFlags(NamedTuple):
 NO_HALTS = HaltedFlags({}, "default")
 
 
-class Answer(NamedTuple):
+class CachedResponse(NamedTuple):
     entries: dict[Kind, dict[str, Entry]]
     # The reason to give for a key that has no entry.
-    absence: str
+    missing_reason: str
     source: Source
     etag: str | None
-    # Known from the latest answer for any user. They go before this answer's own entries.
+    # From the latest response for any user. They override this response's own entries.
     halted: HaltedFlags = NO_HALTS
 
     def find(self, kind: Kind, key: str) -> tuple[Entry | None, Source]:
@@ -60,11 +60,11 @@ class Answer(NamedTuple):
         return {*self.entries[kind], *(self.halted.entries if kind == "flags" else ())}
 
 
-NO_ANSWER = Answer({kind: {} for kind in _PLACES}, "not_ready", "default", None)
+NO_RESPONSE = CachedResponse({kind: {} for kind in _PLACES}, "not_ready", "default", None)
 
 
-def parse(body: bytes, etag: str | None, source: Source) -> Answer:
-    """Raises ValueError for anything but a handshake's answer."""
+def parse(body: bytes, etag: str | None, source: Source) -> CachedResponse:
+    """Raises ValueError for anything but a handshake's response."""
     try:
         modules = json.loads(body)["modules"]
         entries = {
@@ -74,11 +74,11 @@ def parse(body: bytes, etag: str | None, source: Source) -> Answer:
         over_quota = modules["config"].get("reason") == "quota_exceeded"
     except (LookupError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(error) from None
-    return Answer(entries, "quota_exceeded" if over_quota else "not_found", source, etag)
+    return CachedResponse(entries, "quota_exceeded" if over_quota else "not_found", source, etag)
 
 
 def encode_flags(flags: dict[str, Entry]) -> bytes:
-    """An answer that holds only these flags, for `parse` to read."""
+    """A response that holds only these flags, for `parse` to read."""
     fields = {key: entry._asdict() | {"value": entry.value.copy()} for key, entry in flags.items()}
     return json.dumps({"modules": {"config": {"values": {}}, "switch": {"flags": fields}}}).encode()
 

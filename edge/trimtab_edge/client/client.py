@@ -1,4 +1,4 @@
-"""The client that an app holds."""
+"""`Client`, the entry point of the Python SDK."""
 
 import atexit
 import math
@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from trimtab_edge.client.cache_files import CacheFiles
-from trimtab_edge.client.cached_responses import Answer
+from trimtab_edge.client.cached_responses import CachedResponse
 from trimtab_edge.client.defaults import Defaults
 from trimtab_edge.client.event_queue import EventQueue
 from trimtab_edge.client.forks import reset_if_forked
 from trimtab_edge.client.freshness import PauseDetector, Revisions
 from trimtab_edge.client.halts import Halts
-from trimtab_edge.client.handshakes import Handshakes, Slot
+from trimtab_edge.client.handshakes import Handshakes, UserSlot
 from trimtab_edge.client.refresher import Refresher
 from trimtab_edge.client.stream import ChangeStream
 from trimtab_edge.client.transport import Transport
@@ -21,28 +21,29 @@ from trimtab_edge.client.user_cache import UserCache
 from trimtab_edge.client.users import User, Who, describe, read_claims
 from trimtab_edge.client.values import LiveValues, Values
 
-# A shorter pause cannot keep a halt back for a second.
+# After a shorter pause, a halt still arrives within a second.
 _SHORTEST_PAUSE_SECONDS = 0.75
 
 
 class UserValues:
-    """What `for_user` gives: one user's `config` and `flags` as of that call. They do not change."""
+    """The result of `for_user`: one user's `config` and `flags` at the time of that call. They do not change."""
 
-    def __init__(self, user: User, answer: Answer, defaults: Defaults, event_queue: EventQueue) -> None:
-        self.config = Values("config", defaults, lambda: answer)
-        self.flags = Values("flags", defaults, lambda: answer)
+    def __init__(self, user: User, response: CachedResponse, defaults: Defaults, event_queue: EventQueue) -> None:
+        self.config = Values("config", defaults, lambda: response)
+        self.flags = Values("flags", defaults, lambda: response)
         self._user, self._event_queue = user, event_queue
 
     def track(self, event: str, properties: Mapping[str, Any] | None = None) -> bool:
-        """As `Client.track`, for this user."""
+        """Like `Client.track`, for this user."""
         return self._event_queue.add(self._user, event, properties)
 
 
 class Client:
-    """Configs and flags from a Trimtab edge. Make one, and share it among threads and tasks.
+    """Configs and flags from a Trimtab edge. Create one, and share it between threads and tasks.
 
-    It returns at once, and keeps `config` and `flags` up to date in the background. A user is an id, or a
-    mapping of attributes with the id under "id". Bad settings raise. Users, events and the edge never do.
+    The constructor returns immediately, and the client updates `config` and `flags` in the background. A user is an
+    id, or a mapping of attributes with the id under "id". Invalid settings raise an exception. An invalid user or
+    event, or a problem with the edge, is logged instead.
     """
 
     def __init__(
@@ -72,9 +73,9 @@ class Client:
         self._pauses = PauseDetector(max(_SHORTEST_PAUSE_SECONDS, 0 if streaming else ttl_seconds))
         self._handshakes = Handshakes(self._transport, ttl_seconds, revisions, self._pauses, self._halts)
         self._stream = ChangeStream(self._transport, revisions)
-        workers = [self._pauses.worker, self._stream.worker] if streaming else [self._pauses.worker]
+        threads = [self._pauses.thread, self._stream.thread] if streaming else [self._pauses.thread]
         self._refresher = Refresher(
-            describe(user, session_token), self._handshakes, self._halts, self._pauses, cache, workers
+            describe(user, session_token), self._handshakes, self._halts, self._pauses, cache, threads
         )
         revisions.on_change, self._halts.on_change = self._on_new_revision, self._refresher.wake
         self._users = UserCache(self._handshakes, max_users)
@@ -85,22 +86,25 @@ class Client:
         atexit.register(self.close)
 
     def wait_until_ready(self, timeout_seconds: float = 5) -> bool:
-        """Waits for the edge's first answer about the present user, and tells whether it came."""
+        """Waits for the edge's first response for the current user. Returns False if none arrived in time."""
         return self._refresher.wait_until_ready(timeout_seconds)
 
     def identify(self, user: Who, *, session_token: str | None = None) -> None:
-        """Changes the client's user. The earlier one's values are gone when this returns; the new ones follow."""
+        """Changes the client's user. The old values are removed now, and the new ones load in the background."""
         self._refresher.identify(describe(user, session_token))
 
     def for_user(self, user: Who, *, session_token: str | None = None) -> UserValues:
-        """Any user's values. Waits for the edge if the user is new, the TTL has passed or the rules have changed."""
+        """Returns any user's values.
+
+        It waits for the edge if the user is not cached, the TTL has passed or the rules have changed.
+        """
         slot = self._slot(user, session_token)
         if self._users.is_due(slot):
             self._users.renew(slot)
         return self._values(slot)
 
     async def for_user_async(self, user: Who, *, session_token: str | None = None) -> UserValues:
-        """As `for_user`, without blocking the event loop."""
+        """Like `for_user`, without blocking the event loop."""
         import asyncio  # It takes longer to import than the whole SDK.
 
         slot = self._slot(user, session_token)
@@ -109,11 +113,11 @@ class Client:
         return self._values(slot)
 
     def track(self, event: str, properties: Mapping[str, Any] | None = None) -> bool:
-        """Queues an event of the client's user. Gives False, and logs why, if it cannot be sent."""
+        """Queues an event for the client's user. If the event cannot be sent, it logs why and returns False."""
         return self._event_queue.add(self._refresher.user, event, properties)
 
     def flush(self) -> bool:
-        """Sends the queued events now, and tells whether all were stored."""
+        """Sends the queued events now. Returns True if all of them were stored."""
         return self._event_queue.flush()
 
     def close(self) -> None:
@@ -122,7 +126,7 @@ class Client:
         reset_if_forked()
         self._refresher.stop()
         self._stream.stop()
-        self._pauses.worker.stop()
+        self._pauses.thread.stop()
         if not self._transport.closed:
             self._event_queue.close()
             self._transport.close()
@@ -133,12 +137,12 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _slot(self, user: Who, session_token: str | None) -> Slot:
+    def _slot(self, user: Who, session_token: str | None) -> UserSlot:
         self._refresher.start()
         return self._users.slot(describe(user, session_token))
 
-    def _values(self, slot: Slot) -> UserValues:
-        return UserValues(slot.user, self._halts.apply(slot.answer), self._defaults, self._event_queue)
+    def _values(self, slot: UserSlot) -> UserValues:
+        return UserValues(slot.user, self._halts.apply(slot.response), self._defaults, self._event_queue)
 
     def _on_new_revision(self) -> None:
         self._handshakes.end_backoff()

@@ -1,4 +1,4 @@
-"""The values that ship with an app, and the types that they fix."""
+"""The default values in an app's code. A served value must have the same type as its default."""
 
 import json
 import logging
@@ -27,7 +27,7 @@ class Defaults:
         return None if stored is None else stored.copy()
 
     def fit(self, key: str, value: Any, default: Any) -> Any:
-        """The value as the type of the default, or MISMATCH."""
+        """Converts the value to the type of the default, or returns MISMATCH."""
         if default is None or type(value) is type(default):
             return value
         wanted = _json_type(default)
@@ -40,7 +40,7 @@ class Defaults:
         if key not in self._warned:
             self._warned.add(key)
             log.warning(
-                "The default for %r is used: its type is %s, and the edge gave %s",
+                "The default for %r is used: its type is %s, but the edge returned %s",
                 key,
                 type(default).__name__,
                 type(value).__name__,

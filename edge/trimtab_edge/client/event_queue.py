@@ -1,4 +1,4 @@
-"""Tracked events on their way to the edge. Each has an id, so a batch that is sent twice counts once."""
+"""The queue of tracked events. Each event has an id, so a batch that is sent twice is stored once."""
 
 import json
 import logging
@@ -42,8 +42,8 @@ class _Event(NamedTuple):
 class EventQueue(PerProcess):
     def __init__(self, transport: Transport) -> None:
         self._transport = transport
-        self._backoff = Backoff("Tracked events wait to be sent")
-        self._worker = BackgroundThread("trimtab-events", self._step)
+        self._backoff = Backoff("Cannot send tracked events now, so they stay queued")
+        self._thread = BackgroundThread("trimtab-events", self._step)
         super().__init__()
 
     def _reset(self) -> None:
@@ -63,22 +63,22 @@ class EventQueue(PerProcess):
             log.warning("The event %.200r is dropped: %s", name, error)
             return False
         with self._lock:
-            taken = not self._worker.stopped and self._bytes + event.size <= _QUEUE_BYTES
+            taken = not self._thread.stopped and self._bytes + event.size <= _QUEUE_BYTES
             if taken:
                 self._queue.append(event)
                 self._bytes += event.size
             warn, self._dropping = not (taken or self._dropping), not taken
         if warn:
-            cause = "the client is closed" if self._worker.stopped else "too many are waiting"
+            cause = "the client is closed" if self._thread.stopped else "the queue is full"
             log.warning("New tracked events are dropped: %s", cause)
         if taken and self._exit_hooks is None:
             self._exit_hooks = before_child_exits(self._flush_at_exit)
-        if taken and (self._exiting or not self._worker.start()) and not self._backoff.seconds_left:
+        if taken and (self._exiting or not self._thread.start()) and not self._backoff.seconds_left:
             self.flush()  # No thread will do it later.
         return taken
 
     def flush(self) -> bool:
-        """Sends until nothing waits, the edge fails or the time is up. Tells whether all that it sent was stored."""
+        """Sends until the queue is empty, a request fails or time runs out. Returns True if all were stored."""
         reset_if_forked()
         if not self._queue:
             return True
@@ -92,7 +92,7 @@ class EventQueue(PerProcess):
         return results == [True]
 
     def close(self) -> None:
-        self._worker.stop()
+        self._thread.stop()
         if self._exit_hooks is not None:
             self._exit_hooks.close()
         if not self._failed_at_exit:
@@ -101,9 +101,9 @@ class EventQueue(PerProcess):
             log.warning("%d tracked events were not sent before the client closed", len(self._queue))
 
     def _flush_at_exit(self) -> None:
-        """Leaves the outbox open, because the app's own exit hooks may still track events."""
+        """Leaves the queue open, because the app's own exit hooks may still track events."""
         reset_if_forked()
-        if not (self._exiting or self._worker.stopped):
+        if not (self._exiting or self._thread.stopped):
             self._exiting = True
             self._failed_at_exit = not self.flush() and bool(self._queue)
 
@@ -116,7 +116,7 @@ class EventQueue(PerProcess):
         if not sending.acquire(timeout=max(0, deadline - monotonic())):
             return False
         try:
-            # Events that arrive meanwhile gather for the next time, so that batches stay large.
+            # Events that arrive during the send wait for the next one, so that batches stay large.
             waiting = len(self._queue)
             while waiting > 0 and monotonic() < deadline:
                 batch = self._next_batch()
@@ -132,7 +132,7 @@ class EventQueue(PerProcess):
             sending.release()
 
     def _next_batch(self) -> list[_Event]:
-        """The oldest events that fit in one request, which has room for one session."""
+        """The oldest events that fit in one request. A request can carry only one session token."""
         with self._lock:
             oldest = list(islice(self._queue, limits.BATCH_OPERATIONS))
         size = 0
@@ -143,7 +143,7 @@ class EventQueue(PerProcess):
         return oldest
 
     def _send(self, batch: list[_Event], deadline: float) -> bool:
-        """Tells whether all were stored. What the edge turns down would be turned down again, so it is dropped."""
+        """Returns True if all were stored. Rejected events are dropped, because a retry would fail too."""
         body = b'{"operations":[%b]}' % b",".join(event.operation for event in batch)
         try:
             reply = self._transport.request("/api/v1/batch", batch[0].session_token, {}, body, deadline)
@@ -151,15 +151,15 @@ class EventQueue(PerProcess):
         except Refusal as refusal:
             causes = [str(refusal)] * len(batch)
         except (ValueError, LookupError, TypeError):
-            raise Outage("what answered is not a Trimtab edge") from None
+            raise Outage("the response is not from a Trimtab edge. Check the endpoint.") from None
         self._backoff.succeeded()
         if causes:
-            log.warning("%d tracked events were turned down and are dropped: %s", len(causes), causes[0])
+            log.warning("%d tracked events were rejected by the edge and are dropped: %s", len(causes), causes[0])
         return not causes
 
 
 def _operation(user: User, name: object, properties: Mapping[str, Any] | None) -> bytes:
-    """Encoded at once, so that the caller hears of a bad value and may go on changing its own."""
+    """Encodes the event now, so that a bad value is reported to the caller, and later changes do not affect it."""
     if user.id is None:
         raise ValueError(
             f"it needs a user with an id of 1 to {limits.USER_ID_CHARS} characters. Call identify, or use for_user."
@@ -177,5 +177,5 @@ def _operation(user: User, name: object, properties: Mapping[str, Any] | None) -
     }
     operation = encode({"type": "track", "payload": payload})
     if len(operation) > limits.PROFILE_BYTES:
-        raise ValueError(f"it is past the limit of {limits.in_words(limits.PROFILE_BYTES)}")
+        raise ValueError(f"it exceeds the limit of {limits.in_words(limits.PROFILE_BYTES)}")
     return operation

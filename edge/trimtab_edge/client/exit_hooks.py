@@ -1,4 +1,4 @@
-"""Children of `multiprocessing` and Celery end through `os._exit`, which runs no `atexit` function."""
+"""Exit hooks for child processes of `multiprocessing` and Celery, which end without running `atexit` functions."""
 
 import sys
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Requests that failed, and how long to stay away after them."""
+"""The kinds of failed request, and the backoff before a retry."""
 
 import logging
 from random import SystemRandom
@@ -18,7 +18,7 @@ class Failure(Exception):
 
 
 class Outage(Failure):
-    """No request is likely to succeed just now, and the same one may later."""
+    """A temporary failure. Other requests will probably fail too, and a retry may succeed later."""
 
     def __init__(self, message: str, retry_after: float = 0) -> None:
         super().__init__(message)
@@ -26,11 +26,11 @@ class Outage(Failure):
 
 
 class Refusal(Failure):
-    """The edge will not take this key, session or request."""
+    """The edge rejects this key, session or request."""
 
 
 class MethodRefused(Outage):
-    """The route does not take this HTTP method."""
+    """The route does not accept this HTTP method."""
 
 
 class Backoff:
@@ -52,15 +52,15 @@ class Backoff:
             log.warning("%s: %s", self._consequence, failure)
         if isinstance(failure, Outage):
             pause = self._pause
-            # Requests that were under way together met one outage, not many.
+            # Concurrent requests that fail count as one outage.
             if not self.seconds_left:
                 self._pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             wait = max(pause, failure.retry_after) + jitter(0, pause)
             self.until = max(self.until, monotonic() + wait)
             self._retry_after_ends = max(self._retry_after_ends, monotonic() + failure.retry_after)
 
-    def cut_short(self) -> None:
-        """The edge has shown that it is there, so only a wait that it asked for remains."""
+    def shorten(self) -> None:
+        """Call this when the edge is reachable again. Only the wait for `Retry-After` remains."""
         self.until = min(self.until, self._retry_after_ends)
 
     def succeeded(self) -> None:

@@ -1,6 +1,6 @@
-"""A forked child has none of its parent's threads, but has their locks, held or not, and their sockets.
+"""Resets the SDK after a fork. A child inherits its parent's locks and sockets, but none of its threads.
 
-uWSGI forks without running Python's fork hooks, so each way into the SDK calls `reset_if_forked` first.
+uWSGI forks without running Python's fork hooks, so each entry point of the SDK calls `reset_if_forked` first.
 """
 
 import os
@@ -11,7 +11,7 @@ from weakref import WeakSet
 
 
 class PerProcess(ABC):
-    """Has state that two processes must not share."""
+    """An object with state that two processes must not share."""
 
     def __init__(self) -> None:
         reset_if_forked()
@@ -20,7 +20,7 @@ class PerProcess(ABC):
 
     @abstractmethod
     def _reset(self) -> None:
-        """Makes that state: once at first, and again in each child."""
+        """Creates that state. It is called once at the start, and again in each child."""
 
 
 _instances: WeakSet[PerProcess] = WeakSet()

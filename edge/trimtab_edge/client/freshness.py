@@ -1,4 +1,4 @@
-"""What the client knows, apart from the TTL, about whether its answers are still current."""
+"""Detects when cached values may be stale before their TTL ends: after a new revision, or a pause."""
 
 import math
 import threading
@@ -9,7 +9,7 @@ from time import monotonic
 from trimtab_edge.client.background_thread import BackgroundThread
 from trimtab_edge.client.forks import PerProcess
 
-# The longest that a caller who has an answer waits for a newer one that may hold a halt.
+# How long a caller with cached values waits for a newer response that may contain a halt.
 CATCH_UP_SECONDS = 1.0
 
 _TICK_SECONDS = 0.25
@@ -40,14 +40,14 @@ class Revisions(PerProcess):
 
 
 class PauseDetector(PerProcess):
-    """Notices that background threads did not run for a while, so that a change may have gone unheard.
+    """Notices that background threads did not run for a while, so the client may have missed a change.
 
     That happens in a process that was frozen, in a forked child before its first read, and where threads cannot run.
     """
 
     def __init__(self, shortest_pause: float) -> None:
         self._shortest_pause = shortest_pause
-        self.worker = BackgroundThread("trimtab-clock", self._step)
+        self.thread = BackgroundThread("trimtab-clock", self._step)
         super().__init__()
         self._ticked_at = monotonic()
 

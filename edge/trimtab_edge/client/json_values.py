@@ -1,4 +1,4 @@
-"""An app's Python values as JSON, the same for a user's attributes and an event's properties."""
+"""Converts an app's Python values to JSON, for both user attributes and event properties."""
 
 import json
 import math
@@ -40,7 +40,7 @@ def to_json(value: object, scalar: Callable[[object], Scalar] = to_scalar, depth
     if isinstance(value, str | bytes | bytearray) or not isinstance(value, Mapping | Sequence | Set | ValuesView):
         return scalar(value)
     if depth > limits.VALUE_DEPTH:
-        raise ValueError(f"it nests past the limit of {limits.VALUE_DEPTH} levels")
+        raise ValueError(f"its nesting exceeds the limit of {limits.VALUE_DEPTH} levels")
     if isinstance(value, Mapping):
         return {to_text(name): to_json(part, scalar, depth + 1) for name, part in value.items()}
     parts = [to_json(part, scalar, depth + 1) for part in value]

@@ -29,7 +29,7 @@ class ChangeStream(PerProcess):
     def __init__(self, transport: Transport, revisions: Revisions) -> None:
         self._transport, self._revisions = transport, revisions
         self._socket: socket.socket | None = None
-        self.worker = BackgroundThread("trimtab-stream", self._step)
+        self.thread = BackgroundThread("trimtab-stream", self._step)
         super().__init__()
 
     def _reset(self) -> None:
@@ -42,7 +42,7 @@ class ChangeStream(PerProcess):
         self._warn_at: float | None = None
 
     def stop(self) -> None:
-        self.worker.stop()
+        self.thread.stop()
         if (sock := self._socket) is not None:
             with suppress(OSError):
                 # Wakes the thread that reads. SSLSocket's own method would also drop the TLS state under it.
@@ -63,7 +63,7 @@ class ChangeStream(PerProcess):
             stop_if_forked(pid)
             self._socket, opened_at = sock, monotonic()
             try:
-                while not self.worker.stopped and (line := response.readline(_LINE_BYTES)):
+                while not self.thread.stopped and (line := response.readline(_LINE_BYTES)):
                     # The id is `<rules>.<members>`. Members change all the time on a busy project, and rarely
                     # for this client's users, so those changes wait for the TTL.
                     if line.startswith(b"id:") and b"." in line:
@@ -78,9 +78,9 @@ class ChangeStream(PerProcess):
     def _pause_after(self, failure: Failure) -> float:
         if self._warn_at is None:
             self._warn_at = monotonic() + _WARN_AFTER_SECONDS
-        elif monotonic() > self._warn_at and not self.worker.stopped:
+        elif monotonic() > self._warn_at and not self.thread.stopped:
             self._warn_at = math.inf
-            log.warning("Changes and halts wait for the TTL, because the change stream is unavailable: %s", failure)
+            log.warning("The change stream is unavailable, so changes and halts arrive only after the TTL: %s", failure)
         longest = _LONGEST_PAUSE_AFTER_A_REFUSAL if isinstance(failure, Refusal) else _LONGEST_PAUSE_SECONDS
         pause = min(self._pause, longest)
         self._pause = 2 * pause

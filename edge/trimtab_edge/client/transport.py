@@ -1,4 +1,4 @@
-"""HTTP to one edge, over connections that are kept. It follows no redirect, so the key goes nowhere else."""
+"""The SDK's HTTP client, which reuses connections. It follows no redirects, so the key goes to no other host."""
 
 import json
 import os
@@ -27,7 +27,7 @@ BROKEN_EXCHANGE = (OSError, HTTPException, ValueError, OverflowError)
 _IDLE_CONNECTIONS = 16
 # Well inside the time after which load balancers and address translators forget a connection.
 _IDLE_SECONDS = 30
-_ANSWER_BYTES = 4 * limits.ENVIRONMENT_BYTES
+_RESPONSE_BYTES = 4 * limits.ENVIRONMENT_BYTES
 _LONGEST_RETRY_AFTER = 3600
 
 
@@ -66,7 +66,7 @@ class Transport(PerProcess):
     def request(
         self, target: str, session_token: str | None, headers: dict[str, str], body: bytes | None, deadline: float
     ) -> Reply:
-        """A GET, or with a body a POST, that is safe to send twice. Gives a 200 or a 304, or raises Failure."""
+        """A GET, or with a body a POST, that is safe to send twice. Returns a 200 or a 304, or raises Failure."""
         headers = self._headers | headers
         if session_token is not None:
             headers["Authorization"] = f"Bearer {session_token}"
@@ -80,7 +80,7 @@ class Transport(PerProcess):
                     return _accepted(exchange(kept))
             return _accepted(exchange(self._connect()))
         except (*BROKEN_EXCHANGE, zlib.error) as error:
-            raise Outage(f"no answer came from the edge: {error!r:.200}") from None
+            raise Outage(f"no response came from the edge: {error!r:.200}") from None
 
     @contextmanager
     def stream(self, target: str, silence: float) -> Iterator[tuple[socket.socket, HTTPResponse]]:
@@ -94,7 +94,7 @@ class Transport(PerProcess):
             if response.status != 404:
                 _accepted(Reply(response.status, response.headers, b""))
             if response.headers.get_content_type() != "text/event-stream":
-                raise Refusal(f"the answer has the status {response.status}, and is not an event stream")
+                raise Refusal(f"the response has the status {response.status}, and is not an event stream")
             response.reader.deadline = None
             response.reader.socket.settimeout(silence)
             yield response.reader.socket, response
@@ -116,8 +116,8 @@ class Transport(PerProcess):
             with _send(connection, target, headers, body, deadline) as response:
                 while chunk := response.read1(limits.MIB):
                     received += chunk
-                    if len(received) > _ANSWER_BYTES:
-                        raise TimeoutError("the answer does not end")
+                    if len(received) > _RESPONSE_BYTES:
+                        raise TimeoutError("the response is too large")
         except BaseException:
             connection.close()
             raise
@@ -137,7 +137,7 @@ class Transport(PerProcess):
 def _send(
     connection: HTTPConnection, target: str, headers: dict[str, str], body: bytes | None, deadline: float
 ) -> TimedResponse:
-    # A proxy's answer to CONNECT is read with this class too.
+    # A proxy's response to CONNECT is read with this class too.
     connection.response_class = cast("type[HTTPResponse]", partial(TimedResponse, deadline=deadline))
     if connection.sock is None:
         pid, connection.timeout = os.getpid(), seconds_until(deadline)
@@ -149,7 +149,7 @@ def _send(
 
 
 def _inflated(data: bytearray) -> bytes:
-    return zlib.decompressobj(wbits=31).decompress(data, _ANSWER_BYTES)
+    return zlib.decompressobj(wbits=31).decompress(data, _RESPONSE_BYTES)
 
 
 def _accepted(reply: Reply) -> Reply:
@@ -157,12 +157,12 @@ def _accepted(reply: Reply) -> Reply:
         return reply
     message = f"the edge answered {reply.status}"
     if 300 <= reply.status < 400:
-        raise Outage(f"{message}, and redirects are not followed. Give the edge's own address as endpoint.")
+        raise Outage(f"{message}, and redirects are not followed. Set endpoint to the edge's own address.")
     with suppress(ValueError, LookupError, TypeError, RecursionError):
         message += f": {json.loads(reply.body)['error']['message']!r:.300}"
     if reply.status == 405:
         raise MethodRefused(message)
-    # Any other status is about the way to the edge: a proxy with no route to it says 404.
+    # Any other status is a problem on the path to the edge. For example, a proxy with no route to it returns 404.
     if reply.status in (400, 401, 403, 413, 414, 431):
         raise Refusal(message)
     raise Outage(message, max(min(_seconds(reply.headers.get("Retry-After", "")), _LONGEST_RETRY_AFTER), 0))

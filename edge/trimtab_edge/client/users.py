@@ -1,4 +1,4 @@
-"""Who is asking, as a handshake's query or body. No user raises here: this runs in the app's request handler."""
+"""Converts a user to a handshake's query or body. It never raises, because it runs in the app's request handler."""
 
 import json
 import logging
@@ -34,7 +34,7 @@ class User(NamedTuple):
     # The body of a handshake by POST, if the query is long or would change the user's meaning.
     body: bytes | None
     session_token: str | None
-    # Equal for two who get the same answer. Renewing a session does not change it.
+    # Equal for two users who get the same response. Renewing a session does not change it.
     identity: str
     # The identity under which an SDK that sent only queries saved this user's cache file.
     query_identity: str
@@ -67,12 +67,12 @@ def describe(who: Who, session_token: str | None) -> User:
 
 
 def read_claims(session_token: str) -> tuple[str, Any]:
-    """The id and the attributes in a token. Whether it is genuine is for the edge to say."""
+    """Returns the id and the attributes in a token. Only the edge verifies the signature."""
     with suppress(ValueError, LookupError, TypeError, RecursionError):
         if match := _TOKEN.fullmatch(session_token):
             claims = json.loads(urlsafe_b64decode(match[1] + "=="))
             return str(claims["sub"]), claims.get("attrs")
-    raise ValueError("session_token must be the token that POST /client/auth/session gave.")
+    raise ValueError("session_token must be the token that POST /client/auth/session returned.")
 
 
 def _attributes(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -150,9 +150,9 @@ def _flattened(attributes: dict[str, Any], prefix: str = "") -> dict[str, str | 
 
 def _past_a_limit(attributes: dict[str, Any], body: bytes | None) -> str | None:
     if len(attributes) > limits.ATTRIBUTES_PER_REQUEST:
-        return f"the user is past the limit of {limits.ATTRIBUTES_PER_REQUEST} attributes"
+        return f"the user exceeds the limit of {limits.ATTRIBUTES_PER_REQUEST} attributes"
     if body is not None and len(body) > limits.CLIENT_BODY_BYTES:
-        return f"the user is past the limit of {limits.in_words(limits.CLIENT_BODY_BYTES)}"
+        return f"the user exceeds the limit of {limits.in_words(limits.CLIENT_BODY_BYTES)}"
     return None
 
 

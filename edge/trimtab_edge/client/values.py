@@ -1,10 +1,10 @@
-"""Reading configs and flags. A read comes from memory, and waits only when it may have missed a halt."""
+"""Reads configs and flags from memory. A read waits only if the client may have missed a halt."""
 
 import json
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, overload
 
-from trimtab_edge.client.cached_responses import Answer, Kind, Source
+from trimtab_edge.client.cached_responses import CachedResponse, Kind, Source
 from trimtab_edge.client.defaults import MISMATCH, Defaults
 from trimtab_edge.client.refresher import Refresher
 
@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class Details(NamedTuple):
-    """A value, and why it is that one. Read the fields by name: more may follow."""
+    """A value with its reason and source. Read the fields by name, because later versions may add more."""
 
     value: Any
     reason: str
@@ -24,67 +24,67 @@ class Details(NamedTuple):
 class Values:
     """One user's configs, or their flags."""
 
-    def __init__(self, kind: Kind, defaults: Defaults, answer: Callable[[], Answer]) -> None:
-        self._kind, self._defaults, self._answer = kind, defaults, answer
+    def __init__(self, kind: Kind, defaults: Defaults, response: Callable[[], CachedResponse]) -> None:
+        self._kind, self._defaults, self._response = kind, defaults, response
 
     @overload
     def get(self, key: str, default: None = None) -> Any: ...
     @overload
     def get(self, key: str, default: T) -> T: ...
     def get(self, key: str, default: Any = None) -> Any:
-        """The value, or else the default, or else None. A default given here replaces the bundled one."""
-        return self._details(self._answer(), key, default).value
+        """Returns the value. If there is none, it returns `default`, or else the client's default, or else None."""
+        return self._details(self._response(), key, default).value
 
     def details(self, key: str, default: Any = None) -> Details:
-        return self._details(self._answer(), key, default)
+        return self._details(self._response(), key, default)
 
     def get_all(self) -> dict[str, Any]:
-        return self._all(self._answer())
+        return self._all(self._response())
 
-    def _details(self, answer: Answer, key: str, default: Any) -> Details:
+    def _details(self, response: CachedResponse, key: str, default: Any) -> Details:
         if default is None:
             default = self._defaults.get(key)
-        entry, source = answer.find(self._kind, key)
+        entry, source = response.find(self._kind, key)
         if entry is None:
-            return Details(default, answer.absence, "default")
+            return Details(default, response.missing_reason, "default")
         value = self._defaults.fit(key, entry.value.copy(), default)
         if value is MISMATCH:
             return Details(default, "type_mismatch", "default")
         return Details(value, entry.reason, source, entry.version, entry.variant)
 
-    def _all(self, answer: Answer) -> dict[str, Any]:
+    def _all(self, response: CachedResponse) -> dict[str, Any]:
         # A default does not say whether it is for a config or a flag, so it shows wherever it could belong.
-        served = answer.served_keys("config") | answer.served_keys("flags")
+        served = response.served_keys("config") | response.served_keys("flags")
         unplaced = [
             key
             for key, default in self._defaults.stored.items()
             if key not in served and (self._kind == "config" or isinstance(default.copy(), bool | str))
         ]
-        keys = sorted([*answer.served_keys(self._kind), *unplaced])
-        return {key: self._details(answer, key, None).value for key in keys}
+        keys = sorted([*response.served_keys(self._kind), *unplaced])
+        return {key: self._details(response, key, None).value for key in keys}
 
 
 class LiveValues(Values):
-    """The configs or flags of the client's own user, which follow the edge."""
+    """The configs or flags of the client's own user. They are updated in the background."""
 
     def __init__(self, kind: Kind, defaults: Defaults, refresher: Refresher) -> None:
-        super().__init__(kind, defaults, refresher.answer)
+        super().__init__(kind, defaults, refresher.response)
         self._refresher = refresher
 
     def refresh(self) -> bool:
-        """Asks the edge now, for configs and flags alike, and tells whether it answered."""
+        """Requests both configs and flags from the edge now. Returns False if the request fails."""
         return self._refresher.refresh()
 
     def on_change(self, listener: Callable[[frozenset[str]], object]) -> Callable[[], None]:
-        """Has the listener called with the keys whose values changed. Gives the function that ends this."""
+        """Calls the listener with the keys whose values changed. Returns a function that removes the listener."""
 
-        def announce(before: Answer, after: Answer) -> None:
+        def announce(before: CachedResponse, after: CachedResponse) -> None:
             # Keys and no values: by the time that the listener runs, the user may be another.
-            if changed := frozenset(key for key, _ in self._spelled(before) ^ self._spelled(after)):
+            if changed := frozenset(key for key, _ in self._as_json(before) ^ self._as_json(after)):
                 listener(changed)
 
         return self._refresher.observe(announce)
 
-    def _spelled(self, answer: Answer) -> set[tuple[str, str]]:
-        """As JSON, in which true is not 1."""
-        return {(key, json.dumps(value, sort_keys=True)) for key, value in self._all(answer).items()}
+    def _as_json(self, response: CachedResponse) -> set[tuple[str, str]]:
+        """The values as JSON text, because Python's `==` treats True as 1."""
+        return {(key, json.dumps(value, sort_keys=True)) for key, value in self._all(response).items()}

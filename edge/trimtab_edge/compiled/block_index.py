@@ -1,9 +1,9 @@
-"""A shelf holds the items of one kind and one audience, in blocks ordered by key."""
+"""An index of blocks, ordered by key. It holds items of one kind that the same API keys may read."""
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence, Set
 
-from trimtab_edge.compiled.blocks import Block, Packed, runs
+from trimtab_edge.compiled.blocks import Block, EncodedItem, runs
 from trimtab_edge.rules.model import Segments
 from trimtab_edge.rules.steps import Steps
 
@@ -20,10 +20,13 @@ class BlockIndex:
         return self.blocks[self._position(key)]
 
     def changed(
-        self, changes: Mapping[str, Packed | None], segments: Segments, edited: Set[str]
+        self, changes: Mapping[str, EncodedItem | None], segments: Segments, edited: Set[str]
     ) -> Steps["BlockIndex"]:
-        """A shelf with items put or (None) removed, and the users of `edited` segments compiled again."""
-        touched: dict[int, dict[str, Packed | None]] = {
+        """Returns a new index with `changes` applied (None removes an item).
+
+        Blocks that use `edited` segments are recompiled.
+        """
+        touched: dict[int, dict[str, EncodedItem | None]] = {
             position: {} for position, block in enumerate(self.blocks) if edited and edited & block.segment_ids
         }
         for key, item in changes.items():

@@ -1,4 +1,4 @@
-"""A block is a short run of items, compiled and encoded together. A change rebuilds only its block."""
+"""A block is a small group of items that are compiled and encoded together. A change rebuilds only its block."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,23 +14,23 @@ from trimtab_edge.rules.program import Chooser
 from trimtab_edge.rules.steps import Steps
 from trimtab_edge.wire.large_payloads import decode_item_in_steps
 
-# A block this heavy builds in a few milliseconds.
+# Weight estimates the work to build a block. A block of this weight takes a few milliseconds.
 _WEIGHT = 384
 _BYTES_PER_WEIGHT = 256
 
 
-class Packed(Struct, frozen=True, array_like=True):
-    """An item as bytes, with what a rebuild of its block need not work out again."""
+class EncodedItem(Struct, frozen=True, array_like=True):
+    """An item as bytes, with the results that a rebuild of its block can reuse."""
 
     key: str
     weight: int
     encoded: bytes
-    # For an item that answers everybody alike, its entry in each spelling.
+    # If the item has the same value for all users, its entry in each response format.
     entries: tuple[bytes, ...] | None
     halted: bool = False
 
     @classmethod
-    def of(cls, item: Item, encoded: bytes) -> "Packed":
+    def of(cls, item: Item, encoded: bytes) -> "EncodedItem":
         rules = outcomes.live_rules(item)
         weight = max(1 + 2 * len(rules), len(encoded) // _BYTES_PER_WEIGHT)
         if rules:
@@ -48,16 +48,16 @@ class Block:
     # The items as one string of bytes. As objects, 20,000 would stall the loop whenever Python collects garbage.
     packed: bytes
     segment_ids: set[str]
-    # For each spelling: the joined entries of the items that answer everybody alike.
-    fixed: tuple[bytes, ...]
+    # For each response format: the joined entries of the items that have the same value for all users.
+    static: tuple[bytes, ...]
     # The handshake's entries of the halted items, joined.
     halted: bytes
-    # For each spelling: every entry that the other items can give, for `chooser` to pick from.
+    # For each response format: every possible entry of the other items, for `chooser` to pick from.
     tables: tuple[tuple[bytes, ...], ...]
     chooser: Chooser
 
     @classmethod
-    def build(cls, items: Sequence[Packed], segments: Segments) -> Steps["Block"]:
+    def build(cls, items: Sequence[EncodedItem], segments: Segments) -> Steps["Block"]:
         ruled = []
         for item in items:
             if item.entries is None:
@@ -72,17 +72,17 @@ class Block:
             keys=tuple([item.key for item in items]),
             packed=msgpack.encode(items),
             segment_ids=conditions.segment_ids(rule for item in ruled for rule in item.rules),
-            fixed=tuple(b"".join([entries[n] for entries in plain]) for n in range(len(ENTRY_ENCODERS))),
+            static=tuple(b"".join([entries[n] for entries in plain]) for n in range(len(ENTRY_ENCODERS))),
             halted=b"".join([item.entries[ResponseFormat.HANDSHAKE] for item in items if item.halted and item.entries]),
             tables=tuple(tuple([row[n] for row in rows]) for n in range(len(ENTRY_ENCODERS))),
             chooser=program.chooser,
         )
 
-    def items(self) -> dict[str, Packed]:
-        return {item.key: item for item in msgpack.decode(self.packed, type=list[Packed])}
+    def items(self) -> dict[str, EncodedItem]:
+        return {item.key: item for item in msgpack.decode(self.packed, type=list[EncodedItem])}
 
 
-def runs(items: Sequence[Packed]) -> Iterator[Sequence[Packed]]:
+def runs(items: Sequence[EncodedItem]) -> Iterator[Sequence[EncodedItem]]:
     """Cuts items into blocks of even weight, so that a block that overflows splits in half.
 
     An item that fills a block has one to itself, so that a change to its neighbour does not compile it again.

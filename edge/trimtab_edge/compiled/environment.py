@@ -1,4 +1,4 @@
-"""One environment as an edge holds it. It never changes: an update creates a new one."""
+"""One environment in an edge's memory. It is immutable: an update creates a new one."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The handshake's `deploy`, `catch` and `analytics` slices, encoded for every outcome."""
+"""The handshake's `deploy`, `catch` and `analytics` sections, encoded in advance for every outcome."""
 
 from collections.abc import Container, Iterable
 from typing import NamedTuple
@@ -76,7 +76,7 @@ class Modules:
 
 
 def entries_of(chosen: Iterable[_Slice], installed: Container[str] | None, current_label: str | None) -> bytes:
-    """With `installed` None, all of them."""
+    """Joins the entries of the installed modules, or of all modules if `installed` is None."""
     entries = b""
     for name, entry, label in chosen:
         if installed is None or name in installed:

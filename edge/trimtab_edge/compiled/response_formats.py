@@ -1,4 +1,4 @@
-"""How each route spells an outcome. Every entry starts with a comma, so that entries join as they are."""
+"""How each route encodes an outcome. Every entry starts with a comma, so entries can be concatenated."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -62,5 +62,5 @@ def _ofrep(item: Item, outcome: Outcome) -> bytes:
     return b"," + encode(OfrepEntry(item.key, value, variant, reason, OfrepMetadata(item.version, outcome.reason)))
 
 
-# In the order of Spelling.
+# In the order of ResponseFormat.
 ENTRY_ENCODERS: tuple[Callable[[Item, Outcome], bytes], ...] = (_handshake, _value, _ofrep)

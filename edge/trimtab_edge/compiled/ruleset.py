@@ -1,4 +1,4 @@
-"""The rules part of an environment, compiled. It never changes: a delta makes a new one that shares most of it."""
+"""An environment's compiled rules. A ruleset is immutable: a delta creates a new one that shares most of it."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -6,17 +6,17 @@ from functools import cached_property
 from msgspec import Raw
 
 from trimtab_edge.compiled.block_index import BlockIndex
-from trimtab_edge.compiled.blocks import Block, Packed
+from trimtab_edge.compiled.blocks import Block, EncodedItem
 from trimtab_edge.compiled.modules import Modules
 from trimtab_edge.compiled.response_formats import ResponseFormat
-from trimtab_edge.compiled.views import Fixed, View, joined
+from trimtab_edge.compiled.views import StaticBytes, View, joined
 from trimtab_edge.rules.model import Kind, Segments
 from trimtab_edge.rules.steps import Steps, finish, paced
 from trimtab_edge.rules.values import same
 from trimtab_edge.wire.large_payloads import decode_item_in_steps
 from trimtab_edge.wire.payloads import KeyKind, Rules
 
-# A shelf for each kind, and for whether its items are for servers only.
+# One index for each combination of an item's kind and `server_only`.
 BlockIndexes = Mapping[tuple[Kind, bool], BlockIndex]
 
 _PLACES: tuple[tuple[Kind, bool], ...] = tuple(
@@ -29,11 +29,11 @@ _MOST_TESTS_IN_SINGLES = 200_000
 
 
 class KeyViews:
-    """What one kind of key sees. Each view is put together from encoded blocks when first asked for."""
+    """The views for one kind of API key. Each view is assembled from encoded blocks on first use."""
 
     def __init__(self, indexes: BlockIndexes, segments: Segments, modules: Modules) -> None:
         self.modules = modules
-        # The configs and flags that were asked for alone, as OFREP spells them.
+        # The configs and flags that were requested one at a time, in the OFREP format.
         self.singles: dict[str, View] = {}
         self._indexes = indexes
         self._segments = segments
@@ -48,8 +48,8 @@ class KeyViews:
         return View(self._blocks("flag"), ResponseFormat.HANDSHAKE)
 
     @cached_property
-    def halted_flags(self) -> Fixed:
-        return Fixed(joined([block.halted for block in self._blocks("flag") if block.halted]))
+    def halted_flags(self) -> StaticBytes:
+        return StaticBytes(joined([block.halted for block in self._blocks("flag") if block.halted]))
 
     @cached_property
     def values(self) -> View:
@@ -99,7 +99,7 @@ class Ruleset:
         }
 
     async def changed(self, delta: Rules) -> "Ruleset":
-        """It gives way to requests every few milliseconds, so that no snapshot and no item stalls them."""
+        """Applies a delta. It yields every few milliseconds, so that a large update does not delay requests."""
         return await paced(self._changed(delta))
 
     def _changed(self, delta: Rules) -> Steps["Ruleset"]:
@@ -110,7 +110,7 @@ class Ruleset:
             if segment.id in self._segments and not same(segment, self._segments[segment.id]):
                 edited.add(segment.id)
 
-        # On the way, a block may still hold an item whose segment this delta retires.
+        # During the update, a block may still hold an item whose segment this delta removes.
         either = {**self._segments, **segments}
         # Some at a time, so that a snapshot's items never all exist as objects. The core sends them in key order.
         indexes = yield from _with(self._indexes, delta.removed, [], either, edited)
@@ -118,7 +118,7 @@ class Ruleset:
             indexes = yield from _with(indexes, [], delta.items[start : start + _ITEMS_AT_ONCE], either, set())
         retired = either.keys() - segments.keys()
         if retired and any(retired & block.segment_ids for index in indexes.values() for block in index.blocks):
-            raise ValueError("it retires a segment that a rule still uses")
+            raise ValueError("it removes a segment that a rule still uses")
         same_modules = all(indexes[place] is self._indexes[place] for place in _PLACES if place[0] == "module")
         return Ruleset(indexes, segments, self._modules if same_modules else (yield from _modules(indexes, segments)))
 
@@ -126,12 +126,12 @@ class Ruleset:
 def _with(
     indexes: BlockIndexes, removed: list[tuple[Kind, str]], put: list[Raw], segments: Segments, edited: set[str]
 ) -> Steps[BlockIndexes]:
-    changes: dict[tuple[Kind, bool], dict[str, Packed | None]] = {place: {} for place in _PLACES}
+    changes: dict[tuple[Kind, bool], dict[str, EncodedItem | None]] = {place: {} for place in _PLACES}
     for kind, key in removed:
         changes[kind, False][key] = changes[kind, True][key] = None
     for encoded in put:
         item = yield from decode_item_in_steps(encoded)
-        changes[item.kind, item.server_only][item.key] = Packed.of(item, bytes(encoded))
+        changes[item.kind, item.server_only][item.key] = EncodedItem.of(item, bytes(encoded))
         changes[item.kind, not item.server_only][item.key] = None
     changed = {}
     for place, index in indexes.items():

@@ -1,7 +1,7 @@
-"""A view is what one route shows one kind of key: fixed entries first, then those that a request chooses.
+"""A view is the response of one route for one kind of API key: static entries, then those that depend on the user.
 
-Both halves are in key order wherever the blocks happen to end, so every edge gives the same bytes.
-With the fixed half in one piece, it is joined, hashed and compressed once and not per request.
+Both parts are in key order, wherever the blocks end, so every edge returns the same bytes.
+The static part is joined, hashed and compressed once, not for each request.
 """
 
 from collections.abc import Container, Sequence
@@ -17,8 +17,8 @@ from trimtab_edge.rules.parsed_values import ParsedValues
 from trimtab_edge.rules.steps import Steps
 
 
-class Fixed:
-    """Bytes that are the same in many answers."""
+class StaticBytes:
+    """Bytes that are the same in many responses."""
 
     def __init__(self, data: bytes) -> None:
         self.data = data
@@ -37,7 +37,9 @@ class Fixed:
 
 class View:
     def __init__(self, blocks: Sequence[Block], response_format: ResponseFormat) -> None:
-        self.fixed = Fixed(joined([block.fixed[response_format] for block in blocks if block.fixed[response_format]]))
+        self.static = StaticBytes(
+            joined([block.static[response_format] for block in blocks if block.static[response_format]])
+        )
         self._choosers = [
             (block.chooser, block.tables[response_format]) for block in blocks if block.tables[response_format]
         ]
@@ -47,11 +49,11 @@ class View:
     def chosen(
         self, attributes: Attributes, memberships: Container[str], now: float, parsed: ParsedValues | None = None
     ) -> bytes:
-        """The entries that follow `fixed` for this user."""
+        """The entries that follow `static` for this user."""
         entries: list[bytes] = []
         for chooser, table in self._choosers:
             entries += chooser.choose(table, attributes, memberships, now, parsed)
-        return b"".join(entries) if self.fixed.data else joined(entries)
+        return b"".join(entries) if self.static.data else joined(entries)
 
     def chosen_in_steps(
         self, attributes: Attributes, memberships: Container[str], now: float, parsed: ParsedValues, size: int
@@ -64,11 +66,11 @@ class View:
             else:
                 entries += yield from chooser.choose_in_steps(table, attributes, memberships, now, parsed)
             yield None
-        return b"".join(entries) if self.fixed.data else joined(entries)
+        return b"".join(entries) if self.static.data else joined(entries)
 
 
 def joined(entries: list[bytes]) -> bytes:
-    """Without the first entry's comma. It changes the list."""
+    """Joins the entries, without the first one's comma. It changes the list."""
     if entries:
         entries[0] = entries[0][1:]
     return b"".join(entries)

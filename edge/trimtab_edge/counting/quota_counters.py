@@ -1,4 +1,4 @@
-"""A node's own handshakes in one project and month. Workers share them, so that one node's quota is exact."""
+"""Counts an edge's handshakes for one project and month. Workers share the counter, so the count is exact."""
 
 import fcntl
 import mmap
@@ -10,12 +10,12 @@ from typing import Protocol
 
 class QuotaCounter(Protocol):
     def take(self, allowed: int | None) -> bool:
-        """Counts one more, unless the node has had `allowed` already."""
+        """Adds one and returns True, unless the total has already reached `allowed`."""
 
     def total(self) -> int: ...
 
 
-# Opens the tally of the given name.
+# Opens the counter with the given name.
 QuotaCounterFactory = Callable[[str], QuotaCounter]
 
 
@@ -34,7 +34,7 @@ class LocalQuotaCounter:
 
 
 class SharedQuotaCounter:
-    """A mapped file with a cell for each worker. Only a project with a quota pays for the lock."""
+    """A memory-mapped file with a cell for each worker. The lock is taken only if the project has a quota."""
 
     def __init__(self, path: Path, slot: int, workers: int) -> None:
         self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)

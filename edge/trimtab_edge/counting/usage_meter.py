@@ -1,4 +1,4 @@
-"""Counting requests, and the monthly handshake quota. Memory grows with days and routes, never with users."""
+"""Counts requests and enforces the monthly handshake quota. Memory use does not grow with the number of users."""
 
 import secrets
 from collections import defaultdict
@@ -21,7 +21,7 @@ _DAYS_KEPT = 8
 
 
 class _Saved(msgspec.Struct):
-    """What the next run should know if it starts with the core away."""
+    """The counts that the next run needs if it starts while the core is unreachable."""
 
     node: str
     unconfirmed: list[Usage]
@@ -32,16 +32,16 @@ class _Saved(msgspec.Struct):
 
 
 class UsageMeter:
-    def __init__(self, node: str, tallies: QuotaCounterFactory | None = None) -> None:
+    def __init__(self, node: str, counter_factory: QuotaCounterFactory | None = None) -> None:
         self.run = secrets.token_hex(12)
         self._node = node
-        self._open_tally: QuotaCounterFactory = tallies or (lambda _name: LocalQuotaCounter())
+        self._open_counter: QuotaCounterFactory = counter_factory or (lambda _name: LocalQuotaCounter())
         # The day that was used last comes last.
         self._days: dict[str, defaultdict[tuple[str, str], int]] = {}
         self._day = self._month = ""
         self._day_starts = self._day_ends = 0.0
         self._today: defaultdict[tuple[str, str], int] = defaultdict(int)
-        # By project and month: this node's handshakes, and those of all the others.
+        # By project and month: this edge's handshakes, and those of all other edges.
         self._own: dict[tuple[str, str], QuotaCounter] = {}
         self._others: dict[tuple[str, str], int] = {}
         self._earlier_runs: dict[str, Usage] = {}
@@ -55,15 +55,15 @@ class UsageMeter:
 
     def count(self, env_id: str, route: str, now: float) -> None:
         if not self._day_starts <= now < self._day_ends:
-            self._turn_day(now)
+            self._start_day(now)
         self._today[env_id, route] += 1
 
     def admit(self, env: Environment, now: float) -> bool:
-        """Counts a handshake, and says whether it is within the quota."""
+        """Counts a handshake, and returns whether it is within the quota."""
         if not self._day_starts <= now < self._day_ends:
-            self._turn_day(now)
+            self._start_day(now)
         quota, account = env.settings.handshake_quota, (env.settings.project_id, self._month)
-        own = self._own.get(account) or self._own.setdefault(account, self._open_tally(".".join(account)))
+        own = self._own.get(account) or self._own.setdefault(account, self._open_counter(".".join(account)))
         admitted = own.take(None if quota is None else quota - self._others.get(account, 0))
         self._today[env.id, HANDSHAKE if admitted else REJECTED] += 1
         return admitted
@@ -77,7 +77,7 @@ class UsageMeter:
         return [*self._earlier_runs.values(), Usage(self._node, self.run, self._number, counts)]
 
     def take(self, receipt: Receipt) -> bool:
-        """Says whether it answers a report that was waiting for an answer."""
+        """Processes a receipt. Returns False unless it belongs to a report that was waiting for one."""
         if (earlier := self._earlier_runs.get(receipt.run)) and receipt.number == earlier.number:
             if receipt.stored:
                 del self._earlier_runs[receipt.run]
@@ -105,7 +105,7 @@ class UsageMeter:
     def saved(self) -> bytes:
         counts = self._unconfirmed()
         unconfirmed = [*self._earlier_runs.values(), *([Usage(self._node, self.run, 0, counts)] if counts else [])]
-        own = {account: tally.total() for account, tally in self._own.items()}
+        own = {account: counter.total() for account, counter in self._own.items()}
         return msgspec.json.encode(_Saved(self._node, unconfirmed, _nested(self._others), _nested(own)))
 
     def restore(self, data: bytes) -> None:
@@ -123,7 +123,7 @@ class UsageMeter:
     def _unconfirmed(self) -> list[Count]:
         return [count for count in self._counts() if count not in self._confirmed]
 
-    def _turn_day(self, now: float) -> None:
+    def _start_day(self, now: float) -> None:
         self._day = datetime.fromtimestamp(now, UTC).date().isoformat()
         self._month = self._day[:7]
         self._day_starts = now - now % _DAY_SECONDS

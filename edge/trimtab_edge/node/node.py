@@ -1,4 +1,4 @@
-"""The parts of one running edge process, put together."""
+"""Connects the parts of one edge process: the replica, the link to the core and the usage meter."""
 
 import asyncio
 import secrets
@@ -24,16 +24,16 @@ from trimtab_edge.wire.transport import Transport
 
 @dataclass(frozen=True)
 class WorkerSlot:
-    """One worker's place in its node."""
+    """One worker's position among the workers of its edge."""
 
     node: str
     slot: int
     workers: int
     shared_folder: str
-    # Whether an earlier worker of this node had the slot.
+    # Whether an earlier worker of this edge had the slot.
     replacement: bool = False
 
-    def tally(self, name: str) -> SharedQuotaCounter:
+    def counter(self, name: str) -> SharedQuotaCounter:
         return SharedQuotaCounter(Path(self.shared_folder, name), self.slot, self.workers)
 
 
@@ -41,7 +41,7 @@ class Node:
     def __init__(
         self,
         settings: EdgeSettings,
-        seat: WorkerSlot | None = None,
+        worker_slot: WorkerSlot | None = None,
         clock: Callable[[], float] = time.time,
         monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
@@ -52,22 +52,26 @@ class Node:
         self.token = EdgeToken.parse(settings.token)
         self.draining = False
         self.traffic = RequestMetrics()
-        node_id = seat.node if seat else secrets.token_hex(12)
+        node_id = worker_slot.node if worker_slot else secrets.token_hex(12)
         identity = Identity(node_id, settings.name, settings.region, settings.listen_url, settings.public_url)
-        self._cache = DiskCache(Path(settings.cache_dir, str(seat.slot if seat else 0))) if settings.cache_dir else None
+        self._cache = (
+            DiskCache(Path(settings.cache_dir, str(worker_slot.slot if worker_slot else 0)))
+            if settings.cache_dir
+            else None
+        )
         self._saved_usage = b""
         self.replica = Replica(self.token, monotonic, self._cache)
-        self.meter = UsageMeter(identity.node, seat.tally if seat else None)
-        self._loaded_workers = seat.tally("loaded") if seat else None
+        self.meter = UsageMeter(identity.node, worker_slot.counter if worker_slot else None)
+        self._loaded_workers = worker_slot.counter("loaded") if worker_slot else None
         self.direct: DirectTransport | NoCore = NoCore()
         if settings.core:
             core = core_address(settings.core, allow_plain_http=settings.allow_plain_http)
-            self.direct = DirectTransport(core, self.token, settings.core_ca, settings.pace.dead)
-        self.link = Link(self._transport(), self.replica, self.meter, identity, settings.pace, clock)
+            self.direct = DirectTransport(core, self.token, settings.core_ca, settings.timings.dead)
+        self.link = Link(self._transport(), self.replica, self.meter, identity, settings.timings, clock)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """Follows the core until the block ends, and then hands over the last counts."""
+        """Stays connected to the core until the block ends, and then reports the last usage counts."""
         try:
             await self.replica.restore()
             if self._cache:
@@ -85,7 +89,7 @@ class Node:
         # Any worker may get the request that follows the probe.
         others_loaded = self._loaded_workers is None or self._loaded_workers.all_have_counted()
         if not (self.replica.loaded.is_set() and others_loaded):
-            return "This edge has not loaded its state from the core yet."
+            return "This edge has not loaded its data from the core yet."
         return None
 
     def vitals(self) -> NodeStatus:
@@ -109,7 +113,7 @@ class Node:
             return self.direct
         from trimtab_edge.sync.nats_transport import NatsTransport  # The NATS client is an extra.
 
-        return NatsTransport(self.settings.nats, self.token, self.replica, self.settings.pace.dead)
+        return NatsTransport(self.settings.nats, self.token, self.replica, self.settings.timings.dead)
 
     async def _tell_other_workers(self) -> None:
         if self._loaded_workers is not None:
@@ -118,7 +122,7 @@ class Node:
 
     async def _save_usage_regularly(self) -> None:
         while self._cache:
-            await asyncio.sleep(self.settings.pace.report)
+            await asyncio.sleep(self.settings.timings.report)
             await self._save_usage()
 
     async def _save_usage(self) -> None:

@@ -1,4 +1,4 @@
-"""How an edge is set up. Each field is an option of `trimtab edge`."""
+"""An edge's settings. Each field is an option of `trimtab edge`."""
 
 import re
 import socket
@@ -34,17 +34,17 @@ class EdgeSettings:
     # Forwarded operations a second for each client key, and open event streams, both for each worker.
     write_rate: float = 2000
     max_streams: int = 10_000
-    # Seconds between readiness falling and the port closing, for a load balancer to notice.
+    # Seconds from failing `/readyz` to closing the port, so that a load balancer can notice.
     drain_delay: float = 0
 
     timeouts: Timeouts = field(default_factory=Timeouts)
-    pace: LinkTimings = field(default_factory=LinkTimings)
+    timings: LinkTimings = field(default_factory=LinkTimings)
 
     def check(self) -> None:
         """Raises SetupError for what would stop a worker, before any is started."""
         EdgeToken.parse(self.token)
         if not (self.core or self.nats):
-            raise SetupError("An edge needs --core with the core's address, or --nats with a broker's.")
+            raise SetupError("An edge needs --core with the core's address, or --nats with a NATS server's address.")
         if self.core:
             core_address(self.core, allow_plain_http=self.allow_plain_http)
         if self.core_ca:

@@ -1,8 +1,8 @@
 """`--workers N`: a supervisor that keeps N processes serving one port.
 
 The supervisor holds every listening socket, so connections queue, and are not refused, while a worker restarts.
-A worker reads its orders from standard input, which closes only if the supervisor dies. Then the worker stops too.
-It writes its vitals to standard output, a line at a time.
+A worker reads its config from standard input, which closes only if the supervisor dies. Then the worker stops too.
+A worker writes its status to standard output, one line at a time.
 """
 
 import asyncio
@@ -33,7 +33,7 @@ _MEMORY_FOLDER = Path("/dev/shm")
 
 
 class Setup(msgspec.Struct, frozen=True):
-    """What every worker is told."""
+    """The settings that all workers share."""
 
     settings: EdgeSettings
     tls_cert: str | None
@@ -44,7 +44,7 @@ class Setup(msgspec.Struct, frozen=True):
 
 class WorkerConfig(msgspec.Struct, frozen=True):
     setup: Setup
-    seat: WorkerSlot
+    worker_slot: WorkerSlot
     descriptor: int
     # The supervisor's temporary folders, which its workers remove if it is killed.
     scratch: list[str]
@@ -57,16 +57,16 @@ class Supervisor:
         self._sockets = sockets
         self._node = secrets.token_hex(12)
         self._processes: dict[int, asyncio.subprocess.Process] = {}
-        self._living: dict[int, NodeStatus] = {}
-        self._dead = NodeStatus("No worker is running.", connected=False, since=time.time())
+        self._running_workers: dict[int, NodeStatus] = {}
+        self._stopped_workers = NodeStatus("No worker is running.", connected=False, since=time.time())
         self._stopping = False
         self._scratch: list[str] = []
 
     def vitals(self) -> NodeStatus:
-        vitals = NodeStatus.of_all(list(self._living.values()), self._dead)
+        vitals = NodeStatus.of_all(list(self._running_workers.values()), self._stopped_workers)
         if self._stopping:
             vitals.unready = "This edge is shutting down."
-        elif any(worker.unready is None for worker in self._living.values()):
+        elif any(worker.unready is None for worker in self._running_workers.values()):
             vitals.unready = None
         return vitals
 
@@ -75,18 +75,18 @@ class Supervisor:
         place = _MEMORY_FOLDER if os.access(_MEMORY_FOLDER, os.W_OK) else None
         with ExitStack() as cleanup:
             folder = self._temporary(cleanup, place)
-            # Without a cache, a worker that replaces another while the core is away would have nothing to serve.
+            # Without a cache, a worker that replaces another during a core outage would have nothing to serve.
             if not self._setup.settings.cache_dir:
-                with suppress(OSError):  # A read-only machine goes without.
+                with suppress(OSError):  # On a read-only machine there is no cache.
                     settings = dataclasses.replace(self._setup.settings, cache_dir=self._temporary(cleanup))
                     self._setup = msgspec.structs.replace(self._setup, settings=settings)
-            tasks = [asyncio.create_task(self._keep(slot, folder)) for slot in range(len(self._sockets))]
+            tasks = [asyncio.create_task(self._keep_running(slot, folder)) for slot in range(len(self._sockets))]
             try:
                 yield
             finally:
                 self._stopping = True
                 for process in self._processes.values():
-                    _dismiss(process)
+                    _terminate(process)
                 for listening in self._sockets:
                     listening.close()
                 await asyncio.gather(*tasks)
@@ -95,7 +95,7 @@ class Supervisor:
         self._scratch.append(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-", dir=place)))
         return self._scratch[-1]
 
-    async def _keep(self, slot: int, folder: str) -> None:
+    async def _keep_running(self, slot: int, folder: str) -> None:
         replacement = False
         while not self._stopping:
             status = await self._run(WorkerSlot(self._node, slot, len(self._sockets), folder, replacement))
@@ -104,9 +104,9 @@ class Supervisor:
                 replacement = True
                 await asyncio.sleep(_RESTART_SECONDS)
 
-    async def _run(self, seat: WorkerSlot) -> int:
-        descriptor = self._sockets[seat.slot].fileno()
-        process = self._processes[seat.slot] = await asyncio.create_subprocess_exec(
+    async def _run(self, worker_slot: WorkerSlot) -> int:
+        descriptor = self._sockets[worker_slot.slot].fileno()
+        process = self._processes[worker_slot.slot] = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", self._module),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
@@ -115,19 +115,21 @@ class Supervisor:
             limit=limits.REPORT_BYTES,
         )
         assert process.stdin is not None and process.stdout is not None
-        process.stdin.write(msgspec.json.encode(WorkerConfig(self._setup, seat, descriptor, self._scratch)) + b"\n")
+        process.stdin.write(
+            msgspec.json.encode(WorkerConfig(self._setup, worker_slot, descriptor, self._scratch)) + b"\n"
+        )
         if self._stopping:
-            _dismiss(process)
+            _terminate(process)
         async for line in process.stdout:
             with suppress(msgspec.DecodeError):  # A worker that is killed may leave half a line.
-                self._living[seat.slot] = msgspec.json.decode(line, type=NodeStatus)
-        if last := self._living.pop(seat.slot, None):
-            both = NodeStatus.of_all([last], self._dead)
-            self._dead.traffic, self._dead.dropped_frames = both.traffic, both.dropped_frames
+                self._running_workers[worker_slot.slot] = msgspec.json.decode(line, type=NodeStatus)
+        if last := self._running_workers.pop(worker_slot.slot, None):
+            both = NodeStatus.of_all([last], self._stopped_workers)
+            self._stopped_workers.traffic, self._stopped_workers.dropped_frames = both.traffic, both.dropped_frames
         process.stdin.close()
         return await process.wait()
 
 
-def _dismiss(process: asyncio.subprocess.Process) -> None:
+def _terminate(process: asyncio.subprocess.Process) -> None:
     with suppress(ProcessLookupError):
         process.terminate()

@@ -95,6 +95,6 @@ def _unrouted(request: web.BaseRequest, route: _Route | None) -> web.Response:
     if request.method == "OPTIONS":
         return web.Response(status=204, headers=PREFLIGHT)
     if route is None:
-        raise NotFound("An edge has no such route. /openapi.json lists them; the admin API is on the core.")
+        raise NotFound("The edge has no such route. /openapi.json lists its routes. The admin API is on the core.")
     allowed = ", ".join(route.methods)
-    return error_response(MethodNotAllowed(f"This route takes {allowed}."), UNCACHED | {"Allow": allowed})
+    return error_response(MethodNotAllowed(f"This route accepts only {allowed}."), UNCACHED | {"Allow": allowed})

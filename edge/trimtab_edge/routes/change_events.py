@@ -1,7 +1,7 @@
 """Server-sent events that tell OpenFeature's web provider and the Python SDK to evaluate again.
 
-One loop looks at the environments a few times a second. So a burst of changes makes one event, and each
-stream's event is put off by a random time that grows with the crowd.
+One loop checks the environments a few times a second, so a burst of changes causes one event. Each stream's
+event is delayed by a random time, which grows with the number of streams.
 """
 
 import asyncio
@@ -26,7 +26,7 @@ from trimtab_edge.wire.payloads import ApiKey
 PATH = "/ofrep/v1/events"
 ROUTE = "ofrep_events"
 
-_LOOK_SECONDS = 0.25
+_POLL_SECONDS = 0.25
 _KEEPALIVE_SECONDS = 20
 # On a busy project somebody's membership changes all the time, and it is rarely the listener's.
 _MEMBERS_GAP_SECONDS = 15
@@ -42,13 +42,13 @@ class _Listener:
     request: web.BaseRequest
     key: ApiKey
     wake: asyncio.Event = field(default_factory=asyncio.Event)
-    # Cuts short the wait for its turn: a stream that must end does not queue for that.
-    over: asyncio.Event = field(default_factory=asyncio.Event)
+    # Set when the stream must end, so that it skips the random delay.
+    ended: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 @dataclass
-class _Audience:
-    """The listeners to one environment, and the state that they were last woken for."""
+class _ListenerGroup:
+    """The listeners to one environment, and the version of it that was last announced to them."""
 
     announced: Environment
     announced_at: float = -math.inf
@@ -58,14 +58,14 @@ class _Audience:
 class EventStreams:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._audiences: dict[str, _Audience] = {}
+        self._groups: dict[str, _ListenerGroup] = {}
         self._slots = StreamSlots(node.settings.max_streams, "This edge is at its limit of {} event streams.")
 
     async def handle(self, request: web.BaseRequest, query: str) -> web.StreamResponse:
         key_in_address = text_parameter(parse_query(query), "key")
         env, key = self._node.replica.open(key_in_address or request.headers.get("X-Api-Key"))
         if key_in_address and key.kind != "client":
-            raise Forbidden("Send a server key in the X-Api-Key header. Proxies log addresses.")
+            raise Forbidden("Send a server key in the X-Api-Key header, not in the URL, which proxies may log.")
         if self._node.draining:
             raise Unavailable("This edge is shutting down. Connect again.")
         connection = connection_of(request)
@@ -77,46 +77,49 @@ class EventStreams:
         self._node.meter.count(env.id, ROUTE, self._node.clock())
         response = web.StreamResponse(headers=_HEADERS)
         response.force_close()
-        listener, audience = _Listener(request, key), self._audiences.setdefault(env.id, _Audience(env))
-        audience.listeners.add(listener)
+        listener, group = _Listener(request, key), self._groups.setdefault(env.id, _ListenerGroup(env))
+        group.listeners.add(listener)
         try:
             with suppress(ConnectionError):
                 await response.prepare(request)
                 await self._send_events(response, listener, env)
         finally:
-            audience.listeners.discard(listener)
-            if not audience.listeners:
-                del self._audiences[env.id]
+            group.listeners.discard(listener)
+            if not group.listeners:
+                del self._groups[env.id]
         return response
 
     async def watch(self) -> None:
         while True:
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
             now = self._node.monotonic()
-            for env_id, audience in list(self._audiences.items()):
+            for env_id, group in list(self._groups.items()):
                 env = self._node.replica.environments.get(env_id)
-                due = env is None or self._node.draining or _is_due(audience, env, now)
+                due = env is None or self._node.draining or _is_due(group, env, now)
                 if due and env is not None:
-                    audience.announced, audience.announced_at = env, now
-                woken_now = [one for one in audience.listeners if due or one.request.transport is None]
+                    group.announced, group.announced_at = env, now
+                woken_now = [one for one in group.listeners if due or one.request.transport is None]
                 for number, listener in enumerate(woken_now, 1):
                     listener.wake.set()
                     if self._current(env_id, listener) is None:
-                        listener.over.set()
+                        listener.ended.set()
                     if number % _WOKEN_AT_ONCE == 0:
                         await asyncio.sleep(0)
 
     async def _send_events(self, response: web.StreamResponse, listener: _Listener, env: Environment) -> None:
-        told = listener.request.headers.get("Last-Event-ID")
-        if told is None and self._node.monotonic() - self._node.replica.changed_at.get(env.id, 0) > _RECENT_SECONDS:
-            told = _event_id(env)
+        last_event_id = listener.request.headers.get("Last-Event-ID")
+        if (
+            last_event_id is None
+            and self._node.monotonic() - self._node.replica.changed_at.get(env.id, 0) > _RECENT_SECONDS
+        ):
+            last_event_id = _event_id(env)
         await response.write(b"retry: %d\n\n" % random.randrange(1000, 5000))
         while (current := self._current(env.id, listener)) is not None:
-            news = b"" if told == _event_id(current) else b'data: {"type":"refetchEvaluation"}\n'
-            told = _event_id(current)
-            await response.write(b"id: %b\n%b\n" % (told.encode(), news))
+            data = b"" if last_event_id == _event_id(current) else b'data: {"type":"refetchEvaluation"}\n'
+            last_event_id = _event_id(current)
+            await response.write(b"id: %b\n%b\n" % (last_event_id.encode(), data))
             await woken(listener.wake, _KEEPALIVE_SECONDS)
-            await woken(listener.over, random.uniform(0, len(self._slots) / _REFETCHES_PER_SECOND))
+            await woken(listener.ended, random.uniform(0, len(self._slots) / _REFETCHES_PER_SECOND))
 
     def _current(self, env_id: str, listener: _Listener) -> Environment | None:
         """The environment as it is now, or None when the stream should end."""
@@ -125,11 +128,11 @@ class EventStreams:
         return None if gone or env is None or listener.key not in env.settings.keys else env
 
 
-def _is_due(audience: _Audience, env: Environment, now: float) -> bool:
-    before = audience.announced.state
+def _is_due(group: _ListenerGroup, env: Environment, now: float) -> bool:
+    before = group.announced.state
     if env.state.rules != before.rules:
         return True
-    return env.state.members != before.members and now - audience.announced_at >= _MEMBERS_GAP_SECONDS
+    return env.state.members != before.members and now - group.announced_at >= _MEMBERS_GAP_SECONDS
 
 
 def _event_id(env: Environment) -> str:

@@ -1,4 +1,4 @@
-"""GET /client/config: the resolved configs."""
+"""GET /client/config: the values of all configs for one user."""
 
 from aiohttp import web
 from xxhash import xxh3_64_hexdigest
@@ -20,9 +20,9 @@ async def _build_answer(read: ReadContext, query: str) -> Answer:
     attributes = attributes_in(query)
     memberships = read.identify(attributes, id_parameter(attributes, "distinct_id"))
     if read.session is None:
-        # On this route an id that no session vouches for serves for rollouts only.
+        # On this route, an id without a session is not used to look up profile segments.
         memberships = NO_SEGMENTS
     view = read.views.values
     chosen = await read.evaluate(view, attributes, memberships)
-    etag = xxh3_64_hexdigest(chosen, view.fixed.hash)
-    return etag, (b'{"data":{', view.fixed, chosen, b'},"etag":"%b"}' % etag.encode())
+    etag = xxh3_64_hexdigest(chosen, view.static.hash)
+    return etag, (b'{"data":{', view.static, chosen, b'},"etag":"%b"}' % etag.encode())

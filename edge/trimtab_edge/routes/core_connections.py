@@ -1,4 +1,4 @@
-"""Sharing an edge's connections to the core, so that a key which floods never takes the last ones."""
+"""Shares an edge's connections to the core between API keys, so that one busy key cannot take all of them."""
 
 import asyncio
 from collections import Counter, deque
@@ -10,7 +10,7 @@ from trimtab_edge.errors import RateLimited, Unavailable
 from trimtab_edge.serving.fair_pool import Tenant
 
 _LONGEST_WAIT_SECONDS = 5
-# A key whose write the core could not take keeps the connection's place for this long, which slows a flood down.
+# After the core refuses a write, its connection stays counted against the key for this long, to slow the key down.
 _PAUSE_SECONDS = 0.25
 # From the key up to the widest group: how many connections each may hold for every one that is still free.
 _HELD_FOR_EACH_FREE = (0.5, 1, 2)
@@ -65,7 +65,7 @@ class CoreConnections:
                 del self._waiting[tenant]
 
     def _release(self, tenant: Tenant) -> None:
-        """Those who hold least go first, and among equals the key that was served longest ago."""
+        """Frees a connection for the waiting key that holds the fewest. In a tie, the one served longest ago wins."""
         self._count(tenant, -1)
         while ready := [other for other in self._waiting if self._has_room(other)]:
             chosen = min(ready, key=lambda other: [self._held[group] for group in reversed(_groups(other))])

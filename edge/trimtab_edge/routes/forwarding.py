@@ -1,4 +1,4 @@
-"""Sessions, profiles and events: writes that the edge checks, limits and hands to the core."""
+"""Sessions, profiles and events: writes that the edge checks, rate-limits and forwards to the core."""
 
 from aiohttp import web
 
@@ -45,7 +45,7 @@ class Forwarding:
         return web.Response(status=status, body=answer, content_type=JSON, headers=UNCACHED)
 
     async def _read(self, route: WriteRoute, request: web.BaseRequest, key: ApiKey) -> bytes:
-        """Holds a client key to its write rate. A key that is in debt is refused before its body is read."""
+        """Reads the body, and enforces a client key's write rate. A key over its rate is refused before the read."""
         seconds, reached = self._node.settings.timeouts.body, 0
         if key.kind != "client":
             return await read_body(request, route.body_bytes, seconds)

@@ -1,11 +1,11 @@
-"""gzip for an answer made of parts, most of which were compressed when they were loaded."""
+"""Builds a gzip response from parts. Most of the parts were compressed in advance."""
 
 import struct
 from collections.abc import Sequence
 
 from isal import isal_zlib
 
-from trimtab_edge.compiled.views import Fixed
+from trimtab_edge.compiled.views import StaticBytes
 
 _HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"
 _STORED = struct.Struct("<BHH")
@@ -17,8 +17,8 @@ _QUICKEST = 0
 _WORTH_DEFLATING = 512
 
 
-def gzip(parts: Sequence[bytes | Fixed]) -> list[bytes]:
-    """In pieces, so that what was compressed beforehand is not copied."""
+def gzip(parts: Sequence[bytes | StaticBytes]) -> list[bytes]:
+    """Returns a list of pieces, so that the parts that were compressed in advance are not copied."""
     pieces, checksum, size = [_HEADER], 0, 0
     for part in parts:
         if not isinstance(part, bytes):

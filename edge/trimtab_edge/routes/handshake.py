@@ -1,4 +1,4 @@
-"""/api/v1/handshake: everything an app needs at the start of a session. The user is in the query, or in a body."""
+"""/api/v1/handshake: all configs, flags and modules for one user, who is in the query or in the body."""
 
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -10,7 +10,7 @@ from xxhash import xxh3_64_hexdigest
 
 from trimtab_edge import limits
 from trimtab_edge.compiled.modules import entries_of
-from trimtab_edge.compiled.views import Fixed
+from trimtab_edge.compiled.views import StaticBytes
 from trimtab_edge.errors import Invalid
 from trimtab_edge.routes.headers import matches
 from trimtab_edge.routes.query import attributes_in, id_parameter, text_parameter
@@ -23,7 +23,7 @@ ROUTE = "handshake"
 
 _MODULES = frozenset({"config", "switch", "deploy", "catch", "analytics"})
 _ALSO_ATTRIBUTES = ("distinct_id", "anon_id", "current_bundle_label")
-_NOTHING = Fixed(b"")
+_NOTHING = StaticBytes(b"")
 _OPENINGS = {"config": b'"config":{"enabled":true,"values":{', "switch": b'"switch":{"enabled":true,"flags":{'}
 
 
@@ -48,12 +48,12 @@ async def handle(reader: ReadHandler, request: web.BaseRequest, query: str) -> w
             reader.node.replica.open(secret)
             raise Invalid("A handshake by POST takes the user from its body. Move the query's parameters there.")
     read = reader.read(request, asked, secret, bearer(request))
-    # Worked out before it is counted, so that a request which is refused uses none of the quota.
+    # The response is built before it is counted, so that a rejected request uses none of the quota.
     etag, parts = await reader.answer(read, asked, build_answer)
     if not reader.node.meter.admit(read.env, read.now):
         etag, over_quota = await read.build_answer(asked, partial(build_answer, within_quota=False))
         parts = None if matches(request.headers.get("If-None-Match", ""), etag) else over_quota
-    # With this a client can tell that the answer is older than an event which it got from another edge.
+    # With this a client can tell that the response is older than an event which it got from another edge.
     revision = f"Trimtab-Revision: {read.env.state.rules}\r\n"
     return reader.responder.respond(request, read.now, etag, parts, revision)
 
@@ -81,8 +81,8 @@ async def _answer(
     id_parameter(parameters, "anon_id")
     memberships, views = read.identify(attributes, id_parameter(parameters, "distinct_id")), read.views
 
-    # `text` is what follows the last slice's entries, and `comma` is what parts the next module from it.
-    parts: list[bytes | Fixed] = []
+    # `text` is what follows the last slice's entries, and `comma` separates the next module from it.
+    parts: list[bytes | StaticBytes] = []
     text, comma = b'{"project_id":"%b","modules":{' % read.env.settings.project_id.encode(), b""
     slice_etags = ""
     for name, opening in _OPENINGS.items():
@@ -98,8 +98,8 @@ async def _answer(
             continue
         view = views.configs if name == "config" else views.flags
         chosen = await read.evaluate(view, attributes, memberships)
-        etag = xxh3_64_hexdigest(chosen, view.fixed.hash ^ (name == "switch"))
-        parts += text, view.fixed, chosen
+        etag = xxh3_64_hexdigest(chosen, view.static.hash ^ (name == "switch"))
+        parts += text, view.static, chosen
         text = b'},"etag":"\\"%b\\""}' % etag.encode()
         slice_etags += etag
     others = views.modules.for_everybody

@@ -1,4 +1,4 @@
-"""What the edge reads from request headers, and the headers that all its answers share."""
+"""Parses `If-None-Match` and `Accept-Encoding`, and defines the CORS headers of all responses."""
 
 from functools import lru_cache
 
@@ -13,7 +13,7 @@ PREFLIGHT = CORS | {
 
 
 def matches(if_none_match: str, etag: str) -> bool:
-    """Weak comparison. It forgives what proxies and clients do to a tag: lists, `W/`, lost quotes."""
+    """Weak comparison. It accepts the forms that proxies and clients send: lists, `W/` and missing quotes."""
     if etag not in if_none_match:
         return False
     return if_none_match.strip('W/"') == etag or any(tag.strip(' \tW/"') == etag for tag in if_none_match.split(","))

@@ -14,7 +14,7 @@ from trimtab_edge.errors import Invalid, NotFound, TrimtabError
 from trimtab_edge.routes import change_events
 from trimtab_edge.routes.headers import UNCACHED
 from trimtab_edge.routes.query import id_parameter
-from trimtab_edge.routes.read_handler import Answer, ReadContext, ReadHandler, WorkOut
+from trimtab_edge.routes.read_handler import Answer, ReadContext, ReadHandler, ResponseBuilder
 from trimtab_edge.rules.attribute_limits import check_attributes, check_before_decoding, could_pass_limits
 from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.json_responses import error_response, problem_of
@@ -87,11 +87,11 @@ async def _evaluate_one(key: str, read: ReadContext, body: bytes) -> bytes:
             raise
         attributes, memberships = _context(read, b"")
     view = views.singles.get(key) or await _first_use(read, key)
-    return view.fixed.data or await read.evaluate(view, attributes, memberships)
+    return view.static.data or await read.evaluate(view, attributes, memberships)
 
 
 async def _first_use(read: ReadContext, key: str) -> View:
-    """One at a time, so that many requests for one large flag compile it once."""
+    """Compiles one flag. Requests do this one at a time, so that a large flag is compiled only once."""
     connection = connection_of(read.request)
     async with connection.scheduler.semaphore(connection.tenant, "compile", 1):
         await connection.share_loop()
@@ -127,7 +127,7 @@ def _stream_base(read: ReadContext, public_url: str | None) -> str | None:
     # The address of a stream has to carry the key, and addresses get logged. A server key is too secret for that.
     if read.key.kind != "client":
         return None
-    # The Kotlin provider, which calls through Ktor, refuses a whole answer for a field that it does not know.
+    # The Kotlin provider, which calls through Ktor, refuses a whole response for a field that it does not know.
     if read.request.headers.get("User-Agent", "").startswith(("ktor", "Ktor")):
         return None
     # The web provider resolves the address against the origin of its base URL, so a proxy's path must be in it.
@@ -135,7 +135,7 @@ def _stream_base(read: ReadContext, public_url: str | None) -> str | None:
 
 
 @lru_cache(maxsize=64)
-def _bulk_evaluator(stream_base: str | None) -> WorkOut[Answer]:
+def _bulk_evaluator(stream_base: str | None) -> ResponseBuilder[Answer]:
     """The same function for the same base, because `ReadHandler` remembers ETags by function."""
     if stream_base is None:
         return partial(_evaluate_all, None)
@@ -151,7 +151,7 @@ async def _evaluate_all(endpoint_before_key: bytes | None, read: ReadContext, bo
         secret = read.request.headers.get("X-Api-Key") or bearer(read.request) or ""
         ending = b'],"eventStreams":[{"type":"sse","endpoint":{%b%b"}}]}' % (endpoint_before_key, secret.encode())
     rest = await read.evaluate(view, *_context(read, body)) + ending
-    return xxh3_64_hexdigest(rest, view.fixed.hash), (b'{"flags":[', view.fixed, rest)
+    return xxh3_64_hexdigest(rest, view.static.hash), (b'{"flags":[', view.static, rest)
 
 
 def _refusal(error: TrimtabError, key: str | None) -> web.Response:

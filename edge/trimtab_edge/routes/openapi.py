@@ -53,11 +53,11 @@ _SCHEMES = {
     "session": {"type": "http", "scheme": "bearer", "bearerFormat": "JWT"},
 }
 _KEY: list[Json] = [{"key": []}, {"key": [], "session": []}]
-_REVALIDATE = Parameter("If-None-Match", "header", description="An ETag from an earlier answer")
-_USER = Parameter("distinct_id", "query", UserId, "The user. Parameters not listed here are attributes.")
+_REVALIDATE = Parameter("If-None-Match", "header", description="An ETag from an earlier response")
+_USER = Parameter("distinct_id", "query", UserId, "The user's id. Any other parameter is an attribute.")
 _HANDSHAKE = (
-    Parameter("anon_id", "query", UserId, "The id before login. Its profile segments count too."),
-    Parameter("installed", "query", description="A comma list of modules. Absent means all."),
+    Parameter("anon_id", "query", UserId, "The user's id before login. Its profile segments also apply."),
+    Parameter("installed", "query", description="The modules to return, separated by commas. The default is all."),
     Parameter("current_bundle_label", "query", description="The release that the app runs"),
 )
 
@@ -71,7 +71,7 @@ def document() -> Json:
         Operation(
             "GET",
             "/client/config",
-            "The resolved configs",
+            "Get the values of all configs",
             "Reads",
             answers={200: Configs, 304: None, **refused},
             parameters=[_USER, _REVALIDATE],
@@ -80,7 +80,7 @@ def document() -> Json:
         Operation(
             "GET",
             "/api/v1/handshake",
-            "Configs, flags and modules in one call",
+            "Get all configs, flags and modules",
             "Reads",
             answers={200: Handshake, 304: None, **refused},
             parameters=[_USER, *_HANDSHAKE, _REVALIDATE],
@@ -89,7 +89,7 @@ def document() -> Json:
         Operation(
             "POST",
             "/api/v1/handshake",
-            "The handshake, for a user who does not fit in a query",
+            "Get all configs, flags and modules, for a user who does not fit in a query",
             "Reads",
             answers={200: Handshake, 304: None, **refused, 408: Failure, 413: Failure},
             body=handshake.HandshakeRequest,
@@ -119,7 +119,7 @@ def document() -> Json:
         Operation(
             "GET",
             change_events.PATH,
-            "Events that say when to evaluate again",
+            "Stream events that tell a client to evaluate again",
             "OFREP",
             answers={200: "text/event-stream", 403: Failure, **refused},
             parameters=[Parameter("key", "query", description="A client key"), Parameter("Last-Event-ID", "header")],
@@ -130,4 +130,4 @@ def document() -> Json:
         ),
         *probe_operations(Failure),
     ]
-    return build("Trimtab edge", "What apps call. /client/* is also served under /v1.", _SCHEMES, operations)
+    return build("Trimtab edge", "The API that apps call. /client/* is also served under /v1.", _SCHEMES, operations)

@@ -1,4 +1,4 @@
-"""A query string as attributes. yarl's parser would cost more than evaluating every rule."""
+"""Parses a query string into attributes. yarl's parser would take longer than evaluating every rule."""
 
 import re
 from typing import Any
@@ -29,7 +29,7 @@ def parse_query(query: str) -> dict[str, Any]:
 
 
 def attributes_in(query: str) -> dict[str, Any]:
-    """As `parse_query`. In addition `roles[]=a` and `roles[0]=a` make a list, and `org[plan]=pro` an object."""
+    """Like `parse_query`. In addition `roles[]=a` and `roles[0]=a` make a list, and `org[plan]=pro` an object."""
     found = parse_query(query)
     if "[" not in query and "%5" not in query:
         return check_count(found)

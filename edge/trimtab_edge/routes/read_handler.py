@@ -1,4 +1,4 @@
-"""The path that every read shares: key, session, revalidation, the user's attributes, the answer."""
+"""The steps that all reads share: check the key and the session, check the ETag, identify the user, evaluate."""
 
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Container
@@ -43,15 +43,15 @@ _LARGE_AT_ONCE = 4
 
 # The ETag, and the parts of the body.
 Answer = tuple[str, Parts]
-# Answers a query or a body.
-WorkOut = Callable[["ReadContext", Any], Awaitable[V]]
+# Builds the response for a query or a body.
+ResponseBuilder = Callable[["ReadContext", Any], Awaitable[V]]
 
 
 class Rules(Protocol[V_co]):
     bytes_at_once: int
 
     def chosen(self, attributes: Attributes, memberships: Container[str], now: float, parsed: ParsedValues, /) -> V_co:
-        """What the rules give this user."""
+        """Evaluates the rules for this user."""
 
     def chosen_in_steps(
         self, attributes: Attributes, memberships: Container[str], now: float, parsed: ParsedValues, size: int, /
@@ -59,7 +59,7 @@ class Rules(Protocol[V_co]):
 
 
 class ReadContext(Struct, gc=False):
-    """One read by a caller whose key and session are good."""
+    """One read request whose key and session are valid."""
 
     request: web.BaseRequest
     env: Environment
@@ -76,7 +76,7 @@ class ReadContext(Struct, gc=False):
         return self.env.ruleset.views[self.key.kind]
 
     def identify(self, attributes: dict[str, Any], claimed_id: str | None) -> SegmentSet:
-        """Puts what is trusted over what the caller claims, and gives the user's profile segments."""
+        """Overrides the caller's attributes with the trusted ones, and returns the user's profile segments."""
         if self.country is not None:
             attributes["country"] = self.country
         if self.session is not None:
@@ -84,13 +84,13 @@ class ReadContext(Struct, gc=False):
             attributes.update(dict.fromkeys(identity.ID_NAMES, claimed_id), **self.session.attributes)
         memberships = self.env.segments_of(identity.identify(attributes, claimed_id))
         anon_id = identity.id_in(attributes, identity.ANON_ID) if identity.ANON_ID in attributes else None
-        # Where ids are not taken on trust, only an id that the core made up can lend its segments.
+        # If the key requires a session, only an anonymous id that the core generated adds its segments.
         if anon_id and (not self.key.require_session or anon_id.startswith(sessions.ANONYMOUS_PREFIX)):
             return with_anonymous(memberships, self.env.segments_of(anon_id))
         return memberships
 
-    def build_answer(self, asked: str | bytes, work: WorkOut[V]) -> Awaitable[V]:
-        return work(self, asked) if self.size <= _LARGE_BYTES else self._build_answer_in_turn(asked, work)
+    def build_answer(self, asked: str | bytes, build: ResponseBuilder[V]) -> Awaitable[V]:
+        return build(self, asked) if self.size <= _LARGE_BYTES else self._build_answer_in_turn(asked, build)
 
     async def evaluate(self, rules: Rules[V], attributes: Attributes, memberships: SegmentSet) -> V:
         if self.size <= rules.bytes_at_once:
@@ -101,15 +101,15 @@ class ReadContext(Struct, gc=False):
         steps = rules.chosen_in_steps(attributes, memberships, self.now, self.parsed, self.size)
         return await run_in_turns(connection, steps, limits.EVALUATION_SECONDS)
 
-    async def _build_answer_in_turn(self, asked: str | bytes, work: WorkOut[V]) -> V:
+    async def _build_answer_in_turn(self, asked: str | bytes, build: ResponseBuilder[V]) -> V:
         connection = connection_of(self.request)
         async with connection.scheduler.semaphore(connection.tenant, "large request", _LARGE_AT_ONCE):
             await connection.share_loop(large=True)
-            return await work(self, asked)
+            return await build(self, asked)
 
 
 class _Cache(LRUCache[K, V | None]):
-    """Gives None for a miss, in one lookup where `get` takes two."""
+    """Returns None for a miss, in one lookup where `get` takes two."""
 
     def __missing__(self, _key: K) -> None:
         return None
@@ -126,7 +126,7 @@ class ReadHandler:
         )
         # The least recently used comes first. An LRUCache would cost a 304 a twentieth of its time.
         self._etags: OrderedDict[tuple[object, ...], str] = OrderedDict()
-        # What each valid key opened, which saves hashing it. Any change of the replica empties this.
+        # The environment of each valid key, to avoid hashing the key again. Any change of the replica clears this.
         self._opened: dict[str | None, tuple[Environment, ApiKey]] = {}
         self._opened_at = node.replica.changes
 
@@ -146,33 +146,35 @@ class ReadHandler:
         return ReadContext(request, env, key, session, country, now, size)
 
     async def late_body(self, request: web.BaseRequest, secret: str | None) -> bytes:
-        """A body that did not come with the headers. Only a caller with a key is waited for."""
+        """Waits for a body that did not arrive with the headers, but only if the caller has a valid key."""
         self.node.replica.open(secret)
         return await read_body(request, limits.CLIENT_BODY_BYTES, self.node.settings.timeouts.body)
 
-    async def answer(self, read: ReadContext, asked: str | bytes, work: WorkOut[Answer]) -> tuple[str, Parts | None]:
-        """The ETag, and the body unless the caller has it. A repeat of a revalidation evaluates nothing."""
+    async def answer(
+        self, read: ReadContext, asked: str | bytes, build: ResponseBuilder[Answer]
+    ) -> tuple[str, Parts | None]:
+        """Returns the ETag, and the body unless the caller's ETag matches. A cached ETag skips the evaluation."""
         headers = read.request.headers
         held = headers.get("If-None-Match")
         if held is None:
-            return await read.build_answer(asked, work)
+            return await read.build_answer(asked, build)
         state, session_token = read.env.state, headers.get("Authorization", "")
-        # All that an answer depends on, but for the time.
-        question = (work, state.rules, state.members, read.key.digest, session_token, read.country, asked)
-        etag = self._etags.get(question)
+        # Everything that the response depends on, except the time.
+        cache_key = (build, state.rules, state.members, read.key.digest, session_token, read.country, asked)
+        etag = self._etags.get(cache_key)
         if etag is not None and matches(held, etag):
-            self._etags.move_to_end(question)
+            self._etags.move_to_end(cache_key)
             return etag, None
-        etag, parts = await read.build_answer(asked, work)
+        etag, parts = await read.build_answer(asked, build)
         size = len(asked) + len(session_token) + len(read.country or "")
         if not read.env.ruleset.time_bound and size <= _LONGEST_REMEMBERED:
-            self._etags[question] = etag
+            self._etags[cache_key] = etag
             if len(self._etags) > _ETAGS:
                 self._etags.popitem(last=False)
         return etag, None if matches(held, etag) else parts
 
-    async def serve(self, read: ReadContext, route: str, asked: str | bytes, work: WorkOut[Answer]) -> Encoded:
-        etag, parts = await self.answer(read, asked, work)
+    async def serve(self, read: ReadContext, route: str, asked: str | bytes, build: ResponseBuilder[Answer]) -> Encoded:
+        etag, parts = await self.answer(read, asked, build)
         self.node.meter.count(read.env.id, route, read.now)
         return self.responder.respond(read.request, read.now, etag, parts)
 

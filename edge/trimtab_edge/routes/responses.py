@@ -1,4 +1,4 @@
-"""The answers of the read routes, with their headers encoded beforehand like everything else."""
+"""Writes the responses of the read routes. Their headers are encoded in advance, like their bodies."""
 
 from collections.abc import Sequence
 from contextlib import aclosing
@@ -8,13 +8,14 @@ from functools import partial
 from aiohttp import HttpVersion11, web
 
 from trimtab_edge import limits
-from trimtab_edge.compiled.views import Fixed
+from trimtab_edge.compiled.views import StaticBytes
 from trimtab_edge.routes.gzip import gzip
 from trimtab_edge.routes.headers import CORS, accepts_gzip
-from trimtab_edge.serving.connection import WRITTEN_AT_ONCE, Connection, connection_of
+from trimtab_edge.serving.connection import Connection, connection_of
 from trimtab_edge.serving.long_work import run_in_thread
+from trimtab_edge.serving.scheduled_protocol import WRITTEN_AT_ONCE
 
-Parts = Sequence[bytes | Fixed]
+Parts = Sequence[bytes | StaticBytes]
 
 _OK = "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\n"
 _OK_ZIPPED = _OK + "Content-Encoding: gzip\r\n"
@@ -50,7 +51,7 @@ class Encoded(web.StreamResponse):
 
 
 class _Large(Encoded):
-    """An answer that is compressed and written while other requests are served."""
+    """A response that is compressed and written while other requests are served."""
 
     def __init__(self, parts: Parts, size: int, headers: str, keep_alive: bool, zipped: bool) -> None:
         self.keep_alive, self._parts, self._size, self._head, self._zipped = keep_alive, parts, size, headers, zipped
@@ -81,13 +82,16 @@ class Responder:
     def __init__(self, country_header: str | None) -> None:
         vary = ", ".join(filter(None, ["X-Api-Key", "Authorization", "Accept-Encoding", country_header]))
         self._shared = CORS | {"Cache-Control": "private, no-cache", "Vary": vary}
-        # The headers that end every head, as they stand during one second.
+        # The last headers of every response. They include `Date`, so they are rebuilt each second.
         self._second, self._ending = 0, ""
         # Set while draining, so that clients take their next request elsewhere.
         self.closing = False
 
     def respond(self, request: web.BaseRequest, now: float, etag: str, parts: Parts | None, extra: str = "") -> Encoded:
-        """200 with the parts as its body, or without any 304. `extra` is more header lines, each ending in CRLF."""
+        """Returns 200 with `parts` as the body, or 304 if it is None.
+
+        `extra` is more header lines, each ending in CRLF.
+        """
         encodings = request.headers.get("Accept-Encoding")
         zipped = encodings is not None and accepts_gzip(encodings)
         keep_alive = request.keep_alive and not self.closing
@@ -96,22 +100,22 @@ class Responder:
         elif request.version != HttpVersion11:
             extra += "Connection: keep-alive\r\n"
         if not 0 <= now - self._second < 1:
-            self._turn_second(now)
+            self._refresh_date(now)
         headers = f'{extra}ETag: {"W/" if zipped else ""}"{etag}"{self._ending}'
         if parts is None:
             return Encoded(304, [f"HTTP/1.1 304 Not Modified\r\n{headers}".encode()], keep_alive)
         body = plain(parts)
         size = sum(map(len, body))
         if size > WRITTEN_AT_ONCE:
-            # The fixed parts belong to the rules, and take no more memory for one more answer.
-            connection_of(request).hold(sum(len(part) for part in parts if not isinstance(part, Fixed)))
+            # The static parts belong to the rules, and take no more memory for one more response.
+            connection_of(request).hold(sum(len(part) for part in parts if not isinstance(part, StaticBytes)))
             return _Large(parts, size, headers, keep_alive, zipped)
         if zipped:
             body = [b"".join(gzip(parts))]
             size = len(body[0])
         return Encoded(200, _pieces(request, body, size, headers, zipped), keep_alive)
 
-    def _turn_second(self, now: float) -> None:
+    def _refresh_date(self, now: float) -> None:
         headers = self._shared | {"Date": formatdate(now, usegmt=True)}
         self._second = int(now)
         self._ending = "".join(f"\r\n{name}: {value}" for name, value in headers.items()) + "\r\n\r\n"

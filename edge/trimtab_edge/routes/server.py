@@ -1,4 +1,4 @@
-"""Running an edge on a socket, from start to a clean stop."""
+"""Runs an edge on a socket, from its start to a graceful shutdown."""
 
 import asyncio
 import socket
@@ -14,7 +14,7 @@ from trimtab_edge.serving.process import background
 
 @asynccontextmanager
 async def serving(node: Node, sock: socket.socket, tls: ssl.SSLContext | None = None) -> AsyncIterator[None]:
-    """When the block ends, readiness falls, streams end, and requests under way finish."""
+    """When the block ends, `/readyz` starts to fail, streams end, and running requests finish."""
     app = EdgeApp(node)
     async with background(app.streams.watch), listening(app.handle, sock, node.settings.timeouts, tls, node.traffic):
         try:

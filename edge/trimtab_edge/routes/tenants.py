@@ -1,4 +1,4 @@
-"""Which tenant a request belongs to, for sharing the edge fairly. An edge serves only one organisation."""
+"""Finds the tenant (project, environment and key) of a request, so that the edge can be shared fairly."""
 
 from contextlib import suppress
 
@@ -21,7 +21,7 @@ def tenant_of(settings: Settings, key: ApiKey) -> Tenant:
 
 
 class Tenants:
-    """It grants nothing: each route checks the key for itself."""
+    """Used only for fair sharing, not for access control. Each route checks the key itself."""
 
     def __init__(self, replica: Replica) -> None:
         self.known: dict[str | None, Tenant] = {}

@@ -1,4 +1,4 @@
-"""One of an edge's worker processes. The supervisor in node/workers.py starts it."""
+"""One of an edge's worker processes. The supervisor in node/supervisor.py starts it."""
 
 import asyncio
 import select
@@ -17,12 +17,12 @@ from trimtab_edge.serving import logs, process
 from trimtab_edge.serving.listener import server_tls
 from trimtab_edge.wire.transport import until_one_ends
 
-_VITALS_SECONDS = 0.2
+_STATUS_SECONDS = 0.2
 _CATCH_UP_SECONDS = 5
 
 
-async def work(orders: WorkerConfig) -> None:
-    setup, stop = orders.setup, process.stop_signal()
+async def work(config: WorkerConfig) -> None:
+    setup, stop = config.setup, process.stop_signal()
     loop = asyncio.get_running_loop()
 
     def orphaned() -> None:
@@ -36,18 +36,18 @@ async def work(orders: WorkerConfig) -> None:
     async def send_status_regularly() -> None:
         while True:
             send_status()
-            await asyncio.sleep(_VITALS_SECONDS)
+            await asyncio.sleep(_STATUS_SECONDS)
 
     loop.add_reader(sys.stdin, orphaned)
     tls = server_tls(*(Path(name) if name else None for name in (setup.tls_cert, setup.tls_key)))
-    node = Node(setup.settings, orders.seat)
+    node = Node(setup.settings, config.worker_slot)
     async with process.background(send_status_regularly), node.running():
-        if orders.seat.replacement:
-            # The node is in service, and a client would rather wait a moment than get 503.
+        if config.worker_slot.replacement:
+            # The edge is in service, and a client would rather wait a moment than get 503.
             with suppress(TimeoutError):
                 async with asyncio.timeout(_CATCH_UP_SECONDS):
                     await until_one_ends(node.replica.loaded.wait(), stop.wait())
-        async with serving(node, socket.socket(fileno=orders.descriptor), tls):
+        async with serving(node, socket.socket(fileno=config.descriptor), tls):
             await stop.wait()
 
 
@@ -55,7 +55,8 @@ if __name__ == "__main__":
     given = msgspec.json.decode(sys.stdin.buffer.readline(), type=WorkerConfig)
     logs.configure(given.setup.log_format, given.setup.log_level)
     process.run(work(given))
-    # The pipe tells, and not the parent's id: a dying process closes its files before it gives up its children.
+    # The pipe shows whether the supervisor has died. The parent's id would be too late, because a dying process closes
+    # its files before its children get a new parent.
     if select.select([sys.stdin], [], [], 0)[0]:
         for folder in given.scratch:
             shutil.rmtree(folder, ignore_errors=True)

@@ -13,21 +13,21 @@ _KEYS = 4096
 
 
 class WriteRate:
-    """Lets a request of any size through unless its key is in debt, so that none is refused for ever.
+    """Allows a request of any size unless its key is already over the rate, so that none is refused forever.
 
-    Large batches have an account of their own, so that one of them does not shut out the key's other users.
+    Large batches are counted separately, so that one of them does not block the key's other users.
     """
 
     def __init__(self, rate: float, monotonic: Callable[[], float]) -> None:
         self._rate, self._monotonic = rate, monotonic
-        # The time at which each account will have paid for its writes so far.
+        # For each key and size class, the time at which the rate has caught up with its writes so far.
         self._paid_until: LRUCache[tuple[bytes, bool], float] = LRUCache(_KEYS)
 
     def check(self, key: ApiKey, *, large: bool) -> None:
         wait = self._paid_until.get((key.digest, large), -math.inf) - self._monotonic() - _BURST_SECONDS
         if wait >= 0:
             raise RateLimited(
-                f"This client key is past its limit of {self._rate:g} operations a second. Slow down.",
+                f"This client key has exceeded its limit of {self._rate:g} operations a second. Slow down.",
                 retry_after=math.floor(wait) + 1,
             )
 

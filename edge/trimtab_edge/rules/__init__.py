@@ -1,1 +1,1 @@
-"""The rule language. Pure: no I/O, and no clock of its own."""
+"""The rule language and its evaluator, which do no I/O and never read the clock."""

@@ -1,4 +1,4 @@
-"""The limits on the attributes that one request may bring."""
+"""Checks a request's attributes against the limits on their number and size."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from trimtab_edge.rules.identity import UNCOUNTED
 
 # No character takes more than four bytes.
 _SURELY_SHORT = limits.ATTRIBUTE_TEXT_BYTES // 4
-# Each entry needs two at most, and the rest is room for those in text.
-_MOST_MARKS = 5 * limits.ATTRIBUTE_ENTRIES_PER_REQUEST
+# Commas and brackets. An entry needs at most two, and the rest allows for those inside strings.
+_MOST_SEPARATORS = 5 * limits.ATTRIBUTE_ENTRIES_PER_REQUEST
 
 
 def check_attributes(attributes: dict[str, Any], path: str) -> None:
@@ -21,7 +21,7 @@ def check_attributes(attributes: dict[str, Any], path: str) -> None:
             room -= _entries(value, f"{path}.{name[: limits.NAME_CHARS]}".removeprefix("."))
             if room < 0:
                 raise Invalid.at(
-                    path, f"is past the limit of {limits.ATTRIBUTE_ENTRIES_PER_REQUEST:,} entries for all attributes"
+                    path, f"exceeds the limit of {limits.ATTRIBUTE_ENTRIES_PER_REQUEST:,} entries for all attributes"
                 )
 
 
@@ -32,9 +32,9 @@ def could_pass_limits(body: bytes) -> bool:
 
 def check_before_decoding(body: bytes) -> None:
     """Refuses JSON that has far too many entries. Decoding them only to count them would take too long."""
-    if len(body) > _MOST_MARKS and sum(map(body.count, (b",", b"[", b"{"))) > _MOST_MARKS:
+    if len(body) > _MOST_SEPARATORS and sum(map(body.count, (b",", b"[", b"{"))) > _MOST_SEPARATORS:
         raise Invalid(
-            f"The body has more than {_MOST_MARKS:,} commas and brackets. The limit is "
+            f"The body has more than {_MOST_SEPARATORS:,} commas and brackets. The limit is "
             f"{limits.ATTRIBUTE_ENTRIES:,} entries for one attribute, "
             f"and {limits.ATTRIBUTE_ENTRIES_PER_REQUEST:,} for all."
         )
@@ -44,7 +44,7 @@ def check_count(attributes: dict[str, Any]) -> dict[str, Any]:
     """The only check that a query needs, since 8 KiB cannot hold an attribute that is too large."""
     most = limits.ATTRIBUTES_PER_REQUEST
     if len(attributes) > most and len(attributes) - len(UNCOUNTED & attributes.keys()) > most:
-        raise Invalid(f"The request is past the limit of {most} attributes.")
+        raise Invalid(f"The request exceeds the limit of {most} attributes.")
     return attributes
 
 
@@ -54,12 +54,12 @@ def _entries(value: Any, path: str) -> int:
     for _ in range(limits.VALUE_DEPTH + 1):
         texts = (part for part in level if type(part) is str and len(part) > _SURELY_SHORT)
         if any(len(text.encode(errors="replace")) > limits.ATTRIBUTE_TEXT_BYTES for text in texts):
-            raise Invalid.at(path, f"has text past the limit of {limits.in_words(limits.ATTRIBUTE_TEXT_BYTES)}")
+            raise Invalid.at(path, f"has text longer than the limit of {limits.in_words(limits.ATTRIBUTE_TEXT_BYTES)}")
         nested = [part for part in level if type(part) in (list, dict)]
         if not nested:
             return entries
         entries += sum(map(len, nested))
         if entries > limits.ATTRIBUTE_ENTRIES:
-            raise Invalid.at(path, f"is past the limit of {limits.ATTRIBUTE_ENTRIES:,} entries for one attribute")
+            raise Invalid.at(path, f"exceeds the limit of {limits.ATTRIBUTE_ENTRIES:,} entries for one attribute")
         level = [inner for part in nested for inner in (part.values() if type(part) is dict else part)]
-    raise Invalid.at(path, f"nests past the limit of {limits.VALUE_DEPTH} levels")
+    raise Invalid.at(path, f"is nested deeper than the limit of {limits.VALUE_DEPTH} levels")

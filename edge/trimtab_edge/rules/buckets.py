@@ -1,4 +1,4 @@
-"""Who is in a rollout, and who gets which variant. Frozen: a change here would move real users."""
+"""The hashes that decide rollouts and variants. Never change them: that would move users to other buckets."""
 
 from collections.abc import Sequence
 from hashlib import sha256

@@ -1,6 +1,6 @@
-"""Reading an attribute as the type that an operand asks for.
+"""Converts an attribute to the type of an operand.
 
-Attributes come as text in a query string and typed in JSON, and both must give one answer.
+Attributes come as text in a query string and typed in JSON, and both must give the same result.
 Every reader returns None for what it cannot read, and none raises.
 """
 
@@ -69,13 +69,13 @@ def as_version(value: Any) -> versions.Version | None:
 
 
 def as_written_version(value: Any) -> versions.Version | None:
-    """A version as a rule must spell it."""
+    """A version in the format that rules require."""
     text = as_text(value) if type(value) in (str, int) else None
     return versions.parse_semver(text) if text and len(text) <= _LONGEST_NUMBER else None
 
 
 def as_timestamp(value: Any) -> float | None:
-    """Unix seconds, from a number or from a time in any usual spelling."""
+    """Unix seconds, from a number or from a time in any common format."""
     number = as_number(value)
     if number is None:
         return times.parse(value) if type(value) is str else None
@@ -85,7 +85,7 @@ def as_timestamp(value: Any) -> float | None:
 
 
 def as_written_time(value: Any) -> float | None:
-    """Unix seconds, from a time as a rule must spell it: RFC 3339, or a date."""
+    """Unix seconds, from a time in the format that rules require: RFC 3339, or a date."""
     return times.parse_rfc_3339(value) if type(value) is str else None
 
 

@@ -4,10 +4,10 @@ For one item with a targeted rule and a rollout, the function reads:
 
     def choose(table, attributes, memberships, now, parsed=None):
         value = attributes.get(c3)
-        facts0 = (type(value) is str and c1.get(value)) or c2(value, now, parsed)
+        results0 = (type(value) is str and c1.get(value)) or c2(value, now, parsed)
         unit0 = as_utf8(attributes.get(c4))
         return (
-            table[0] if facts0[0] else
+            table[0] if results0[0] else
             table[1] if unit0 is not None and xxh3(c0 + unit0) % 10000 < 2500 else
             table[2],
         )
@@ -55,9 +55,11 @@ def compile_in_steps(items: Sequence[Item], segments: Segments) -> Steps[Program
         choices.append((yield from writer.item(item)))
     statements = yield from writer.statements()
     choose = yield from assemble(statements, choices, _HELPERS | writer.constants)
-    time_bound = any(facts.time_bound for facts in writer.facts)
+    time_bound = any(cache.time_bound for cache in writer.condition_caches)
     cost = Cost(writer.tests, len(writer.patterns), sum(writer.patterns))
-    return Program(writer.outcomes, Chooser(choose, tuple(writer.facts), cost, cost.bytes_at_once, time_bound))
+    return Program(
+        writer.outcomes, Chooser(choose, tuple(writer.condition_caches), cost, cost.bytes_at_once, time_bound)
+    )
 
 
 class _Writer:
@@ -66,11 +68,11 @@ class _Writer:
     def __init__(self, segments: Segments) -> None:
         self.outcomes: list[tuple[Item, Outcome]] = []
         self.constants: dict[str, Any] = {}
-        self.facts: list[ConditionCache] = []
+        self.condition_caches: list[ConditionCache] = []
         # How many rules and conditions there are, and the size of each distinct pattern.
         self.tests = 0
         self.patterns: list[int] = []
-        # For each attribute: the name of its verdicts, its distinct leaves, and the place of each among them.
+        # For each attribute: the variable for its results, its distinct leaves, and the place of each among them.
         self._fields: dict[str, tuple[str, list[Leaf], dict[tuple[str, bytes], int]]] = {}
         self._segments = segments
         self._units: dict[str, str] = {}
@@ -86,8 +88,8 @@ class _Writer:
     def statements(self) -> Steps[list[str]]:
         lines = []
         for field, (name, leaves, _) in self._fields.items():
-            self.facts.append(facts := ConditionCache.of(field, leaves))
-            known, evaluate = self._constant(facts.known), self._constant(facts.evaluate)
+            self.condition_caches.append(cache := ConditionCache.of(field, leaves))
+            known, evaluate = self._constant(cache.known), self._constant(cache.evaluate)
             lines.append(f"value = {self._attribute(field)}")
             lines.append(f"{name} = (type(value) is str and {known}.get(value)) or {evaluate}(value, now, parsed)")
             yield None
@@ -140,9 +142,9 @@ class _Writer:
                 return (yield from self._segment(segment_id))
 
     def _leaf(self, leaf: Leaf) -> str:
-        name, leaves, places = self._fields.setdefault(leaf.field, (f"facts{len(self._fields)}", [], {}))
+        name, leaves, places = self._fields.setdefault(leaf.field, (f"results{len(self._fields)}", [], {}))
         # Operands are compared as JSON, because Python takes true for 1.
-        place = places.setdefault((leaf.operator, leaf.spelled), len(leaves))
+        place = places.setdefault((leaf.operator, leaf.operand_json), len(leaves))
         if place == len(leaves):
             leaves.append(leaf)
             if instructions := leaf.test.instructions:

@@ -1,4 +1,4 @@
-"""All the leaves that ask about one attribute, answered together and remembered by value."""
+"""Evaluates all the comparisons on one attribute together, and caches the results by the attribute's value."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -25,7 +25,7 @@ _BYTES_PER_VALUE = 200
 
 
 class _Memory:
-    """Bounds what all rules of this process remember together. Otherwise it would be rules times values."""
+    """Limits the total size of all condition caches in this process, which would otherwise grow with the rules."""
 
     def __init__(self) -> None:
         self._bytes = 0
@@ -74,7 +74,7 @@ class ConditionCache(Struct, gc=False):
             _memory.remember(self.known, value, verdicts)
         return verdicts
 
-    def work_ahead(self, value: Any, now: float, parsed: ParsedValues) -> Steps[None]:
+    def precompute(self, value: Any, now: float, parsed: ParsedValues) -> Steps[None]:
         """Does the work of `evaluate` in steps, and leaves the verdicts in `parsed` for it to find."""
         attribute = parsed_value(parsed, self.field, value)
         verdicts = self.known.get(value) if _is_small(value) else None

@@ -1,4 +1,4 @@
-"""Conditions, parsed from JSON into a tree whose leaves are ready to test."""
+"""Parses conditions from JSON into a tree. Each leaf is one comparison of an attribute with an operand."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Leaf(msgspec.Struct, frozen=True, eq=False, gc=False):
     field: str
     operator: str
     # The operand's JSON.
-    spelled: bytes
+    operand_json: bytes
     operand: Any
     test: Test
 
@@ -70,13 +70,13 @@ def parse(raw: Any, path: str = "if") -> Condition:
 def parse_in_steps(raw: Any, path: str = "if", depth: int = 1) -> Steps[Condition]:
     yield None
     if depth > limits.CONDITION_DEPTH:
-        raise Invalid.at(path, f"conditions nest past the limit of {limits.CONDITION_DEPTH} levels")
+        raise Invalid.at(path, f"conditions are nested deeper than the limit of {limits.CONDITION_DEPTH} levels")
     if type(raw) is not dict:
-        raise Invalid.at(path, 'a condition is an object, such as {"field": "plan", "$equals": "pro"}')
+        raise Invalid.at(path, 'a condition must be an object, such as {"field": "plan", "$equals": "pro"}')
     if "field" in raw:
         return _parse_leaf(raw, path)
     if len(raw) != 1 or next(iter(raw)) not in _COMBINERS:
-        raise Invalid.at(path, f'a condition has "field" and an operator, or just one of {", ".join(_COMBINERS)}')
+        raise Invalid.at(path, f'a condition needs "field" and an operator, or just one of {", ".join(_COMBINERS)}')
     ((name, inner),) = raw.items()
     path = f"{path}.{name}"
     if name == "$not":
@@ -99,7 +99,7 @@ def _parse_leaf(raw: dict[str, Any], path: str) -> Leaf:
         raise Invalid.at(f"{path}.field", "needs an attribute's name as text")
     names = [name for name in raw if name != "field"]
     if len(names) != 1:
-        raise Invalid.at(path, f"a leaf has exactly one operator, not {len(names)}; combine several with $and")
+        raise Invalid.at(path, f"a comparison needs exactly one operator, not {len(names)}; combine several with $and")
     (name,) = names
     if name not in OPERATORS:
         raise Invalid.at(path, f"unknown operator {name}; use one of {', '.join(OPERATORS)}")
@@ -109,17 +109,17 @@ def _parse_leaf(raw: dict[str, Any], path: str) -> Leaf:
     except BadOperand as need:
         raise Invalid.at(path, f"{name} needs {need}") from None
     except RecursionError:
-        raise Invalid.at(path, f"the operand nests past the limit of {limits.VALUE_DEPTH} levels") from None
+        raise Invalid.at(path, f"the operand is nested deeper than the limit of {limits.VALUE_DEPTH} levels") from None
 
 
-def _leaf(field: str, name: str, spelled: bytes) -> Leaf:
-    if (known := _costly_leaves.get((field, name, spelled))) is not None:
+def _leaf(field: str, name: str, operand_json: bytes) -> Leaf:
+    if (known := _costly_leaves.get((field, name, operand_json))) is not None:
         return known
-    operand = msgspec.json.decode(spelled)
+    operand = msgspec.json.decode(operand_json)
     test = OPERATORS[name](operand)
-    if len(spelled) <= _SHARED_BYTES and not test.instructions:
-        return Leaf(field, name, spelled, operand, test)
-    return _costly_leaves.setdefault((field, name, spelled), _CostlyLeaf(field, name, spelled, operand, test))
+    if len(operand_json) <= _SHARED_BYTES and not test.instructions:
+        return Leaf(field, name, operand_json, operand, test)
+    return _costly_leaves.setdefault((field, name, operand_json), _CostlyLeaf(field, name, operand_json, operand, test))
 
 
 _costly_leaves: WeakValueDictionary[tuple[str, str, bytes], Leaf] = WeakValueDictionary()

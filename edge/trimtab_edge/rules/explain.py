@@ -1,4 +1,4 @@
-"""The plain evaluator. It reads like the manual and says why; the compiler must always agree with it."""
+"""The simple evaluator, which also explains each result. The compiled rules must always agree with it."""
 
 import dataclasses
 from collections.abc import Container
@@ -20,7 +20,7 @@ _SHOWN_CHARS = 80
 
 @dataclass(frozen=True, slots=True)
 class Subject:
-    """Who is asking, and when."""
+    """The user to evaluate for, and the current time."""
 
     attributes: Attributes
     memberships: Container[str] = ()
@@ -52,7 +52,7 @@ def explain(item: Item, segments: Segments, subject: Subject) -> tuple[Outcome, 
 def _try_rule(item: Item, rule: Rule, segments: Segments, subject: Subject) -> tuple[Outcome | None, str]:
     held, why = True, "it has no condition"
     if rule.when is not None:
-        held, why = judge(conditions.parse(rule.when), segments, subject)
+        held, why = explain_condition(conditions.parse(rule.when), segments, subject)
     if not held:
         return None, why
     choices = outcomes.of_rule(rule, segments)
@@ -75,7 +75,7 @@ def _try_rule(item: Item, rule: Rule, segments: Segments, subject: Subject) -> t
     return chosen, f"{why}; the user gets variant {chosen.variant}"
 
 
-def judge(condition: Condition, segments: Segments, subject: Subject) -> tuple[bool, str]:
+def explain_condition(condition: Condition, segments: Segments, subject: Subject) -> tuple[bool, str]:
     """Whether a condition holds, and the facts that decided it."""
     match condition:
         case Leaf(field, operator, operand=operand):
@@ -87,17 +87,17 @@ def judge(condition: Condition, segments: Segments, subject: Subject) -> tuple[b
                 fact += f" (unreadable as {wanted})"
             return held, f"{fact}, which {'meets' if held else 'fails'} {operator} {shown(operand)}"
         case Not(part):
-            held, why = judge(part, segments, subject)
+            held, why = explain_condition(part, segments, subject)
             return not held, f"$not {'fails' if held else 'holds'} ({why})"
         case InSegment(segment_id):
             segment = segments[segment_id]
             held, why = segment_id in subject.memberships, ""
             if segment.condition is not None:
-                held, why = judge(conditions.parse(segment.condition), segments, subject)
+                held, why = explain_condition(conditions.parse(segment.condition), segments, subject)
             return held, f"the user is {'' if held else 'not '}in segment {segment.name}" + (why and f" ({why})")
         case AllOf(parts) | AnyOf(parts):
             decisive = isinstance(condition, AnyOf)
-            verdicts = [judge(part, segments, subject) for part in parts]
+            verdicts = [explain_condition(part, segments, subject) for part in parts]
             for held, why in verdicts:
                 if held is decisive:
                     return held, why

@@ -1,6 +1,6 @@
 """Features: the parts of the rule language that the first release lacks, so that an older edge may not load them.
 
-Nobody registers a feature. The names come from the language itself:
+Features need no registration. Their names are derived from the language itself:
 
     $inCidr             a key of a condition: an operator, a combinator or an option
     $startsWith:list    an operator with a type of operand
@@ -60,7 +60,7 @@ def supported() -> frozenset[str]:
 
 
 def of_item(item: Item) -> set[str]:
-    """Without those of the segments that it names. A halted or archived item needs nothing for its rules."""
+    """The features that an item needs, not counting its segments. A halted or archived item's rules need none."""
     names = set(_of_fields(item))
     for rule in live_rules(item):
         names.update(_of_fields(rule), _of_condition(rule.when), *map(_of_fields, rule.variants or ()))

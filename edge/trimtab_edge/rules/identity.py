@@ -1,4 +1,4 @@
-"""Who the user is. Every route, `evaluate` and `preview` decide that here, so that they cannot disagree."""
+"""Finds the user's id among a request's attributes. Every route, `evaluate` and `preview` use it, so they agree."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ UNCOUNTED = frozenset({*_IDS, "installed", "current_bundle_label"})
 
 
 def identify(attributes: dict[str, Any], user_id: str | None = None) -> str | None:
-    """Gives the user's id, and adds it to `attributes` under each of its names.
+    """Returns the user's id, and adds it to `attributes` under each of its names.
 
     Without `user_id`, the first attribute that names the user is taken, and `anon_id` last. An empty id is no id.
     """

@@ -23,7 +23,7 @@ class Variant(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Rule(Struct, frozen=True, rename="camel", forbid_unknown_fields=True, omit_defaults=True):
-    """Gives `value` or one of `variants`, when the condition holds and the rollout admits the user."""
+    """Returns `value` or one of `variants`, when the condition holds and the rollout admits the user."""
 
     when: dict[str, Any] | None = field(default=None, name="if")
     rollout_percent: Percent | None = None

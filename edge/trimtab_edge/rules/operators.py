@@ -1,4 +1,4 @@
-"""The operators. Each turns an operand, once, into a test of an attribute's value."""
+"""The operators. Each builds a test from its operand once, and the test is then applied to attribute values."""
 
 import operator
 from collections.abc import Callable
@@ -142,7 +142,7 @@ def _ordered(compare: Comparison, operand: Any) -> Test:
         return _Compares((coercion.as_number,), operand, compare)
     moment = coercion.as_written_time(operand)
     if moment is None:
-        raise BadOperand("a number or a timestamp; to compare versions, use $semverGt and its kin")
+        raise BadOperand("a number or a timestamp; to compare versions, use a $semver operator such as $semverGt")
     return _Compares((coercion.as_timestamp,), moment, compare)
 
 

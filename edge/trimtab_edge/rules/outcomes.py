@@ -1,4 +1,4 @@
-"""What an item can answer: a value with its reason."""
+"""The possible results of evaluating an item: each is a value with its reason."""
 
 from typing import Any, Literal
 
@@ -24,7 +24,7 @@ def live_rules(item: Item) -> list[Rule]:
 
 
 def fallback(item: Item) -> Outcome:
-    """The answer when no rule gives one."""
+    """The outcome when no rule matches."""
     if item.archived:
         return Outcome(item.default, "archived", "DISABLED")
     if item.halted:

@@ -1,4 +1,4 @@
-"""An attribute's value in each type that rules read it as. A request parses each only once, however many rules ask."""
+"""Caches an attribute's value in each type that rules convert it to, so that a request parses it only once."""
 
 from collections.abc import Callable, Collection
 from typing import Any
@@ -18,7 +18,7 @@ class ParsedValue(dict[Reader, Collection[Any]]):
 
     def __init__(self, value: Any) -> None:
         self.value = value
-        # Verdicts that were worked out ahead, and the tests that they belong to.
+        # The condition cache that was computed in advance for this value, and its results.
         self.answered: tuple[object, tuple[bool, ...]] | None = None
 
     def __missing__(self, read: Reader) -> Collection[Any]:

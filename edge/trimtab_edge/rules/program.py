@@ -1,4 +1,4 @@
-"""Generated statements, compiled into a function that can run at once or in steps."""
+"""Compiles generated Python statements into a function that can run in one call or in steps."""
 
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
@@ -57,18 +57,18 @@ class _Stages:
 @dataclass(frozen=True, slots=True)
 class Chooser:
     choose: Choose
-    facts: tuple[ConditionCache, ...]
+    condition_caches: tuple[ConditionCache, ...]
     cost: Cost
-    # What `cost` allows, worked out once.
+    # What `cost` allows, computed once.
     bytes_at_once: int
-    # Whether the same request may get another answer later.
+    # Whether the same request may get a different result later.
     time_bound: bool
 
     def choose_in_steps(
         self, table: Sequence[T], attributes: Attributes, memberships: Container[str], now: float, parsed: ParsedValues
     ) -> Steps[tuple[T, ...]]:
-        for facts in self.facts:
-            yield from facts.work_ahead(look_up(attributes, facts.field), now, parsed)
+        for cache in self.condition_caches:
+            yield from cache.precompute(look_up(attributes, cache.field), now, parsed)
         if isinstance(self.choose, _Stages):
             chosen: tuple[T, ...] = yield from self.choose.run(table, attributes, memberships, now, parsed)
             return chosen
@@ -77,7 +77,7 @@ class Chooser:
 
 @dataclass(frozen=True, slots=True)
 class Program:
-    # Every answer that the items can give. A caller encodes these once, into a table to choose from.
+    # Every possible outcome of the items. A caller encodes these once, into a table to choose from.
     outcomes: list[tuple[Item, Outcome]]
     chooser: Chooser
 

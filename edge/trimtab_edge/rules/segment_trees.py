@@ -1,4 +1,4 @@
-"""A segment's tree of groups and comparisons, translated into the one rule language."""
+"""Translates a segment's tree of groups and comparisons into a condition of the rule language."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +13,7 @@ from trimtab_edge.rules.values import check_json
 FieldNamer = Callable[[str, Any], str]
 
 _GROUPS = {"AND": "$and", "OR": "$or"}
-_TWINS = {
+_RULE_OPERATORS = {
     "eq": "$equals",
     "neq": "$notEquals",
     "gt": "$gt",
@@ -50,9 +50,9 @@ def translate(tree: Any, name_field: FieldNamer = context_field, path: str = "ru
 
 def _group(group: Any, name_field: FieldNamer, path: str, level: int) -> dict[str, Any]:
     if level > limits.SEGMENT_DEPTH:
-        raise SegmentRulesTooDeep.at(path, f"groups nest past the limit of {limits.SEGMENT_DEPTH} levels")
+        raise SegmentRulesTooDeep.at(path, f"groups are nested deeper than the limit of {limits.SEGMENT_DEPTH} levels")
     if type(group) is not dict or set(group) != {"operator", "conditions"}:
-        raise InvalidSegmentRules.at(path, 'a group has "operator" and "conditions", and nothing else')
+        raise InvalidSegmentRules.at(path, 'a group needs "operator" and "conditions", and nothing else')
     if group["operator"] not in tuple(_GROUPS):
         raise InvalidSegmentRules.at(f"{path}.operator", 'must be "AND" or "OR"')
     if type(group["conditions"]) is not list:
@@ -71,13 +71,13 @@ def _leaf(leaf: dict[str, Any], name_field: FieldNamer, path: str) -> dict[str, 
     field, op, operand = leaf.get("field"), leaf.get("op"), leaf.get("value")
     if type(field) is not str or not field:
         raise InvalidSegmentRules.at(f"{path}.field", "needs a field's name as text")
-    if type(op) is not str or op not in _TWINS:
-        raise InvalidSegmentRules.at(f"{path}.op", f"unknown operator {op!r}; use one of {', '.join(_TWINS)}")
-    twin = _TWINS[op]
-    if twin == "$exists" and (operand is None or type(operand) is bool):
+    if type(op) is not str or op not in _RULE_OPERATORS:
+        raise InvalidSegmentRules.at(f"{path}.op", f"unknown operator {op!r}; use one of {', '.join(_RULE_OPERATORS)}")
+    rule_operator = _RULE_OPERATORS[op]
+    if rule_operator == "$exists" and (operand is None or type(operand) is bool):
         operand = (op == "exists") == (operand is not False)
     try:
-        OPERATORS[twin](operand)
-        return {"field": name_field(field, leaf.get("window")), twin: operand}
+        OPERATORS[rule_operator](operand)
+        return {"field": name_field(field, leaf.get("window")), rule_operator: operand}
     except BadOperand as need:
         raise InvalidSegmentRules.at(path, f"{field} {op} needs {need}") from None

@@ -1,7 +1,7 @@
 """Times, as common languages and databases print them, parsed into Unix seconds.
 
 No result depends on the machine: a time without an offset is UTC, and no table of time zones is consulted.
-A spelling that can mean two things, such as 01/02/2026 or the zone CST, is not read.
+An ambiguous format, such as 01/02/2026 or the zone CST, is not read.
 """
 
 import re
@@ -27,7 +27,7 @@ _OFFSET = r"(?P<sign> ?[+-]| )(?P<hours>\d\d?)(?::?(?P<minutes>\d\d)(?::(?P<seco
 _ZONE_NAME = r"(?: [a-z]+| ?[+-]?\d+| ?\(.*\))?(?: m=[-+ ]?[\d.]+)?"
 _ZONE = rf"(?:(?: ?(?:gmt|utc))?{_OFFSET}{_ZONE_NAME}| ?(?P<zone>[a-z]{{1,4}}))?(?:\[[^\]]*\])*"
 _THEN_TIME = rf"(?:(?:t|,? | at ){_CLOCK}{_ZONE})?"
-_SPELLINGS = [
+_FORMATS = [
     re.compile(pattern, re.ASCII)
     for pattern in (
         # 2026-03-01 10:00:00 +0200, and 2026/03/01
@@ -47,7 +47,7 @@ _LONGEST = 150
 
 
 def parse_rfc_3339(text: str) -> float | None:
-    """RFC 3339, or a date. Rules are written so."""
+    """Parses RFC 3339 or a date, the formats that rules use."""
     if not _RFC_3339.fullmatch(text):
         return None
     try:
@@ -58,13 +58,13 @@ def parse_rfc_3339(text: str) -> float | None:
 
 
 def parse(text: str) -> float | None:
-    """Any usual spelling."""
+    """Parses any common format."""
     if (moment := parse_rfc_3339(text)) is not None or len(text) > _LONGEST:
         return moment
     text = " ".join(text.lower().split())
     if match := _DOTNET.fullmatch(text):
         return int(match[1]) / 1000
-    match = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+    match = next(filter(None, (regex.fullmatch(text) for regex in _FORMATS)), None)
     try:
         return _unix_seconds(match.groupdict("")) if match else None
     except (ValueError, KeyError):

@@ -1,8 +1,8 @@
 """Rewriting an item for an edge that cannot be sent the members of profile segments.
 
 Treating everybody as a non-member is not safe: `$not` would match everybody, and a rule that blocks a segment would
-let it through. So a user whose answer depends on membership gets what a halt gives: false for a boolean flag, and the
-default for any other item. Every other user gets the usual answer.
+let it through. So a user whose value depends on membership gets what a halt gives: false for a boolean flag, and the
+default for any other item. Every other user gets the usual value.
 """
 
 from collections.abc import Set

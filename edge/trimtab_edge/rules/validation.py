@@ -1,4 +1,4 @@
-"""What must be true of an item's default and rules before they are saved."""
+"""Validates an item's rules before they are saved."""
 
 from collections.abc import Container, Iterator, Sequence
 from typing import Any
@@ -15,12 +15,12 @@ from trimtab_edge.rules.values import check_json
 def check_rules(rules: Sequence[Rule], known_segments: Container[str], path: str = "rules") -> None:
     """Checks all of the rules but their values, which `values_of` lists."""
     if len(rules) > limits.RULES_PER_ITEM:
-        raise Invalid.at(path, f"{len(rules)} rules are past the limit of {limits.RULES_PER_ITEM} for one item")
+        raise Invalid.at(path, f"{len(rules)} rules exceed the limit of {limits.RULES_PER_ITEM} for one item")
     parts = 0
     for n, rule in enumerate(rules):
         here = f"{path}[{n}]"
         if (rule.value is UNSET) == (rule.variants is None):
-            raise Invalid.at(here, 'a rule has either "value" or "variants"')
+            raise Invalid.at(here, 'a rule needs either "value" or "variants", but not both')
         _check_variants(rule, f"{here}.variants")
         if rule.when is None:
             continue
@@ -30,18 +30,18 @@ def check_rules(rules: Sequence[Rule], known_segments: Container[str], path: str
                 raise Invalid.at(f"{here}.if", f"this project has no segment {part.id!r}")
         check_json(rule.when, f"{here}.if", limits.ADMIN_BODY_BYTES)
     if parts > limits.CONDITIONS_PER_ITEM:
-        raise Invalid.at(path, f"past the limit of {limits.CONDITIONS_PER_ITEM:,} conditions for one item")
+        raise Invalid.at(path, f"exceeds the limit of {limits.CONDITIONS_PER_ITEM:,} conditions for one item")
 
 
 def _check_variants(rule: Rule, path: str) -> None:
     if rule.variants is None:
         return
     if len(rule.variants) > limits.VARIANTS_PER_RULE:
-        raise Invalid.at(path, f"past the limit of {limits.VARIANTS_PER_RULE} variants for one rule")
+        raise Invalid.at(path, f"exceeds the limit of {limits.VARIANTS_PER_RULE} variants for one rule")
     if not any(variant.weight for variant in rule.variants):
         raise Invalid.at(path, "the weights must add up to more than 0")
     if len({variant.name for variant in rule.variants}) < len(rule.variants):
-        raise Invalid.at(path, "each variant needs a name of its own")
+        raise Invalid.at(path, "each variant needs a different name")
 
 
 def values_of(rules: Sequence[Rule], path: str = "rules") -> Iterator[tuple[str, Any]]:

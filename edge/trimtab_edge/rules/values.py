@@ -1,4 +1,4 @@
-"""Which JSON values may be saved, and when two are the same."""
+"""Validates JSON values before they are saved, and compares them."""
 
 import math
 from typing import Any
@@ -9,14 +9,14 @@ from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.model import ValueType
 
-_ADMITS: dict[ValueType, tuple[type, ...]] = {
+_ALLOWED_TYPES: dict[ValueType, tuple[type, ...]] = {
     "string": (str,),
     "boolean": (bool,),
     "int": (int,),
     "float": (int, float),
     "number": (int, float),
 }
-_CALLED = {
+_TYPE_NAMES = {
     str: "text",
     bool: "a boolean",
     int: "an integer",
@@ -28,13 +28,13 @@ _CALLED = {
 
 
 def check_value(value: Any, value_type: ValueType, path: str) -> None:
-    if value_type != "json" and type(value) not in _ADMITS[value_type]:
-        raise Invalid.at(path, f"this item's type is {value_type}, but the value is {_CALLED[type(value)]}")
+    if value_type != "json" and type(value) not in _ALLOWED_TYPES[value_type]:
+        raise Invalid.at(path, f"this item's type is {value_type}, but the value is {_TYPE_NAMES[type(value)]}")
     check_json(value, path, limits.VALUE_BYTES)
 
 
 def check_json(value: Any, path: str, most_bytes: int) -> None:
-    """Holds any JSON value to the limits on nesting, numbers and size."""
+    """Checks a JSON value against the limits on nesting, numbers and size."""
     _check_parts(value, path, 1)
     check_size(msgspec.json.encode(value), path, most_bytes)
 
@@ -51,7 +51,7 @@ def _check_parts(value: Any, path: str, depth: int) -> None:
         raise Invalid.at(path, "numbers must be finite")
     if type(value) in (dict, list):
         if depth > limits.VALUE_DEPTH:
-            raise Invalid.at(path, f"nests past the limit of {limits.VALUE_DEPTH} levels")
+            raise Invalid.at(path, f"is nested deeper than the limit of {limits.VALUE_DEPTH} levels")
         for part in value.values() if type(value) is dict else value:
             if type(part) is not str:
                 _check_parts(part, path, depth + 1)
@@ -69,4 +69,4 @@ def same(one: Any, other: Any) -> bool:
 def type_of(value: Any) -> ValueType:
     """The type that a new item takes from its value."""
     types: tuple[ValueType, ...] = ("string", "boolean", "number")
-    return next((name for name in types if type(value) in _ADMITS[name]), "json")
+    return next((name for name in types if type(value) in _ALLOWED_TYPES[name]), "json")

@@ -1,4 +1,4 @@
-"""Versions, as SemVer, iOS, Android and Python spell them, parsed into tuples that sort in release order."""
+"""Parses SemVer, iOS, Android and Python versions into tuples that sort in release order."""
 
 import math
 import re
@@ -33,13 +33,13 @@ class Version(NamedTuple):
 
 
 def parse_semver(text: str) -> Version | None:
-    """One to four numbers, then a pre-release and a build as SemVer writes them. Rules are written so."""
+    """One to four numbers, then a pre-release and a build as SemVer writes them. Rules use this format."""
     match = _SEMVER.fullmatch(text)
     return _version(match[1], match[2].split(".") if match[2] else []) if match else None
 
 
 def parse(text: str) -> Version | None:
-    """Any usual spelling. A build number, such as the end of `1.2.3 (456)`, never takes part in a comparison."""
+    """Parses any common format. A build number, such as the end of `1.2.3 (456)`, is ignored."""
     if version := parse_semver(text):
         return version
     text = _SPACED_STAGE.sub(r"\1", _BUILD.sub("", _LABEL.sub("", text.strip())), count=1)

@@ -1,1 +1,1 @@
-"""What both servers need of their process: listeners with limits, logs, background tasks."""
+"""The HTTP server that core and edge share: connections, limits, fair scheduling, logs and metrics."""

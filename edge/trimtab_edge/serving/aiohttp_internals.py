@@ -27,7 +27,7 @@ class HttpProtocol(web.RequestHandler):
     idle_waiter: asyncio.Future[None] | None = _slot("_waiter")
     # The request whose handler is running.
     current_request: web.BaseRequest | None = _slot("_current_request")
-    # True from the start of the handler until its answer is written.
+    # True from the start of the handler until its response is written.
     in_request: bool = _slot("_request_in_progress")
     upgraded: bool = _slot("_upgraded")
     # True while the transport must stay paused, whatever aiohttp's own flow control wants.

@@ -1,10 +1,8 @@
-"""One client's connection: its timeouts, its turns on the event loop, and the memory that it holds."""
+"""One client's connection: its timeouts, the memory that it holds, and how it closes."""
 
 import asyncio
 import logging
 import socket
-from collections import deque
-from collections.abc import AsyncGenerator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from time import perf_counter
@@ -15,23 +13,20 @@ from aiohttp.http import HttpProcessingError
 
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, TrimtabError
-from trimtab_edge.serving.aiohttp_internals import HttpProtocol
 from trimtab_edge.serving.connection_slots import Slots
 from trimtab_edge.serving.fair_pool import UNKNOWN, Tenant
 from trimtab_edge.serving.json_responses import as_last_answer, error_response, failure_response
 from trimtab_edge.serving.memory_budget import UNCOUNTED_BYTES, MemoryBudget, no_room
 from trimtab_edge.serving.request_metrics import RequestMetrics
-from trimtab_edge.serving.scheduler import TURN_SECONDS, Scheduler
+from trimtab_edge.serving.scheduled_protocol import PARSED_AT_ONCE, WRITTEN_AT_ONCE, ScheduledProtocol
+from trimtab_edge.serving.scheduler import Scheduler
 from trimtab_edge.serving.timeouts import Timeouts, WriteTimer
 
 log = logging.getLogger("trimtab.http")
 
-# The most that is parsed, and the most that is written, before other connections get a turn.
-_PARSED_AT_ONCE = 8 * limits.KIB
-WRITTEN_AT_ONCE = 64 * limits.KIB
 # aiohttp's limits: 128 headers and the request line, at 8 KiB each.
 _LARGEST_HEAD = 129 * 8 * limits.KIB
-_MALFORMED = "The request is malformed HTTP, or a line of it is past the limit of 8 KiB."
+_MALFORMED = "The request is malformed HTTP, or a line of it exceeds the limit of 8 KiB."
 
 
 @dataclass(frozen=True)
@@ -46,38 +41,33 @@ class Shared:
     memory: MemoryBudget = field(default_factory=MemoryBudget)
 
 
-class Connection(HttpProtocol):
+class Connection(ScheduledProtocol):
     __slots__ = (
-        *("_discarded", "_header_timer", "_last_head", "_lost", "_parsing", "_received", "_shared", "_socket"),
-        *("_unparsed", "_unsent", "_wire", "_working", "_write_timer", "body_timeout", "scheduler", "tenant"),
+        *("_discarded", "_header_timer", "_last_head", "_shared", "_socket", "_unsent", "_wire", "_working"),
+        *("_write_timer", "body_timeout"),
     )
 
     def __init__(self, shared: Shared, sock: socket.socket) -> None:
         super().__init__(
             shared.server,
+            shared.scheduler,
             loop=asyncio.get_running_loop(),
             keepalive_timeout=shared.timeouts.idle,
-            read_bufsize=2 * _PARSED_AT_ONCE,
             auto_decompress=False,
-            access_log=None,  # type: ignore[arg-type]
+            access_log=None,
         )
-        self.scheduler = shared.scheduler
-        self.tenant = UNKNOWN
-        self.reading_held = False
         # Set while a handler reads a body. To refuse the body, the connection unsets it and makes it expire.
         self.body_timeout: asyncio.Timeout | None = None
         self._shared = shared
         self._socket = sock
         self._wire: asyncio.Transport | None = None
-        self._lost = False
         self._header_timer: asyncio.TimerHandle | None = None
         self._write_timer: WriteTimer | None = None
-        self._unparsed: deque[bytes] | None = None
-        # The rest of a body that was answered unread. aiohttp drops it as it comes.
+        # The unread rest of a body whose response was already sent. aiohttp discards it as it arrives.
         self._discarded: StreamReader | None = None
-        # In bytes: requests that are not answered yet, what their handler holds, the transport's write buffer,
-        # and the head of the last request, which aiohttp keeps until the next.
-        self._received = self._working = self._unsent = self._last_head = 0
+        # Memory in bytes, besides `received`: what the handler holds, the transport's write buffer, and the head of
+        # the last request, which aiohttp keeps until the next.
+        self._working = self._unsent = self._last_head = 0
 
     # For handlers
 
@@ -87,35 +77,13 @@ class Connection(HttpProtocol):
             self._shared.slots.assign(self, tenant)
         self.tenant = tenant
 
-    async def take_turn(self, *, large: bool = False) -> None:
-        """Waits behind other tenants' work. Large work has a queue of its own, so a tenant's small requests pass it."""
-        await self.scheduler.turn((*self.tenant, "large" if large else "small"))
-        self.check_open()
-
-    async def share_loop(self, *, large: bool = False) -> None:
-        """Takes a turn only if the event loop is busy."""
-        if self.scheduler.is_busy(perf_counter()):
-            await self.take_turn(large=large)
-
     def hold(self, size: int) -> None:
-        """Counts memory that the handler keeps until its answer is sent. Raises Unavailable if there is no room."""
+        """Counts memory that the handler keeps until its response is sent. Raises Unavailable if there is no room."""
         self._working += size
         if not self._fits():
             self._working -= size
             self._fits()
             raise no_room()
-
-    def check_open(self) -> None:
-        if self.transport is None or self.transport.is_closing():
-            raise ConnectionResetError("The client has gone")
-
-    async def in_slices(self, pieces: Iterable[bytes]) -> AsyncGenerator[memoryview, None]:
-        """A large answer in small parts. uvloop's TLS transport would take it all at once, and never pause."""
-        for piece in pieces:
-            for start in range(0, len(piece), WRITTEN_AT_ONCE):
-                await self.share_loop(large=True)
-                self.check_open()
-                yield memoryview(piece)[start : start + WRITTEN_AT_ONCE]
 
     # For the listener and its budgets
 
@@ -125,18 +93,18 @@ class Connection(HttpProtocol):
 
     @property
     def is_over(self) -> bool:
-        return self._lost and not self.in_request
+        return self.lost and not self.in_request
 
     @property
-    def can_give_way(self) -> bool:
+    def can_evict(self) -> bool:
         request = self.current_request
         return request is None or self.body_timeout is not None or not request.content.is_eof()
 
-    def give_way(self) -> None:
+    def evict(self) -> None:
         """Frees this connection's memory, with a 503 where one can still be sent."""
         if self.body_timeout is not None and self.current_request is not None:
             timeout, self.body_timeout = self.body_timeout, None
-            self._discarded, self._received, self._working = self.current_request.content, 0, 0
+            self._discarded, self.received, self._working = self.current_request.content, 0, 0
             self._shared.memory.release(self)
             if not timeout.expired():
                 timeout.reschedule(0)
@@ -145,18 +113,18 @@ class Connection(HttpProtocol):
 
     def abort(self) -> None:
         if self._wire is None:
-            with suppress(OSError):  # The TLS handshake is under way, and now fails.
+            with suppress(OSError):  # The TLS handshake is in progress, and now fails.
                 self._socket.shutdown(socket.SHUT_RDWR)
-        elif not self._lost:
+        elif not self.lost:
             self._wire.abort()
 
-    def wind_down(self, *, wait_for_headers: bool) -> None:
-        """Closes if idle, or after the answer under way. A request that is still arriving is left to arrive."""
+    def begin_shutdown(self, *, wait_for_headers: bool) -> None:
+        """Closes now if idle, or else after the current response. A request that is still arriving may finish."""
         if self.current_request is not None:
             if self.current_request.content.is_eof() and not self.upgraded:
                 self.close()
         elif self.idle_waiter is not None and not self.idle_waiter.done():
-            arriving = wait_for_headers and (self._header_timer is not None or self._unparsed is not None)
+            arriving = wait_for_headers and (self._header_timer is not None or self.unparsed is not None)
             if not arriving:
                 self.force_close()
 
@@ -171,13 +139,13 @@ class Connection(HttpProtocol):
             self.task.add_done_callback(self._task_ended)
 
     def connection_lost(self, exc: BaseException | None) -> None:
-        self._lost = True
+        self.lost = True
         for timer in (self._header_timer, self._write_timer):
             if timer is not None:
                 timer.cancel()
         self._header_timer = self._write_timer = self._discarded = None
         self._shared.slots.release(self)
-        if self.can_give_way:
+        if self.can_evict:
             self._shared.memory.release(self)
         # Handlers need know only that the client has gone, and not whether TCP or TLS noticed.
         super().connection_lost(exc and ConnectionResetError("The client has gone"))
@@ -187,13 +155,13 @@ class Connection(HttpProtocol):
             self._parse(data)
             return
         if self._discarded is None or self._discarded.is_eof():
-            self._received += len(data)
-        if self._unparsed is None and len(data) <= _PARSED_AT_ONCE and not self.scheduler.overrun:
+            self.received += len(data)
+        if self.unparsed is None and len(data) <= PARSED_AT_ONCE and not self.scheduler.overrun:
             self._parse(data)
         else:
-            self._parse_in_turns(data)
-        if self._received > UNCOUNTED_BYTES and not self._fits():
-            self.give_way()
+            self.parse_in_turns(data)
+        if self.received > UNCOUNTED_BYTES and not self._fits():
+            self.evict()
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -211,11 +179,11 @@ class Connection(HttpProtocol):
             self._write_timer = None
 
     def finish_response(self, request: web.BaseRequest, resp: web.StreamResponse, start_time: float | None) -> Any:
-        """Not a coroutine itself, so that an ordinary answer pays little for it."""
-        counted = self._received > UNCOUNTED_BYTES or self._working or self._last_head or self.pipeline
+        """Not a coroutine itself, so that an ordinary response pays little for it."""
+        counted = self.received > UNCOUNTED_BYTES or self._working or self._last_head or self.pipeline
         if counted or type(resp) is web.Response:
             return self._finish_counted(request, resp, start_time)
-        self._received = 0
+        self.received = 0
         return web.RequestHandler.finish_response(self, request, resp, start_time)
 
     def handle_error(
@@ -229,7 +197,7 @@ class Connection(HttpProtocol):
 
     def log_exception(self, *args: Any, **kw: Any) -> None:
         """aiohttp would log a traceback for a client that breaks off a body which nobody reads."""
-        if not (self._lost or isinstance(kw.get("exc_info"), web.RequestPayloadError | HttpProcessingError)):
+        if not (self.lost or isinstance(kw.get("exc_info"), web.RequestPayloadError | HttpProcessingError)):
             super().log_exception(*args, **kw)
 
     def _parse(self, data: bytes) -> None:
@@ -248,36 +216,6 @@ class Connection(HttpProtocol):
             self._header_timer = self.loop.call_later(self._shared.timeouts.headers, self.abort)
         if parsed != 1 or len(data) > limits.KIB:
             self.scheduler.is_busy(perf_counter())  # Many connections that do this in one round overrun it.
-
-    def _parse_in_turns(self, data: bytes) -> None:
-        """Parsing can cost 1 ms for each 4 KiB, for example when a body comes in chunks of one byte."""
-        slices = deque(data[start : start + _PARSED_AT_ONCE] for start in range(0, len(data), _PARSED_AT_ONCE))
-        if self._unparsed is not None:
-            self._unparsed += slices
-            return
-        self._unparsed = slices
-        self._parse_until(None)
-        if self._unparsed is not None:
-            self.hold_reading()
-            self._parsing = self.loop.create_task(self._parse_rest())
-
-    def _parse_until(self, deadline: float | None) -> None:
-        """Without a deadline, for as long as the event loop is not busy."""
-        while self._unparsed and not self._lost:
-            now = perf_counter()
-            if self.scheduler.is_busy(now) if deadline is None else now > deadline:
-                return
-            self._parse(self._unparsed.popleft())
-        self._unparsed = None
-
-    async def _parse_rest(self) -> None:
-        with suppress(ConnectionError):
-            while self._unparsed is not None:
-                await self.take_turn(large=self._received > UNCOUNTED_BYTES or len(self._unparsed) > 1)
-                self._parse(self._unparsed.popleft())
-                self._parse_until(perf_counter() + TURN_SECONDS)
-        self._unparsed = None
-        self.release_reading()
 
     async def _finish_counted(
         self, request: web.BaseRequest, response: web.StreamResponse, start_time: float | None
@@ -298,28 +236,28 @@ class Connection(HttpProtocol):
                 self.abort()
 
     def _forget(self, request: web.BaseRequest) -> None:
-        """Takes an answered request off the count. What is left belongs to the requests that follow it."""
+        """Stops counting the memory of a finished request. What remains belongs to the requests after it."""
         line = f"{request.method} {request.raw_path} HTTP/1.1\r\n\r\n"
         head = len(line) + sum(len(name) + len(value) + 4 for name, value in request.raw_headers)
-        left = self._received - head - request.content.total_bytes
+        left = self.received - head - request.content.total_bytes
         if not request.content.is_eof():
             self._discarded, left = request.content, 0
         elif not self.pipeline:
             left = min(left, _LARGEST_HEAD) if left > UNCOUNTED_BYTES else 0
-        self._received, self._working = max(left, 0), 0
+        self.received, self._working = max(left, 0), 0
         self._last_head = head if head > UNCOUNTED_BYTES else 0
         self._fits()
 
     def _fits(self) -> bool:
-        if self._lost and self.current_request is None:
+        if self.lost and self.current_request is None:
             self._shared.memory.release(self)
             return True
-        size = self._received + self._working + self._unsent + self._last_head
+        size = self.received + self._working + self._unsent + self._last_head
         expected = 0 if self.current_request is None else self.current_request.content_length or 0
         return self._shared.memory.resize(self, size, expected)
 
     def _refuse(self, error: TrimtabError) -> None:
-        """Ends the connection without a handler. The client is told why, unless that would garble another answer."""
+        """Ends the connection without a handler. The client is told why, unless that would garble another response."""
         request = self.current_request
         unanswered = not self.in_request or (request is not None and not request.content.is_eof())
         if unanswered and self.transport is not None and not self.transport.is_closing():
@@ -333,7 +271,7 @@ class Connection(HttpProtocol):
     def _task_ended(self, task: "asyncio.Task[None]") -> None:
         """aiohttp's task fails if the client left before it began, or if a request's address is malformed."""
         error = None if task.cancelled() else task.exception()
-        if self._lost:
+        if self.lost:
             self._shared.memory.release(self)
         elif error is None:
             self._watch_reader()  # Closing waits for what is still unsent, and too little of it pauses nothing.
@@ -344,7 +282,7 @@ class Connection(HttpProtocol):
             self.abort()
 
     def _watch_reader(self) -> None:
-        if self._write_timer is None and self._wire is not None and not self._lost:
+        if self._write_timer is None and self._wire is not None and not self.lost:
             self._write_timer = WriteTimer(self._socket, self._wire, self._shared.timeouts.write, self.abort)
 
 

@@ -1,4 +1,4 @@
-"""How many connections and streams may be open, and which one is closed to make room for another."""
+"""Limits the open connections and streams, and chooses which one to close when a new one needs room."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -13,7 +13,7 @@ UNKNOWN: Tenant = ("unknown",)
 
 
 class FairPool(Generic[H]):
-    """Counts what each holder has. When the pool is overfull, `largest` says whose holders should give way."""
+    """Counts what each holder has. When the pool is overfull, `largest` says whose holders to evict."""
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity

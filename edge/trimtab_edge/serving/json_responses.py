@@ -1,4 +1,4 @@
-"""JSON answers and the error envelope."""
+"""JSON responses and the format of error responses."""
 
 import logging
 from collections.abc import Mapping
@@ -38,13 +38,13 @@ def error_response(
 def failure_response(
     request: web.BaseRequest, error: BaseException | None, headers: Mapping[str, str] | None = None
 ) -> web.Response:
-    """Logs an unexpected error, and gives the 500 for it. Raises ConnectionError if no answer can be sent."""
+    """Logs an unexpected error, and returns the 500 for it. Raises ConnectionError if no response can be sent."""
     gone = request.transport is None or request.transport.is_closing()
     if not (gone and isinstance(error, ConnectionError)):
         log.error("A request failed", exc_info=error)
     if gone or request.writer.output_size > 0:
         raise ConnectionResetError("The client has gone, or its answer had begun")
-    response = error_response(TrimtabError("The server failed. It is safe to try again."), headers)
+    response = error_response(TrimtabError("The server had an internal error. It is safe to try again."), headers)
     response.force_close()
     return response
 

@@ -1,4 +1,4 @@
-"""Whether a link is up, since when, and why it last failed."""
+"""Tracks whether a link is connected, since when, and why it last failed."""
 
 import logging
 from collections.abc import Callable

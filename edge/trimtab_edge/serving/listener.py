@@ -1,4 +1,4 @@
-"""Listening on a port: accepting connections within the limit on open files, and letting them finish at the end."""
+"""Listens on a port, accepts connections within the limit on open files, and drains them at shutdown."""
 
 import asyncio
 import errno
@@ -138,9 +138,9 @@ async def listening(
     tls: ssl.SSLContext | None = None,
     traffic: RequestMetrics | None = None,
 ) -> AsyncIterator[None]:
-    """Serves until the block ends, then lets the requests under way finish.
+    """Serves until the block ends, then lets the requests in progress finish.
 
-    `traffic` counts the answers that the handler does not give, such as those to malformed requests.
+    `traffic` counts the responses that the handler does not give, such as those to malformed requests.
     """
     server = web.Server(handler)
     acceptor = _Acceptor(sock, Shared(server, timeouts, traffic or RequestMetrics(), process_slots()), tls)
@@ -160,7 +160,7 @@ async def _drain(server: web.Server, seconds: float) -> None:
         if clock() >= began + seconds:
             break
         for connection in left:
-            connection.wind_down(wait_for_headers=clock() < began + _LAST_HEADERS_SECONDS)
+            connection.begin_shutdown(wait_for_headers=clock() < began + _LAST_HEADERS_SECONDS)
         await asyncio.sleep(_DRAIN_STEP_SECONDS)
     for connection in left:
         connection.abort()

@@ -33,7 +33,7 @@ async def run_in_turns(connection: Connection, steps: Steps[T], most_seconds: fl
         spent, result = spent + perf_counter() - started, None
         if spent > most_seconds:
             raise Unavailable(
-                f"Evaluating this request has passed the limit of {most_seconds:g} seconds. "
+                f"Evaluating this request exceeded the limit of {most_seconds:g} seconds. "
                 "Send smaller attributes, or simplify the rules that test them.",
                 retry_after=10,
             )
@@ -44,7 +44,7 @@ async def run_in_turns(connection: Connection, steps: Steps[T], most_seconds: fl
 
 
 async def run_in_thread(connection: Connection, purpose: str, call: Callable[[], T]) -> tuple[T, float]:
-    """Gives the seconds that the call took too. A tenant has one thread at a time for each purpose."""
+    """Returns the seconds that the call took too. A tenant has one thread at a time for each purpose."""
 
     def timed() -> tuple[T, float]:
         started = perf_counter()

@@ -1,4 +1,4 @@
-"""One budget for the memory that requests and answers take while they are in flight."""
+"""Limits the total memory of the requests and responses that are in progress."""
 
 from typing import Protocol
 
@@ -17,15 +17,15 @@ class Holder(Protocol):
     tenant: Tenant
 
     @property
-    def can_give_way(self) -> bool:
+    def can_evict(self) -> bool:
         """False while a handler works on its request, since ending the connection would then free nothing."""
 
-    def give_way(self) -> None: ...
+    def evict(self) -> None: ...
 
 
 def no_room() -> Unavailable:
     return Unavailable(
-        f"Requests and answers in flight are at the server's limit of {limits.in_words(limits.IN_FLIGHT_BYTES)}, "
+        f"Requests and responses in flight are at the server's limit of {limits.in_words(limits.IN_FLIGHT_BYTES)}, "
         "and this caller has the largest share. Send this again shortly."
     )
 
@@ -38,7 +38,7 @@ class MemoryBudget:
         self._pool.remove(holder)
 
     def resize(self, holder: Holder, size: int, expected: int = 0) -> bool:
-        """Makes room at the cost of the tenant that holds most. False means that this holder must give way itself.
+        """Makes room by evicting holders of the tenant that uses the most. Returns False if this holder must go.
 
         `expected` is the size that the holder will reach, if that is known.
         """
@@ -53,11 +53,11 @@ class MemoryBudget:
         while pool.overfull:
             sizes = pool.largest(holder.tenant)
             least = _MUCH_LARGER * max(size, expected) if holder in sizes else 0
-            candidates = [other for other, held in sizes.items() if held >= least and other.can_give_way]
+            candidates = [other for other, held in sizes.items() if held >= least and other.can_evict]
             if not candidates:
                 # Another tenant's requests will soon end by themselves. And each tenant may have one of any size.
                 return len(sizes) == 1 if holder in sizes else pool.total <= 2 * pool.capacity
             victim = max(candidates, key=sizes.__getitem__)
             pool.remove(victim)
-            victim.give_way()
+            victim.evict()
         return True

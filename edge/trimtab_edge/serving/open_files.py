@@ -1,4 +1,4 @@
-"""The limit on open files. Each connection takes one, and the link, the cache and the database need some too."""
+"""Raises the limit on open files, and divides it between connections, streams and the process's own files."""
 
 import logging
 import resource
@@ -28,7 +28,7 @@ def most_connections() -> int:
 
 
 def most_streams(wanted: int) -> int:
-    """Streams stay open for good, so they may take only three quarters of the connections."""
+    """Streams stay open indefinitely, so they may take only three quarters of the connections."""
     allowed = min(wanted, most_connections() * 3 // 4)
     if allowed < wanted:
         log.warning(

@@ -91,6 +91,8 @@ def with_server(document: Json, request: web.BaseRequest) -> Json:
 
 def probe_operations(failure: Any) -> list[Operation]:
     return [
-        Operation("GET", "/healthz", "Whether the process lives", "Operations", {200: dict[str, str]}),
-        Operation("GET", "/readyz", "Whether to send traffic", "Operations", {200: dict[str, str], 503: failure}),
+        Operation("GET", "/healthz", "Check that the process is running", "Operations", {200: dict[str, str]}),
+        Operation(
+            "GET", "/readyz", "Check that the server is ready", "Operations", {200: dict[str, str], 503: failure}
+        ),
     ]

@@ -1,4 +1,4 @@
-"""The routes for probes and operators, the same on core and edge."""
+"""The health, status and metrics routes, which are the same on core and edge."""
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Operations:
     metrics: Callable[[], Iterable[Metric]]
 
     def collect(self) -> Iterable[Metric]:
-        """What makes this a Prometheus collector."""
+        """Implements Prometheus's collector interface."""
         return [*self.metrics(), *PROCESS_COLLECTOR.collect()]
 
     def probe(self, path: str) -> web.Response:

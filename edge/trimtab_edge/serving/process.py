@@ -1,4 +1,4 @@
-"""Running a server process: the event loop, the stop signal, and tasks that outlive their errors."""
+"""Runs a server process: the event loop, the stop signal, and background tasks that restart after an error."""
 
 import asyncio
 import gc
@@ -22,7 +22,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 5000
 
 def run(main: Coroutine[Any, Any, T]) -> T:
     open_files.raise_limit()
-    gc.freeze()  # What was imported lives for good, and no collection need pause the loop to look at it.
+    gc.freeze()  # Imported objects are never freed, so the garbage collector can skip them.
     # Requests in flight alone would pass Python's threshold of 700, and be looked through again and again.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if sys.platform == "win32":
@@ -51,17 +51,17 @@ async def woken(event: asyncio.Event, seconds: float | None) -> None:
 @asynccontextmanager
 async def background(*jobs: Callable[[], Awaitable[None]]) -> AsyncIterator[None]:
     """Runs each job until the block ends. One that fails is logged and started again."""
-    tasks = [asyncio.create_task(_persist(job)) for job in jobs]
+    tasks = [asyncio.create_task(_restart_on_failure(job)) for job in jobs]
     try:
         yield
     finally:
         await stop_all(tasks)
 
 
-async def _persist(job: Callable[[], Awaitable[None]]) -> None:
+async def _restart_on_failure(job: Callable[[], Awaitable[None]]) -> None:
     while True:
         try:
             return await job()
         except Exception:
-            log.exception("A background task failed, and starts again")
+            log.exception("A background task failed, and will be restarted")
             await asyncio.sleep(_RESTART_SECONDS)

@@ -1,4 +1,4 @@
-"""What a reverse proxy says about the address under which it serves us."""
+"""Reads the path prefix under which a reverse proxy serves this server."""
 
 import re
 
@@ -12,7 +12,7 @@ _PREFIX_CHARS = 200
 def forwarded_prefix(request: web.BaseRequest) -> str:
     """The path that a proxy took off the request, such as "/flags". It is empty if there is none, or it is malformed.
 
-    Any caller can send the header. Use it only in the answer to that caller.
+    Any caller can send the header. Use it only in the response to that caller.
     """
     header = request.headers.get("X-Forwarded-Prefix")
     if header is None or len(header) > _PREFIX_CHARS:

@@ -13,7 +13,7 @@ from trimtab_edge.errors import Invalid, RequestTimeout, TooLarge
 from trimtab_edge.serving.connection import Connection, connection_of
 from trimtab_edge.serving.memory_budget import UNCOUNTED_BYTES, no_room
 
-# Is told the size that a body has reached, and raises to refuse it.
+# Called with the size that a body has reached. It raises to refuse the body.
 SizeCheck = Callable[[int], None]
 
 _INFLATED_AT_ONCE = 64 * limits.KIB
@@ -34,7 +34,10 @@ def arrived_body(request: web.BaseRequest, most_bytes: int) -> bytes | None:
 async def read_body(
     request: web.BaseRequest, most_bytes: int, seconds: float, check: SizeCheck = lambda _size: None
 ) -> bytes:
-    """The whole body, held to a size and to `seconds` for each MiB. A gzip body is held to the size inflated too."""
+    """Reads the whole body, within `most_bytes` and `seconds` for each MiB.
+
+    The size limit also applies after gzip decompression.
+    """
 
     def grow_to(size: int) -> None:
         if size > most_bytes:
@@ -55,7 +58,7 @@ async def read_body(
         if encoding in (None, "identity"):
             return body
         if str(encoding).lower() != "gzip":
-            raise Invalid("This Content-Encoding is not supported. Send the body plain, or as gzip.")
+            raise Invalid("This Content-Encoding is not supported. Send the body uncompressed, or as gzip.")
         return await _inflate(connection, body, grow_to)
     except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
         raise Invalid("The body was cut short or malformed. Send it again.") from None
@@ -89,7 +92,7 @@ async def _wait_for_body(request: web.BaseRequest, seconds: float, grow_to: Size
 
 
 async def _inflate(connection: Connection, body: bytes, grow_to: SizeCheck) -> bytes:
-    """A little at a time, so that other requests are served in between."""
+    """Decompresses in small steps, so that other requests are served in between."""
     inflater, inflated, rest = zlib.decompressobj(wbits=31), bytearray(), memoryview(body)
     try:
         with suppress(zlib.error):

@@ -2,7 +2,7 @@
 
 A round is one pass of the event loop over what is ready. While rounds are short, requests run as they come. Once a
 round has taken too long, further requests wait in a queue for each tenant. Each later round runs a few of them, from
-the tenants that have used least time. So rounds stay short under any load, and the link to the core keeps its pace.
+the tenants that have used least time. So rounds stay short under any load, and the link to the core is not delayed.
 """
 
 import asyncio
@@ -22,7 +22,7 @@ _SHORTEST_TURN = 0.000_05
 class _Queue:
     """The waiting requests of one tenant, or the queues of a group's members."""
 
-    __slots__ = ("group", "last_turn", "members", "pace", "used", "waiting")
+    __slots__ = ("group", "last_turn", "members", "used", "virtual_time", "waiting")
 
     def __init__(self, group: "_Queue | None") -> None:
         self.group = group
@@ -30,8 +30,8 @@ class _Queue:
         # The members that have waiters. A dict keeps the order of ties.
         self.members: dict[_Queue, None] = {}
         self.used = 0.0
-        # What the member who was served last had used. A member who was idle starts from here, and saves nothing up.
-        self.pace = 0.0
+        # The time used by the member that was served last. An idle member starts from here, so it cannot save up time.
+        self.virtual_time = 0.0
         self.last_turn = _SHORTEST_TURN
 
 
@@ -103,7 +103,7 @@ class Scheduler:
         self._loop.call_soon(self._next_round)
 
     def _charge(self) -> float:
-        """Ends the turn that is running, and gives the time."""
+        """Ends the turn that is running, and returns the time."""
         now = perf_counter()
         if self._running is not None:
             (queue, started), self._running = self._running, None
@@ -117,12 +117,12 @@ class Scheduler:
         queue = self._root
         while queue.members:
             member = min(queue.members, key=lambda candidate: candidate.used)
-            queue.pace, queue = member.used, member
+            queue.virtual_time, queue = member.used, member
         return queue
 
     def _activate(self, queue: _Queue) -> None:
         while queue.group is not None and queue not in queue.group.members:
-            queue.used = max(queue.used, queue.group.pace)
+            queue.used = max(queue.used, queue.group.virtual_time)
             queue.group.members[queue] = None
             queue = queue.group
 

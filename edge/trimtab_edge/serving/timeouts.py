@@ -26,7 +26,7 @@ class Timeouts:
 
 
 class WriteTimer:
-    """Gives up on a client that leaves its answer unread. A large answer on a thin link may take long."""
+    """Disconnects a client that stops reading its response. A slow client may take as long as it makes progress."""
 
     def __init__(
         self, sock: socket.socket, transport: asyncio.WriteTransport, seconds: float, give_up: Callable[[], None]
@@ -50,7 +50,10 @@ class WriteTimer:
             self._wait(progress)
 
     def _progress(self) -> int:
-        """Grows by what the client takes. The kernel knows best: a TLS transport does not show all that it buffers."""
+        """A count that grows as the client reads.
+
+        It comes from the kernel, because a TLS transport hides its buffer.
+        """
         if sys.platform == "linux":
             with suppress(OSError, struct.error):
                 info = self._socket.getsockopt(socket.SOL_TCP, socket.TCP_INFO, _TCP_INFO.size)

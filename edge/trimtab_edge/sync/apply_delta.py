@@ -15,7 +15,7 @@ from trimtab_edge.wire.segment_members import MemberIndex, Members
 
 async def apply_update(held: Environment | None, update: Update, frame: Frame) -> Environment:
     if not update.builds_on(held.state if held else None):
-        raise BadFrame("it builds on a state that this edge does not hold")
+        raise BadFrame("it builds on a revision that this edge does not have")
     settings = held.settings if held else None
     ruleset = held.ruleset if held and not (update.rules and update.rules.whole) else Ruleset()
     members = held.members if held else MemberIndex()

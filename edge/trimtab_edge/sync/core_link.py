@@ -1,4 +1,4 @@
-"""Following the core for ever: take frames, report what is held and counted, reconnect."""
+"""The edge's link to the core. It receives frames, reports the edge's revisions and usage, and reconnects."""
 
 import asyncio
 import logging
@@ -32,7 +32,7 @@ class LinkTimings:
     flush: float = 3
 
     def retry_after(self, failures: int) -> float:
-        """Anywhere up to a cap that doubles, so that a fleet does not come back all at once."""
+        """Exponential backoff with jitter, so that the edges do not all reconnect at once."""
         return random.uniform(0, min(self.first_retry * 2 ** min(failures, 16), self.longest_retry))
 
 
@@ -52,7 +52,7 @@ class Link(LinkHealth):
         replica: Replica,
         meter: UsageMeter,
         identity: Identity,
-        pace: LinkTimings,
+        timings: LinkTimings,
         clock: Callable[[], float],
     ) -> None:
         super().__init__("the core", log, clock)
@@ -61,8 +61,8 @@ class Link(LinkHealth):
         self._replica = replica
         self._meter = meter
         self._identity = identity
-        self._pace = pace
-        self._hurry = asyncio.Event()
+        self._timings = timings
+        self._report_now = asyncio.Event()
         self._receipt = asyncio.Event()
         self._changed = asyncio.Event()
         self._has_caught_up = False
@@ -72,7 +72,7 @@ class Link(LinkHealth):
         if not self.connected:
             self.connected, self.since, self._has_caught_up = True, self._clock(), False
             if not self._replica.is_current():
-                log.info("The core answers. Loading the environments.")
+                log.info("The core is responding. Loading the environments.")
 
     async def follow(self) -> None:
         failures = 0
@@ -85,19 +85,19 @@ class Link(LinkHealth):
                         self._report_usage(channel), self._report_changes(channel), channel.deliver(self._take)
                     )
             except LinkDown as fault:
-                # A link that keeps breaking at once is backed off from like one that cannot be made.
-                lasted = self.connected and time.monotonic() - began > self._pace.report
+                # A link that breaks immediately counts as a failure to connect.
+                lasted = self.connected and time.monotonic() - began > self._timings.report
                 failures = 0 if lasted else failures + 1
                 self.fail(fault)
-            await woken(self._hurry, self._pace.retry_after(failures))
+            await woken(self._report_now, self._timings.retry_after(failures))
 
     async def flush(self) -> None:
         """Tries for a short while to have the core confirm every count."""
         try:
-            async with asyncio.timeout(self._pace.flush):
+            async with asyncio.timeout(self._timings.flush):
                 while not self._meter.settled:
-                    self._hurry.set()
-                    await woken(self._receipt, self._pace.first_retry)
+                    self._report_now.set()
+                    await woken(self._receipt, self._timings.first_retry)
         except TimeoutError:
             log.warning("Stopping with usage counts that the core has not confirmed.")
 
@@ -105,7 +105,7 @@ class Link(LinkHealth):
         while True:
             for usage in self._meter.reports():
                 await self._report(channel, usage)
-            await woken(self._hurry, self._pace.report)
+            await woken(self._report_now, self._timings.report)
 
     async def _report_changes(self, channel: ToCore) -> None:
         """Changes that come close together share one report."""
@@ -126,7 +126,7 @@ class Link(LinkHealth):
             return
         if self._replica.changes != changes_before:
             self._changed.set()
-        # A broker can keep or replay any other frame. Only this shows that the core is there now.
+        # A broker can store or replay any other frame. Only a receipt shows that the core is running now.
         if isinstance(header, Receipt) and self._meter.take(header):
             self.succeed()
             self._receipt.set()

@@ -1,4 +1,4 @@
-"""The direct way to the core: a WebSocket for the stream, and plain requests for forwarded writes."""
+"""The direct transport to the core: a WebSocket for the stream, and HTTP requests for forwarded writes."""
 
 import asyncio
 import io
@@ -91,13 +91,13 @@ class _Socket:
 
 
 class NoCore:
-    """Stands in for `DirectTransport` on an edge that knows only the broker."""
+    """Replaces `DirectTransport` on an edge that connects only to NATS."""
 
     async def close(self) -> None:
         pass
 
     async def forward(self, path: str, headers: Mapping[str, str], body: bytes) -> tuple[int, bytes]:
-        raise Unavailable("This edge takes no writes, because it was started without --core.", retry_after=60)
+        raise Unavailable("This edge does not accept writes, because it was started without --core.", retry_after=60)
 
 
 async def _stay_on_origin(request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType) -> aiohttp.ClientResponse:
@@ -111,7 +111,7 @@ async def _stay_on_origin(request: aiohttp.ClientRequest, send: aiohttp.ClientHa
 
 
 def _busy(answer: bytes) -> Unavailable:
-    """The core is well, and has refused this caller for now. Its own message says why."""
+    """The error for a core that is running but has refused this caller for now. It has the core's own message."""
     try:
         return Unavailable(msgspec.json.decode(answer, type=Failure).error.message)
     except msgspec.DecodeError:
@@ -155,7 +155,7 @@ class DirectTransport:
             raise LinkDown(explain_error(error)) from None
 
     async def forward(self, path: str, headers: Mapping[str, str], body: bytes) -> tuple[int, bytes]:
-        """The core's answer to a client's write."""
+        """The core's response to a client's write."""
         # aiohttp sends a file in pieces, and plain bytes in one write that holds up the event loop.
         data = io.BytesIO(body) if len(body) > limits.MIB else body
         seconds = _FORWARD_SECONDS * (1 + len(body) // limits.MIB) + _OPERATION_SECONDS * estimate_operations(body)
@@ -179,4 +179,6 @@ class DirectTransport:
         if cause not in self._logged_causes:
             self._logged_causes[cause] = True
             log.warning("Cannot forward writes to the core: %s.", cause)
-        raise Unavailable("The core cannot take writes now. Reads go on; send this again shortly.", retry_after=5)
+        raise Unavailable(
+            "The core cannot accept writes now. Reads still work. Send this again shortly.", retry_after=5
+        )

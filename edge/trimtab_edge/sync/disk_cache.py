@@ -1,7 +1,7 @@
 """`--cache-dir`: the signed frames that an edge holds, so that it can start with the core down.
 
 Each environment has a file of length-prefixed frames: a snapshot, renamed into place, then the deltas
-appended since. A torn tail fails its signature. It is only a cache, so no failure to write stops the edge.
+appended since. A partly written frame fails its signature check. A failed write never stops the edge.
 """
 
 import asyncio
@@ -116,7 +116,7 @@ class DiskCache:
         return await self._read(_USAGE)
 
     async def save_usage(self, data: bytes) -> bool:
-        """Says whether it was written."""
+        """Returns whether it was written."""
         return await self._write(self._folder / _USAGE, data, whole=True) is None
 
     async def _save_frame(self, name: str, data: bytes, *, whole: bool) -> None:
@@ -127,10 +127,10 @@ class DiskCache:
         elif error := await self._write(path, _LENGTH.pack(len(data)) + data, whole=whole):
             self.distrust(name)
             if error.errno in _OUT_OF_DESCRIPTORS:
-                # That passes, and a snapshot then replaces the file. Until then an older state is better than none.
+                # That is temporary, and a snapshot then replaces the file. Until then, older data is better than none.
                 self._behind.add(name)
             else:
-                # A file that stays behind could bring back a revoked key, so it goes.
+                # An outdated file could bring back a revoked key, so it is removed.
                 _remove(path)
         elif whole:
             self._tails[name] = _Tail(len(data) + limits.MIB)
@@ -146,13 +146,13 @@ class DiskCache:
             return b""
 
     async def _write(self, path: Path, data: bytes, *, whole: bool) -> OSError | None:
-        """Gives the error, if there was one."""
+        """Returns the error, if there was one."""
         write = partial(write_atomically, path, data, durable=False) if whole else partial(_append, path, data)
         try:
             await _in_thread(write)
         except OSError as error:
             if not self._failing:
-                log.warning("Cannot write to the cache folder (%s). Serving goes on without it.", error.strerror)
+                log.warning("Cannot write to the cache folder (%s). The edge continues without it.", error.strerror)
             self._failing = True
             return error
         self._failing &= path.name == _USAGE

@@ -22,7 +22,7 @@ _CHECK_PREFIX = (
 
 
 def redirect_target(url: URL, status: int, headers: Mapping[str, str]) -> URL | None:
-    """None unless the answer is a redirect to a valid address."""
+    """None unless the response is a redirect to a valid address."""
     if 300 <= status < 400 and "Location" in headers:
         with suppress(ValueError):
             return url.join(URL(headers["Location"])).with_user(None)
@@ -30,7 +30,7 @@ def redirect_target(url: URL, status: int, headers: Mapping[str, str]) -> URL | 
 
 
 def explain_answer(url: URL, status: int, headers: Mapping[str, str]) -> str:
-    """For an answer that is neither an open stream nor the result of a forwarded write."""
+    """For a response that is neither an open stream nor the result of a forwarded write."""
     if (target := redirect_target(url, status, headers)) is not None:
         return _explain_redirect(url, status, target)
     if "Trimtab-API-Version" in headers:
@@ -84,7 +84,7 @@ def _explain_redirect(source: URL, status: int, target: URL) -> str:
 
 
 def explain_error(error: aiohttp.ClientError | OSError) -> str:
-    """For a request that got no answer."""
+    """For a request that got no response."""
     said = str(error) or type(error).__name__
     if isinstance(error, TimeoutError):
         return "no answer came in time"

@@ -1,6 +1,6 @@
 """Pulling stored messages from JetStream, a few at a time.
 
-A broker that pushes a large object fills a thin link, and then cuts the edge off as a slow consumer. Here the edge
+A broker that pushes a large object fills a slow link, and then disconnects the edge as a slow consumer. Here the edge
 asks for no more than the link carries in a moment, and what has arrived is kept when the link breaks.
 """
 
@@ -23,7 +23,7 @@ _LARGEST_BATCH = 16
 
 @dataclass
 class Download:
-    """One object, as far as it has come."""
+    """The part of one object that has been downloaded so far."""
 
     data: bytearray = field(default_factory=bytearray)
     # Names one upload of the object. The positions of one mean nothing in another.

@@ -1,4 +1,4 @@
-"""Where the broker's live messages wait for an edge, in the order that they came."""
+"""The queue of live NATS messages that an edge has not processed yet, in order of arrival."""
 
 import asyncio
 import time
@@ -18,7 +18,8 @@ class Inbox:
         self._dead = dead
         self._waiting: asyncio.Queue[bytes | LinkDown] = asyncio.Queue()
         self._bytes = 0
-        # Updates are for all edges, so they keep no link alive. The rest stops when the token is revoked.
+        # When the last catalog or receipt arrived. Updates do not count: they go to all edges, and continue after this
+        # edge's token is revoked.
         self._addressed_at = time.monotonic()
         self._first_receipt: asyncio.Future[bytes] | None = asyncio.get_running_loop().create_future()
 
@@ -40,7 +41,7 @@ class Inbox:
         self._waiting.put_nowait(fault)
 
     async def first_receipt(self, seconds: float) -> bytes | None:
-        """Takes it out of turn, if it comes in time. Only the first call waits."""
+        """Returns the first receipt ahead of the queue, if it arrives in time. Only the first call waits."""
         if self._first_receipt is None:
             return None
         await asyncio.wait([self._first_receipt], timeout=seconds)

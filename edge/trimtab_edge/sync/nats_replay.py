@@ -1,4 +1,4 @@
-"""Reading what JetStream keeps: a token's catalog, and each environment's snapshot and the deltas after it."""
+"""Reads what JetStream stores: a token's catalog, and each environment's snapshot and the deltas after it."""
 
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -32,7 +32,7 @@ class Step:
 
 
 def path_from(held: State | None, steps: Iterable[Step]) -> list[Step]:
-    """The steps that lead furthest on from a state, whatever else is among them."""
+    """The sequence of steps that leads from `held` to the newest reachable state. Other steps are ignored."""
     path: list[Step] = []
     # Of two ways to one state, the one without a snapshot is the cheaper.
     for step in sorted(steps, key=lambda step: (step.update.state.stamp, step.update.whole)):
@@ -69,7 +69,7 @@ class NatsReplay:
             if isinstance(header, Catalog):
                 return data, header.stamp
         raise LinkDown(
-            "the broker has nothing for this edge token: it is unknown or revoked, or the core has yet to publish"
+            "the broker has nothing for this edge token: it is unknown or revoked, or the core has not published yet"
         )
 
     async def catch_up(self, env_id: str, held: State | None, progress: Progress, *live: Step) -> list[bytes]:

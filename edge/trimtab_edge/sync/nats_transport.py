@@ -1,4 +1,4 @@
-"""The way to the core through NATS. The broker only carries frames: each is verified before it is heeded."""
+"""The NATS transport to the core. The broker is not trusted: the edge verifies each frame before using it."""
 
 import asyncio
 import itertools
@@ -67,16 +67,16 @@ class _Channel:
         self._progress = progress
         self._client = connection.client
         self._names = Names(token.core_key)
-        self._archive = NatsReplay(connection, token.core_key, self._is_usable)
+        self._replay = NatsReplay(connection, token.core_key, self._is_usable)
         self._inbox = Inbox(dead)
         self._stored_catalog: bytes | None = None
-        # The stamp of the catalog that came last, for letters to quote.
+        # The stamp of the catalog that came last, which each report quotes.
         self._heard = 0
         self._last_report: Report | None = None
         self._followed: dict[str, list[Subscription]] = {}
         # The catalog that was last acted on.
         self._catalog: Catalog | None = None
-        # For each environment, its live updates. None stands for a look into the stream.
+        # For each environment, its live updates. None means that the stored stream must be read.
         self._updates: KeyedQueues[Step | None] = KeyedQueues()
 
     @property
@@ -85,7 +85,7 @@ class _Channel:
 
     async def open(self) -> None:
         await self._client.subscribe(self._names.catalog(self._token.audience), cb=self._inbox.put_catalog)
-        self._stored_catalog, self._heard = await self._archive.catalog(self._token.audience)
+        self._stored_catalog, self._heard = await self._replay.catalog(self._token.audience)
 
     async def watch(self) -> None:
         try:
@@ -106,7 +106,7 @@ class _Channel:
         )
 
     async def leave(self) -> None:
-        """Saves the core from waiting for an edge that has stopped."""
+        """Tells the core that this edge is stopping, so that the core does not wait for it."""
         if self._last_report is not None:
             with suppress(*FAULTS):
                 await self.send(self._last_report, leaving=True)
@@ -154,14 +154,14 @@ class _Channel:
     async def _frames_for(self, env_id: str, step: Step | None, progress: Progress) -> list[bytes]:
         held = self._replica.state_of(env_id)
         if step is None:
-            return await self._archive.catch_up(env_id, held, progress)
+            return await self._replay.catch_up(env_id, held, progress)
         update = step.update
         if held and update.state.stamp <= held.stamp:
             renews_cache = update.whole and update.state == held and self._replica.cache_lacks(env_id)
-            return await self._archive.complete([step], progress) if renews_cache else []
+            return await self._replay.complete([step], progress) if renews_cache else []
         if update.builds_on(held):
-            return await self._archive.complete([step], progress)
-        return await self._archive.catch_up(env_id, held, progress, step)
+            return await self._replay.complete([step], progress)
+        return await self._replay.catch_up(env_id, held, progress, step)
 
     async def _follow_catalog(self) -> None:
         catalog = self._replica.catalog

@@ -1,4 +1,4 @@
-"""All that an edge holds, and the rules for which frames may change it."""
+"""The edge's copy of its environments. It checks API keys, and verifies and applies frames from the core."""
 
 import asyncio
 import logging
@@ -43,9 +43,9 @@ class Replica:
         found = self._keys.get(digest(secret)) if secret else None
         if found is not None:
             return self.environments[found[0]], found[1]
-        # Clients give up for good on a 401, so it is said only when the key could not be on its way.
+        # Clients do not retry after a 401, so return 503 while the key's environment may still be loading.
         if self.catalog is None or (secret and not self._complete()):
-            raise Unavailable("This edge has not loaded its state from the core yet. Try again shortly.")
+            raise Unavailable("This edge has not loaded its data from the core yet. Try again shortly.")
         raise UnknownKey
 
     def held(self) -> dict[str, State]:
@@ -67,7 +67,7 @@ class Replica:
         return env.state if env else None
 
     def behind(self) -> set[str]:
-        """The environments of which the catalog says that more was sent than is held."""
+        """The environments for which the catalog lists a newer update than this edge has."""
         stamps = self.catalog.stamps | self.catalog.extended_stamps if self.catalog else {}
         return {
             env_id
@@ -83,7 +83,7 @@ class Replica:
         return self._cache is not None and self._cache.lacks(env_id)
 
     async def take(self, *frames: bytes) -> Header:
-        """Verifies a frame and applies it. Raises BadFrame, and serves what it did, when it must be dropped.
+        """Verifies a frame and applies it. If the frame must be dropped, it raises BadFrame and changes nothing.
 
         Several frames are updates of one environment, and only the state that they end in is served.
         """
@@ -101,7 +101,7 @@ class Replica:
                 for data in frames:
                     await self._take([data], None)
             except BadFrame as fault:
-                log.warning("Left out a frame of the cached %s: %s", name, fault)
+                log.warning("Skipped a frame in the cache file %s: %s", name, fault)
                 self._cache.distrust(name)
 
     async def _take(self, frames: Sequence[bytes], cache: DiskCache | None) -> Header:
@@ -123,7 +123,7 @@ class Replica:
 
     async def _take_catalog(self, catalog: Catalog, data: bytes, cache: DiskCache | None) -> None:
         if self.catalog is not None and catalog.stamp < self.catalog.stamp:
-            raise BadFrame("it is older than the catalog held")
+            raise BadFrame("it is older than this edge's catalog")
         if cache:
             await cache.save_catalog(catalog, data)
         self.catalog = catalog
@@ -139,7 +139,7 @@ class Replica:
                 held = self.environments.get(env_id)
                 log.warning(
                     "This edge is outdated: the environment %s uses %s, which this version cannot load. "
-                    "It serves the last state that it has, if any. Upgrade this edge.",
+                    "It serves the last data that it loaded, if any. Upgrade this edge.",
                     held.settings.env_key if held else env_id,
                     ", ".join(names),
                 )
@@ -168,7 +168,7 @@ class Replica:
         if held and update.state == held.state and update.whole:
             return held
         if held and update.state.stamp <= held.state.stamp:
-            raise BadFrame("it is no newer than the state held")
+            raise BadFrame("it is no newer than this edge's data")
         if not self.can_load(update):
             raise BadFrame(f"it uses {', '.join(features.missing(update.needs, self.features))}: upgrade this edge")
         try:

@@ -1,4 +1,4 @@
-"""One open file that a process keeps in reserve, so that it can still write its cache when it may open no more."""
+"""Reserves one file descriptor, so that an edge at its limit on open files can still write its cache."""
 
 import os
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""What core and edge say to each other."""
+"""The formats and protocols that the core, edges and clients exchange."""

@@ -1,4 +1,4 @@
-"""Splitting a batch's body into its operations, without decoding them, so that a bad one spoils no other."""
+"""Splits a batch into its operations without decoding them, so that an invalid one does not affect the others."""
 
 import msgspec
 from msgspec import UNSET, Raw, UnsetType
@@ -16,8 +16,8 @@ _FirstEntries = msgspec.defstruct(
 _Envelope = msgspec.defstruct("_Envelope", [("operations", _FirstEntries)])
 
 # What JavaScript and Python write although it is not valid here: half of an emoji that was cut in two, and
-# numbers that are not finite. Each has a valid stand-in of the same length.
-_STAND_INS = ((b"\\ud", b"\\u0"), (b"\\uD", b"\\u0"), (b"NaN", b"100"), (b"Infinity", b"10000000"))
+# numbers that are not finite. Each has a valid placeholder of the same length.
+_PLACEHOLDERS = ((b"\\ud", b"\\u0"), (b"\\uD", b"\\u0"), (b"NaN", b"100"), (b"Infinity", b"10000000"))
 
 
 def decode_batch(body: bytes) -> Batch:
@@ -55,10 +55,10 @@ def _entries(body: bytes) -> list[Raw]:
 
 
 def _entries_despite_bad_values(body: bytes) -> list[Raw]:
-    """Finds the entries in a copy that has the stand-ins, and takes the same places from the body itself."""
+    """Finds the entries in a copy that has the placeholders, and takes the same places from the body itself."""
     masked, entries, end = body, [], 0
-    for bad, stand_in in _STAND_INS:
-        masked = masked.replace(bad, stand_in)
+    for bad, placeholder in _PLACEHOLDERS:
+        masked = masked.replace(bad, placeholder)
     for entry in _entries(masked):
         start = masked.index(entry, end)
         end = start + len(entry)

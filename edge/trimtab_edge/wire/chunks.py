@@ -1,4 +1,4 @@
-"""Frames cut into WebSocket messages, so that a large one on a thin link still shows signs of life.
+"""Splits frames into WebSocket messages, so that a large frame on a slow link does not cause a timeout.
 
 A chunk starts with a mark that says whether more follow. For an edge that reports INTERLEAVED_FRAMES, the chunks of a
 large frame also carry the frame's number, so that other frames can pass between them.
@@ -15,7 +15,7 @@ from trimtab_edge.wire.messages import Update
 CHUNK_BYTES = 32 * limits.KIB
 # The first release sends chunks of 256 KiB.
 LARGEST_MESSAGE_BYTES = 512 * limits.KIB
-# How many numbered frames may be under way at once.
+# How many numbered frames may be in progress at once.
 MOST_INTERLEAVED = 4
 
 _MORE, _LAST = b"+", b"."
@@ -66,4 +66,6 @@ class Joiner:
             size = len(start) - len(rest) + sum(section.size for section in header.sections)
             if len(held) <= size:
                 return size
-        raise BadFrame(f"it is larger than {limits.in_words(limits.FRAME_BYTES)}, and than its signed header says")
+        raise BadFrame(
+            f"it is larger than {limits.in_words(limits.FRAME_BYTES)}, and larger than its signed header says"
+        )

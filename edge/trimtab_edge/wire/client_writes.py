@@ -120,8 +120,8 @@ WRITE_ROUTES = (SESSION, ANONYMOUS, REFRESH, PEOPLE, TRACK, ALIAS, BATCH)
 
 
 def check_key(key: ApiKey, need: Need) -> None:
-    """The edge asks this to refuse early, and the core asks again because it trusts no edge."""
+    """Checks a key's permission. The edge calls this to refuse early, and the core again because it trusts no edge."""
     if need == "server" and key.kind != "server":
-        raise Forbidden("This needs a server key. Call it from your backend.")
+        raise Forbidden("This operation needs a server key. Call it from your backend.")
     if need == "profiles" and not key.may_write_profiles:
-        raise Forbidden("This needs a server key, or a client key with allowProfileWrites.")
+        raise Forbidden("This operation needs a server key, or a client key with allowProfileWrites.")

@@ -27,14 +27,14 @@ def decode(data: bytes | msgspec.Raw, model: type[T], path: str = "") -> T:
         raise _explained(error, model, path) from None
     except (msgspec.DecodeError, UnicodeError) as error:
         raise Invalid(
-            f"The body is not valid JSON ({error}). Numbers must be finite, not NaN, and text valid Unicode."
+            f"The body is not valid JSON ({error}). Numbers must be finite, not NaN, and text must be valid Unicode."
         ) from None
     except RecursionError:
         raise too_deep() from None
 
 
 def convert(value: Any, model: type[T], path: str = "", *, from_text: bool = False) -> T:
-    """As `decode`, for what is already parsed. `from_text` reads numbers and booleans out of a query."""
+    """Like `decode`, for what is already parsed. `from_text` reads numbers and booleans out of a query."""
     try:
         return msgspec.convert(value, model, strict=not from_text)
     except msgspec.ValidationError as error:
@@ -43,7 +43,7 @@ def convert(value: Any, model: type[T], path: str = "", *, from_text: bool = Fal
 
 def too_deep() -> Invalid:
     """What a RecursionError over a request's body means."""
-    return Invalid(f"The body nests past the limit of {limits.VALUE_DEPTH} levels for a value.")
+    return Invalid(f"The body is nested deeper than the limit of {limits.VALUE_DEPTH} levels for a value.")
 
 
 def _explained(error: msgspec.ValidationError, model: type, outer: str) -> Invalid:

@@ -122,7 +122,7 @@ def unseal(key: Ed25519PublicKey, data: bytes) -> Frame:
         if section is not None:
             payload, rest = rest[: section.size], rest[section.size :]
             if sha256(payload).digest() != section.sha256:
-                raise BadFrame("its payload is cut or altered")
+                raise BadFrame("its payload is truncated or altered")
         payloads.append(payload)
     if rest:
         raise BadFrame("it has bytes after its end")

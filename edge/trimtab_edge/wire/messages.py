@@ -9,7 +9,7 @@ STREAM_PATH = "/edge/v1/stream"
 FORWARD_PATH = "/edge/v1/forward"
 # A forwarded write carries the edge's token in Authorization, so the client's session travels here.
 SESSION_HEADER = "Trimtab-Session"
-# Marks an answer as the core's verdict on the client's write, for the edge to pass on.
+# Marks a response as the core's result for the client's write, which the edge passes on.
 FORWARDED_HEADER = "Trimtab-Forwarded"
 
 HEARTBEAT_SECONDS = 5.0
@@ -36,9 +36,9 @@ Number = Annotated[int, Meta(ge=0, le=2**62)]
 
 
 class State(Struct, frozen=True, array_like=True):
-    """Where an environment stands.
+    """Identifies one version of an environment's data.
 
-    `rules` and `members` are random names for the content of its two parts, and decide what a frame
+    `rules` and `members` are the random revision ids of its two parts. They decide what a frame
     builds on. `stamp` is the core's clock in microseconds, and decides what is newer. `seq` is for people:
     a restored backup uses its numbers again.
     """
@@ -106,14 +106,14 @@ class Catalog(Struct, frozen=True, tag="catalog", omit_defaults=True):
     environments: list[str]
     # The stamp of what was last sent of each. An edge that holds less has lost a frame.
     stamps: dict[str, int] = {}
-    # The same, for what the broker holds out of the first release's sight (`Names.extended_env`).
+    # The same, for updates on the NATS subject that the first release does not read (`Names.extended_env`).
     extended_stamps: dict[str, int] = {}
     # The features of the rule language that each environment uses, if it uses any.
     needs: dict[str, list[str]] = {}
 
 
 class Receipt(Struct, frozen=True, tag="receipt"):
-    """The answer to a usage report."""
+    """The response to a usage report."""
 
     audience: str
     stamp: int
@@ -121,9 +121,9 @@ class Receipt(Struct, frozen=True, tag="receipt"):
     number: int
     # False when the core could not write the counts, so the edge must keep them.
     stored: bool
-    # Those of every other node.
+    # The handshake counts of all other edges.
     others: Handshakes
-    # Names this run of the core. Another run may have an older database, which must hear the totals again.
+    # Names this run of the core. Another run may have an older database, and then needs the totals again.
     core: str = ""
 
 
@@ -141,7 +141,7 @@ class Count(Struct, frozen=True, array_like=True):
 
 
 class Usage(Struct, frozen=True):
-    """A run is one life of one worker. `node` is whose worker it was: an earlier node, if read from a cache."""
+    """The counts of one run of one worker process. `node` is its edge, which is an earlier one if read from a cache."""
 
     node: Label
     run: Label
@@ -150,9 +150,9 @@ class Usage(Struct, frozen=True):
 
 
 class Report(Struct, frozen=True):
-    """All that an edge ever says: on connecting, after each update, and with usage every second."""
+    """The only message that an edge sends: on connecting, after each update, and with usage every second."""
 
-    # The workers of one node share `node`, and each has a `link` of its own.
+    # The workers of one edge share `node`, and each has a `link` of its own.
     node: Label
     link: Label
     name: Label

@@ -1,4 +1,4 @@
-"""One connection to NATS. It never reconnects by itself: core and edge start afresh, and so miss nothing."""
+"""One connection to NATS. It never reconnects by itself: core and edge open a new one and reload what they missed."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -18,11 +18,11 @@ _CLOSE_SECONDS = 1
 
 
 class Connection:
-    def __init__(self, patience: float) -> None:
-        # The seconds that any one answer of the broker may take.
-        self.patience = patience
+    def __init__(self, timeout_seconds: float) -> None:
+        # The seconds that any one response of the broker may take.
+        self.timeout_seconds = timeout_seconds
         self.client = Client()
-        self.streams = self.client.jetstream(timeout=patience)
+        self.streams = self.client.jetstream(timeout=timeout_seconds)
         self._closed = asyncio.Event()
         self._noted: Exception | None = None
 
@@ -30,9 +30,12 @@ class Connection:
     @asynccontextmanager
     async def open(cls, settings: NatsSettings, name: str, dead: float) -> AsyncIterator["Connection"]:
         """Whatever goes wrong with the broker inside the block comes out as LinkDown."""
-        patience = dead / 3
-        connection = cls(patience)
-        options: dict[str, Any] = settings.login() | {"connect_timeout": patience, "ping_interval": patience}
+        timeout_seconds = dead / 3
+        connection = cls(timeout_seconds)
+        options: dict[str, Any] = settings.login() | {
+            "connect_timeout": timeout_seconds,
+            "ping_interval": timeout_seconds,
+        }
         try:
             await connection.client.connect(
                 settings.servers(),
@@ -62,7 +65,7 @@ class Connection:
         raise self._failure(self.client.last_error or Error("the connection was closed"))
 
     def _failure(self, error: Exception) -> LinkDown:
-        # A refused connection or subject is told to the callback, and the caller sees only what follows from it.
+        # The client reports a refused connection or subject to the callback, and raises only the resulting error.
         if self._noted is not None and isinstance(error, NoServersError | TimeoutError):
             error = self._noted
         return LinkDown(f"NATS failed ({str(error).removeprefix('nats: ') or type(error).__name__})")

@@ -1,4 +1,4 @@
-"""What core and edge agree on to talk through NATS: its address, the subjects, and signed reports.
+"""The NATS protocol between core and edge: the settings, the subjects, and signed reports.
 
 Nothing here imports the NATS client, which is an extra. That is `nats_client`'s job.
 """
@@ -88,7 +88,7 @@ class NatsSettings:
 
 
 class Names:
-    """They hold a hash of the core's key, so that several cores can share a broker."""
+    """The names of subjects and streams. They contain a hash of the core's key, so several cores can share a broker."""
 
     def __init__(self, core_key: Ed25519PublicKey) -> None:
         core = sha256(core_key.public_bytes_raw()).hexdigest()[:16]
@@ -121,11 +121,11 @@ def object_name(env_id: str, section: Section) -> str:
 
 
 class Letter(msgspec.Struct, frozen=True):
-    """A report on its way through the broker, with what tells it from a replayed one."""
+    """A report that is sent through NATS, with the fields that detect a replay."""
 
-    # Rises with each letter of a link.
+    # Increases with each report of a link.
     number: Number
-    # The stamp of the catalog that came last. Only a recent one shows that the letter is recent.
+    # The stamp of the catalog that came last. Only a recent one shows that the report is recent.
     heard: Number
     report: Report
     leaving: bool = False
@@ -140,7 +140,7 @@ def sign_letter(token_digest: bytes, letter: Letter) -> bytes:
 
 
 def open_letter(token_digest: bytes, data: bytes) -> Letter | None:
-    """None unless a holder of the edge token wrote it."""
+    """Returns None unless the data was signed with the edge token."""
     if not hmac.compare_digest(data[:_MAC_BYTES], _mac(token_digest, data[_MAC_BYTES:])):
         return None
     try:

@@ -27,7 +27,7 @@ class ApiKey(Struct, frozen=True, array_like=True):
 
 
 class Settings(Struct, frozen=True):
-    # Answers hold it without escaping.
+    # Responses include it without JSON escaping.
     project_id: Annotated[str, Meta(pattern=r"\A[\w-]+\Z")]
     env_key: str
     handshake_quota: int | None

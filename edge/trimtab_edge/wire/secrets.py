@@ -44,7 +44,7 @@ class EdgeToken:
         match = _EDGE_TOKEN.fullmatch(text.strip())
         if match is None:
             raise SetupError(
-                "The edge token is malformed. Copy the whole of it: it starts with tt_edge_, "
+                "The edge token is malformed. Copy the whole token. It starts with tt_edge_, "
                 "and the first one is edgeToken in the core's credentials.json."
             )
         core_key = Ed25519PublicKey.from_public_bytes(base64.urlsafe_b64decode(match[1] + "="))

@@ -1,4 +1,4 @@
-"""Who is in which profile segment, by keyed hash, so that an edge never holds a user's id."""
+"""The members of profile segments. Users are stored by keyed hash, so that an edge never holds their ids."""
 
 import sys
 from array import array
@@ -13,7 +13,7 @@ SegmentSet = frozenset[str]
 
 NO_SEGMENTS: SegmentSet = frozenset()
 
-# Stands among the segments of a member that is an alias of some user. No rule can name it.
+# A marker in the segment set of an id that is an alias of some user. No rule can refer to it.
 ALIAS = "alias"
 
 _OVERLAY_ENTRIES = 2048

@@ -1,4 +1,4 @@
-"""How a moment is written in every answer, and how far two clocks may differ."""
+"""The format of times in responses, and the allowed difference between two clocks."""
 
 from datetime import UTC, datetime
 

@@ -1,4 +1,4 @@
-"""Whom a client may send a token to."""
+"""TLS settings for clients, and the loopback check that decides whether a token may be sent without TLS."""
 
 import ipaddress
 import ssl

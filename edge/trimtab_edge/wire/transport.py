@@ -1,4 +1,4 @@
-"""The small interface between core or edge and whatever carries their messages."""
+"""The interface that both transports between core and edge implement: WebSocket and NATS."""
 
 import asyncio
 from collections.abc import Awaitable, Collection, Coroutine, Set
@@ -10,7 +10,7 @@ import msgspec
 from trimtab_edge.wire.decoding import UNDECODABLE
 from trimtab_edge.wire.messages import Report
 
-_INSIST_SECONDS = 3
+_CANCEL_AGAIN_SECONDS = 3
 _reports = msgspec.msgpack.Decoder(Report)
 
 
@@ -40,13 +40,13 @@ class ToEdge(Protocol):
     """The core's end of a link."""
 
     async def send(self, *parts: bytes) -> None:
-        """Sends one frame. Several calls may be under way at once."""
+        """Sends one frame. Several calls may be in progress at once."""
 
     async def receive(self) -> Report: ...
 
 
 class Transport(Protocol):
-    """How an edge gets a link."""
+    """Opens an edge's link to the core."""
 
     def connect(self) -> AbstractAsyncContextManager[ToCore]: ...
 
@@ -59,7 +59,7 @@ def read_report(data: bytes) -> Report:
 
 
 async def until_one_ends(*sides: Coroutine[Any, Any, object]) -> None:
-    """Runs the sides of a conversation together. When one returns or raises, all stop."""
+    """Runs coroutines concurrently. When one returns or raises, the others are cancelled."""
     tasks = [asyncio.create_task(side) for side in sides]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -74,4 +74,4 @@ async def stop_all(tasks: Collection[asyncio.Task[Any]]) -> None:
     while not ended.done():
         for task in tasks:
             task.cancel()
-        await asyncio.wait([ended], timeout=_INSIST_SECONDS)
+        await asyncio.wait([ended], timeout=_CANCEL_AGAIN_SECONDS)

@@ -75,7 +75,7 @@ async def test_changes_and_deletions_during_a_cut_arrive_after_it(fleet):
 
 async def test_a_link_that_stops_forwarding_is_given_up_and_made_again(fleet):
     await fleet.add_item("limit", 1)
-    edge = await fleet.start_edge(pace=replace(QUICK, dead=1))
+    edge = await fleet.start_edge(timings=replace(QUICK, dead=1))
     edge.relay.stall()
     attempts = edge.relay.accepted
     await fleet.write("limit", 2)
@@ -123,7 +123,7 @@ async def test_an_edge_follows_a_restored_core_that_reuses_its_numbers(fleet, tm
 async def test_a_revoked_token_ends_the_link_and_the_edge_serves_what_it_has(fleet):
     await fleet.add_item("limit", 1)
     made = (await fleet.admin.post(f"{fleet.org}/edge-tokens", {"name": "doomed"})).data
-    revoked = await fleet.start_edge(token=made["token"], pace=replace(QUICK, dead=1))
+    revoked = await fleet.start_edge(token=made["token"], timings=replace(QUICK, dead=1))
     other = await fleet.start_edge()
     revoked.node.link.last_error = None
     assert (await fleet.admin.delete(f"{fleet.org}/edge-tokens/{made['id']}")).status == 204

@@ -171,7 +171,7 @@ async def test_whatever_the_broker_loses_the_core_puts_back(fleet, tap, loss):
         "chunks": lambda: tap.streams.purge_stream(objects, subject=f"$O.{tap.names.bucket}.C.>"),
         "messages": lambda: tap.streams.purge_stream(tap.names.stream, subject=tap.production),
     }[loss]()
-    assert await (await fleet.start_edge(pace=replace(QUICK, dead=2))).values() == {"limit": 1}
+    assert await (await fleet.start_edge(timings=replace(QUICK, dead=2))).values() == {"limit": 1}
     await fleet.write("limit", 2)
     await comes_to_serve(running, {"limit": 2})
 

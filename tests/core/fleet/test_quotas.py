@@ -28,7 +28,7 @@ async def test_one_node_admits_exactly_the_quota_and_a_raise_opens_the_gate(flee
 
 
 async def test_a_304_counts_and_a_refused_request_does_not(fleet):
-    edge = await fleet.start_edge(pace=replace(QUICK, flush=30))
+    edge = await fleet.start_edge(timings=replace(QUICK, flush=30))
     etag = (await edge.app.get(HANDSHAKE)).etag
     assert (await edge.app.get(HANDSHAKE, headers={"If-None-Match": etag})).status == 304
     assert (await edge.app.get(HANDSHAKE, distinct_id="x" * 300)).status == 400

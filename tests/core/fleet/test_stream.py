@@ -27,7 +27,7 @@ async def test_an_edge_that_does_not_read_delays_nobody_and_catches_up_from_a_sn
     monkeypatch.setattr(queues, "_MOST_BYTES", limits.MIB)
     await fleet.restart(dead=300)
     await fleet.add_item("big", "")
-    good, slow = [await fleet.start_edge(pace=replace(QUICK, dead=300)) for _ in range(2)]
+    good, slow = [await fleet.start_edge(timings=replace(QUICK, dead=300)) for _ in range(2)]
     hub = fleet.app.site.hub
     slow.relay.stall(answers_only=True)
     for n in range(400):

@@ -66,7 +66,7 @@ async def test_a_download_that_outlasts_many_newer_snapshots_and_the_dead_time_f
     await fill(fleet, 10)
     await fleet.add_item("limit", 0)
     await heartbeats(fleet, 2)
-    edge = await start_thin_edge(fleet, 700_000, pace=replace(QUICK, dead=3))
+    edge = await start_thin_edge(fleet, 700_000, timings=replace(QUICK, dead=3))
 
     async def has_loaded_although_changes_flow():
         await fleet.write("limit", edge.relay.carried["down"])

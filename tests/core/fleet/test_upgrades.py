@@ -18,7 +18,7 @@ REFUSED = (409, "edges_outdated")
 @pytest.fixture(autouse=True)
 def new_operator(monkeypatch):
     monkeypatch.setitem(operators.OPERATORS, "$sameAs", operators.OPERATORS["$equals"])
-    monkeypatch.setitem(segment_trees._TWINS, "same_as", "$sameAs")
+    monkeypatch.setitem(segment_trees._RULE_OPERATORS, "same_as", "$sameAs")
 
 
 @pytest.fixture

@@ -60,10 +60,10 @@ def on_the_wrong_base(meddler, header, payload):
 
 
 FAULTS = {
-    "does not hold": on_the_wrong_base,
+    "does not have": on_the_wrong_base,
     "signature": lambda _meddler, header, payload: [seal(Ed25519PrivateKey.generate(), header, payload)],
     "no newer": lambda meddler, *_: meddler.updates[:-1],
-    "cut or altered": lambda meddler, *_: [meddler.updates[-1][:-1]],
+    "truncated or altered": lambda meddler, *_: [meddler.updates[-1][:-1]],
     "not a Trimtab frame": lambda *_: [b"rubbish"],
     "larger than": lambda *_: [bytes(limits.FRAME_BYTES + 1)],
 }

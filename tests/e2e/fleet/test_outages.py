@@ -81,7 +81,7 @@ def test_after_a_restore_and_four_other_changes_the_edge_equals_the_core(process
 
 
 async def test_a_hundred_edges_come_back_spread_out_and_each_snapshot_is_built_once(core):
-    settings = EdgeSettings(core.url, core.edge_token, pace=LinkTimings(report=5, longest_retry=3, flush=0))
+    settings = EdgeSettings(core.url, core.edge_token, timings=LinkTimings(report=5, longest_retry=3, flush=0))
     nodes = [Node(settings) for _ in range(100)]
     async with AsyncExitStack() as running:
         for node in nodes:

@@ -84,7 +84,7 @@ def test_workers_that_uwsgi_replaces_lose_no_event(project, start):
 
 def test_children_that_celery_replaces_or_stops_lose_no_event(project, start):
     # Long enough that only a child's exit can send its second event.
-    worker = start(celery, prelude="import trimtab_edge.client.event_queue as outbox\noutbox._GATHER_SECONDS = 3600\n")
+    worker = start(celery, prelude="import trimtab_edge.client.event_queue as queue\nqueue._GATHER_SECONDS = 3600\n")
     for _ in range(7):
         worker.flags("u1")
     worker.stop()

@@ -74,7 +74,7 @@ def test_close_ends_within_the_timeout_while_a_name_lookup_hangs(monkeypatch, ca
     client = Client(api_key="sk_live_1", endpoint="http://edge.invalid", user="u1", timeout_seconds=TIMEOUT)
     client.track("purchase")
     # The background thread now pauses, so `close` makes the next attempt itself.
-    wait_for(lambda: "Tracked events wait to be sent" in caplog.text)
+    wait_for(lambda: "Cannot send tracked events now, so they stay queued" in caplog.text)
     monkeypatch.setattr(socket, "getaddrinfo", lambda *_: over.wait(60) and [])
     assert ends_in_time(client.close) == [True]
     over.set()

@@ -110,7 +110,8 @@ def test_a_stream_that_stays_unavailable_is_logged_and_polling_brings_the_halt(
     relay.streams = False
     client = connect(ttl_seconds=0.05)
     project.halt("checkout")
-    wait_for(lambda: not is_on(client) and "change stream is unavailable: the answer has the status 404" in caplog.text)
+    warning = "stream is unavailable, so changes and halts arrive only after the TTL: the response has the status 404"
+    wait_for(lambda: not is_on(client) and warning in caplog.text)
 
 
 def test_without_streaming_a_halt_waits_for_a_refresh_and_then_reaches_every_user(project, relay, connect):

@@ -43,7 +43,7 @@ def test_a_change_arrives_in_the_background_and_not_before_the_ttl(project, rela
 def test_after_the_ttl_a_failing_edge_leaves_the_last_values(project, relay, connect, caplog, fault):
     client = connect(ttl_seconds=0.02)
     fault(relay)
-    wait_for(lambda: "values stay as they are" in caplog.text)
+    wait_for(lambda: "so the last values are used" in caplog.text)
     assert not client.config.refresh()
     assert client.config.get("limit") == 10
     relay.mend()

@@ -52,7 +52,7 @@ def test_a_full_queue_drops_new_events_and_says_so_once(relay, connect, caplog):
     relay.answer(503)
     taken = [client.track("big", {"text": "x" * 60_000}) for _ in range(150)]
     assert taken == [True] * 139 + [False] * 11
-    assert caplog.text.count("too many are waiting") == 1
+    assert caplog.text.count("the queue is full") == 1
     client.close()
     assert "139 tracked events were not sent" in caplog.text
 
@@ -66,7 +66,7 @@ def test_an_event_that_the_core_turns_down_is_logged_and_holds_up_no_other(proje
     client.track("plain")
     assert client.flush()
     assert project.event_counts("u1") == {"plain": 1}
-    assert "1 tracked events were turned down" in caplog.text
+    assert "1 tracked events were rejected by the edge" in caplog.text
 
 
 def test_events_under_a_revoked_key_are_dropped(project, relay, connect, caplog):
@@ -76,7 +76,7 @@ def test_events_under_a_revoked_key_are_dropped(project, relay, connect, caplog)
     client.track("purchase")
     client.close()
     assert relay.statuses("batch") == [401]
-    assert "turned down and are dropped: the edge answered 401" in caplog.text
+    assert "rejected by the edge and are dropped: the edge answered 401" in caplog.text
 
 
 class Step(enum.Enum):

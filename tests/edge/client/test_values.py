@@ -84,7 +84,7 @@ def test_a_default_fixes_the_type(project, connect):
 def test_a_type_mismatch_is_logged_once(connect, caplog):
     client = connect(defaults={"limit": "many"})
     assert [client.config.get("limit") for _ in range(3)] == ["many"] * 3
-    assert caplog.text.count("The default for 'limit' is used: its type is str, and the edge gave int") == 1
+    assert caplog.text.count("The default for 'limit' is used: its type is str, but the edge returned int") == 1
 
 
 def test_changing_a_value_changes_nobody_elses(project, connect):

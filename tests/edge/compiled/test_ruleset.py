@@ -21,7 +21,7 @@ def random_item(rng, key, segments):
 
 def answers(ruleset, key_kind, user):
     views = ruleset.views[key_kind]
-    return [view.fixed.data + view.chosen(user, (), 0) for view in (views.values, views.flags, views.ofrep)]
+    return [view.static.data + view.chosen(user, (), 0) for view in (views.values, views.flags, views.ofrep)]
 
 
 @pytest.mark.parametrize("seed", range(3))

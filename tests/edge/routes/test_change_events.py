@@ -36,7 +36,7 @@ class Stream:
 @pytest.fixture
 async def listen(stack, edge, monkeypatch):
     """Opens a stream as a browser does, at the advertised address. `opening` is its first word on the state."""
-    monkeypatch.setattr(change_events, "_LOOK_SECONDS", 0.01)
+    monkeypatch.setattr(change_events, "_POLL_SECONDS", 0.01)
     async with AsyncExitStack() as opened:
         session = await opened.enter_async_context(aiohttp.ClientSession())
 
@@ -85,7 +85,7 @@ async def test_a_change_between_evaluating_and_connecting_is_not_missed(stack, l
 
 
 async def test_a_burst_of_changes_makes_no_more_than_one_event_a_look(stack, listen, monkeypatch):
-    monkeypatch.setattr(change_events, "_LOOK_SECONDS", 0.25)
+    monkeypatch.setattr(change_events, "_POLL_SECONDS", 0.25)
     stream, started = await listen(), time.monotonic()
     for n in range(15):
         await stack.add_item(f"k{n}", n)

@@ -70,4 +70,4 @@ def test_remembered_verdicts_stay_within_one_budget_for_all_rules(monkeypatch):
         attributes = {f"f{n}": str(rng.randrange(500)) for n in range(100)}
         expected = next((n for n in range(100) if attributes[f"f{n}"] == "7"), 100)
         assert compiled.choose(range(101), attributes, (), NOW) == (expected,)
-    assert sum(len(one.known) for one in compiled.chooser.facts) < 500
+    assert sum(len(one.known) for one in compiled.chooser.condition_caches) < 500
