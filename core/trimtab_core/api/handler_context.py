@@ -13,7 +13,7 @@ from trimtab_core.api.responses import Many
 from trimtab_core.fleet.hub import Hub
 from trimtab_core.services.base import lookup
 from trimtab_core.services.base.core import Core
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.items.pending_writes import PendingWrites
 from trimtab_core.services.setup.bootstrap import Invitation
 from trimtab_core.store.lazy import encoded
@@ -70,7 +70,7 @@ class Call:
     headers: dict[str, str] = field(default_factory=dict)
     password_hash: str | None = None
     # Only a route that needs no credentials has none.
-    work: Work = field(init=False)
+    work: UnitOfWork = field(init=False)
 
     @property
     def org_path(self) -> str:

@@ -16,7 +16,7 @@ from trimtab_core.services.base import idempotency
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.idempotency import Attempt
 from trimtab_core.services.base.publishing import publish
-from trimtab_core.services.base.unit_of_work import StateId, Work
+from trimtab_core.services.base.unit_of_work import StateId, UnitOfWork
 from trimtab_core.store.database import Lane
 from trimtab_core.store.transactions import Interrupted, OverAllowance
 from trimtab_edge import limits
@@ -72,7 +72,7 @@ async def perform(call: Call, route: Route, caller: Caller | None, inputs: Input
 
 
 async def _read(call: Call, route: Route, caller: Caller, inputs: Inputs) -> Answer:
-    async def answer_in(work: Work) -> tuple[Answer, Attempt | None]:
+    async def answer_in(work: UnitOfWork) -> tuple[Answer, Attempt | None]:
         arguments, attempt = await _prepare(call, route, work, inputs)
         return await _run(call, route, arguments), attempt
 
@@ -80,7 +80,7 @@ async def _read(call: Call, route: Route, caller: Caller, inputs: Inputs) -> Ans
         async with call.site.core.read(caller, lane) as work:
             return await work.tx.off_loop(answer_in(work))
 
-    async def keep(work: Work, answer: Answer, attempt: Attempt) -> Answer:
+    async def keep(work: UnitOfWork, answer: Answer, attempt: Attempt) -> Answer:
         if kept := await idempotency.recall(work, attempt):
             return Answer.replayed(kept)
         await idempotency.remember(work, attempt, answer.packed())
@@ -120,7 +120,7 @@ def _note_halt(overtaken: list[set[StateId]], halt: StateId) -> None:
         later_halts.add(halt)
 
 
-async def _change(call: Call, route: Route, work: Work, inputs: Inputs) -> Answer:
+async def _change(call: Call, route: Route, work: UnitOfWork, inputs: Inputs) -> Answer:
     arguments, attempt = await _prepare(call, route, work, inputs)
     if attempt and (kept := await idempotency.recall(work, attempt)):
         return Answer.replayed(kept)
@@ -133,7 +133,7 @@ async def _change(call: Call, route: Route, work: Work, inputs: Inputs) -> Answe
     return answer
 
 
-async def _prepare(call: Call, route: Route, work: Work, inputs: Inputs) -> tuple[dict[str, Any], Attempt | None]:
+async def _prepare(call: Call, route: Route, work: UnitOfWork, inputs: Inputs) -> tuple[dict[str, Any], Attempt | None]:
     call.work = work
     call.headers.clear()
     if inputs.is_large:

@@ -13,7 +13,7 @@ from trimtab_core.services.access.team_members import NewMember
 from trimtab_core.services.base import scopes
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.setup import bootstrap, recovery
 from trimtab_core.store import migrate
 from trimtab_core.store.access import Role
@@ -44,7 +44,7 @@ def create_org(data: Path, name: str) -> bytes:
     return msgspec.json.format(msgspec.json.encode(credentials))
 
 
-def _in_folder(data: Path, change: Callable[[Work], Awaitable[T]]) -> T:
+def _in_folder(data: Path, change: Callable[[UnitOfWork], Awaitable[T]]) -> T:
     async def write() -> T:
         async with Core.open(folder) as core, core.write(Caller.system()) as work:
             return await change(work)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork, picked
 from trimtab_core.store.projects import Environment, Key, keys
 from trimtab_core.store.rejections import Rejections, rejections
 from trimtab_core.store.tables import Page, Window, among
@@ -21,15 +21,15 @@ class NewKey(Input):
     allow_profile_writes: bool = False
 
 
-async def listed(work: Work, env: Environment, window: Window) -> Page[Key]:
+async def listed(work: UnitOfWork, env: Environment, window: Window) -> Page[Key]:
     return await keys.page(work.tx, window, env_id=env.id)
 
 
-async def get(work: Work, env: Environment, reference: str) -> Key:
+async def get(work: UnitOfWork, env: Environment, reference: str) -> Key:
     return lookup.found(await keys.named(work.tx, reference, env_id=env.id), "key", reference)
 
 
-async def rejections_of(work: Work, some: Iterable[Key]) -> defaultdict[str, list[Rejections]]:
+async def rejections_of(work: UnitOfWork, some: Iterable[Key]) -> defaultdict[str, list[Rejections]]:
     """Returns each key's recently rejected batch operations, by key id, newest first."""
     by_key = defaultdict(list)
     for row in await rejections.all(work.tx, among("key_id", [key.id for key in some]), order="last_at DESC, type"):
@@ -37,7 +37,7 @@ async def rejections_of(work: Work, some: Iterable[Key]) -> defaultdict[str, lis
     return by_key
 
 
-async def create(work: Work, env: Environment, new: NewKey) -> tuple[Key, str]:
+async def create(work: UnitOfWork, env: Environment, new: NewKey) -> tuple[Key, str]:
     """Returns the key and its secret. The secret cannot be read again."""
     work.caller.require_every_key()
     secret = new_secret("tt_srv_" if new.kind == "server" else f"sk_{env.mode}_")
@@ -49,7 +49,7 @@ async def create(work: Work, env: Environment, new: NewKey) -> tuple[Key, str]:
     return key, secret
 
 
-async def revoke(work: Work, env: Environment, key: Key) -> None:
+async def revoke(work: UnitOfWork, env: Environment, key: Key) -> None:
     work.caller.require_every_key()
     work.expect(key.revision)
     await keys.delete(work.tx, id=key.id)

@@ -7,7 +7,7 @@ from msgspec import Raw, Struct
 from msgspec.json import encode
 from msgspec.structs import replace
 
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import projects, write_records
 from trimtab_core.store.tables import Clause, Page, Reach, Table, Window
 from trimtab_core.store.write_records import AuditHeading, audit_headings
@@ -41,7 +41,7 @@ class ShownRow(NamedTuple):
     truncated: bool = False
 
 
-async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[ShownRow]:
+async def listed(work: UnitOfWork, window: Window, wanted: AuditFilter) -> Page[ShownRow]:
     """A narrow token sees only the rows, and the parts of an apply, that concern its own environments or keys."""
     reach = work.caller.reach
     about = reach.clauses("env_id", "key") + write_records.about(
@@ -72,7 +72,7 @@ async def listed(work: Work, window: Window, wanted: AuditFilter) -> Page[ShownR
     return Page(rows, page.last)
 
 
-async def _with_values(work: Work, row: AuditHeading, about: list[Clause]) -> ShownRow:
+async def _with_values(work: UnitOfWork, row: AuditHeading, about: list[Clause]) -> ShownRow:
     """Adds the values to a row, without decoding them. An apply gets only the changes that match the filter."""
     tx, most = work.tx, limits.SHOWN_VALUES_BYTES
     size = await write_records.size_of_values(tx, row)
@@ -96,7 +96,7 @@ def _only(values: set[str | None]) -> str | None:
     return next(iter(values)) if len(values) == 1 else None
 
 
-async def _full_id(work: Work, table: Table[Any], reference: str | None) -> str | None:
+async def _full_id(work: UnitOfWork, table: Table[Any], reference: str | None) -> str | None:
     """Resolves a short id. The id of a deleted resource is returned unchanged, because its audit rows remain."""
     row = await table.named(work.tx, reference, org_id=work.caller.org_id) if reference else None
     return str(row.id) if row else reference

@@ -5,7 +5,7 @@ from trimtab_core.services.access.passwords import Password
 from trimtab_core.services.access.team_members import normal_email
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
-from trimtab_core.services.base.unit_of_work import Input, Work
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork
 from trimtab_core.store import access
 from trimtab_core.store.access import Login, TeamMember, Token
 from trimtab_core.store.fair_queue import Party
@@ -64,12 +64,12 @@ async def log_in(core: Core, request: LoginRequest, party: Party) -> tuple[TeamM
         return member, await open_login(work, member)
 
 
-async def open_login(work: Work, member: TeamMember) -> str:
+async def open_login(work: UnitOfWork, member: TeamMember) -> str:
     secret = new_secret("tt_login_")
     await access.logins.put(work.tx, Login(digest(secret), member.id, work.latest + LOGIN_SECONDS))
     return secret
 
 
-async def log_out(work: Work, secret: str) -> None:
+async def log_out(work: UnitOfWork, secret: str) -> None:
     await access.logins.delete(work.tx, digest=digest(secret), member_id=work.caller.actor.id)
     await work.audit("member.logout", work.caller.actor.id)

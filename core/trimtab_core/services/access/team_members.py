@@ -7,7 +7,7 @@ from msgspec import UNSET, UnsetType
 
 from trimtab_core.services.access.passwords import Password
 from trimtab_core.services.base import lookup, names, scopes
-from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork, picked
 from trimtab_core.store.access import Role, TeamMember, logins, members
 from trimtab_core.store.tables import Page, Window
 from trimtab_edge.errors import InUse, Invalid, KeyCollision, ScopeMissing
@@ -33,17 +33,17 @@ def normal_email(email: str) -> str:
     return email.strip().lower()
 
 
-async def listed(work: Work, window: Window) -> Page[TeamMember]:
+async def listed(work: UnitOfWork, window: Window) -> Page[TeamMember]:
     work.caller.require_whole_org()
     return await members.page(work.tx, window, org_id=work.caller.org_id)
 
 
-async def get(work: Work, reference: str) -> TeamMember:
+async def get(work: UnitOfWork, reference: str) -> TeamMember:
     work.caller.require_whole_org()
     return lookup.found(await members.named(work.tx, reference, org_id=work.caller.org_id), "member", reference)
 
 
-async def create(work: Work, new: NewMember, password_hash: str) -> TeamMember:
+async def create(work: UnitOfWork, new: NewMember, password_hash: str) -> TeamMember:
     _require_role(work, new.role)
     email = normal_email(new.email)
     if not _EMAIL.fullmatch(email):
@@ -64,7 +64,7 @@ async def create(work: Work, new: NewMember, password_hash: str) -> TeamMember:
     return member
 
 
-async def update(work: Work, member: TeamMember, patch: MemberPatch, password_hash: str | None) -> TeamMember:
+async def update(work: UnitOfWork, member: TeamMember, patch: MemberPatch, password_hash: str | None) -> TeamMember:
     fields = {name: value for name, value in patch.given().items() if name != "password"}
     changed = member.revised(work.now, **fields, password_hash=password_hash or member.password_hash)
     _require_role(work, member.role)
@@ -80,7 +80,7 @@ async def update(work: Work, member: TeamMember, patch: MemberPatch, password_ha
     return changed
 
 
-async def delete(work: Work, member: TeamMember) -> None:
+async def delete(work: UnitOfWork, member: TeamMember) -> None:
     _require_role(work, member.role)
     work.expect(member.revision)
     await _require_other_owner(work, member)
@@ -88,7 +88,7 @@ async def delete(work: Work, member: TeamMember) -> None:
     await work.audit("member.delete", member.id, _summary(member), None)
 
 
-def _require_role(work: Work, role: Role) -> None:
+def _require_role(work: UnitOfWork, role: Role) -> None:
     """Requires every scope of the role. Whoever sets a team member's password gains that role, with no expiry."""
     work.caller.require_whole_org()
     work.caller.require(*sorted(scopes.ROLES[role]))
@@ -96,7 +96,7 @@ def _require_role(work: Work, role: Role) -> None:
         raise ScopeMissing("This token expires, but a team member does not. Use a token that does not expire.")
 
 
-async def _require_other_owner(work: Work, member: TeamMember) -> None:
+async def _require_other_owner(work: UnitOfWork, member: TeamMember) -> None:
     if member.role == "owner" and await members.count(work.tx, org_id=member.org_id, role="owner") == 1:
         raise InUse("This is the last owner. Make another member an owner first.")
 

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from trimtab_core.services.base import lookup, scopes
 from trimtab_core.services.base.caller import Caller
-from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork, picked
 from trimtab_core.store.access import Token, TokenKind, tokens, tokens_within
 from trimtab_core.store.projects import environments
 from trimtab_core.store.tables import Page, Window
@@ -37,11 +37,11 @@ class NewToken(NewEdgeToken, kw_only=True):
     rate_limit_per_minute: Annotated[int, Meta(ge=1, le=1_000_000_000)] | None = None
 
 
-async def listed(work: Work, kind: TokenKind, window: Window) -> Page[Token]:
+async def listed(work: UnitOfWork, kind: TokenKind, window: Window) -> Page[Token]:
     return await tokens.page(work.tx, window, *tokens_within(work.caller.reach), org_id=work.caller.org_id, kind=kind)
 
 
-async def get(work: Work, kind: TokenKind, reference: str) -> Token:
+async def get(work: UnitOfWork, kind: TokenKind, reference: str) -> Token:
     token = lookup.found(
         await tokens.named(work.tx, reference, org_id=work.caller.org_id, kind=kind), "token", reference
     )
@@ -49,7 +49,7 @@ async def get(work: Work, kind: TokenKind, reference: str) -> Token:
     return token
 
 
-async def create(work: Work, new: NewEdgeToken) -> tuple[Token, str]:
+async def create(work: UnitOfWork, new: NewEdgeToken) -> tuple[Token, str]:
     """Returns the token and its secret. The secret cannot be read again."""
     is_admin = isinstance(new, NewToken)
     secret = new_secret("tt_adm_") if is_admin else new_edge_token(work.vault.public_key)
@@ -68,7 +68,7 @@ async def create(work: Work, new: NewEdgeToken) -> tuple[Token, str]:
     return token, secret
 
 
-async def revoke(work: Work, token: Token) -> None:
+async def revoke(work: UnitOfWork, token: Token) -> None:
     work.expect(token.revision)
     await tokens.delete(work.tx, id=token.id)
     work.effects.coverage |= token.kind == "edge"
@@ -82,7 +82,7 @@ def _expiry(text: str | None, now: float) -> float | None:
     return moment
 
 
-async def _check(work: Work, token: Token) -> None:
+async def _check(work: UnitOfWork, token: Token) -> None:
     for n, scope in enumerate(token.scopes):
         if scope != scopes.EVERYTHING and scope not in scopes.ALL_SCOPES:
             hint = f"use admin:*, or <family>:read, :write or :delete with one of {', '.join(scopes.FAMILIES)}"

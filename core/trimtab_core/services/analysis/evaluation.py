@@ -8,7 +8,7 @@ from msgspec.json import encode
 
 from trimtab_core.services.base import lookup
 from trimtab_core.services.base.evaluation_cost import Cost, UsageMeter
-from trimtab_core.services.base.unit_of_work import Input, Work
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork
 from trimtab_core.store import item_batches, profiles, segments
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.snapshot_queries import MaskReader
@@ -48,7 +48,7 @@ class Verdict(Struct, kw_only=True, omit_defaults=True):
     notes: list[str] = []
 
 
-async def evaluate(work: Work, env: Environment, question: Question) -> dict[str, Verdict]:
+async def evaluate(work: UnitOfWork, env: Environment, question: Question) -> dict[str, Verdict]:
     """Without `keys`, evaluates every config and flag. A key selects a module only if no config or flag has it."""
     for key in question.keys or ():
         work.caller.require_key(key)
@@ -93,7 +93,7 @@ def _verdict(item: Item, used: Segments, subject: Subject) -> Verdict:
     )
 
 
-async def memberships_of(work: Work, env: Environment, contexts: list[dict[str, Any]]) -> list[SegmentSet]:
+async def memberships_of(work: UnitOfWork, env: Environment, contexts: list[dict[str, Any]]) -> list[SegmentSet]:
     """Returns the profile segments of each context's user. Also adds the other names for `id` to each context."""
     if any(len(as_text(context.get("id")) or "") > limits.USER_ID_CHARS for context in contexts):
         raise Invalid.at("context.id", f"is longer than the limit of {limits.USER_ID_CHARS} characters")

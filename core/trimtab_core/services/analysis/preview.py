@@ -10,7 +10,7 @@ from msgspec import Meta, Raw, Struct
 
 from trimtab_core.services.analysis.evaluation import Context, memberships_of
 from trimtab_core.services.base.evaluation_cost import Cost, UsageMeter
-from trimtab_core.services.base.unit_of_work import Input, Work
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork
 from trimtab_core.services.items import states
 from trimtab_core.store import profiles, segments
 from trimtab_core.store.items import Entry
@@ -58,7 +58,7 @@ class Preview(Struct, rename="camel"):
     pending_segments: list[str]
 
 
-async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> Preview:
+async def preview(work: UnitOfWork, env: Environment, entry: Entry, draft: Draft) -> Preview:
     if draft.contexts is None:
         # By choosing the rules, a caller could learn from the counts what profiles contain.
         work.caller.require("users:read")
@@ -96,7 +96,7 @@ async def preview(work: Work, env: Environment, entry: Entry, draft: Draft) -> P
     return Preview(total, evaluated, evaluated < total, changed, _most_common(moves), missing_now, stored, pending)
 
 
-async def _given(work: Work, env: Environment, contexts: list[Context], cost: Cost) -> AsyncIterator[_User]:
+async def _given(work: UnitOfWork, env: Environment, contexts: list[Context], cost: Cost) -> AsyncIterator[_User]:
     """Uses the caller's contexts. If they would take too long, it rejects the request before evaluating any."""
     meter = UsageMeter(work, "Send fewer or shorter contexts, or preview fewer conditions.")
     meter.spend(cost.parts * len(contexts))
@@ -107,7 +107,7 @@ async def _given(work: Work, env: Environment, contexts: list[Context], cost: Co
         yield user
 
 
-async def _sample(work: Work, env: Environment, reader: MaskReader, cost: Cost) -> AsyncIterator[_User]:
+async def _sample(work: UnitOfWork, env: Environment, reader: MaskReader, cost: Cost) -> AsyncIterator[_User]:
     """Profiles are ordered by a keyed hash, so the first ones are a fair sample. Costly rules get a smaller sample."""
     meter, taken = UsageMeter(work, "Preview fewer conditions."), 0
     async for some in profiles.profiles.batches(work.tx, by="hash", env=env.short_id):

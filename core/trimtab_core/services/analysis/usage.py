@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import usage
 from trimtab_core.store.projects import Project
 from trimtab_edge.wire.messages import HANDSHAKE, REJECTED
@@ -30,7 +30,7 @@ class MonthlyUsage(Struct):
     requests: list[Requests]
 
 
-async def in_month(work: Work, project: Project, month: str | None) -> MonthlyUsage:
+async def in_month(work: UnitOfWork, project: Project, month: str | None) -> MonthlyUsage:
     """Counts only the environments that the caller can access."""
     month = month or iso(work.now)[:7]
     rows = [row for row in await usage.in_month(work.tx, project.id, month) if work.caller.covers_env(row.env_id)]

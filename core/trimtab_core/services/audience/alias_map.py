@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import aliases
 from trimtab_core.store.aliases import Alias
 from trimtab_core.store.projects import Environment
@@ -15,7 +15,7 @@ HASH_COLLISION = "This id has the same 64-bit hash as another user's. Give the u
 
 
 class AliasMap:
-    def __init__(self, work: Work, env: Environment, hashes: dict[str, int], stored: Iterable[Alias]) -> None:
+    def __init__(self, work: UnitOfWork, env: Environment, hashes: dict[str, int], stored: Iterable[Alias]) -> None:
         self._work, self._env = work, env
         self._aliases = {alias.hash: alias for alias in stored}
         # The hash of each id that was asked for, and of each user that one of them stands for.
@@ -28,7 +28,7 @@ class AliasMap:
         self._changed: set[int] = set()
 
     @classmethod
-    async def open(cls, work: Work, env: Environment, ids: Iterable[str]) -> "AliasMap":
+    async def open(cls, work: UnitOfWork, env: Environment, ids: Iterable[str]) -> "AliasMap":
         hashes = {given: member_hash(env.member_key, given) for given in ids}
         stored = await aliases.aliases.all(work.tx, among("hash", hashes.values()), env=env.short_id)
         opened = cls(work, env, hashes, stored)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from trimtab_core.services.audience.compiled_segments import program_of
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import events
 from trimtab_core.store.event_names import DELETING, EventName, count_in_use, event_names, one_of
 from trimtab_core.store.projects import Environment
@@ -32,7 +32,7 @@ class EventNameLimiter:
 
     @classmethod
     async def open(
-        cls, work: Work, env: Environment, names: set[str], used_by_segments: Collection[str]
+        cls, work: UnitOfWork, env: Environment, names: set[str], used_by_segments: Collection[str]
     ) -> "EventNameLimiter":
         rows = await event_names.all(work.tx, one_of("name", names), env=env.short_id) if names else []
         room = 0
@@ -55,12 +55,12 @@ class EventNameLimiter:
             self._room -= 1
 
 
-async def listed(work: Work, env: Environment, window: Window) -> tuple[Page[EventName], set[str]]:
+async def listed(work: UnitOfWork, env: Environment, window: Window) -> tuple[Page[EventName], set[str]]:
     """Also returns the names that segments use."""
     return await event_names.page(work.tx, window, by="name", env=env.short_id), await _used_by_segments(work, env)
 
 
-async def delete(work: Work, env: Environment, name: str) -> None:
+async def delete(work: UnitOfWork, env: Environment, name: str) -> None:
     """The name stops counting towards the limit at once. Large numbers of events are deleted in the background."""
     row = lookup.found(await event_names.find(work.tx, env=env.short_id, name=name), "event name", name)
     if name in await _used_by_segments(work, env):
@@ -71,14 +71,14 @@ async def delete(work: Work, env: Environment, name: str) -> None:
     await work.audit("event_name.delete", name, env=env)
 
 
-async def purge_some(env: Environment, work: Work) -> bool:
+async def purge_some(env: Environment, work: UnitOfWork) -> bool:
     """Deletes some events and totals of deleted names. Returns whether there was anything to do."""
     rows = await event_names.all(work.tx, DELETING, env=env.short_id, limit=_NAMES_AT_ONCE)
     await _purge(work, rows)
     return bool(rows)
 
 
-async def _purge(work: Work, rows: Sequence[EventName]) -> None:
+async def _purge(work: UnitOfWork, rows: Sequence[EventName]) -> None:
     budget = WorkBudget(_UNITS_AT_ONCE)
     for row in rows:
         if not await events.forget_name(work.tx, row.env, row.name, budget):
@@ -86,7 +86,7 @@ async def _purge(work: Work, rows: Sequence[EventName]) -> None:
         await event_names.delete(work.tx, env=row.env, name=row.name)
 
 
-async def _used_by_segments(work: Work, env: Environment) -> set[str]:
+async def _used_by_segments(work: UnitOfWork, env: Environment) -> set[str]:
     program = await program_of(work.tx, env.id, WorkBudget(inf))
     await program.compile(work.tx, WorkBudget(inf))
     return program.event_names

@@ -9,7 +9,7 @@ from msgspec import Raw, json
 from trimtab_core.services.audience.alias_map import HASH_COLLISION, AliasMap
 from trimtab_core.services.audience.compiled_segments import program_of
 from trimtab_core.services.audience.segment_membership import MOST_UNITS_IN_A_WRITE, MembershipEvaluator
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import events, profiles
 from trimtab_core.store.events import Event
 from trimtab_core.store.profiles import Profile
@@ -31,7 +31,7 @@ class ProfileBatch:
     An alias is resolved to its user, except where a method says otherwise.
     """
 
-    def __init__(self, work: Work, env: Environment, aliases: AliasMap, stored: Iterable[Profile]) -> None:
+    def __init__(self, work: UnitOfWork, env: Environment, aliases: AliasMap, stored: Iterable[Profile]) -> None:
         self._work, self._env, self.aliases = work, env, aliases
         # Changes spend from this. Once it is spent, those that can be continued later stop early.
         self.budget = WorkBudget(inf)
@@ -42,13 +42,18 @@ class ProfileBatch:
         self._events: list[Event] = []
 
     @classmethod
-    async def open(cls, work: Work, env: Environment, user_ids: Iterable[str]) -> "ProfileBatch":
+    async def open(cls, work: UnitOfWork, env: Environment, user_ids: Iterable[str]) -> "ProfileBatch":
         aliases = await AliasMap.open(work, env, user_ids)
         return cls(work, env, aliases, await profiles.with_hashes(work.tx, env.short_id, aliases.hashes.values()))
 
     @classmethod
     async def open_some(
-        cls, work: Work, env: Environment, changes: Sequence[Sequence[str]], budget: WorkBudget, each_profile: int = 0
+        cls,
+        work: UnitOfWork,
+        env: Environment,
+        changes: Sequence[Sequence[str]],
+        budget: WorkBudget,
+        each_profile: int = 0,
     ) -> tuple["ProfileBatch", int]:
         """Takes the user ids of each change, and loads profiles for as many changes as the budget allows (at least
         one).

@@ -1,7 +1,7 @@
 """Deletes the profiles that only events created, once they have been inactive for the configured time."""
 
 from trimtab_core.services.audience.profile_batch import ProfileBatch
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import projects
 from trimtab_core.store.profiles import Profile
 from trimtab_core.store.projects import Environment
@@ -12,7 +12,7 @@ _UNITS_AT_ONCE = 15_000
 _UNITS_PER_USER = 150
 
 
-def is_expired(work: Work, profile: Profile) -> bool:
+def is_expired(work: UnitOfWork, profile: Profile) -> bool:
     """Does not check aliases. An event can carry an old timestamp, so the profile's own age counts too."""
     days = work.options.event_profile_retention_days
     if days is None or profile.properties or profile.identified or profile.last_seen_at is None:
@@ -20,7 +20,7 @@ def is_expired(work: Work, profile: Profile) -> bool:
     return max(profile.last_seen_at, profile.created_at) < work.earliest - days * _DAY
 
 
-async def remove_some(env: Environment, user_ids: list[str], work: Work) -> list[str]:
+async def remove_some(env: Environment, user_ids: list[str], work: UnitOfWork) -> list[str]:
     """Checks each user again, because an event may have arrived. Returns the users that it has not processed yet."""
     if not await projects.environments.find(work.tx, id=env.id):
         return []

@@ -3,14 +3,16 @@
 from collections.abc import Iterable
 
 from trimtab_core.services.audience.segment_plans import new_version
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import segments
 from trimtab_core.store.segments import Segment, SegmentVersion
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 
 
-async def check_totals(work: Work, project_id: str, saved: Iterable[Segment], deleted: Iterable[Segment] = ()) -> None:
+async def check_totals(
+    work: UnitOfWork, project_id: str, saved: Iterable[Segment], deleted: Iterable[Segment] = ()
+) -> None:
     """A project that exceeded a limit under an older release may keep what it has, but not add to it."""
     versions = await segments.newest_versions(work.tx, project_id)
     conditions_before, size_before = _totals(versions)

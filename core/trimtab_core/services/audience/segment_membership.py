@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from trimtab_core.services.audience.compiled_segments import SegmentProgram, User
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import events, profiles
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.profiles import Membership, Profile, bits_of, mask_of
@@ -59,7 +59,7 @@ class MembershipEvaluator:
     def __init__(self, env: Environment, program: SegmentProgram, now: float) -> None:
         self._env, self.program, self._now = env, program, now
 
-    async def classify(self, work: Work, batch: Sequence[Profile], budget: WorkBudget) -> None:
+    async def classify(self, work: UnitOfWork, batch: Sequence[Profile], budget: WorkBudget) -> None:
         """Sets each profile's mask, or marks it as stale if that takes too much work. The caller saves them."""
         base_cost, affordable = self.program.base_cost, []
         within_budget = batch[: int(max(budget.left, 0) // max(base_cost, 1))]
@@ -72,7 +72,7 @@ class MembershipEvaluator:
         await self.classify_now(work, affordable)
         work.effects.sweeps |= len(affordable) < len(batch)
 
-    async def classify_now(self, work: Work, subjects: Sequence[ProfileFacts]) -> None:
+    async def classify_now(self, work: UnitOfWork, subjects: Sequence[ProfileFacts]) -> None:
         for query in self.queries(subjects):
             await self.count(work, query)
         found = finish(self.evaluate(subjects))
@@ -113,7 +113,7 @@ class MembershipEvaluator:
         if query:
             yield query
 
-    async def count(self, work: Work, query: Sequence[_Count]) -> None:
+    async def count(self, work: UnitOfWork, query: Sequence[_Count]) -> None:
         answers = await events.counts_since(work.tx, self._env.short_id, [count.question for count in query])
         for count, answer in zip(query, answers, strict=True):
             count.into[count.attribute] = answer
@@ -124,7 +124,7 @@ class MembershipEvaluator:
         yield from self.program.classify(users, self._now)
         return {subject.profile.hash: user.bits for subject, user in zip(subjects, users, strict=True)}
 
-    async def record(self, work: Work, results: Iterable[tuple[Profile | Membership, int]]) -> None:
+    async def record(self, work: UnitOfWork, results: Iterable[tuple[Profile | Membership, int]]) -> None:
         """Sets each profile's new bits, updates the member counts, and records the changes that edges need."""
         moves = []
         for profile, bits in results:

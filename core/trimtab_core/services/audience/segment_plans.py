@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from trimtab_core.services.audience.compiled_segments import program_of
 from trimtab_core.services.audience.segment_membership import MembershipEvaluator
-from trimtab_core.services.base.unit_of_work import MOST_MEMBERS_IN_DELTA, Work
+from trimtab_core.services.base.unit_of_work import MOST_MEMBERS_IN_DELTA, UnitOfWork
 from trimtab_core.services.items import state_changes
 from trimtab_core.store import profiles, segments
 from trimtab_core.store.projects import Environment
@@ -35,7 +35,7 @@ def new_version(segment: Segment) -> tuple[SegmentVersion, VersionRules]:
     return version, VersionRules(version.id, segment.id, text)
 
 
-async def recompute(work: Work, environments: Iterable[Environment], changed: Iterable[Segment]) -> None:
+async def recompute(work: UnitOfWork, environments: Iterable[Environment], changed: Iterable[Segment]) -> None:
     """Requests a sweep. An environment with only a few profiles is swept before the write commits."""
     versions: dict[str, SegmentVersion] = {}
     for segment in changed:
@@ -52,7 +52,7 @@ async def recompute(work: Work, environments: Iterable[Environment], changed: It
     work.effects.sweeps = True
 
 
-async def complete(work: Work, env: Environment, chosen: Clause) -> None:
+async def complete(work: UnitOfWork, env: Environment, chosen: Clause) -> None:
     """Switches edges and counts to the chosen segments' new rules, once those are computed for every profile."""
     sent = among("segment_id", (await work.head(env)).segment_ids)
     if await cohorts.find(work.tx, chosen, sent, segments.CHANGING, env_id=env.id):
@@ -62,7 +62,7 @@ async def complete(work: Work, env: Environment, chosen: Clause) -> None:
     await state_changes.release_held(work, env)
 
 
-async def _request_sweep(work: Work, env: Environment, versions: dict[str, SegmentVersion]) -> None:
+async def _request_sweep(work: UnitOfWork, env: Environment, versions: dict[str, SegmentVersion]) -> None:
     held = {c.segment_id: c for c in await cohorts.all(work.tx, among("segment_id", versions), env_id=env.id)}
     taken = await segments.taken_slots(work.tx, env.id)
     spare = (slot for slot in count() if slot not in taken)
@@ -76,7 +76,7 @@ async def _request_sweep(work: Work, env: Environment, versions: dict[str, Segme
     await cohorts.put(work.tx, *asking)
 
 
-async def _sweep_at_once(work: Work, env: Environment, budget: WorkBudget) -> bool:
+async def _sweep_at_once(work: UnitOfWork, env: Environment, budget: WorkBudget) -> bool:
     """Classifies all of the environment's profiles, or none if that is too much work."""
     if await profiles.fewer_than(work.tx, env.short_id, 1):
         return True

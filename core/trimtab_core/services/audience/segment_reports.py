@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store.projects import Project
 from trimtab_core.store.segments import Progress, Segment, UsedBy, progress, report_bytes, segments, used_by
 from trimtab_core.store.tables import Page, Window
@@ -36,14 +36,14 @@ class SegmentReport:
         return min((cohort.evaluated_at or 0 for cohort in self.cohorts), default=0) or None
 
 
-async def listed(work: Work, project: Project, window: Window) -> Page[SegmentReport]:
+async def listed(work: UnitOfWork, project: Project, window: Window) -> Page[SegmentReport]:
     """System segments come first, because they were created first."""
     beside = report_bytes(len(await lookup.visible_environments(work, project)))
     page = await segments.page(work.tx, window, more_bytes=beside, project_id=project.id)
     return Page(await report(work, project, page.rows), page.last)
 
 
-async def report(work: Work, project: Project, rows: Sequence[Segment]) -> list[SegmentReport]:
+async def report(work: UnitOfWork, project: Project, rows: Sequence[Segment]) -> list[SegmentReport]:
     reports = {segment.id: SegmentReport(segment) for segment in rows}
     for env in await lookup.visible_environments(work, project):
         for cohort in await progress(work.tx, env.id, reports):

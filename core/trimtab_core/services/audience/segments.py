@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from trimtab_core.services.audience import segment_limits, segment_plans
 from trimtab_core.services.audience.profile_fields import ProfileFields
 from trimtab_core.services.base import compatibility, lookup, names
-from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork, picked
 from trimtab_core.services.items import proposal_outcomes
 from trimtab_core.store import proposals
 from trimtab_core.store.projects import Environment, Project
@@ -44,7 +44,7 @@ class NewSegment(Input):
     description: Description | None = None
     source: Source = "profile"
 
-    def as_row(self, work: Work, project_id: str) -> Segment:
+    def as_row(self, work: UnitOfWork, project_id: str) -> Segment:
         fields: dict[str, Any] = self.given() | {"description": self.description or ""}
         return Segment(**fields, project_id=project_id, created_at=work.now, updated_at=work.now)
 
@@ -60,11 +60,11 @@ def summary(segment: Segment) -> dict[str, Any]:
     return picked(segment, "name", "description", "source", "rules")
 
 
-async def get(work: Work, project: Project, reference: str) -> Segment:
+async def get(work: UnitOfWork, project: Project, reference: str) -> Segment:
     return lookup.found(await segments.named(work.tx, reference, project_id=project.id), "segment", reference)
 
 
-async def create(work: Work, project: Project, new: NewSegment) -> Segment:
+async def create(work: UnitOfWork, project: Project, new: NewSegment) -> Segment:
     environments = await accessible_environments(work, project)
     segment = new.as_row(work, project.id)
     check_rules(work, segment)
@@ -76,7 +76,7 @@ async def create(work: Work, project: Project, new: NewSegment) -> Segment:
     return await segments.get(work.tx, id=segment.id)
 
 
-async def update(work: Work, project: Project, segment: Segment, patch: SegmentPatch) -> Segment:
+async def update(work: UnitOfWork, project: Project, segment: Segment, patch: SegmentPatch) -> Segment:
     environments = await _open_for_change(work, project, segment)
     changed = segment.revised(work.now, **patch.given())
     changed = replace(changed, description=changed.description or "")
@@ -90,13 +90,13 @@ async def update(work: Work, project: Project, segment: Segment, patch: SegmentP
     return await segments.get(work.tx, id=segment.id)
 
 
-async def delete(work: Work, project: Project, segment: Segment) -> None:
+async def delete(work: UnitOfWork, project: Project, segment: Segment) -> None:
     await _open_for_change(work, project, segment)
     await remove(work, segment)
     await work.audit("segment.delete", segment.id, summary(segment), None, project_id=project.id)
 
 
-async def evaluate(work: Work, project: Project, segment: Segment) -> None:
+async def evaluate(work: UnitOfWork, project: Project, segment: Segment) -> None:
     if segment.source == "context":
         await segments.put(work.tx, replace(segment, evaluated_at=work.now))
     else:
@@ -104,7 +104,7 @@ async def evaluate(work: Work, project: Project, segment: Segment) -> None:
     await work.audit("segment.evaluate", segment.id, project_id=project.id)
 
 
-def check_rules(work: Work, segment: Segment, path: str = "rules") -> None:
+def check_rules(work: UnitOfWork, segment: Segment, path: str = "rules") -> None:
     profile_fields = ProfileFields(work.options.event_retention_days)
     segment_trees.translate(
         segment.rules, profile_fields if segment.source == "profile" else segment_trees.context_field, path
@@ -118,14 +118,14 @@ def check_count(count: int) -> None:
         )
 
 
-async def accessible_environments(work: Work, project: Project) -> list[Environment]:
+async def accessible_environments(work: UnitOfWork, project: Project) -> list[Environment]:
     """A segment can affect any key in any environment, so only a caller with access to all of them may change one."""
     work.caller.require_every_key()
     return await lookup.every_environment(work, project.id)
 
 
 async def save(
-    work: Work, environments: Sequence[Environment], edits: Sequence[tuple[Segment | None, Segment]]
+    work: UnitOfWork, environments: Sequence[Environment], edits: Sequence[tuple[Segment | None, Segment]]
 ) -> None:
     """Writes validated segments. Each is paired with its previous version."""
     for old, new in edits:
@@ -148,7 +148,7 @@ async def save(
         await segment_plans.recompute(work, environments, to_compute)
 
 
-async def remove(work: Work, segment: Segment) -> None:
+async def remove(work: UnitOfWork, segment: Segment) -> None:
     await require_unused(work, segment, "delete it")
     stale = await proposal_outcomes.pending(work, proposals.naming(segment.id))
     await proposal_outcomes.cancel_all(work, stale, "segment_deleted")
@@ -156,7 +156,7 @@ async def remove(work: Work, segment: Segment) -> None:
     notify(work, "segment.deleted", segment)
 
 
-async def require_unused(work: Work, segment: Segment, purpose: str) -> None:
+async def require_unused(work: UnitOfWork, segment: Segment, purpose: str) -> None:
     """A proposal counts as a use only while it could still be applied."""
     uses = await used_by(work.tx, segment.id, Reach(), limits.LISTED_USES)
     pending = await proposal_outcomes.pending(work, proposals.naming(segment.id), proposals.CURRENT)
@@ -171,7 +171,7 @@ async def require_unused(work: Work, segment: Segment, purpose: str) -> None:
         )
 
 
-async def _open_for_change(work: Work, project: Project, segment: Segment) -> list[Environment]:
+async def _open_for_change(work: UnitOfWork, project: Project, segment: Segment) -> list[Environment]:
     if segment.is_system:
         raise SystemSegment(f"{segment.name} is a system segment, which is read-only. Create your own segment instead.")
     environments = await accessible_environments(work, project)
@@ -179,10 +179,10 @@ async def _open_for_change(work: Work, project: Project, segment: Segment) -> li
     return environments
 
 
-async def _check_name(work: Work, segment: Segment) -> None:
+async def _check_name(work: UnitOfWork, segment: Segment) -> None:
     names.require_distinct("This project already has a segment", segment.name, await names_beside(work.tx, segment))
 
 
-def notify(work: Work, event: EventType, segment: Segment) -> None:
+def notify(work: UnitOfWork, event: EventType, segment: Segment) -> None:
     data = picked(segment, "id", "project_id") | summary(segment) | {"actor": work.caller.actor}
     work.webhook_events.append(WebhookEvent(event, data))

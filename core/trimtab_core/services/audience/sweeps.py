@@ -17,7 +17,7 @@ from trimtab_core.services.audience.compiled_segments import SegmentProgram, pro
 from trimtab_core.services.audience.segment_membership import MembershipEvaluator, ProfileFacts
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import future_dates, profiles, segments
 from trimtab_core.store.profiles import Profile, mask_of
 from trimtab_core.store.projects import Environment
@@ -29,7 +29,7 @@ from trimtab_edge import limits
 from trimtab_edge.rules.steps import Steps
 
 T = TypeVar("T")
-Action = Callable[[Work], Coroutine[Any, Any, T]]
+Action = Callable[[UnitOfWork], Coroutine[Any, Any, T]]
 
 _BATCH_PROFILES = 500
 _BATCH_BYTES = 256 * limits.KIB
@@ -112,7 +112,7 @@ class ProfileWalk:
             yield
         self._cursor = batch.following
 
-    async def _load(self, cursor: int, only_stale: bool, work: Work) -> _Batch | None:
+    async def _load(self, cursor: int, only_stale: bool, work: UnitOfWork) -> _Batch | None:
         """None while the segments are still being compiled."""
         budget = WorkBudget(_COMPILING_UNITS)
         program = self._program = await program_of(work.tx, self._env.id, budget)
@@ -131,7 +131,9 @@ class ProfileWalk:
             [profile for profile in found if future_dates.is_ahead(profile, work.latest)],
         )
 
-    async def _store(self, evaluator: MembershipEvaluator, changed: dict[int, tuple[str, int]], work: Work) -> bool:
+    async def _store(
+        self, evaluator: MembershipEvaluator, changed: dict[int, tuple[str, int]], work: UnitOfWork
+    ) -> bool:
         """`changed` has each profile's revision and new bits. Returns False if the segments' rules have changed."""
         if await segments.plans_revision(work.tx, self._env.id) != evaluator.program.revision:
             return False
@@ -146,7 +148,7 @@ class ProfileWalk:
         await profiles.put_masks(work.tx, (row for row, _ in results))
         return True
 
-    async def _begin(self, work: Work) -> None:
+    async def _begin(self, work: UnitOfWork) -> None:
         sweep = await segments.sweeps.find(work.tx, env_id=self._env.id)
         if sweep is not None and sweep.cursor is not None:
             self._cursor = sweep.cursor
@@ -154,10 +156,10 @@ class ProfileWalk:
             await segments.cover_all(work.tx, self._env.id)
             await self._save_place(work)
 
-    async def _save_place(self, work: Work) -> None:
+    async def _save_place(self, work: UnitOfWork) -> None:
         await segments.save_cursor(work.tx, self._env.id, self._cursor)
 
-    async def _finish(self, work: Work) -> None:
+    async def _finish(self, work: UnitOfWork) -> None:
         if await segments.sweeps.find(work.tx, env_id=self._env.id):
             await segment_plans.complete(work, self._env, segments.COVERED)
             await segments.sweeps.put(work.tx, Sweep(self._env.id, None, work.now))
@@ -181,7 +183,7 @@ async def background_write(core: Core, action: Action[T], *, interruptible: bool
         return await work.tx.off_loop(action(work))
 
 
-async def _correct_dates(ahead: list[Profile], work: Work) -> None:
+async def _correct_dates(ahead: list[Profile], work: UnitOfWork) -> None:
     await future_dates.correct_profiles(work.tx, ahead, work.latest)
 
 

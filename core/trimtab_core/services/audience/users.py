@@ -8,7 +8,7 @@ from msgspec import Struct, json
 
 from trimtab_core.services.audience.profile_batch import ProfileBatch
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.unit_of_work import Input, Work
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork
 from trimtab_core.store import aliases, events, profiles, segments
 from trimtab_core.store.events import Event, Total
 from trimtab_core.store.profiles import Profile
@@ -57,12 +57,12 @@ class UserReport:
     aliases: list[str]
 
 
-async def search(work: Work, env: Environment, window: Window, id_prefix: str) -> Page[Profile]:
+async def search(work: UnitOfWork, env: Environment, window: Window, id_prefix: str) -> Page[Profile]:
     clauses = [profiles.id_starts_with(id_prefix)] if id_prefix else []
     return await profiles.profiles.page(work.tx, window, *clauses, by="user_id", env=env.short_id)
 
 
-async def get(work: Work, env: Environment, user_id: str) -> UserReport:
+async def get(work: UnitOfWork, env: Environment, user_id: str) -> UserReport:
     profile = await _profile(work, env, user_id)
     member_of = MaskReader(await segments.cohorts.all(work.tx, env_id=env.id))[profile.mask]
     return UserReport(
@@ -74,11 +74,11 @@ async def get(work: Work, env: Environment, user_id: str) -> UserReport:
     )
 
 
-async def event_totals(work: Work, env: Environment, user_id: str, window: Window) -> Page[Total]:
+async def event_totals(work: UnitOfWork, env: Environment, user_id: str, window: Window) -> Page[Total]:
     return await _totals(work, await _profile(work, env, user_id), window)
 
 
-async def put(work: Work, env: Environment, user_id: str, body: Properties) -> UserReport:
+async def put(work: UnitOfWork, env: Environment, user_id: str, body: Properties) -> UserReport:
     profile_batch = await ProfileBatch.open(work, env, [convert(user_id, UserId, "userId")])
     before = profile_batch.get(user_id)
     work.expect(before.revision if before else None)
@@ -90,7 +90,7 @@ async def put(work: Work, env: Environment, user_id: str, body: Properties) -> U
     return await get(work, env, user_id)
 
 
-async def delete(work: Work, env: Environment, user_id: str) -> None:
+async def delete(work: UnitOfWork, env: Environment, user_id: str) -> None:
     """A user who has aliases but no profile yet can be erased too."""
     profile_batch = await _open_by_own_id(work, env, user_id)
     profile = profile_batch.get(user_id)
@@ -102,7 +102,7 @@ async def delete(work: Work, env: Environment, user_id: str) -> None:
     await work.audit("user.delete", user_id, env=env)
 
 
-async def remove_alias(work: Work, env: Environment, user_id: str, alias_id: str) -> None:
+async def remove_alias(work: UnitOfWork, env: Environment, user_id: str, alias_id: str) -> None:
     """What was merged stays with the user. Later writes to the alias's id start a new profile."""
     profile_batch = await ProfileBatch.open(work, env, [alias_id])
     alias = profile_batch.aliases.get(alias_id)
@@ -115,7 +115,7 @@ async def remove_alias(work: Work, env: Environment, user_id: str, alias_id: str
     await work.audit("user.remove_alias", user_id, env=env)
 
 
-async def import_many(work: Work, env: Environment, body: UserImport) -> Imported:
+async def import_many(work: UnitOfWork, env: Environment, body: UserImport) -> Imported:
     """Merges the rows into existing profiles. One invalid row rejects the whole import."""
     created, classifying = 0, WorkBudget(_UNITS_TO_CLASSIFY)
     for rows in _in_runs(body.users):
@@ -146,15 +146,15 @@ def _in_runs(users: Iterable[ImportedUser]) -> Iterator[list[tuple[int, Imported
     yield rows
 
 
-async def _profile(work: Work, env: Environment, user_id: str) -> Profile:
+async def _profile(work: UnitOfWork, env: Environment, user_id: str) -> Profile:
     return lookup.found((await _open_by_own_id(work, env, user_id)).get(user_id), "user", user_id)
 
 
-async def _totals(work: Work, profile: Profile, window: Window) -> Page[Total]:
+async def _totals(work: UnitOfWork, profile: Profile, window: Window) -> Page[Total]:
     return await events.totals.page(work.tx, window, by="name", env=profile.env, hash=profile.hash)
 
 
-async def _open_by_own_id(work: Work, env: Environment, user_id: str) -> ProfileBatch:
+async def _open_by_own_id(work: UnitOfWork, env: Environment, user_id: str) -> ProfileBatch:
     """Treats an alias as not found, so that a script that deletes old anonymous ids cannot erase an account."""
     profile_batch = await ProfileBatch.open(work, env, [user_id])
     if alias := profile_batch.aliases.get(user_id):

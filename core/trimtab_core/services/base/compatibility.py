@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 
 from msgspec.structs import replace
 
-from trimtab_core.services.base.unit_of_work import Change, Work
+from trimtab_core.services.base.unit_of_work import Change, UnitOfWork
 from trimtab_core.store import feature_uses, segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.items import Entry
@@ -25,7 +25,7 @@ Edit = tuple[Entry | None, Entry | None]
 
 
 async def check_items(
-    work: Work, env_id: str, env_key: str, edits: Iterable[Edit], unsaved: Mapping[str, Segment] | None = None
+    work: UnitOfWork, env_id: str, env_key: str, edits: Iterable[Edit], unsaved: Mapping[str, Segment] | None = None
 ) -> None:
     """Rejects newly served rules if an edge could not load them, or the segments that they use.
 
@@ -50,7 +50,7 @@ async def check_items(
 
 
 async def check_segments(
-    work: Work, env_id: str, env_key: str, edits: Sequence[tuple[Segment | None, Segment]]
+    work: UnitOfWork, env_id: str, env_key: str, edits: Sequence[tuple[Segment | None, Segment]]
 ) -> None:
     """Rejects new conditions for the segments that an environment's rules name, if an edge could not load them."""
     edited = [new for old, new in edits if old and not same(old.for_edges.condition, new.for_edges.condition)]
@@ -99,7 +99,7 @@ def _as_written(entry: Entry | None) -> model.Item | None:
     return entry.for_edges if entry else None
 
 
-def _require(work: Work, env_id: str, env_key: str, needs: Set[str]) -> None:
+def _require(work: UnitOfWork, env_id: str, env_key: str, needs: Set[str]) -> None:
     behind = {report.node: report for report in work.edges(env_id) if not needs <= report.features} if needs else {}
     if not behind:
         return

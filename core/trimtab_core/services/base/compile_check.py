@@ -8,7 +8,7 @@ from xxhash import xxh3_128_digest
 
 from trimtab_core.services.base import child_processes
 from trimtab_core.services.base.evaluation_cost import Cost
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import segments
 from trimtab_core.store.lazy import batches
 from trimtab_edge import limits
@@ -26,7 +26,7 @@ _SECONDS, _MEMORY = 20, 384 * limits.MIB
 class CompileCheck:
     """Checks the items of one write. Environments often get identical items, and each is compiled only once."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: UnitOfWork) -> None:
         self._work = work
         self._proven: set[bytes] = set()
         self._used: dict[str, Segment] = {}

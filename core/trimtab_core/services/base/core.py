@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.publishing import publish
-from trimtab_core.services.base.unit_of_work import ConnectedEdges, Effects, Options, Work
+from trimtab_core.services.base.unit_of_work import ConnectedEdges, Effects, Options, UnitOfWork
 from trimtab_core.services.base.vault import Vault
 from trimtab_core.store import access
 from trimtab_core.store.data_folder import DataFolder
@@ -58,10 +58,12 @@ class Core:
     @asynccontextmanager
     async def write(
         self, caller: Caller, *, patient: bool = False, urgent: bool = False, interruptible: bool = False
-    ) -> AsyncIterator[Work]:
+    ) -> AsyncIterator[UnitOfWork]:
         """The change, its history, its audit row and its webhook deliveries commit together or not at all."""
         async with self.database.write(caller.party, patient=patient, urgent=urgent, interruptible=interruptible) as tx:
-            work = Work(tx, caller, *self.steady.read(), self.vault, self.options, connected_edges=self.connected_edges)
+            work = UnitOfWork(
+                tx, caller, *self.steady.read(), self.vault, self.options, connected_edges=self.connected_edges
+            )
             yield work
             if work.changes or work.webhook_events:
                 await tx.off_loop(publish(work))
@@ -70,9 +72,11 @@ class Core:
             tx.after_commit.append(lambda: self._announce(work.effects))
 
     @asynccontextmanager
-    async def read(self, caller: Caller, lane: Lane = "internal") -> AsyncIterator[Work]:
+    async def read(self, caller: Caller, lane: Lane = "internal") -> AsyncIterator[UnitOfWork]:
         async with self.database.read(caller.party, lane) as tx:
-            yield Work(tx, caller, *self.steady.read(), self.vault, self.options, connected_edges=self.connected_edges)
+            yield UnitOfWork(
+                tx, caller, *self.steady.read(), self.vault, self.options, connected_edges=self.connected_edges
+            )
 
     def _announce(self, effects: Effects) -> None:
         for listener in self.listeners:

@@ -12,7 +12,7 @@ from typing import Any
 from msgspec.json import encode
 
 from trimtab_core.services.base import pattern_limits
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.coercion import look_up
@@ -83,7 +83,7 @@ class Cost:
 class UsageMeter:
     """Counts one request's steps."""
 
-    def __init__(self, work: Work, advice: str) -> None:
+    def __init__(self, work: UnitOfWork, advice: str) -> None:
         self._work, self._advice = work, advice
         self._left = limits.EVALUATION_STEPS
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store.write_records import Replay, replays
 from trimtab_edge.errors import IdempotencyConflict
 from trimtab_edge.wire.secrets import digest
@@ -17,7 +17,7 @@ class Attempt:
     request: bytes
 
 
-async def recall(work: Work, attempt: Attempt) -> bytes | None:
+async def recall(work: UnitOfWork, attempt: Attempt) -> bytes | None:
     actor_id = work.caller.actor.id
     replay = await replays.find(work.tx, actor_id=actor_id, key=digest(attempt.key))
     if replay is None or replay.expires_at <= work.earliest:
@@ -27,7 +27,7 @@ async def recall(work: Work, attempt: Attempt) -> bytes | None:
     return work.vault.unseal(replay.sealed, actor_id)
 
 
-async def remember(work: Work, attempt: Attempt, answer: bytes) -> None:
+async def remember(work: UnitOfWork, attempt: Attempt, answer: bytes) -> None:
     actor_id, vault = work.caller.actor.id, work.vault
     fingerprint, sealed = vault.fingerprint(attempt.request), vault.seal(answer, actor_id)
     await replays.put(work.tx, Replay(actor_id, digest(attempt.key), fingerprint, sealed, work.latest + KEPT_SECONDS))

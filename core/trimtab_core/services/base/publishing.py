@@ -2,7 +2,7 @@
 
 from trimtab_core.services.base import compatibility, pattern_limits
 from trimtab_core.services.base.compile_check import CompileCheck
-from trimtab_core.services.base.unit_of_work import MOST_MEMBERS_IN_DELTA, Change, Work
+from trimtab_core.services.base.unit_of_work import MOST_MEMBERS_IN_DELTA, Change, UnitOfWork
 from trimtab_core.store import aliases, profiles, segments, snapshot_queries
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import heads, stamp_at
@@ -19,7 +19,7 @@ _MOST_BYTES_IN_DELTAS = 4 * limits.MIB
 _STAMP_STEP = 100
 
 
-async def publish(work: Work) -> None:
+async def publish(work: UnitOfWork) -> None:
     """Runs inside the transaction. The updates are sent to edges only after the commit."""
     changes, work.changes = work.changes, {}
     compile_check, room = CompileCheck(work), _MOST_BYTES_IN_DELTAS

@@ -83,7 +83,7 @@ class Effects:
 
 
 @dataclass
-class Work:
+class UnitOfWork:
     tx: Transaction
     caller: Caller
     # As in `steady_clock.Times`: the wall clock, the time to judge ages by, and the time to date what will expire.

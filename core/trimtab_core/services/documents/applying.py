@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from trimtab_core.services.audience import segments
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.documents.plan import Plan, unpacked_fields
 from trimtab_core.services.items import items, state_changes, states
 from trimtab_core.services.items.state_changes import Transition
@@ -19,7 +19,7 @@ from trimtab_core.store.projects import Environment, Project, environments_of
 from trimtab_core.store.write_records import Subject
 
 
-async def apply(work: Work, project: Project, plan: Plan) -> None:
+async def apply(work: UnitOfWork, project: Project, plan: Plan) -> None:
     for new in plan.environments:
         await environments.copy(work, project, new)
     reached = await lookup.visible_environments(work, project)
@@ -47,7 +47,7 @@ def _subjects(plan: Plan, env_ids: dict[str, str]) -> Iterator[Subject]:
             yield Subject(step.key, env_ids[step.environment] if step.environment else None, position)
 
 
-async def _describe(work: Work, edits: list[tuple[Item | None, Item]]) -> None:
+async def _describe(work: UnitOfWork, edits: list[tuple[Item | None, Item]]) -> None:
     await stored.items.put(work.tx, *(new for _, new in edits))
     for old, item in edits:
         after = items.item_summary(item)
@@ -58,7 +58,7 @@ async def _describe(work: Work, edits: list[tuple[Item | None, Item]]) -> None:
     await work.queue_webhook_events()
 
 
-async def _apply_states(work: Work, env: Environment, plan: Plan) -> None:
+async def _apply_states(work: UnitOfWork, env: Environment, plan: Plan) -> None:
     wanted, described = plan.states[env.key], {item.id: item for item in plan.items}
     for ids in plan.touched_in(env.key):
         async for some, held in item_batches.with_ids(work.tx, env.id, ids):

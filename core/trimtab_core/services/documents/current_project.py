@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import item_batches, items
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.item_batches import ItemName
@@ -28,7 +28,7 @@ class CurrentProject:
     runs: list[list[Environment]]
 
     @classmethod
-    async def read(cls, work: Work, project: Project) -> "CurrentProject":
+    async def read(cls, work: UnitOfWork, project: Project) -> "CurrentProject":
         environments = await lookup.visible_environments(work, project)
         sizes = {env.key: (await work.head(env)).size for env in environments}
         return cls(

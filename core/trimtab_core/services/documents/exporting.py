@@ -8,7 +8,7 @@ from msgspec.json import encode
 from msgspec.structs import replace
 
 from trimtab_core.services.audience.segments import NewSegment
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.model import Document, ItemDocument, StateDocument, convert_segment_refs
 from trimtab_core.services.items.modules import MODULES
@@ -51,7 +51,7 @@ class _Encoder:
         return cast(T, Raw(content))
 
 
-async def export(work: Work, project: Project) -> Export:
+async def export(work: UnitOfWork, project: Project) -> Export:
     held, encoder = await CurrentProject.read(work, project), _Encoder()
     names = {segment.id: segment.name for segment in held.segments}
     usual = {env.key for env in FIRST_ENVIRONMENTS}

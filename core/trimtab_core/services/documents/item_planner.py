@@ -8,7 +8,7 @@ from msgspec import UNSET
 from msgspec.structs import replace
 
 from trimtab_core.services.base import lookup, pattern_limits
-from trimtab_core.services.base.unit_of_work import Work, picked
+from trimtab_core.services.base.unit_of_work import UnitOfWork, picked
 from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.exporting import untouched_module
 from trimtab_core.services.documents.model import ItemDocument, StateDocument
@@ -40,7 +40,7 @@ def place_of(item: ItemName | ItemDocument) -> tuple[bool, str]:
 class ItemPlanner:
     def __init__(
         self,
-        work: Work,
+        work: UnitOfWork,
         plan: Plan,
         project: Project,
         held: CurrentProject,

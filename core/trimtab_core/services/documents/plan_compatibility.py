@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from trimtab_core.services.base import compatibility
 from trimtab_core.services.base.compatibility import Edit
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.documents.plan import Plan, unpacked_fields
 from trimtab_core.services.items import items
 from trimtab_core.services.projects import environments
@@ -17,7 +17,7 @@ from trimtab_core.store.tables import new_id
 from trimtab_edge.rules import features
 
 
-async def check(work: Work, project: Project, plan: Plan) -> None:
+async def check(work: UnitOfWork, project: Project, plan: Plan) -> None:
     existing, unsaved = await environments_of(work.tx, project.id), {new.id: new for _, new in plan.segments}
     # Each is an environment's id and key, and the environment that has its states now.
     targets = [(env.id, env.key, env) for env in existing]
@@ -34,7 +34,7 @@ async def check(work: Work, project: Project, plan: Plan) -> None:
             await compatibility.check_items(work, env_id, env_key, edits, unsaved)
 
 
-async def _edits(work: Work, plan: Plan, env_key: str, source: Environment) -> AsyncIterator[list[Edit]]:
+async def _edits(work: UnitOfWork, plan: Plan, env_key: str, source: Environment) -> AsyncIterator[list[Edit]]:
     wanted, described = plan.states[env_key], {item.id: item for item in plan.items}
 
     def edit(item_id: str, old: Entry | None) -> Edit:

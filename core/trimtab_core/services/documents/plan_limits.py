@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from trimtab_core.services.base import pattern_limits, publishing
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.plan import Plan, unpacked_fields
 from trimtab_core.store.projects import Environment
@@ -43,7 +43,7 @@ class PlanLimits:
         self._growth[env_key] += after - before
         self.count(states=1, size=after)
 
-    async def check_environments(self, work: Work, plan: Plan, sources: Mapping[str, Environment]) -> None:
+    async def check_environments(self, work: UnitOfWork, plan: Plan, sources: Mapping[str, Environment]) -> None:
         """`sources` has, for each key, the environment whose states it starts from."""
         patterns_in = cache(_patterns_in)
         for env_key, source in sources.items():

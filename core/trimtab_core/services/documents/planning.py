@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
 from trimtab_core.services.audience import segment_limits, segments
-from trimtab_core.services.base.unit_of_work import Work, picked
+from trimtab_core.services.base.unit_of_work import UnitOfWork, picked
 from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.item_planner import ItemPlanner, place_of
 from trimtab_core.services.documents.model import Document
@@ -20,7 +20,7 @@ from trimtab_edge.errors import Invalid
 T = TypeVar("T")
 
 
-async def plan(work: Work, project: Project, document: Document, *, prune: bool, keep_halt: bool = False) -> Plan:
+async def plan(work: UnitOfWork, project: Project, document: Document, *, prune: bool, keep_halt: bool = False) -> Plan:
     """Rejects everything that applying the plan would reject. Checks that need only counts run first."""
     items.check_item_count(len(document.items) - len(MODULES))
     segments.check_count(len(document.segments))
@@ -61,7 +61,9 @@ async def plan(work: Work, project: Project, document: Document, *, prune: bool,
     return made
 
 
-def _plan_environments(work: Work, made: Plan, held: CurrentProject, document: Document) -> dict[str, Environment]:
+def _plan_environments(
+    work: UnitOfWork, made: Plan, held: CurrentProject, document: Document
+) -> dict[str, Environment]:
     """Returns, for each key, the environment whose states it starts from: itself, or the one that it copies."""
     sources = {env.key: env for env in held.environments}
     for path, new in _each_once(document.environments or [], "environments", lambda env: env.key):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from trimtab_core.services.audience import segments
 from trimtab_core.services.audience.segments import NewSegment, summary
 from trimtab_core.services.base import names
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.documents.current_project import CurrentProject
 from trimtab_core.services.documents.model import convert_segment_refs
 from trimtab_core.services.documents.plan import Plan
@@ -19,7 +19,7 @@ from trimtab_edge.rules.model import Rule
 
 
 class SegmentPlanner:
-    def __init__(self, work: Work, plan: Plan, project: Project, held: CurrentProject) -> None:
+    def __init__(self, work: UnitOfWork, plan: Plan, project: Project, held: CurrentProject) -> None:
         self._held = held
         self._names = {segment.id: segment.name for segment in held.segments}
         # By name, of those that exist and those that the plan makes.

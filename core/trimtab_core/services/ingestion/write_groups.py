@@ -9,7 +9,7 @@ from trimtab_core.services.audience.event_names import EventNameLimiter
 from trimtab_core.services.audience.profile_batch import ProfileBatch, see
 from trimtab_core.services.audience.segment_membership import MOST_UNITS_IN_A_WRITE
 from trimtab_core.services.base.caller import Caller
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.ingestion.batch_reader import Login, NewEvent, NewProperties, Write, ids_in
 from trimtab_core.services.ingestion.write_jobs import Job
 from trimtab_core.store import events, projects, rejections
@@ -26,7 +26,7 @@ _UNITS_PER_ENVIRONMENT = 1000
 
 
 class GroupStore:
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: UnitOfWork) -> None:
         self._work = work
         self._reading, self._loading, self._merging = (WorkBudget(_UNITS_PER_STAGE) for _ in range(3))
         # Long values and long histories may add this much. A background job classifies the profiles that are left.
@@ -102,7 +102,7 @@ def _check_session(profile_batch: ProfileBatch, job: Job, write: Write) -> None:
 
 @dataclass
 class _Applier:
-    work: Work
+    work: UnitOfWork
     env: Environment
     profile_batch: ProfileBatch
     names: EventNameLimiter

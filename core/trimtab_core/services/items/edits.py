@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from trimtab_core.services.base.unit_of_work import Work, picked
+from trimtab_core.services.base.unit_of_work import UnitOfWork, picked
 from trimtab_core.services.items import items, proposals, states
 from trimtab_core.services.items.state_changes import state_summary
 from trimtab_core.store.items import Entry, State
@@ -13,7 +13,7 @@ from trimtab_edge.errors import ApprovalNotSupported
 
 
 async def submit(
-    work: Work, env: Environment, entry: Entry, state: State, action: str, shared: Mapping[str, Any] | None = None
+    work: UnitOfWork, env: Environment, entry: Entry, state: State, action: str, shared: Mapping[str, Any] | None = None
 ) -> Entry | Proposal:
     """`state` must be validated already. The `shared` fields that differ are changed too, for all environments."""
     item = entry.item

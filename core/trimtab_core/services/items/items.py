@@ -7,7 +7,7 @@ from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork, picked
 from trimtab_core.services.items import proposal_outcomes, state_changes, validation
 from trimtab_core.services.items.schemas import Schema
 from trimtab_core.services.items.state_changes import Transition
@@ -63,28 +63,28 @@ class LastStates:
         self.shown[env_key] = content if fits else {"truncated": True}
 
 
-def notify(work: Work, event: EventType, item: Item | ItemName, **details: Any) -> None:
+def notify(work: UnitOfWork, event: EventType, item: Item | ItemName, **details: Any) -> None:
     data = picked(item, "id", "project_id", "kind", "key") | {"actor": work.caller.actor} | details
     work.webhook_events.append(WebhookEvent(event, data))
 
 
-def first_state(work: Work, env_id: str, item: Item, default: Any, rules: list[Rule]) -> State:
+def first_state(work: UnitOfWork, env_id: str, item: Item, default: Any, rules: list[Rule]) -> State:
     return State(
         env_id=env_id, item_id=item.id, default_value=default, rules=rules, updated_at=work.now, revision=new_revision()
     )
 
 
-def unserved_state(work: Work, env_id: str, item: Item) -> State:
+def unserved_state(work: UnitOfWork, env_id: str, item: Item) -> State:
     """The first state of an item in an environment that leaves it out."""
     return replace(first_state(work, env_id, item, None, []), served=False, version=0)
 
 
-async def find(work: Work, project_id: str, kind: Kind, key: str) -> Item | None:
+async def find(work: UnitOfWork, project_id: str, kind: Kind, key: str) -> Item | None:
     work.caller.require_key(key)
     return await items.items.find(work.tx, project_id=project_id, kind=kind, key=key)
 
 
-async def get(work: Work, project_id: str, kind: Kind, reference: str) -> Item:
+async def get(work: UnitOfWork, project_id: str, kind: Kind, reference: str) -> Item:
     """Finds an item by key, or else by id or short id.
 
     An id outside the caller's keyPrefixes gets the same error as an id that does not exist.
@@ -99,7 +99,7 @@ async def get(work: Work, project_id: str, kind: Kind, reference: str) -> Item:
     return lookup.found(item, kind, reference)
 
 
-async def environments_to_change(work: Work, project_id: str, item_ids: Sequence[str]) -> list[Environment]:
+async def environments_to_change(work: UnitOfWork, project_id: str, item_ids: Sequence[str]) -> list[Environment]:
     """Returns all of the project's environments. The caller needs access to those that have ever served the items."""
     environments = await projects.environments_of(work.tx, project_id)
     if work.caller.reach.env_ids is not None:
@@ -109,7 +109,7 @@ async def environments_to_change(work: Work, project_id: str, item_ids: Sequence
 
 
 async def create(
-    work: Work, project_id: str, kind: Kind, new: NewItem, here: Environment | None = None, paths: Paths = PLAIN
+    work: UnitOfWork, project_id: str, kind: Kind, new: NewItem, here: Environment | None = None, paths: Paths = PLAIN
 ) -> Item:
     """`here` is the environment that `new.only_here` refers to."""
     if work.caller.requires_approval:
@@ -153,14 +153,14 @@ async def create(
     return item
 
 
-async def update(work: Work, item: Item, patch: ItemPatch) -> Item:
+async def update(work: UnitOfWork, item: Item, patch: ItemPatch) -> Item:
     changed = await describe(work, item, patch.given())
     before, after = item_summary(item), item_summary(changed)
     await work.audit(f"{item.kind}.update", item.id, before, after, project_id=item.project_id, key=item.key)
     return changed
 
 
-async def describe(work: Work, item: Item, fields: Mapping[str, Any]) -> Item:
+async def describe(work: UnitOfWork, item: Item, fields: Mapping[str, Any]) -> Item:
     """Changes what all environments share. A schema that a stored value fails is refused."""
     environments = await environments_to_change(work, item.project_id, [item.id])
     changed = item.revised(work.now, **fields)
@@ -177,7 +177,7 @@ async def describe(work: Work, item: Item, fields: Mapping[str, Any]) -> Item:
     return changed
 
 
-async def delete(work: Work, item: Item) -> None:
+async def delete(work: UnitOfWork, item: Item) -> None:
     last = LastStates()
     for env in await environments_to_change(work, item.project_id, [item.id]):
         (entry,) = await items.entries(work.tx, env.id, [item])
@@ -187,7 +187,7 @@ async def delete(work: Work, item: Item) -> None:
     await work.audit(f"{item.kind}.delete", item.id, before, None, project_id=item.project_id, key=item.key)
 
 
-async def remove(work: Work, project_id: str, doomed: Sequence[Item]) -> None:
+async def remove(work: UnitOfWork, project_id: str, doomed: Sequence[Item]) -> None:
     ids = [item.id for item in doomed]
     for env in await environments_to_change(work, project_id, ids):
         for some_ids in batches(ids, len):
@@ -202,7 +202,7 @@ async def remove(work: Work, project_id: str, doomed: Sequence[Item]) -> None:
         notify(work, "item.deleted", item)
 
 
-async def count_items(work: Work, project_id: str, more: int) -> None:
+async def count_items(work: UnitOfWork, project_id: str, more: int) -> None:
     project = await projects.projects.get(work.tx, id=project_id)
     check_item_count(project.item_count + more)
     await projects.projects.put(work.tx, replace(project, item_count=project.item_count + more))

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from trimtab_core.services.base import lookup
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
-from trimtab_core.services.base.unit_of_work import StateId, Work
+from trimtab_core.services.base.unit_of_work import StateId, UnitOfWork
 from trimtab_core.services.items import states
 from trimtab_edge.errors import TrimtabError
 
@@ -14,7 +14,7 @@ from trimtab_edge.errors import TrimtabError
 async def live_flag(core: Core, caller: Caller, env_reference: str, key: str) -> StateId | None:
     """The flag, if the caller may halt it and it is not halted yet. Only such a halt is urgent."""
 
-    async def find(work: Work) -> StateId | None:
+    async def find(work: UnitOfWork) -> StateId | None:
         caller.require("configs:write")
         return await states.unhalted_flag(work, await lookup.environment(work, env_reference), key)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
-from trimtab_core.services.base.unit_of_work import Work, picked
+from trimtab_core.services.base.unit_of_work import UnitOfWork, picked
 from trimtab_core.store import projects
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.proposals import (
@@ -21,25 +21,25 @@ from trimtab_core.store.tables import Clause
 from trimtab_core.store.webhooks import EventType, WebhookEvent
 
 
-async def decide(work: Work, proposal: Proposal, status: Status) -> Proposal:
+async def decide(work: UnitOfWork, proposal: Proposal, status: Status) -> Proposal:
     decided = proposal.revised(work.now, status=status, decider=work.caller.actor)
     await proposals.put(work.tx, decided)
     return decided
 
 
-async def record(work: Work, env: Environment, proposal: Proposal, action: str, event: EventType) -> Proposal:
+async def record(work: UnitOfWork, env: Environment, proposal: Proposal, action: str, event: EventType) -> Proposal:
     await work.audit(f"proposal.{action}", proposal.id, *_change(proposal), env=env, key=proposal.key)
     _notify(work, proposal, event)
     return proposal
 
 
-async def pending(work: Work, *clauses: Clause, **equal: Any) -> list[ProposalHeading]:
+async def pending(work: UnitOfWork, *clauses: Clause, **equal: Any) -> list[ProposalHeading]:
     """Includes those that only look expired because the clock has jumped ahead."""
     waiting = with_status("pending", work.earliest)
     return await proposal_headings.all(work.tx, waiting, *clauses, org_id=work.caller.org_id, order="short_id", **equal)
 
 
-async def cancel_all(work: Work, doomed: Iterable[ProposalHeading], reason: str) -> None:
+async def cancel_all(work: UnitOfWork, doomed: Iterable[ProposalHeading], reason: str) -> None:
     """Cancels proposals for a deletion. The deletion must write its own audit row afterwards."""
     for heading in doomed:
         proposal = await proposals.get(work.tx, id=heading.id)
@@ -67,7 +67,7 @@ def _change(proposal: Proposal) -> tuple[dict[str, Any], dict[str, Any]]:
     return {proposal.field: proposal.before, **unserved}, {proposal.field: proposal.after}
 
 
-def _notify(work: Work, proposal: Proposal, event: EventType, **more: str) -> None:
+def _notify(work: UnitOfWork, proposal: Proposal, event: EventType, **more: str) -> None:
     before, after = _change(proposal)
     data = picked(proposal, "id", "project_id", "env_id", "kind", "key", "status", "proposer")
     work.webhook_events.append(

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.items import states
 from trimtab_core.services.items.proposal_outcomes import decide, record
 from trimtab_core.services.items.state_changes import RESTORED
@@ -22,7 +22,7 @@ from trimtab_edge.rules.values import same
 LIFE_SECONDS = 7 * 86_400
 
 
-async def propose(work: Work, env: Environment, entry: Entry, wanted: State) -> Proposal:
+async def propose(work: UnitOfWork, env: Environment, entry: Entry, wanted: State) -> Proposal:
     item, state = entry
     differing = [part for part in RESTORED if not same(getattr(state, part), getattr(wanted, part))]
     if starts_serving := wanted.served and not state.served:
@@ -54,19 +54,19 @@ async def propose(work: Work, env: Environment, entry: Entry, wanted: State) -> 
     return await record(work, env, await proposals.add(work.tx, proposal), "create", "proposal.created")
 
 
-async def get(work: Work, reference: str) -> Proposal:
+async def get(work: UnitOfWork, reference: str) -> Proposal:
     proposal = lookup.found(await proposals.named(work.tx, reference, org_id=work.caller.org_id), "proposal", reference)
     work.caller.require_env(proposal.env_id)
     work.caller.require_key(proposal.key)
     return proposal
 
 
-async def listed(work: Work, window: Window, status: Status | None, **equal: Any) -> Page[Proposal]:
+async def listed(work: UnitOfWork, window: Window, status: Status | None, **equal: Any) -> Page[Proposal]:
     clauses = work.caller.reach.clauses("env_id", "key") + ([with_status(status, work.now)] if status else [])
     return await proposals.page(work.tx, window, *clauses, backwards=True, org_id=work.caller.org_id, **equal)
 
 
-async def apply(work: Work, proposal: Proposal) -> Proposal:
+async def apply(work: UnitOfWork, proposal: Proposal) -> Proposal:
     env = await _open_for_decision(work, proposal)
     if proposal.proposer.id == work.caller.actor.id:
         raise ScopeMissing("Somebody other than the proposer has to apply a proposal.")
@@ -83,12 +83,12 @@ async def apply(work: Work, proposal: Proposal) -> Proposal:
     return await record(work, env, await decide(work, proposal, "applied"), "apply", "proposal.applied")
 
 
-async def cancel(work: Work, proposal: Proposal) -> Proposal:
+async def cancel(work: UnitOfWork, proposal: Proposal) -> Proposal:
     env = await _open_for_decision(work, proposal)
     return await record(work, env, await decide(work, proposal, "cancelled"), "cancel", "proposal.cancelled")
 
 
-async def _open_for_decision(work: Work, proposal: Proposal) -> Environment:
+async def _open_for_decision(work: UnitOfWork, proposal: Proposal) -> Environment:
     if (status := proposal.status_at(work.now)) != "pending":
         raise ProposalGone(f"This proposal is {status}. Create a new proposal.", status=status)
     work.expect(proposal.revision)

@@ -8,7 +8,7 @@ from msgspec.json import encode
 from msgspec.structs import replace
 
 from trimtab_core.services.base import compatibility, pattern_limits
-from trimtab_core.services.base.unit_of_work import Change, Work, picked
+from trimtab_core.services.base.unit_of_work import Change, UnitOfWork, picked
 from trimtab_core.store import item_batches, items, segments
 from trimtab_core.store.items import Entry, HeldBackState, HistoryRow, State
 from trimtab_core.store.lazy import batches
@@ -50,7 +50,7 @@ def size_of(entry: Entry) -> int:
     return len(encode([item.key, state.default_value, state.rules])) if state.served else 0
 
 
-async def save(work: Work, env: Environment, action: str, transitions: Sequence[Transition]) -> list[Entry]:
+async def save(work: UnitOfWork, env: Environment, action: str, transitions: Sequence[Transition]) -> list[Entry]:
     """Writes validated states and their history, and records the changes that edges need."""
     await compatibility.check_items(work, env.id, env.key, transitions)
     change = await work.change(env)
@@ -86,7 +86,7 @@ async def save(work: Work, env: Environment, action: str, transitions: Sequence[
     return [after for _, after in settled if after]
 
 
-async def release_held(work: Work, env: Environment) -> None:
+async def release_held(work: UnitOfWork, env: Environment) -> None:
     """Publishes the rules that were waiting for segments, if those segments are now computed."""
     for ids in batches(await items.held_ids(work.tx, env.id), len):
         async for some, states in item_batches.with_ids(work.tx, env.id, ids):
@@ -94,7 +94,7 @@ async def release_held(work: Work, env: Environment) -> None:
             await save(work, env, "release", [Transition(entry, entry) for entry in held])
 
 
-async def _holding_back(work: Work, env: Environment, transitions: Sequence[Transition]) -> list[Transition]:
+async def _holding_back(work: UnitOfWork, env: Environment, transitions: Sequence[Transition]) -> list[Transition]:
     """While a rule names a segment that has never been computed, edges keep the item's earlier state."""
     named = segment_ids(rule for _, after in transitions if after for rule in after.state.rules)
     cohorts = await segments.cohorts.all(work.tx, among("segment_id", named), env_id=env.id) if named else []
@@ -113,7 +113,7 @@ async def _holding_back(work: Work, env: Environment, transitions: Sequence[Tran
     return settled
 
 
-async def _track_uses(work: Work, change: Change, transitions: Sequence[Transition]) -> None:
+async def _track_uses(work: UnitOfWork, change: Change, transitions: Sequence[Transition]) -> None:
     old = {use for before, _ in transitions if before for use in _uses(before)}
     new = {use for _, after in transitions if after for use in _uses(after)}
     if old != new:

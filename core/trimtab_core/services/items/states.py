@@ -6,7 +6,7 @@ from typing import Any, Literal
 from msgspec import UNSET, UnsetType
 
 from trimtab_core.services.base import lookup, pattern_limits
-from trimtab_core.services.base.unit_of_work import Input, StateId, Work
+from trimtab_core.services.base.unit_of_work import Input, StateId, UnitOfWork
 from trimtab_core.services.items import items, state_changes, validation
 from trimtab_core.services.items.state_changes import NOT_SERVED, Transition, state_summary
 from trimtab_core.services.items.validation import PLAIN, Paths
@@ -48,27 +48,29 @@ class Rollback(Input):
     keep_halt: bool = False
 
 
-async def get(work: Work, env: Environment, kind: Kind, key: str) -> Entry:
+async def get(work: UnitOfWork, env: Environment, kind: Kind, key: str) -> Entry:
     (entry,) = await stored.entries(work.tx, env.id, [await items.get(work, env.project_id, kind, key)])
     return entry
 
 
-async def unhalted_flag(work: Work, env: Environment, key: str) -> StateId | None:
+async def unhalted_flag(work: UnitOfWork, env: Environment, key: str) -> StateId | None:
     item = await items.get(work, env.project_id, "flag", key)
     return (env.id, item.id) if await stored.states.count(work.tx, env_id=env.id, item_id=item.id, halted=0) else None
 
 
-async def listed(work: Work, env: Environment, kind: Kind, window: Window, *, active: bool = False) -> Page[Entry]:
+async def listed(
+    work: UnitOfWork, env: Environment, kind: Kind, window: Window, *, active: bool = False
+) -> Page[Entry]:
     clauses = work.caller.reach.clauses(None, "key") + ([stored.active_in(env.id)] if active else [])
     return await item_batches.page(work.tx, env, kind, window, *clauses)
 
 
-async def history(work: Work, entry: Entry, window: Window) -> Page[HistoryRow]:
+async def history(work: UnitOfWork, entry: Entry, window: Window) -> Page[HistoryRow]:
     return await stored.history.page(work.tx, window, backwards=True, env_id=entry.state.env_id, item_id=entry.item.id)
 
 
 async def checked(
-    work: Work, entry: Entry, changes: dict[str, Any], paths: Paths = PLAIN, *, restoring: bool = False
+    work: UnitOfWork, entry: Entry, changes: dict[str, Any], paths: Paths = PLAIN, *, restoring: bool = False
 ) -> State:
     """Validates the changes and returns the resulting state. Setting a default makes the environment serve the item."""
     if "default_value" not in changes and not entry.state.served:
@@ -82,7 +84,7 @@ async def checked(
     return state
 
 
-async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
+async def rolled_back(work: UnitOfWork, entry: Entry, rollback: Rollback) -> State:
     """An earlier state, checked against today's schema and segments."""
     found = await stored.history.find(work.tx, id=rollback.history_id, env_id=entry.state.env_id, item_id=entry.item.id)
     row = lookup.found(found, "history row", rollback.history_id)
@@ -100,18 +102,18 @@ async def rolled_back(work: Work, entry: Entry, rollback: Rollback) -> State:
         raise Invalid(f"That state can no longer be restored. {error.message}", **error.details) from None
 
 
-def switched(work: Work, entry: Entry, switch: Switch) -> State:
+def switched(work: UnitOfWork, entry: Entry, switch: Switch) -> State:
     superseded = switch == "resume" and work.was_halted_meanwhile(entry.state)
     return state_changes.revised(entry.state, work.now, **({} if superseded else _SWITCHES[switch]))
 
 
-async def put(work: Work, env: Environment, entry: Entry, state: State, action: str) -> Entry:
+async def put(work: UnitOfWork, env: Environment, entry: Entry, state: State, action: str) -> Entry:
     """Saves a state, and leaves the audit row to the caller."""
     (changed,) = await state_changes.save(work, env, action, [Transition(entry, Entry(entry.item, state))])
     notify(work, env, entry, state, action)
     return changed
 
 
-def notify(work: Work, env: Environment, entry: Entry, state: State, action: str) -> None:
+def notify(work: UnitOfWork, env: Environment, entry: Entry, state: State, action: str) -> None:
     before, after = state_summary(entry.state), state_summary(state)
     items.notify(work, "item.updated", entry.item, envId=env.id, action=action, before=before, after=after)

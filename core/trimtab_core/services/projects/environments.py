@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from trimtab_core.services.audience import segment_plans
 from trimtab_core.services.base.publishing import publish
-from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork, picked
 from trimtab_core.services.items import proposal_outcomes, state_changes
 from trimtab_core.services.items.state_changes import Transition
 from trimtab_core.store import item_batches, segments
@@ -39,18 +39,18 @@ class EnvironmentPatch(Input):
 FIRST_ENVIRONMENTS = (NewEnvironment("production", "Production", "live"), NewEnvironment("development", "Development"))
 
 
-async def listed(work: Work, project: Project, window: Window) -> Page[Environment]:
+async def listed(work: UnitOfWork, project: Project, window: Window) -> Page[Environment]:
     return await environments.page(work.tx, window, *work.caller.reach.clauses("id", None), project_id=project.id)
 
 
-async def visible_heads(work: Work) -> list[tuple[Environment, Head]]:
+async def visible_heads(work: UnitOfWork) -> list[tuple[Environment, Head]]:
     """Returns the head of each environment that the caller may see. The system caller sees every organisation's."""
     own = {"org_id": work.caller.org_id} if work.caller.org_id else {}
     rows = await environments.all(work.tx, *work.caller.reach.clauses("id", None), order="short_id", limit=None, **own)
     return [(env, await work.head(env)) for env in rows]
 
 
-async def create(work: Work, project: Project, new: NewEnvironment) -> Environment:
+async def create(work: UnitOfWork, project: Project, new: NewEnvironment) -> Environment:
     env = await copy(work, project, new)
     await work.audit("environment.create", env.id, None, _summary(env), env=env)
     await publish(work)  # So that the answer shows its first sequence number.
@@ -71,7 +71,7 @@ def check_new(new: NewEnvironment, siblings: list[Environment], prefix: str = ""
     raise Invalid.at(f"{prefix}copyFrom", "this project has no such environment")
 
 
-async def copy(work: Work, project: Project, new: NewEnvironment) -> Environment:
+async def copy(work: UnitOfWork, project: Project, new: NewEnvironment) -> Environment:
     work.caller.require_whole_org()
     source = check_new(new, await environments_of(work.tx, project.id))
     env = await add(work, project, new)
@@ -84,7 +84,7 @@ async def copy(work: Work, project: Project, new: NewEnvironment) -> Environment
     return env
 
 
-async def add(work: Work, project: Project, new: NewEnvironment) -> Environment:
+async def add(work: UnitOfWork, project: Project, new: NewEnvironment) -> Environment:
     """An environment that has no item states yet."""
     env = Environment(
         org_id=project.org_id,
@@ -105,7 +105,7 @@ async def add(work: Work, project: Project, new: NewEnvironment) -> Environment:
     return env
 
 
-async def update(work: Work, env: Environment, patch: EnvironmentPatch) -> Environment:
+async def update(work: UnitOfWork, env: Environment, patch: EnvironmentPatch) -> Environment:
     work.caller.require_every_key()
     work.expect(env.revision)
     changed = env.revised(work.now, **patch.given())
@@ -114,7 +114,7 @@ async def update(work: Work, env: Environment, patch: EnvironmentPatch) -> Envir
     return changed
 
 
-async def delete(work: Work, env: Environment) -> None:
+async def delete(work: UnitOfWork, env: Environment) -> None:
     work.caller.require_every_key()
     work.expect(env.revision)
     if await environments.count(work.tx, project_id=env.project_id) == 1:

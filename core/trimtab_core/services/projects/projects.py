@@ -6,7 +6,7 @@ from msgspec import UNSET, UnsetType
 
 from trimtab_core.services.audience import segments
 from trimtab_core.services.base import lookup, names
-from trimtab_core.services.base.unit_of_work import Count, Input, Work, picked
+from trimtab_core.services.base.unit_of_work import Count, Input, UnitOfWork, picked
 from trimtab_core.services.items import items, proposal_outcomes, state_changes
 from trimtab_core.services.items.modules import MODULES
 from trimtab_core.services.items.state_changes import Transition
@@ -35,11 +35,11 @@ class ProjectPatch(Input):
     handshake_quota: Count | UnsetType | None = UNSET
 
 
-async def listed(work: Work, window: Window) -> Page[Project]:
+async def listed(work: UnitOfWork, window: Window) -> Page[Project]:
     return await projects.page(work.tx, window, *projects_within(work.caller.reach), org_id=work.caller.org_id)
 
 
-async def create(work: Work, new: NewProject) -> Project:
+async def create(work: UnitOfWork, new: NewProject) -> Project:
     work.caller.require_whole_org()
     stamps: dict[str, Any] = {"created_at": work.now, "updated_at": work.now}
     project = Project(**new.given(), **stamps, org_id=work.caller.org_id)
@@ -69,7 +69,7 @@ async def create(work: Work, new: NewProject) -> Project:
     return project
 
 
-async def update(work: Work, project: Project, patch: ProjectPatch) -> Project:
+async def update(work: UnitOfWork, project: Project, patch: ProjectPatch) -> Project:
     work.caller.require_every_key()
     reached = await lookup.every_environment(work, project.id)
     work.expect(project.revision)
@@ -84,7 +84,7 @@ async def update(work: Work, project: Project, patch: ProjectPatch) -> Project:
     return changed
 
 
-async def delete(work: Work, project: Project) -> None:
+async def delete(work: UnitOfWork, project: Project) -> None:
     work.caller.require_every_key()
     work.effects.gone += [env.id for env in await lookup.every_environment(work, project.id)]
     work.effects.coverage = True
@@ -106,7 +106,7 @@ def _summary(project: Project) -> dict[str, Any]:
     return picked(project, "name", "description", "handshake_quota")
 
 
-async def _check_name(work: Work, project: Project) -> None:
+async def _check_name(work: UnitOfWork, project: Project) -> None:
     """Names are unique, because the command line finds projects by them."""
     others = [other.name for other in await projects.all(work.tx, org_id=project.org_id) if other.id != project.id]
     names.require_distinct("There is already a project", project.name, others)

@@ -8,7 +8,7 @@ from trimtab_core.services.access.passwords import Password
 from trimtab_core.services.base import scopes
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
-from trimtab_core.services.base.unit_of_work import Input, Work
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork
 from trimtab_core.services.projects import projects
 from trimtab_core.store import access
 from trimtab_core.store.access import Org, TeamMember
@@ -28,7 +28,7 @@ class FirstOwner(Input):
     name: Name | None = None
 
 
-async def create_org(work: Work, name: str) -> Credentials:
+async def create_org(work: UnitOfWork, name: str) -> Credentials:
     org = await access.orgs.add(work.tx, Org(name=name, created_at=work.now, updated_at=work.now))
     work.caller = Caller.system(org.id)
     project = await projects.create(work, projects.NewProject("default"))

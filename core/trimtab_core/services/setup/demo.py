@@ -8,7 +8,7 @@ from trimtab_core.services.audience.profile_batch import ProfileBatch
 from trimtab_core.services.base import lookup
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.documents import applying, planning
 from trimtab_core.services.documents.model import Document
 from trimtab_core.store.projects import Environment, projects
@@ -34,7 +34,7 @@ async def load(core: Core) -> bool:
     return False
 
 
-async def _add_users(work: Work, env: Environment) -> None:
+async def _add_users(work: UnitOfWork, env: Environment) -> None:
     user_ids = [f"user-{n}" for n in range(_USERS)]
     profile_batch = await ProfileBatch.open(work, env, user_ids)
     for n, user_id in enumerate(user_ids):

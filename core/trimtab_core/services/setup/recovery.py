@@ -6,7 +6,7 @@ from trimtab_core.services.access import authentication, team_members, tokens
 from trimtab_core.services.access.team_members import MemberPatch, NewMember
 from trimtab_core.services.base.caller import Caller
 from trimtab_core.services.base.core import Core
-from trimtab_core.services.base.unit_of_work import Work
+from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import access, projects
 from trimtab_core.store.access import TeamMember
 from trimtab_edge.errors import SetupError
@@ -14,7 +14,7 @@ from trimtab_edge.errors import SetupError
 _SERVE_TOKEN = "trimtab serve"
 
 
-async def admin_token(work: Work, org: str | None, new: tokens.NewToken) -> str:
+async def admin_token(work: UnitOfWork, org: str | None, new: tokens.NewToken) -> str:
     """Like the first admin token, its default environment is the organisation's first."""
     await _enter(work, org)
     first = await projects.environments.all(work.tx, org_id=work.caller.org_id, order="short_id", limit=1)
@@ -22,7 +22,9 @@ async def admin_token(work: Work, org: str | None, new: tokens.NewToken) -> str:
     return secret
 
 
-async def member(work: Work, org: str | None, new: NewMember, password_hash: str, *, keep_role: bool) -> TeamMember:
+async def member(
+    work: UnitOfWork, org: str | None, new: NewMember, password_hash: str, *, keep_role: bool
+) -> TeamMember:
     known = await access.members.find(work.tx, email=team_members.normal_email(new.email))
     await _enter(work, org or (known.org_id if known else None))
     if known is None or known.org_id != work.caller.org_id:
@@ -44,7 +46,7 @@ async def edge_token(core: Core, known: str | None) -> str:
         return secret
 
 
-async def _enter(work: Work, reference: str | None) -> None:
+async def _enter(work: UnitOfWork, reference: str | None) -> None:
     every = await access.orgs.all(work.tx, order="short_id")
     chosen = every[:1] if reference is None else [org for org in every if reference in (org.id, org.name)]
     if len(chosen) != 1:

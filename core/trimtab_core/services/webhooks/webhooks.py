@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from yarl import URL
 
 from trimtab_core.services.base import lookup
-from trimtab_core.services.base.unit_of_work import Input, Work, picked
+from trimtab_core.services.base.unit_of_work import Input, UnitOfWork, picked
 from trimtab_core.services.webhooks import address_guard
 from trimtab_core.store.tables import Page, Window, new_id
 from trimtab_core.store.webhooks import Delivery, EventType, Webhook, WebhookEvent, deliveries, webhooks
@@ -41,17 +41,17 @@ class WebhookPatch(Input):
     authorization: Authorization | UnsetType | None = UNSET
 
 
-async def listed(work: Work, window: Window) -> Page[Webhook]:
+async def listed(work: UnitOfWork, window: Window) -> Page[Webhook]:
     work.caller.require_whole_org()
     return await webhooks.page(work.tx, window, org_id=work.caller.org_id)
 
 
-async def get(work: Work, reference: str) -> Webhook:
+async def get(work: UnitOfWork, reference: str) -> Webhook:
     work.caller.require_whole_org()
     return lookup.found(await webhooks.named(work.tx, reference, org_id=work.caller.org_id), "webhook", reference)
 
 
-async def create(work: Work, new: NewWebhook) -> tuple[Webhook, str]:
+async def create(work: UnitOfWork, new: NewWebhook) -> tuple[Webhook, str]:
     """Returns the webhook and its signing secret. The secret cannot be read again."""
     work.caller.require_whole_org()
     if await webhooks.count(work.tx, org_id=work.caller.org_id) >= limits.WEBHOOKS_PER_ORG:
@@ -71,7 +71,7 @@ async def create(work: Work, new: NewWebhook) -> tuple[Webhook, str]:
     return webhook, f"whsec_{base64.b64encode(secret).decode()}"
 
 
-async def update(work: Work, webhook: Webhook, patch: WebhookPatch) -> Webhook:
+async def update(work: UnitOfWork, webhook: Webhook, patch: WebhookPatch) -> Webhook:
     work.expect(webhook.revision)
     changed = webhook.revised(work.now, **_plain_fields(patch))
     if patch.url is not UNSET:
@@ -87,13 +87,13 @@ async def update(work: Work, webhook: Webhook, patch: WebhookPatch) -> Webhook:
     return changed
 
 
-async def delete(work: Work, webhook: Webhook) -> None:
+async def delete(work: UnitOfWork, webhook: Webhook) -> None:
     work.expect(webhook.revision)
     await webhooks.delete(work.tx, id=webhook.id)
     await work.audit("webhook.delete", webhook.id, _summary(webhook), None)
 
 
-async def ping(work: Work, webhook: Webhook) -> Delivery:
+async def ping(work: UnitOfWork, webhook: Webhook) -> Delivery:
     if not webhook.enabled:
         raise Invalid("This webhook is disabled. Enable it, and ping it again.")
     delivery = await deliveries.add(
@@ -104,16 +104,16 @@ async def ping(work: Work, webhook: Webhook) -> Delivery:
     return delivery
 
 
-async def recent_deliveries(work: Work, webhook: Webhook, window: Window) -> Page[Delivery]:
+async def recent_deliveries(work: UnitOfWork, webhook: Webhook, window: Window) -> Page[Delivery]:
     return await deliveries.page(work.tx, window, backwards=True, webhook_id=webhook.id)
 
 
-def shown_url(work: Work, webhook: Webhook) -> str:
+def shown_url(work: UnitOfWork, webhook: Webhook) -> str:
     """The path of such an address is often a secret, so only those who could set it see it."""
     return webhook.url if "webhooks:write" in work.caller.scopes else f"{URL(webhook.url).origin()}/…"
 
 
-def _check(work: Work, webhook: Webhook) -> None:
+def _check(work: UnitOfWork, webhook: Webhook) -> None:
     # Deliveries carry items and segments, so choosing where they go is a way of reading those.
     work.caller.require("configs:read", "segments:read")
     address_guard.check_url(webhook.url, allow_private=work.options.allow_private_webhooks)
@@ -123,7 +123,7 @@ def _plain_fields(body: Input) -> dict[str, Any]:
     return {name: value for name, value in body.given().items() if name != "authorization"}
 
 
-def _with_authorization(work: Work, webhook: Webhook, value: str | None) -> Webhook:
+def _with_authorization(work: UnitOfWork, webhook: Webhook, value: str | None) -> Webhook:
     """An empty value means none."""
     value = (value or "").strip()
     if not (value.isascii() and value.isprintable()):
