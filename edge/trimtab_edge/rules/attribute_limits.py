@@ -10,6 +10,11 @@ from trimtab_edge.rules.identity import UNCOUNTED
 _SURELY_SHORT = limits.ATTRIBUTE_TEXT_BYTES // 4
 # Commas and brackets. An entry needs at most two, and the rest allows for those inside strings.
 _MOST_SEPARATORS = 5 * limits.ATTRIBUTE_ENTRIES_PER_REQUEST
+# Python takes quadratic time to decode an integer. Rules cannot read one of more than 300 digits anyway.
+_MOST_DIGITS = 400
+# Turns each digit into 0, and whatever can precede a number into a comma. A regular expression takes 20 times as long.
+_SIMPLIFIED = bytes.maketrans(b"123456789:[- \t\r\n", b"000000000,,,,,,,")
+_LONG_NUMBER = b"," + b"0" * (_MOST_DIGITS + 1)
 
 
 def check_attributes(attributes: dict[str, Any], path: str) -> None:
@@ -31,7 +36,9 @@ def could_pass_limits(body: bytes) -> bool:
 
 
 def check_before_decoding(body: bytes) -> None:
-    """Refuses JSON that has far too many entries. Decoding them only to count them would take too long."""
+    """Refuses JSON that has far too many entries, or very long numbers. Decoding it would take too long."""
+    if len(body) > _MOST_SEPARATORS and _LONG_NUMBER in body.translate(_SIMPLIFIED):
+        raise Invalid(f"The body has a number that is longer than the limit of {_MOST_DIGITS} digits. Send it as text.")
     if len(body) > _MOST_SEPARATORS and sum(map(body.count, (b",", b"[", b"{"))) > _MOST_SEPARATORS:
         raise Invalid(
             f"The body has more than {_MOST_SEPARATORS:,} commas and brackets. The limit is "

@@ -36,6 +36,7 @@ def parsed(monkeypatch):
     ("attributes", "limit"),
     [
         ({"v": [0] * 500_000}, "10,000 entries"),
+        ({"v": [10**4000] * 200}, "400 digits"),
         ({"v": [0] * 10_001}, "10,000 entries"),
         ({"v": {"a": [[]] * 6000, "b": dict.fromkeys(map(str, range(6000)))}}, "10,000 entries"),
         ({name: [0] * 8000 for name in "abc"}, "20,000 entries"),
