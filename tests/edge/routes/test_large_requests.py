@@ -44,7 +44,7 @@ def parsed(monkeypatch):
         ({"v": [{"a": "x" * 140_000}]}, "128 KiB"),
         ({"v": nested(33)}, "32 levels"),
     ],
-    ids=["zeros", "list", "nested", "together", "text", "text in a list", "depth"],
+    ids=["zeros", "long numbers", "list", "nested", "together", "text", "text in a list", "depth"],
 )
 async def test_attributes_past_a_limit_get_400_on_every_route_that_takes_a_body(stack, edge, attributes, limit):
     await stack.add_item("k", 0, version_rules(1))
