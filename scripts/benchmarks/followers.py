@@ -11,7 +11,7 @@ from yarl import URL
 
 from tests.support.processes import CoreProcess
 from trimtab_edge.sync.direct_transport import DirectTransport
-from trimtab_edge.wire.frames import unseal
+from trimtab_edge.wire.frames import verify_frame
 from trimtab_edge.wire.messages import DEAD_SECONDS, HANDSHAKE, Count, Header, Report, State, Update, Usage
 from trimtab_edge.wire.secrets import EdgeToken
 from trimtab_edge.wire.times import iso
@@ -21,7 +21,7 @@ from trimtab_edge.wire.transport import ToCore, until_one_ends
 @lru_cache(maxsize=1024)
 def _header(token: str, frame: bytes) -> Header:
     """Real edges verify a delta side by side. Here they would queue for one core, so the first does it for all."""
-    return unseal(EdgeToken.parse(token).core_key, frame).header
+    return verify_frame(EdgeToken.parse(token).core_key, frame).header
 
 
 class Follower:

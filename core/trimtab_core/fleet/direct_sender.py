@@ -7,7 +7,7 @@ from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.report_handler import ReportHandler
 from trimtab_core.fleet.send_queue import CatchUp, Delta, QueueEntry, SendCatalog, SendQueue
 from trimtab_core.fleet.token_coverage import Grants
-from trimtab_edge.wire.frames import SealedUpdate, seal
+from trimtab_edge.wire.frames import SignedUpdate, sign_frame
 from trimtab_edge.wire.messages import LARGE_FRAMES, Report, State
 from trimtab_edge.wire.transport import LinkDown, ToEdge
 
@@ -81,7 +81,7 @@ class DirectSender:
         loadable = {
             env_id: state for env_id, state in self._sent.items() if not connected_edges.missing(self._peer, env_id)
         }
-        await self._channel.send(seal(self._shared.key, self._shared.catalog(grant, loadable)))
+        await self._channel.send(sign_frame(self._shared.key, self._shared.catalog(grant, loadable)))
         before, self._listed = self._listed, frozenset(grant.covered)
         for env_id in self._listed - before:
             self.send_queue.catch_up(env_id)
@@ -98,7 +98,7 @@ class DirectSender:
         if whole:
             self._pause_resends(self._resends[env_id])
 
-    async def _snapshot(self, env_id: str, *, whole: bool) -> SealedUpdate | None:
+    async def _snapshot(self, env_id: str, *, whole: bool) -> SignedUpdate | None:
         held, reported = self._sent.get(env_id), self._peer.report.held.get(env_id)
         if held and reported and reported.stamp > held.stamp:  # After a safety update.
             held = reported
@@ -116,7 +116,7 @@ class DirectSender:
                 return None
         return frame
 
-    async def _send_update(self, frame: SealedUpdate) -> None:
+    async def _send_update(self, frame: SignedUpdate) -> None:
         await self._channel.send(*frame.parts)
         self._sent[frame.update.env] = frame.update.state
 

@@ -18,8 +18,8 @@ from trimtab_core.store.projects import heads
 from trimtab_core.store.snapshot_queries import Publication
 from trimtab_core.store.steady_clock import SteadyClock
 from trimtab_edge import limits
-from trimtab_edge.serving.process import background, woken
-from trimtab_edge.wire.frames import Payload, SealedUpdate, seal_update
+from trimtab_edge.serving.process import background, wait_and_clear
+from trimtab_edge.wire.frames import Payload, SignedUpdate, sign_update
 from trimtab_edge.wire.messages import HEARTBEAT_SECONDS
 from trimtab_edge.wire.secrets import audience_of
 from trimtab_edge.wire.transport import ToEdge, until_one_ends
@@ -76,7 +76,7 @@ class Hub:
             self.connected_edges.scopes[update.env_id, update.state.stamp] = update.scope
             needs_changed = update.base.rules != update.state.rules and self._note_rules(update.env_id, update.needs)
             if senders := [sender for sender in self._senders if sender.covers(update.env_id)]:
-                delta = Delta(update.base, update.state, update.needs, self._seal(update))
+                delta = Delta(update.base, update.state, update.needs, self._sign(update))
                 for sender in senders:
                     sender.send_queue.put(update.env_id, delta)
                     if needs_changed:
@@ -131,14 +131,14 @@ class Hub:
         async with self._database.read() as tx:
             return await read_grants(tx, self.shared.clock())
 
-    def _seal(self, update: Publication) -> SealedUpdate | None:
+    def _sign(self, update: Publication) -> SignedUpdate | None:
         """Returns the signed delta, or None if edges need a snapshot instead."""
         if not update.is_delta:
             return None
         rules, members = (
             None if part is None else Payload.of(part, whole=False) for part in (update.rules, update.members)
         )
-        frame = seal_update(self.shared.key, update.env_id, update.base, update.state, rules, members, update.needs)
+        frame = sign_update(self.shared.key, update.env_id, update.base, update.state, rules, members, update.needs)
         return frame if frame.size <= limits.FRAME_BYTES else None
 
     async def _run_heartbeats(self) -> None:
@@ -146,7 +146,7 @@ class Hub:
         loop = asyncio.get_running_loop()
         beat_at = loop.time() + self._heartbeat
         while True:
-            await woken(self._coverage_changed, beat_at - loop.time())
+            await wait_and_clear(self._coverage_changed, beat_at - loop.time())
             if is_heartbeat := loop.time() >= beat_at:
                 beat_at = loop.time() + self._heartbeat
             # Copied first: a sender that is added during the read may have a token that the read does not see.

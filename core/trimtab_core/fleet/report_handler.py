@@ -10,8 +10,8 @@ from trimtab_core.fleet.safety_updates import SafetyUpdates
 from trimtab_core.fleet.token_coverage import Grant
 from trimtab_core.fleet.usage_reports import UsageEntry
 from trimtab_edge.errors import Unavailable
-from trimtab_edge.serving.process import woken
-from trimtab_edge.wire.frames import seal
+from trimtab_edge.serving.process import wait_and_clear
+from trimtab_edge.wire.frames import sign_frame
 from trimtab_edge.wire.messages import Receipt, Report, Usage
 from trimtab_edge.wire.transport import ToEdge, until_one_ends
 
@@ -78,7 +78,7 @@ class ReportHandler:
                     if frame := updates.next_for(env_id, content):
                         await self._channel.send(*frame.parts)
                     connected_edges.changed()
-            await woken(peer.needs_check, None)
+            await wait_and_clear(peer.needs_check, None)
 
     def _log_outdated(self, outdated: dict[str, list[str]]) -> None:
         name = self.peer.report.name
@@ -101,4 +101,4 @@ class ReportHandler:
         receipt = Receipt(
             self.grant.audience, shared.stamps.next(), usage.run, usage.number, stored, others, shared.run
         )
-        await self._channel.send(seal(shared.key, receipt))
+        await self._channel.send(sign_frame(shared.key, receipt))

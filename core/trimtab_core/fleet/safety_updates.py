@@ -19,7 +19,7 @@ from trimtab_core.store.projects import environments, heads
 from trimtab_core.store.tables import new_revision
 from trimtab_edge import limits
 from trimtab_edge.rules import features
-from trimtab_edge.wire.frames import Payload, SealedUpdate, seal_update
+from trimtab_edge.wire.frames import Payload, SignedUpdate, sign_update
 from trimtab_edge.wire.messages import State
 from trimtab_edge.wire.payloads import Rules, Settings, encode_items
 
@@ -88,7 +88,7 @@ class SafetyUpdates:
         self._peer = peer
         self._sent: dict[str, _Sent] = {}
 
-    def next_for(self, env_id: str, content: SafetyContent) -> SealedUpdate | None:
+    def next_for(self, env_id: str, content: SafetyContent) -> SignedUpdate | None:
         held, sent = self._peer.report.held.get(env_id), self._sent.get(env_id)
         if held is None or (sent and held == sent.base and time.monotonic() < sent.at + _RESEND_SECONDS):
             return None
@@ -106,7 +106,7 @@ class SafetyUpdates:
         sent.at, sent.settings = time.monotonic(), content.settings
         sent.items.update(batch)
         rules = Payload.of(Rules(content.settings, items=[Raw(encoded) for encoded in batch]), whole=False)
-        return seal_update(self._key, env_id, held, sent.state, rules)
+        return sign_update(self._key, env_id, held, sent.state, rules)
 
     def _unsent(self, content: SafetyContent, sent: _Sent) -> list[bytes]:
         batch: list[bytes] = []

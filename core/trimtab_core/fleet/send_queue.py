@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
-from trimtab_edge.wire.frames import SealedUpdate
+from trimtab_edge.wire.frames import SignedUpdate
 from trimtab_edge.wire.messages import State
 from trimtab_edge.wire.queues import KeyedQueues
 
@@ -18,7 +18,7 @@ class Delta:
     base: State
     state: State
     needs: list[str]
-    frame: SealedUpdate | None
+    frame: SignedUpdate | None
 
 
 class CatchUp:

@@ -13,7 +13,7 @@ from trimtab_core.store import profiles, snapshot_queries
 from trimtab_core.store.database import Database, Transaction
 from trimtab_core.store.projects import Environment, Head, environments, heads
 from trimtab_edge import limits
-from trimtab_edge.wire.frames import Payload, SealedUpdate, seal_update
+from trimtab_edge.wire.frames import Payload, SignedUpdate, sign_update
 from trimtab_edge.wire.messages import NO_MEMBERS, State
 from trimtab_edge.wire.segment_members import MembersPacker
 
@@ -55,7 +55,7 @@ class Snapshots:
         self._large_builders = asyncio.Semaphore(2)
         self._org_builders: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
-    async def catch_up(self, env_id: str, held: State | None) -> SealedUpdate | None:
+    async def catch_up(self, env_id: str, held: State | None) -> SignedUpdate | None:
         """Returns a frame with the parts that `held` lacks.
 
         None if `held` is the latest, or the environment is deleted.
@@ -70,7 +70,7 @@ class Snapshots:
             return None
         # Even with the same content the edge is told, so that it learns the new stamp.
         rules, members = payloads.get("rules"), payloads.get("members")
-        frame = seal_update(self._key, env_id, None, head.state, rules, members, head.needs)
+        frame = sign_update(self._key, env_id, None, head.state, rules, members, head.needs)
         if frame.size > limits.FRAME_BYTES:
             self._oversize[env_id] = _Oversize(frame.size, frozenset(head.segment_ids), await self._estimate(head))
         elif frame.update.whole:
@@ -78,7 +78,7 @@ class Snapshots:
             self._unsendable.discard(env_id)
         return frame
 
-    async def within_frame_limit(self, env_id: str, held: State | None) -> SealedUpdate | None:
+    async def within_frame_limit(self, env_id: str, held: State | None) -> SignedUpdate | None:
         """Like `catch_up`, for an edge that lacks LARGE_FRAMES.
 
         If the frame is too large, it omits the segment members.
@@ -98,7 +98,7 @@ class Snapshots:
             self._locks.pop((env_id, part), None)
             self._parts.pop((env_id, part), None)
 
-    async def _reduced(self, env_id: str) -> SealedUpdate | None:
+    async def _reduced(self, env_id: str) -> SignedUpdate | None:
         async with self._locks[env_id, "reduced"]:
             head, payloads = await self._payloads(env_id, lambda _head: ["reduced"])
         if head is None:
@@ -106,7 +106,7 @@ class Snapshots:
         # Its stamp is just below the real state's, so that an edge can go on to that state but not back from it.
         state = State(head.seq, head.stamp - 1, f"reduced-{head.rules}", NO_MEMBERS)
         nobody = Payload.of(MembersPacker().packed(), whole=True)
-        frame = seal_update(self._key, env_id, None, state, payloads["reduced"], nobody, head.needs)
+        frame = sign_update(self._key, env_id, None, state, payloads["reduced"], nobody, head.needs)
         if frame.size > limits.FRAME_BYTES:
             self._unsendable.add(env_id)
             return None

@@ -35,7 +35,7 @@ class BackgroundThread(PerProcess):
         # No thread starts here: most children go on to run another program, and never use the client.
         self._started = False
         self._starting = threading.Lock()
-        self._woken = threading.Event()
+        self._wake_event = threading.Event()
 
     def start(self) -> bool:
         """Starts the thread if necessary. If it returns False, there is no thread and the caller must do the work."""
@@ -46,18 +46,18 @@ class BackgroundThread(PerProcess):
 
     def wake(self) -> None:
         """Runs the next step now, without waiting for its time."""
-        self._woken.set()
+        self._wake_event.set()
         self.start()
 
     def stop(self) -> None:
         self.stopped = True
-        self._woken.set()
+        self._wake_event.set()
 
     def _run(self) -> None:
-        pid, woken = os.getpid(), self._woken
+        pid, wake_event = os.getpid(), self._wake_event
         while True:
             stop_if_forked(pid)
-            woken.clear()
+            wake_event.clear()
             if self.stopped:
                 return
             try:
@@ -65,4 +65,4 @@ class BackgroundThread(PerProcess):
             except Exception:
                 log.exception("The thread %s raised an exception, and will retry", self._name)
                 seconds = _SECONDS_AFTER_A_FAULT
-            woken.wait(min(seconds, threading.TIMEOUT_MAX))
+            wake_event.wait(min(seconds, threading.TIMEOUT_MAX))

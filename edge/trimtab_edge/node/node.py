@@ -92,7 +92,7 @@ class Node:
             return "This edge has not loaded its data from the core yet."
         return None
 
-    def vitals(self) -> NodeStatus:
+    def status(self) -> NodeStatus:
         offset = self.clock() - self.monotonic()
         environments = {
             env.id: EnvironmentStatus(
@@ -101,11 +101,11 @@ class Node:
             for env in self.replica.environments.values()
         }
         link = self.link
-        vitals = NodeStatus(
+        status = NodeStatus(
             self.unready(), link.connected, link.since, link.last_error, link.dropped_frames, environments, self.traffic
         )
-        vitals.outdated = self.replica.outdated
-        return vitals
+        status.outdated = self.replica.outdated
+        return status
 
     def _transport(self) -> Transport:
         if self.settings.nats is None:

@@ -62,13 +62,13 @@ class Supervisor:
         self._stopping = False
         self._scratch: list[str] = []
 
-    def vitals(self) -> NodeStatus:
-        vitals = NodeStatus.of_all(list(self._running_workers.values()), self._stopped_workers)
+    def status(self) -> NodeStatus:
+        status = NodeStatus.of_all(list(self._running_workers.values()), self._stopped_workers)
         if self._stopping:
-            vitals.unready = "This edge is shutting down."
+            status.unready = "This edge is shutting down."
         elif any(worker.unready is None for worker in self._running_workers.values()):
-            vitals.unready = None
-        return vitals
+            status.unready = None
+        return status
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

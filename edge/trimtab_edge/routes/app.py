@@ -33,7 +33,7 @@ class _Route(NamedTuple):
 
 class EdgeApp:
     def __init__(self, node: Node) -> None:
-        self.operations = metrics.operations(node.settings, node.vitals, node.clock)
+        self.operations = metrics.operations(node.settings, node.status, node.clock)
         self.streams = change_events.EventStreams(node)
         self._node = node
         self._tenants = Tenants(node.replica)

@@ -20,7 +20,7 @@ from trimtab_edge.routes.query import parse_query, text_parameter
 from trimtab_edge.routes.tenants import tenant_of
 from trimtab_edge.serving.connection import connection_of
 from trimtab_edge.serving.connection_slots import StreamSlots
-from trimtab_edge.serving.process import woken
+from trimtab_edge.serving.process import wait_and_clear
 from trimtab_edge.wire.payloads import ApiKey
 
 PATH = "/ofrep/v1/events"
@@ -118,8 +118,8 @@ class EventStreams:
             data = b"" if last_event_id == _event_id(current) else b'data: {"type":"refetchEvaluation"}\n'
             last_event_id = _event_id(current)
             await response.write(b"id: %b\n%b\n" % (last_event_id.encode(), data))
-            await woken(listener.wake, _KEEPALIVE_SECONDS)
-            await woken(listener.ended, random.uniform(0, len(self._slots) / _REFETCHES_PER_SECOND))
+            await wait_and_clear(listener.wake, _KEEPALIVE_SECONDS)
+            await wait_and_clear(listener.ended, random.uniform(0, len(self._slots) / _REFETCHES_PER_SECOND))
 
     def _current(self, env_id: str, listener: _Listener) -> Environment | None:
         """The environment as it is now, or None when the stream should end."""

@@ -31,7 +31,7 @@ async def work(config: WorkerConfig) -> None:
 
     def send_status() -> None:
         with suppress(BrokenPipeError), open(sys.stdout.fileno(), "wb", closefd=False) as supervisor:
-            supervisor.write(msgspec.json.encode(node.vitals()) + b"\n")
+            supervisor.write(msgspec.json.encode(node.status()) + b"\n")
 
     async def send_status_regularly() -> None:
         while True:

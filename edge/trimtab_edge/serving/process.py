@@ -40,7 +40,7 @@ def stop_signal() -> asyncio.Event:
     return stop
 
 
-async def woken(event: asyncio.Event, seconds: float | None) -> None:
+async def wait_and_clear(event: asyncio.Event, seconds: float | None) -> None:
     """Waits until the event is set or the time is up, and clears it."""
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds):

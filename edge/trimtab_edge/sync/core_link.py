@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from trimtab_edge import __version__
 from trimtab_edge.counting.usage_meter import UsageMeter
 from trimtab_edge.serving.link_health import LinkHealth
-from trimtab_edge.serving.process import woken
+from trimtab_edge.serving.process import wait_and_clear
 from trimtab_edge.sync.replica import Replica
 from trimtab_edge.wire.frames import BadFrame
 from trimtab_edge.wire.messages import DEAD_SECONDS, Receipt, Report, Usage
@@ -89,7 +89,7 @@ class Link(LinkHealth):
                 lasted = self.connected and time.monotonic() - began > self._timings.report
                 failures = 0 if lasted else failures + 1
                 self.fail(fault)
-            await woken(self._report_now, self._timings.retry_after(failures))
+            await wait_and_clear(self._report_now, self._timings.retry_after(failures))
 
     async def flush(self) -> None:
         """Tries for a short while to have the core confirm every count."""
@@ -97,7 +97,7 @@ class Link(LinkHealth):
             async with asyncio.timeout(self._timings.flush):
                 while not self._meter.settled:
                     self._report_now.set()
-                    await woken(self._receipt, self._timings.first_retry)
+                    await wait_and_clear(self._receipt, self._timings.first_retry)
         except TimeoutError:
             log.warning("Stopping with usage counts that the core has not confirmed.")
 
@@ -105,12 +105,12 @@ class Link(LinkHealth):
         while True:
             for usage in self._meter.reports():
                 await self._report(channel, usage)
-            await woken(self._report_now, self._timings.report)
+            await wait_and_clear(self._report_now, self._timings.report)
 
     async def _report_changes(self, channel: ToCore) -> None:
         """Changes that come close together share one report."""
         while True:
-            await woken(self._changed, None)
+            await wait_and_clear(self._changed, None)
             await self._report(channel, None)
             await asyncio.sleep(_REPORT_GAP_SECONDS)
 

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from nats.js.errors import NotFoundError
 
 from trimtab_edge.sync.nats_downloads import Download, Downloader
-from trimtab_edge.wire.frames import BadFrame, unseal_head
+from trimtab_edge.wire.frames import BadFrame, verify_header
 from trimtab_edge.wire.messages import Catalog, State, Update
 from trimtab_edge.wire.nats_client import Connection
 from trimtab_edge.wire.nats_protocol import MOST_DELTAS, Names, object_name
@@ -65,7 +65,7 @@ class NatsReplay:
         """The frame, and its stamp."""
         with suppress(NotFoundError, BadFrame):
             stored = await self._streams.get_last_msg(self._names.stream, self._names.catalog(audience))
-            header, _ = unseal_head(self._core_key, data := stored.data or b"")
+            header, _ = verify_header(self._core_key, data := stored.data or b"")
             if isinstance(header, Catalog):
                 return data, header.stamp
         raise LinkDown(
@@ -109,7 +109,7 @@ class NatsReplay:
     def _steps(self, env_id: str, data: bytes) -> list[Step]:
         """The step that a message holds, or none if it is anything else."""
         with suppress(BadFrame):
-            header, rest = unseal_head(self._core_key, data)
+            header, rest = verify_header(self._core_key, data)
             if isinstance(header, Update) and header.env == env_id and self._is_usable(header):
                 return [Step(header, data, bare=not rest)]
         return []

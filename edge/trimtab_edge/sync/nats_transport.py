@@ -15,10 +15,10 @@ from trimtab_edge.serving.process import background
 from trimtab_edge.sync.nats_inbox import Inbox
 from trimtab_edge.sync.nats_replay import NatsReplay, Progress, Step
 from trimtab_edge.sync.replica import Replica
-from trimtab_edge.wire.frames import BadFrame, unseal_head
+from trimtab_edge.wire.frames import BadFrame, verify_header
 from trimtab_edge.wire.messages import MOST_DOWNLOADS, Catalog, Report, Update
 from trimtab_edge.wire.nats_client import FAULTS, Connection
-from trimtab_edge.wire.nats_protocol import Letter, Names, NatsSettings, sign_letter
+from trimtab_edge.wire.nats_protocol import Names, NatsSettings, ReportEnvelope, sign_envelope
 from trimtab_edge.wire.queues import KeyedQueues
 from trimtab_edge.wire.secrets import EdgeToken, digest
 from trimtab_edge.wire.transport import LinkDown, Take, until_one_ends
@@ -100,9 +100,9 @@ class _Channel:
         self._last_report = report
         downloads = (name for progress in self._progress.values() for name in progress.downloads)
         report = replace(report, downloads=list(itertools.islice(downloads, MOST_DOWNLOADS)))
-        letter = Letter(next(self._numbers), self._heard, report, leaving)
+        envelope = ReportEnvelope(next(self._numbers), self._heard, report, leaving)
         await self._client.publish(
-            self._names.reports(self._token.audience), sign_letter(digest(self._token.secret), letter)
+            self._names.reports(self._token.audience), sign_envelope(digest(self._token.secret), envelope)
         )
 
     async def leave(self) -> None:
@@ -128,7 +128,7 @@ class _Channel:
             await self._follow_catalog()
             data = await self._inbox.get()
             try:
-                header, rest = unseal_head(self._token.core_key, data)
+                header, rest = verify_header(self._token.core_key, data)
             except BadFrame:
                 await take(data)  # For the link to count, as it does any bad frame.
                 continue

@@ -10,7 +10,7 @@ from trimtab_edge.errors import Unavailable, UnknownKey
 from trimtab_edge.rules import features
 from trimtab_edge.sync.apply_delta import apply_update
 from trimtab_edge.sync.disk_cache import DiskCache
-from trimtab_edge.wire.frames import BadFrame, Frame, unseal
+from trimtab_edge.wire.frames import BadFrame, Frame, verify_frame
 from trimtab_edge.wire.messages import LINK_FEATURES, Catalog, Header, State, Update
 from trimtab_edge.wire.payloads import ApiKey
 from trimtab_edge.wire.secrets import EdgeToken, digest
@@ -106,7 +106,7 @@ class Replica:
 
     async def _take(self, frames: Sequence[bytes], cache: DiskCache | None) -> Header:
         def verify() -> list[tuple[Frame, bytes]]:
-            return [(unseal(self._token.core_key, data), data) for data in frames]
+            return [(verify_frame(self._token.core_key, data), data) for data in frames]
 
         is_long = len(frames) > 1 or len(frames[0]) > limits.MIB
         verified = await asyncio.to_thread(verify) if is_long else verify()

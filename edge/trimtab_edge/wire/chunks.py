@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from trimtab_edge import limits
-from trimtab_edge.wire.frames import BadFrame, unseal_head
+from trimtab_edge.wire.frames import BadFrame, verify_header
 from trimtab_edge.wire.messages import Update
 
 CHUNK_BYTES = 32 * limits.KIB
@@ -59,7 +59,7 @@ class Joiner:
     def _signed_size(self, held: bytearray) -> int:
         start = bytes(held[:_LONGEST_HEAD])
         try:
-            header, rest = unseal_head(self._core_key, start) if self._core_key else (None, memoryview(b""))
+            header, rest = verify_header(self._core_key, start) if self._core_key else (None, memoryview(b""))
         except BadFrame:
             header = None
         if isinstance(header, Update):

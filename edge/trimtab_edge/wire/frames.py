@@ -43,7 +43,7 @@ class Payload:
 
 
 @dataclass(frozen=True, slots=True)
-class SealedUpdate:
+class SignedUpdate:
     """A frame in parts, so that sending it to many edges never copies a payload."""
 
     update: Update
@@ -69,13 +69,13 @@ class Frame:
     members: memoryview | None = None
 
 
-def seal(key: Ed25519PrivateKey, header: Header, *payloads: bytes) -> bytes:
+def sign_frame(key: Ed25519PrivateKey, header: Header, *payloads: bytes) -> bytes:
     encoded = msgspec.msgpack.encode(header)
     signed = _PREFIX.pack(_MAGIC, FORMAT, len(encoded)) + encoded
     return b"".join([signed, key.sign(signed), *payloads])
 
 
-def seal_update(
+def sign_update(
     key: Ed25519PrivateKey,
     env: str,
     base: State | None,
@@ -83,9 +83,9 @@ def seal_update(
     rules: Payload | None = None,
     members: Payload | None = None,
     needs: Iterable[str] = (),
-) -> "SealedUpdate":
+) -> SignedUpdate:
     update = Update(env, base, state, rules.section if rules else None, members.section if members else None, [*needs])
-    return SealedUpdate(update, seal(key, update), [payload for payload in (rules, members) if payload])
+    return SignedUpdate(update, sign_frame(key, update), [payload for payload in (rules, members) if payload])
 
 
 def environment_of(data: bytes) -> str | None:
@@ -97,7 +97,7 @@ def environment_of(data: bytes) -> str | None:
     return None
 
 
-def unseal_head(key: Ed25519PublicKey, data: bytes) -> tuple[Header, memoryview]:
+def verify_header(key: Ed25519PublicKey, data: bytes) -> tuple[Header, memoryview]:
     """The verified header, and whatever follows its signature."""
     if len(data) < _PREFIX.size or not data.startswith(_MAGIC):
         raise BadFrame("it is not a Trimtab frame")
@@ -114,8 +114,8 @@ def unseal_head(key: Ed25519PublicKey, data: bytes) -> tuple[Header, memoryview]
         raise BadFrame(f"its header is malformed: {error}") from None
 
 
-def unseal(key: Ed25519PublicKey, data: bytes) -> Frame:
-    header, rest = unseal_head(key, data)
+def verify_frame(key: Ed25519PublicKey, data: bytes) -> Frame:
+    header, rest = verify_header(key, data)
     payloads: list[memoryview | None] = []
     for section in (header.rules, header.members) if isinstance(header, Update) else ():
         payload = None

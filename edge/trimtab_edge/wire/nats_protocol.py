@@ -120,7 +120,7 @@ def object_name(env_id: str, section: Section) -> str:
     return f"{env_id}/{section.sha256.hex()}"
 
 
-class Letter(msgspec.Struct, frozen=True):
+class ReportEnvelope(msgspec.Struct, frozen=True):
     """A report that is sent through NATS, with the fields that detect a replay."""
 
     # Increases with each report of a link.
@@ -131,20 +131,20 @@ class Letter(msgspec.Struct, frozen=True):
     leaving: bool = False
 
 
-_letters = msgspec.msgpack.Decoder(Letter)
+_envelopes = msgspec.msgpack.Decoder(ReportEnvelope)
 
 
-def sign_letter(token_digest: bytes, letter: Letter) -> bytes:
-    data = msgspec.msgpack.encode(letter)
+def sign_envelope(token_digest: bytes, envelope: ReportEnvelope) -> bytes:
+    data = msgspec.msgpack.encode(envelope)
     return _mac(token_digest, data) + data
 
 
-def open_letter(token_digest: bytes, data: bytes) -> Letter | None:
+def verify_envelope(token_digest: bytes, data: bytes) -> ReportEnvelope | None:
     """Returns None unless the data was signed with the edge token."""
     if not hmac.compare_digest(data[:_MAC_BYTES], _mac(token_digest, data[_MAC_BYTES:])):
         return None
     try:
-        return _letters.decode(data[_MAC_BYTES:])
+        return _envelopes.decode(data[_MAC_BYTES:])
     except UNDECODABLE:
         return None
 

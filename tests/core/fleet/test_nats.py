@@ -14,9 +14,9 @@ from tests.support.waiting import eventually
 from trimtab_core.fleet.nats import publisher
 from trimtab_edge.sync import disk_cache
 from trimtab_edge.sync.nats_inbox import Inbox
-from trimtab_edge.wire.frames import seal, unseal_head
+from trimtab_edge.wire.frames import sign_frame, verify_header
 from trimtab_edge.wire.messages import Count
-from trimtab_edge.wire.nats_protocol import Names, open_letter, sign_letter
+from trimtab_edge.wire.nats_protocol import Names, sign_envelope, verify_envelope
 from trimtab_edge.wire.secrets import EdgeToken, digest
 
 
@@ -66,7 +66,7 @@ async def settle(fleet, tap):
 
     async def is_stored():
         last = await tap.streams.get_last_msg(tap.names.stream, tap.production)
-        return unseal_head(fleet.core.vault.public_key, last.data)[0].state.stamp == head[0][0]
+        return verify_header(fleet.core.vault.public_key, last.data)[0].state.stamp == head[0][0]
 
     await eventually(is_stored)
     await tap.catch_up()
@@ -194,13 +194,13 @@ async def test_forged_and_replayed_frames_move_no_edge_whether_running_or_new(fl
     await fleet.set_state("limit", 2)
     await settle(fleet, tap)
     await fleet.stop_core()
-    header, payload = unseal_head(edge.node.token.core_key, tap.on(tap.production)[-3])
+    header, payload = verify_header(edge.node.token.core_key, tap.on(tap.production)[-3])
     ahead = structs.replace(header, state=structs.replace(header.state, stamp=2**60))
     old_ones = [m for m in tap.messages if ".report." not in m.subject and m.data != tap.on(m.subject)[-1]]
     for message in reversed(old_ones):
         await tap.client.publish(message.subject, message.data)
     await tap.streams.publish(tap.production, b"rubbish")
-    await tap.streams.publish(tap.production, seal(Ed25519PrivateKey.generate(), ahead, bytes(payload)))
+    await tap.streams.publish(tap.production, sign_frame(Ed25519PrivateKey.generate(), ahead, bytes(payload)))
 
     await eventually(lambda: "signature" in caplog.text)
     assert await edge.values() == {"limit": 2}
@@ -227,9 +227,9 @@ async def test_forged_and_replayed_reports_count_for_nothing_even_after_a_core_r
     await eventually(lambda: not fleet.app.site.hub.connected_edges.peers)
     await tap.catch_up()
     sent = tap.on(tap.reports)[:-1]
-    letter = open_letter(digest(fleet.edge_token), sent[-1])
-    usage = structs.replace(letter.report.usage, counts=[Count("2100-01-01", fleet.prod_id, "handshake", 99)])
-    forged = structs.replace(letter, number=10**6, report=structs.replace(letter.report, usage=usage))
+    envelope = verify_envelope(digest(fleet.edge_token), sent[-1])
+    usage = structs.replace(envelope.report.usage, counts=[Count("2100-01-01", fleet.prod_id, "handshake", 99)])
+    forged = structs.replace(envelope, number=10**6, report=structs.replace(envelope.report, usage=usage))
 
     async def all_are_refused(letters):
         report_router = fleet.app.broker.report_router
@@ -239,7 +239,7 @@ async def test_forged_and_replayed_reports_count_for_nothing_even_after_a_core_r
         await eventually(lambda: report_router.refused == total)
         assert (await fleet.admin.get(f"{fleet.org}/edges")).data == []
 
-    await all_are_refused([*sent, sign_letter(b"a guess", forged), b""])
+    await all_are_refused([*sent, sign_envelope(b"a guess", forged), b""])
     await fleet.restart()
     await all_are_refused(sent)
     await fleet.has_counted(2)

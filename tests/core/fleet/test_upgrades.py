@@ -189,7 +189,7 @@ async def test_an_old_edge_with_no_state_serves_the_other_environments_until_it_
 async def test_an_outdated_edge_says_so_itself_and_in_the_edges_command(fleet, older_edge, caplog):
     await fleet.add_item("limit", 1, [NEW_RULE])
     edge = await older_edge()
-    await eventually(lambda: edge.node.vitals().outdated.get(fleet.prod_id) == ["$sameAs"])
+    await eventually(lambda: edge.node.status().outdated.get(fleet.prod_id) == ["$sameAs"])
     assert "This edge is outdated" in caplog.text and "Linked to the core" not in caplog.text
     listing = await asyncio.to_thread(run, "edges", "--core", fleet.url, "--token", fleet.admin_token)
     assert "production needs $sameAs" in listing.stdout, listing.stderr

@@ -13,7 +13,7 @@ from tests.support.waiting import eventually
 from trimtab_core.store.data_folder import DataFolder
 from trimtab_edge import limits
 from trimtab_edge.wire import chunks
-from trimtab_edge.wire.frames import seal, unseal_head
+from trimtab_edge.wire.frames import sign_frame, verify_header
 from trimtab_edge.wire.messages import Update
 
 
@@ -45,7 +45,7 @@ class Meddler:
                         await near.send_bytes(chunk)
 
     def _frames_for(self, frame):
-        header, payload = unseal_head(self.key.public_key(), frame)
+        header, payload = verify_header(self.key.public_key(), frame)
         if not (isinstance(header, Update) and header.env == self.core.prod_id):
             return [frame]
         self.updates.append(frame)
@@ -56,12 +56,12 @@ class Meddler:
 
 
 def on_the_wrong_base(meddler, header, payload):
-    return [seal(meddler.key, replace(header, base=replace(header.base, rules="another")), payload)]
+    return [sign_frame(meddler.key, replace(header, base=replace(header.base, rules="another")), payload)]
 
 
 FAULTS = {
     "does not have": on_the_wrong_base,
-    "signature": lambda _meddler, header, payload: [seal(Ed25519PrivateKey.generate(), header, payload)],
+    "signature": lambda _meddler, header, payload: [sign_frame(Ed25519PrivateKey.generate(), header, payload)],
     "no newer": lambda meddler, *_: meddler.updates[:-1],
     "truncated or altered": lambda meddler, *_: [meddler.updates[-1][:-1]],
     "not a Trimtab frame": lambda *_: [b"rubbish"],

@@ -12,7 +12,7 @@ from trimtab_edge.node import metrics
 
 
 def metrics_of(stack, edge):
-    at_edge = metrics.operations(edge.node.settings, edge.node.vitals, edge.node.clock)
+    at_edge = metrics.operations(edge.node.settings, edge.node.status, edge.node.clock)
     return (generate_latest(stack.app.operations) + generate_latest(at_edge)).decode()
 
 

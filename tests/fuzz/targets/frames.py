@@ -17,7 +17,7 @@ from trimtab_edge.routes.responses import plain
 from trimtab_edge.rules.steps import finish
 from trimtab_edge.sync.replica import Replica
 from trimtab_edge.wire import chunks
-from trimtab_edge.wire.frames import FORMAT, BadFrame, unseal
+from trimtab_edge.wire.frames import FORMAT, BadFrame, verify_frame
 from trimtab_edge.wire.secrets import EdgeToken, digest
 from trimtab_edge.wire.segment_members import member_hash
 
@@ -134,8 +134,8 @@ def check_signed_frames(data):
 
 def check_signed_header(data):
     with suppress(BadFrame):
-        header = unseal(TOKEN.core_key, _signed(data)).header
-        assert unseal(TOKEN.core_key, _signed(msgspec.msgpack.encode(header))).header == header
+        header = verify_frame(TOKEN.core_key, _signed(data)).header
+        assert verify_frame(TOKEN.core_key, _signed(msgspec.msgpack.encode(header))).header == header
 
 
 _GENUINE = [sealed(frame) for frame in [*STREAM, _RECEIPT]]
@@ -144,7 +144,7 @@ _GENUINE = [sealed(frame) for frame in [*STREAM, _RECEIPT]]
 def check_frame(data):
     """Only the very bytes that the core signed are accepted."""
     try:
-        unseal(TOKEN.core_key, data)
+        verify_frame(TOKEN.core_key, data)
     except BadFrame:
         assert data not in _GENUINE
     else:

@@ -53,7 +53,7 @@ async def _run_alone(
 ) -> None:
     stop, node = process.stop_signal(), Node(settings)
     async with (
-        setup.serving_ops_port(metrics.operations(settings, node.vitals, time.time)),
+        setup.serving_ops_port(metrics.operations(settings, node.status, time.time)),
         node.running(),
         serving(node, sock, tls),
     ):
@@ -63,7 +63,7 @@ async def _run_alone(
 async def _supervise(setup: ProcessSetup, worker_setup: Setup, sockets: list[socket.socket]) -> None:
     stop, supervisor = process.stop_signal(), Supervisor("trimtab_edge.routes.worker_process", worker_setup, sockets)
     async with (
-        setup.serving_ops_port(metrics.operations(worker_setup.settings, supervisor.vitals, time.time)),
+        setup.serving_ops_port(metrics.operations(worker_setup.settings, supervisor.status, time.time)),
         supervisor.running(),
     ):
         await stop.wait()

@@ -63,7 +63,7 @@ async def _run(
 
 
 def _combined_operations(app: CoreApp, node: Node) -> Operations:
-    core, edge = app.operations, metrics.operations(node.settings, node.vitals, time.time)
+    core, edge = app.operations, metrics.operations(node.settings, node.status, time.time)
 
     async def status() -> dict[str, Any]:
         return await edge.status() | {"core": await core.status()}

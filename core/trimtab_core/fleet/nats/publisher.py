@@ -12,7 +12,7 @@ from trimtab_core.fleet.send_queue import CatchUp, Compact, Delta, QueueEntry, S
 from trimtab_core.fleet.stamps import is_foreign
 from trimtab_core.fleet.token_coverage import Grant, Grants
 from trimtab_edge import limits
-from trimtab_edge.wire.frames import SealedUpdate, seal, seal_update
+from trimtab_edge.wire.frames import SignedUpdate, sign_frame, sign_update
 from trimtab_edge.wire.messages import Catalog, Report, State
 from trimtab_edge.wire.nats_protocol import MOST_DELTAS, Names, object_name
 from trimtab_edge.wire.queues import KeyedQueues
@@ -35,23 +35,23 @@ class _Chain:
     objects: set[str]
     deltas: int = 0
     # While the next snapshot is being prepared: the deltas that came meanwhile, and then that snapshot.
-    recent: list[SealedUpdate] | None = None
-    successor: SealedUpdate | None = None
+    recent: list[SignedUpdate] | None = None
+    successor: SignedUpdate | None = None
     # For an environment too large for the first release: what its edges get instead.
     reduced: "_Chain | None" = None
 
-    def add(self, delta: SealedUpdate) -> None:
+    def add(self, delta: SignedUpdate) -> None:
         self.state, self.room, self.deltas = delta.update.state, self.room - delta.size, self.deltas + 1
         self.objects |= _objects(delta) if delta.size > _MESSAGE_BYTES else set()
         if self.recent is not None:
             self.recent.append(delta)
 
 
-def _objects(frame: SealedUpdate) -> set[str]:
+def _objects(frame: SignedUpdate) -> set[str]:
     return {object_name(frame.update.env, payload.section) for payload in frame.payloads}
 
 
-def _message(delta: SealedUpdate) -> bytes:
+def _message(delta: SignedUpdate) -> bytes:
     return delta.head if delta.size > _MESSAGE_BYTES else b"".join(delta.parts)
 
 
@@ -123,7 +123,7 @@ class Publisher:
         catalogs = [self._catalog(grant) for grant in grants.values()]
         self._on_beat(grants, {catalog.stamp for catalog in catalogs}, not unpublished)
         for catalog in catalogs:
-            await self._storage.replace(self._names.catalog(catalog.audience), seal(self._shared.key, catalog))
+            await self._storage.replace(self._names.catalog(catalog.audience), sign_frame(self._shared.key, catalog))
         chains = [chain for main in self._chains.values() for chain in (main, main.reduced) if chain]
         subjects = [*map(self._names.catalog, grants), *(chain.subject for chain in chains)]
         objects = set[str]().union(*(chain.objects for chain in chains), *self._unpublished.values())
@@ -191,7 +191,7 @@ class Publisher:
             await self._upload(snapshot)
             await self._publish(snapshot, [])
 
-    async def _publish(self, snapshot: SealedUpdate, later: list[SealedUpdate]) -> None:
+    async def _publish(self, snapshot: SignedUpdate, later: list[SignedUpdate]) -> None:
         """Begins a new chain with an uploaded snapshot, and the deltas that have followed it."""
         update, env_id = snapshot.update, snapshot.update.env
         is_extended = update.needs or snapshot.size > limits.FRAME_BYTES
@@ -200,7 +200,7 @@ class Publisher:
         for delta in later:
             chain.add(delta)
         # An edge that has this content under an older stamp takes the first frame, and downloads nothing.
-        stamp_only = seal_update(self._shared.key, env_id, None, update.state, needs=update.needs)
+        stamp_only = sign_update(self._shared.key, env_id, None, update.state, needs=update.needs)
         before = self._chains.get(env_id)
         if before:
             chain.reduced = before.reduced if is_extended and not update.needs else None
@@ -228,7 +228,7 @@ class Publisher:
             chain.reduced = _Chain(self._names.env(env_id), frame.update.state, [], 0, _objects(frame))
             self._unpublished[env_id] -= chain.reduced.objects
 
-    async def _upload(self, frame: SealedUpdate) -> None:
+    async def _upload(self, frame: SignedUpdate) -> None:
         self._unpublished[frame.update.env] |= _objects(frame)
         for payload in frame.payloads:
             await self._storage.put(object_name(frame.update.env, payload.section), payload)

@@ -19,7 +19,7 @@ from trimtab_core.fleet.report_handler import ReportHandler
 from trimtab_core.fleet.token_coverage import Grant, Grants
 from trimtab_edge.serving.fair_pool import FairPool
 from trimtab_edge.wire.messages import Report
-from trimtab_edge.wire.nats_protocol import Letter, Names, open_letter
+from trimtab_edge.wire.nats_protocol import Names, ReportEnvelope, verify_envelope
 from trimtab_edge.wire.transport import LinkDown, stop_all
 
 log = logging.getLogger("trimtab.fleet")
@@ -37,9 +37,9 @@ class _Channel:
         self._subject = subject
         self._dead = dead
         self._budget = ReportBudget()
-        self._messages: asyncio.Queue[Letter] = asyncio.Queue(_MOST_WAITING)
+        self._messages: asyncio.Queue[ReportEnvelope] = asyncio.Queue(_MOST_WAITING)
 
-    def deliver(self, message: Letter, size: int) -> None:
+    def deliver(self, message: ReportEnvelope, size: int) -> None:
         """Drops a message that exceeds the connection's rate limit. The next report contains the same information."""
         if self._budget.delay() and not message.leaving:
             return
@@ -98,7 +98,7 @@ class ReportRouter:
 
     def take(self, audience: str, data: bytes) -> None:
         grant = self._grants.get(audience)
-        message = open_letter(grant.token.digest, data) if grant else None
+        message = verify_envelope(grant.token.digest, data) if grant else None
         if grant is None or message is None:
             self.refused += 1
             return

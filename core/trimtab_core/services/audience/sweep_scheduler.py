@@ -11,7 +11,7 @@ from trimtab_core.services.base.round_robin import Path, RoundRobin
 from trimtab_core.services.base.unit_of_work import Effects
 from trimtab_core.store import expiry, projects, segments
 from trimtab_core.store.segments import DueJob
-from trimtab_edge.serving.process import woken
+from trimtab_edge.serving.process import wait_and_clear
 
 _LOOK_SECONDS = 1.0
 _EXPIRY_SECONDS = 600
@@ -39,7 +39,7 @@ class SweepScheduler:
                         turns.add(job)
                 look_at = core.monotonic() + look_seconds
             if not running:
-                await woken(self._wake, look_seconds)
+                await wait_and_clear(self._wake, look_seconds)
                 continue
             path = turns.first()
             turns.move_to_end(path)

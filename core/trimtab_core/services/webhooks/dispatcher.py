@@ -17,7 +17,7 @@ from trimtab_core.services.webhooks import address_guard
 from trimtab_core.store import webhooks
 from trimtab_core.store.webhooks import Delivery, Webhook
 from trimtab_edge import __version__
-from trimtab_edge.serving.process import woken
+from trimtab_edge.serving.process import wait_and_clear
 
 log = logging.getLogger("trimtab.webhooks")
 
@@ -50,7 +50,7 @@ class Dispatcher:
                 for webhook in due:
                     if webhook.id not in sending:
                         sending[webhook.id] = tasks.create_task(self._send_due(session, webhook.id))
-                await woken(self._wake, _LOOK_SECONDS)
+                await wait_and_clear(self._wake, _LOOK_SECONDS)
 
     async def _send_due(self, session: aiohttp.ClientSession, webhook_id: str) -> None:
         database = self._core.database
