@@ -21,6 +21,7 @@ from trimtab_edge.rules.coercion import look_up
 from trimtab_edge.rules.compiler import compile_items
 from trimtab_edge.rules.conditions import AllOf, AnyOf, Condition, Leaf
 from trimtab_edge.rules.model import Attributes, Item, Rule
+from trimtab_edge.rules.parsed_values import ParsedValue
 from trimtab_edge.rules.steps import Steps
 
 # Blocks follow slots, so an edit leaves most of them as they were.
@@ -82,7 +83,7 @@ class _Block:
 def _holds(condition: Condition, attributes: Attributes, now: float) -> Steps[bool]:
     if isinstance(condition, Leaf):
         yield None
-        return condition.holds(look_up(attributes, condition.field), now)
+        return condition.holds(ParsedValue(look_up(attributes, condition.field)), now)
     assert isinstance(condition, AllOf | AnyOf), "a segment has only groups and comparisons"
     decisive = isinstance(condition, AnyOf)
     for part in condition.parts:
