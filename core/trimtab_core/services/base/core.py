@@ -1,4 +1,4 @@
-"""The one write path. Every route, job and command ends in `Core.write`."""
+"""The one write path. Every change that a caller requests goes through `Core.write`."""
 
 import time
 from collections.abc import AsyncIterator, Callable
