@@ -13,7 +13,7 @@ from msgspec import Raw
 from trimtab_core.api.body_splitting import Chunk, split
 from trimtab_core.api.routing import Route
 from trimtab_core.services.base import child_processes
-from trimtab_core.store.lazy import Lazy
+from trimtab_core.store.lazy_decoding import Lazy
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid, TooLarge
 from trimtab_edge.wire.decoding import decode

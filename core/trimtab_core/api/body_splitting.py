@@ -5,7 +5,7 @@ from typing import NamedTuple
 import msgspec
 from msgspec import Raw
 
-from trimtab_core.store.lazy import batches
+from trimtab_core.store.lazy_decoding import batches
 from trimtab_edge import limits
 from trimtab_edge.errors import TooLarge
 from trimtab_edge.wire.decoding import decode

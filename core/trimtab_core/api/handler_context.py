@@ -16,7 +16,7 @@ from trimtab_core.services.base.core import Core
 from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.services.items.pending_writes import PendingWrites
 from trimtab_core.services.setup.bootstrap import Invitation
-from trimtab_core.store.lazy import encoded
+from trimtab_core.store.lazy_decoding import encoded
 from trimtab_core.store.projects import Environment, Project
 from trimtab_core.store.tables import Page, Window
 from trimtab_edge import limits

@@ -3,10 +3,10 @@
 import time
 from dataclasses import dataclass
 
+from trimtab_core.fleet.edge_token_grants import Grants
 from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.report_handler import ReportHandler
 from trimtab_core.fleet.send_queue import CatchUp, Delta, QueueEntry, SendCatalog, SendQueue
-from trimtab_core.fleet.token_coverage import Grants
 from trimtab_edge.wire.frames import SignedUpdate, sign_frame
 from trimtab_edge.wire.messages import LARGE_FRAMES, Report, State
 from trimtab_edge.wire.transport import LinkDown, ToEdge

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from trimtab_core.fleet.connected_edges import ConnectedEdges
+from trimtab_core.fleet.edge_token_grants import Grant
 from trimtab_core.fleet.safety_updates import SafetyCache
 from trimtab_core.fleet.snapshots import Snapshots
 from trimtab_core.fleet.stamps import Stamps
-from trimtab_core.fleet.token_coverage import Grant
 from trimtab_core.fleet.usage_reports import UsageReports
 from trimtab_core.store.database import Database
 from trimtab_core.store.steady_clock import SteadyClock

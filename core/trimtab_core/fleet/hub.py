@@ -8,10 +8,10 @@ from typing import Any, Protocol
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from trimtab_core.fleet.direct_sender import DirectSender
+from trimtab_core.fleet.edge_token_grants import Grants, read_grants
 from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.report_handler import ReportHandler
 from trimtab_core.fleet.send_queue import Delta, SendQueue
-from trimtab_core.fleet.token_coverage import Grants, read_grants
 from trimtab_core.store.access import Token
 from trimtab_core.store.database import Database
 from trimtab_core.store.projects import heads

@@ -5,9 +5,9 @@ import logging
 from collections.abc import Callable
 
 from trimtab_core.fleet.connected_edges import Peer
+from trimtab_core.fleet.edge_token_grants import Grant
 from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.safety_updates import SafetyUpdates
-from trimtab_core.fleet.token_coverage import Grant
 from trimtab_core.fleet.usage_reports import UsageEntry
 from trimtab_edge.errors import Unavailable
 from trimtab_edge.serving.process import wait_and_clear

@@ -8,7 +8,7 @@ from msgspec import Struct
 from trimtab_core.store import items
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.items import Entry, Item, State
-from trimtab_core.store.lazy import Lazy
+from trimtab_core.store.lazy_decoding import Lazy
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import Clause, Page, Window, among
 from trimtab_edge.rules.model import Kind

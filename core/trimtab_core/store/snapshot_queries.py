@@ -7,7 +7,7 @@ from typing import Literal
 from trimtab_core.store import aliases, item_batches, profiles, segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.projects import Environment, Head, keys, projects
-from trimtab_edge.rules.unknown_members import without_members
+from trimtab_edge.rules.without_segment_members import without_members
 from trimtab_edge.wire.messages import State
 from trimtab_edge.wire.payloads import Rules, Settings, encode_items
 from trimtab_edge.wire.segment_members import ALIAS, Members, MembersPacker, SegmentSet

@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 import msgspec
 from msgspec import Struct, field, inspect
 
-from trimtab_core.store.lazy import BATCH_BYTES, BATCH_ROWS, Lazy
+from trimtab_core.store.lazy_decoding import BATCH_BYTES, BATCH_ROWS, Lazy
 from trimtab_core.store.transactions import ROW_BYTES, Transaction
 
 R = TypeVar("R", bound=Struct)

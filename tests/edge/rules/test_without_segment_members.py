@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from trimtab_edge.rules.compiler import compile_items
 from trimtab_edge.rules.model import Item, Rule, Segment
-from trimtab_edge.rules.unknown_members import REASON, without_members
+from trimtab_edge.rules.without_segment_members import REASON, without_members
 
 PRO = {"field": "plan", "$equals": "pro"}
 SEGMENTS = {"a": Segment("a", "a"), "b": Segment("b", "b"), "context": Segment("context", "context", PRO)}

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from nats.aio.msg import Msg
 
+from trimtab_core.fleet.edge_token_grants import Grants
 from trimtab_core.fleet.hub import Hub
 from trimtab_core.fleet.nats.publisher import Publisher
 from trimtab_core.fleet.nats.report_router import ReportRouter
 from trimtab_core.fleet.nats.storage import Storage
-from trimtab_core.fleet.token_coverage import Grants
 from trimtab_edge.serving.link_health import LinkHealth
 from trimtab_edge.wire.messages import Report
 from trimtab_edge.wire.nats_client import FAULTS, Connection

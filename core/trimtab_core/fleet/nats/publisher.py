@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from trimtab_core.fleet.edge_token_grants import Grant, Grants
 from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.nats.storage import Storage
 from trimtab_core.fleet.send_queue import CatchUp, Compact, Delta, QueueEntry, SendCatalog, SendQueue
 from trimtab_core.fleet.stamps import is_foreign
-from trimtab_core.fleet.token_coverage import Grant, Grants
 from trimtab_edge import limits
 from trimtab_edge.wire.frames import SignedUpdate, sign_frame, sign_update
 from trimtab_edge.wire.messages import Catalog, Report, State

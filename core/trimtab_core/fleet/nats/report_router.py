@@ -13,10 +13,10 @@ from contextlib import suppress
 
 from cachetools import TTLCache
 
+from trimtab_core.fleet.edge_token_grants import Grant, Grants
 from trimtab_core.fleet.fleet_context import FleetContext
 from trimtab_core.fleet.report_budget import ReportBudget
 from trimtab_core.fleet.report_handler import ReportHandler
-from trimtab_core.fleet.token_coverage import Grant, Grants
 from trimtab_edge.serving.fair_pool import FairPool
 from trimtab_edge.wire.messages import Report
 from trimtab_edge.wire.nats_protocol import Names, ReportEnvelope, verify_envelope

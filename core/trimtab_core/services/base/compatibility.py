@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from msgspec.structs import replace
 
 from trimtab_core.services.base.unit_of_work import Change, UnitOfWork
-from trimtab_core.store import feature_uses, segments
+from trimtab_core.store import rule_features, segments
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.items import Entry
 from trimtab_core.store.segments import Segment
@@ -75,7 +75,7 @@ async def record_items(tx: Transaction, change: Change, served: Mapping[str, mod
 async def record_segments(tx: Transaction, change: Change) -> None:
     used = await segments.segments.all(tx, among("id", change.head.segment_ids), source="context")
     needs = {name for segment in used for name in features.of_segment(segment.for_edges)}
-    await _record(tx, change, {feature_uses.SEGMENTS: needs})
+    await _record(tx, change, {rule_features.SEGMENTS: needs})
 
 
 def scope_of(change: Change, *, members_changed: bool) -> Scope:
@@ -86,7 +86,7 @@ def scope_of(change: Change, *, members_changed: bool) -> Scope:
 
 async def _record(tx: Transaction, change: Change, uses: Mapping[str, Set[str]]) -> None:
     if uses and (change.head.needs or any(uses.values())):
-        change.head.needs = await feature_uses.put(tx, change.env.id, uses)
+        change.head.needs = await rule_features.put(tx, change.env.id, uses)
 
 
 def _as_written(entry: Entry | None) -> model.Item | None:

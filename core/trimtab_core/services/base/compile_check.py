@@ -10,7 +10,7 @@ from trimtab_core.services.base import child_processes
 from trimtab_core.services.base.evaluation_cost import Cost
 from trimtab_core.services.base.unit_of_work import UnitOfWork
 from trimtab_core.store import segments
-from trimtab_core.store.lazy import batches
+from trimtab_core.store.lazy_decoding import batches
 from trimtab_edge import limits
 from trimtab_edge.errors import Invalid
 from trimtab_edge.rules.compiler import compile_items

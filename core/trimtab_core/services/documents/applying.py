@@ -14,7 +14,7 @@ from trimtab_core.services.projects import environments
 from trimtab_core.store import item_batches
 from trimtab_core.store import items as stored
 from trimtab_core.store.items import Entry, Item
-from trimtab_core.store.lazy import batches
+from trimtab_core.store.lazy_decoding import batches
 from trimtab_core.store.projects import Environment, Project, environments_of
 from trimtab_core.store.write_records import Subject
 

@@ -9,7 +9,7 @@ from trimtab_core.store import item_batches, items
 from trimtab_core.store.database import Transaction
 from trimtab_core.store.item_batches import ItemName
 from trimtab_core.store.items import Item, State
-from trimtab_core.store.lazy import batches
+from trimtab_core.store.lazy_decoding import batches
 from trimtab_core.store.projects import Environment, Project
 from trimtab_core.store.segments import Segment, segments
 from trimtab_core.store.tables import among

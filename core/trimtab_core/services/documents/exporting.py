@@ -14,7 +14,7 @@ from trimtab_core.services.documents.model import Document, ItemDocument, StateD
 from trimtab_core.services.items.modules import MODULES
 from trimtab_core.services.projects.environments import FIRST_ENVIRONMENTS, NewEnvironment
 from trimtab_core.store.items import Item, State, left_out_somewhere
-from trimtab_core.store.lazy import encoded
+from trimtab_core.store.lazy_decoding import encoded
 from trimtab_core.store.projects import Project
 from trimtab_edge import limits
 from trimtab_edge.errors import TooLarge

@@ -14,7 +14,7 @@ from trimtab_core.services.documents.model import StateDocument
 from trimtab_core.services.documents.plan_warnings import PlanWarning
 from trimtab_core.services.projects.environments import NewEnvironment
 from trimtab_core.store.items import Item
-from trimtab_core.store.lazy import batches, encoded
+from trimtab_core.store.lazy_decoding import batches, encoded
 from trimtab_core.store.segments import Segment
 from trimtab_edge import limits
 from trimtab_edge.rules.model import Kind

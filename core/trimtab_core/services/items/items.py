@@ -15,7 +15,7 @@ from trimtab_core.services.items.validation import PLAIN, Paths
 from trimtab_core.store import item_batches, items, projects, segments
 from trimtab_core.store.item_batches import ItemName
 from trimtab_core.store.items import Entry, Item, State
-from trimtab_core.store.lazy import batches, encoded
+from trimtab_core.store.lazy_decoding import batches, encoded
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.tables import among, new_revision
 from trimtab_core.store.webhooks import EventType, WebhookEvent

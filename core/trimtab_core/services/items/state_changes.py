@@ -11,7 +11,7 @@ from trimtab_core.services.base import compatibility, pattern_limits
 from trimtab_core.services.base.unit_of_work import Change, UnitOfWork, picked
 from trimtab_core.store import item_batches, items, segments
 from trimtab_core.store.items import Entry, HeldBackState, HistoryRow, State
-from trimtab_core.store.lazy import batches
+from trimtab_core.store.lazy_decoding import batches
 from trimtab_core.store.projects import Environment
 from trimtab_core.store.segments import Use
 from trimtab_core.store.tables import among, new_revision
