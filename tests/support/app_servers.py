@@ -99,11 +99,17 @@ class CeleryWorker(_ForkingServer):
 
         super().__init__(command, log, port, **options)
         self._sender = Celery(set_as_current=False)
-        self._sender.conf.update(settings)
+        # The folder broker creates a message's file before it fills it, and a worker that reads it empty crashes.
+        # So the sender writes to another folder, and `flags` moves each finished file into the queue.
+        folders = settings["broker_transport_options"]
+        self._queue, self._drafts = Path(folders["data_folder_in"]), Path(tempfile.mkdtemp(dir=options["cwd"]))
+        self._sender.conf.update(settings, broker_transport_options=folders | {"data_folder_out": str(self._drafts)})
 
     def flags(self, user=None):
         name, arguments = ("tasks.own_flags", []) if user is None else ("tasks.export", [user])
         result = self._sender.send_task(name, arguments)
+        for message in self._drafts.iterdir():
+            message.rename(self._queue / message.name)
         wait_for(lambda: self.popen.poll() is not None or result.ready(), 60)
         assert result.successful(), self.output
         return result.result

@@ -53,7 +53,8 @@ class Bystander:
             assert caller.stdout is not None and caller.stdout.readline(), "the bystander's first request failed"
             outcome = action()
             output, _ = caller.communicate()
-        assert self._server.popen.poll() is None and "MemoryError" not in self._server.output, self._server.output
+        log = self._server.output
+        assert self._server.popen.poll() is None and "MemoryError" not in log and "Traceback" not in log, log
         assert caller.returncode == 0, "the bystander got an error"
         return outcome, json.loads(output)
 

@@ -10,6 +10,7 @@ from tests.support.stack import QUICK
 from tests.support.tcp_relay import TcpRelay
 from tests.support.waiting import eventually
 from trimtab_core.fleet.nats import publisher
+from trimtab_edge.rules.steps import finish
 from trimtab_edge.wire.nats_protocol import NatsSettings
 
 FAST = 2_000_000
@@ -85,7 +86,8 @@ async def test_the_cores_upload_resumes_after_each_break(fleet):
         await fill(fleet, 8)
 
         def has_arrived():
-            return edge.node.replica.environments[fleet.prod_id].ruleset.views["client"].single("big7") is not None
+            views = edge.node.replica.environments[fleet.prod_id].ruleset.views["client"]
+            return finish(views.single("big7")) is not None
 
         assert await break_until(relay, "up", 500_000, has_arrived) >= 2
         await fleet.stop_core()
