@@ -34,8 +34,8 @@ main()
 """
 EDGE_WITH_A_BUG = """
 from trimtab_core.cli.main import main
-from trimtab_edge.counting.usage_meter import Meter
-del Meter.admit
+from trimtab_edge.counting.usage_meter import UsageMeter
+del UsageMeter.admit
 main()
 """
 

@@ -47,7 +47,7 @@ def cache_file():
 
         def check(data):
             path.write_bytes(data)
-            assert (files.read(_USER) is not cached_responses.NO_ANSWER) == (data == genuine)
+            assert (files.read(_USER) is not cached_responses.NO_RESPONSE) == (data == genuine)
 
         yield check
 
