@@ -100,7 +100,7 @@ async def _read(call: Call, route: Route, caller: Caller, inputs: Inputs) -> Ans
 async def _write(call: Call, route: Route, caller: Caller, inputs: Inputs, halt: StateId | None) -> Answer:
     """If a halt interrupts the write, it is rolled back and runs again on the new data."""
     site = call.site
-    overtaken, interruptions = site.pending_writes.so_far() if halt else [], 0
+    interruptions = 0
     with site.pending_writes.one_more() as later_halts:
         while True:
             interruptible = not halt and interruptions < _MOST_INTERRUPTIONS
@@ -108,16 +108,11 @@ async def _write(call: Call, route: Route, caller: Caller, inputs: Inputs, halt:
                 async with site.core.write(caller, urgent=bool(halt), interruptible=interruptible) as work:
                     work.expected, work.later_halts = _expected(call), later_halts
                     if halt:
-                        work.tx.after_commit.append(lambda: _note_halt(overtaken, halt))
+                        work.tx.after_commit.append(lambda: site.pending_writes.note_halt(halt))
                     return await work.tx.off_loop(_change(call, route, work, inputs))
             except Interrupted as interruption:
                 await interruption.wait_for_work()
                 interruptions += 1
-
-
-def _note_halt(overtaken: list[set[StateId]], halt: StateId) -> None:
-    for later_halts in overtaken:
-        later_halts.add(halt)
 
 
 async def _change(call: Call, route: Route, work: UnitOfWork, inputs: Inputs) -> Answer:

@@ -38,10 +38,11 @@ def pause(stack, monkeypatch):
 
 async def queued(stack, *requests):
     """Starts each write once the one before it waits for the lock."""
-    tasks, writers = [], stack.core.database.writers
+    # The lock's own queue would also count the core's background writers.
+    tasks, waiting = [], stack.app.site.pending_writes._later_halts
     for request in requests:
         tasks.append(asyncio.create_task(request))
-        await eventually(lambda: writers.waiting >= len(tasks))
+        await eventually(lambda: len(waiting) >= len(tasks))
     return tasks
 
 
@@ -97,6 +98,15 @@ async def test_a_halt_goes_ahead_of_queued_writes_and_they_do_not_end_it(stack):
     assert await latest(stack, "action", 4) == ["flag.halt", "flag.resume", "flag.rollback", "project.apply"]
     assert (await admin.get(flag)).data["halted"]
     assert not (await admin.post(f"{flag}/resume")).data["halted"]
+
+
+async def test_a_resume_that_reaches_the_queue_while_a_halt_waits_does_not_end_the_halt(stack):
+    await stack.add_item("on", True, kind="flag")
+    flag = f"{stack.prod}/flags/on"
+    async with stack.core.database.write():
+        tasks = await queued(stack, stack.admin.post(f"{flag}/halt"), stack.admin.post(f"{flag}/resume"))
+    assert {reply.status for reply in await asyncio.gather(*tasks)} == {200}
+    assert (await stack.admin.get(flag)).data["halted"]
 
 
 async def test_a_halt_interrupts_a_running_apply_which_then_applies_once(stack, edge, pause):

@@ -52,5 +52,6 @@ def test_the_core_keeps_to_its_document(processes, key, paths):
 def test_the_edge_keeps_to_its_document(processes):
     both = processes.serve("--demo")
     run = fuzz(processes, both.edge_url, {"X-Api-Key": both.server_key}, {"key": "home_hero"}, 15)
-    run()
+    # The event stream never ends, so each request to it would last until the fuzzer's timeout.
+    run("--exclude-path", "/ofrep/v1/events")
     assert "Traceback" not in both.output

@@ -80,7 +80,7 @@ def test_ready_exits_with_0_only_for_a_server_that_is_ready(processes, core, rel
     relay.cut()
     edge = processes.edge(core, url=relay.url, ready=False)
     assert run("ready", core.url).returncode == 0
-    for port, cause in ((edge.port, "answered 503"), (free_port(), "refused")):
+    for port, cause in ((edge.port, "responded with status 503"), (free_port(), "refused")):
         result = run("ready", env={"TRIMTAB_PORT": str(port)})
         assert result.returncode == 1 and cause in result.stderr
 

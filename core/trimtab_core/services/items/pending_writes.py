@@ -42,5 +42,7 @@ class PendingWrites:
         finally:
             del self._later_halts[write]
 
-    def so_far(self) -> list[set[StateId]]:
-        return list(self._later_halts.values())
+    def note_halt(self, flag: StateId) -> None:
+        """Called when a halt commits. No write that is waiting now was sent by somebody who knew of this halt."""
+        for later_halts in self._later_halts.values():
+            later_halts.add(flag)
