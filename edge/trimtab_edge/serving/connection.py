@@ -223,9 +223,12 @@ class Connection(ScheduledProtocol):
         if isinstance(response, web.Response) and type(response.body) is bytes:
             self._slice_large_body(response, response.body)
         try:
-            return await super().finish_response(request, response, start_time)
+            finished = await super().finish_response(request, response, start_time)
         finally:
             self._forget(request)
+        if request.content_length is None and not request.content.is_eof():
+            await self.discard_in_turns(request.content)
+        return finished
 
     def _slice_large_body(self, response: web.Response, body: bytes) -> None:
         if len(body) > WRITTEN_AT_ONCE:

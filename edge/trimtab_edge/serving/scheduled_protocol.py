@@ -1,12 +1,14 @@
 """Makes a connection take turns on the event loop, so that a large request or response does not delay others."""
 
+import asyncio
 from collections import deque
 from collections.abc import AsyncGenerator, Iterable
 from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
-from aiohttp import web
+from aiohttp import StreamReader, web
+from aiohttp.http import HttpProcessingError
 
 from trimtab_edge import limits
 from trimtab_edge.serving.aiohttp_internals import HttpProtocol
@@ -17,6 +19,8 @@ from trimtab_edge.serving.scheduler import TURN_SECONDS, Scheduler
 # The most that is parsed, and the most that is written, before other connections get a turn.
 PARSED_AT_ONCE = 8 * limits.KIB
 WRITTEN_AT_ONCE = 64 * limits.KIB
+# As long as aiohttp itself waits for the rest of a body that nobody reads.
+_DISCARD_SECONDS = 10
 
 
 class ScheduledProtocol(HttpProtocol):
@@ -55,6 +59,16 @@ class ScheduledProtocol(HttpProtocol):
                 await self.share_loop(large=True)
                 self.check_open()
                 yield memoryview(piece)[start : start + WRITTEN_AT_ONCE]
+
+    async def discard_in_turns(self, body: StreamReader) -> None:
+        """Drops the rest of a chunked body. aiohttp would parse all the chunks that have arrived without a pause."""
+        try:
+            async with asyncio.timeout(_DISCARD_SECONDS):
+                while not body.is_eof():
+                    await body.readany()
+                    await self.share_loop(large=True)
+        except (TimeoutError, ConnectionError, web.RequestPayloadError, HttpProcessingError):
+            self.force_close()
 
     def _parse(self, data: bytes) -> None:
         """Passes data to the HTTP parser now."""
