@@ -42,7 +42,9 @@ class CoreMachine(Machine):
         copy = self.root / "copy.db"
         command = ["/opt/trimtab/bin/litestream", "restore", "-force", "-integrity-check", "full", "-o"]
         restored = subprocess.run([*map(self.moved, command), copy, self._replica], capture_output=True)
-        rows = sql(copy, "SELECT key FROM items WHERE kind != 'module'") if restored.returncode == 0 else []
+        # Litestream's first copy may be from before the core created its tables.
+        has_items = restored.returncode == 0 and sql(copy, "SELECT 1 FROM sqlite_schema WHERE name = 'items'")
+        rows = sql(copy, "SELECT key FROM items WHERE kind != 'module'") if has_items else []
         return {key for (key,) in rows}
 
 
