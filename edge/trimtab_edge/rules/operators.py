@@ -1,6 +1,7 @@
 """The operators. Each builds a test from its operand once, and the test is then applied to attribute values."""
 
 import operator
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
 from itertools import repeat
@@ -45,9 +46,9 @@ class Test(Struct, frozen=True, gc=False):
     readers: tuple[Reader, ...]
     operand: Any
 
+    @abstractmethod
     def holds(self, value: ParsedValue, now: float) -> bool:
         """For an attribute that is present, at a time in Unix seconds. A list passes if any of its entries does."""
-        raise NotImplementedError
 
     @property
     def instructions(self) -> int:

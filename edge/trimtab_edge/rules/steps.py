@@ -13,11 +13,6 @@ Steps = Generator[Callable[[], Any] | None, Any, T]
 _SECONDS_AT_ONCE = 0.002
 
 
-def in_thread(call: Callable[[], T]) -> Steps[T]:
-    result: T = yield call
-    return result
-
-
 def finish(steps: Steps[T]) -> T:
     """Does all the work now, in this thread."""
     try:

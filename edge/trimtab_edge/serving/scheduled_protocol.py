@@ -1,6 +1,7 @@
 """Makes a connection take turns on the event loop, so that a large request or response does not delay others."""
 
 import asyncio
+from abc import abstractmethod
 from collections import deque
 from collections.abc import AsyncGenerator, Iterable
 from contextlib import suppress
@@ -70,9 +71,9 @@ class ScheduledProtocol(HttpProtocol):
         except (TimeoutError, ConnectionError, web.RequestPayloadError, HttpProcessingError):
             self.force_close()
 
+    @abstractmethod
     def _parse(self, data: bytes) -> None:
         """Passes data to the HTTP parser now."""
-        raise NotImplementedError
 
     def parse_in_turns(self, data: bytes) -> None:
         """Parsing can cost 1 ms for each 4 KiB, for example when a body comes in chunks of one byte."""
